@@ -1,0 +1,1 @@
+"""Encounter histories and their readers."""

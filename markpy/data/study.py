@@ -1,0 +1,110 @@
+"""The arrays behind `Encounters`: what every reader makes and every model takes."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field, replace
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+# Entries of `Study.codes`. A capture in the k-th state (from 1) is k.
+NOT_SEEN = 0
+NOT_SAMPLED = -1
+STATE_UNKNOWN = -2
+
+
+@dataclass(frozen=True, eq=False)
+class Varying:
+    """An individual covariate that has a value per occasion."""
+
+    values: np.ndarray  # (records, occasions) float; NaN where missing; a factor's level numbers
+    levels: tuple[Any, ...] | None = None  # None for a numeric covariate
+
+
+@dataclass(frozen=True, eq=False)
+class Origin:
+    """Where each record came from, so that a message can point at it."""
+
+    source: str  # a file's name, or a phrase such as "the DataFrame"
+    unit: str  # "line", "row" or "animal"
+    labels: np.ndarray  # (records,) line numbers, index labels or tags
+
+    def describe(self, record: int) -> str:
+        return f"{self.unit} {self.labels[record]} of {self.source}"
+
+
+@dataclass(frozen=True, eq=False)
+class Study:
+    """Encounter histories with their covariates. A record is `freq` identical animals.
+
+    Readers have checked everything here: each record with a positive frequency has a capture.
+    Missing covariate values stay missing, and are an error only where a formula needs them.
+    """
+
+    codes: np.ndarray  # (records, occasions) int8
+    freq: np.ndarray  # (records,) float, never negative
+    lost: np.ndarray  # (records,) bool: not released after the last capture
+    covariates: pd.DataFrame  # a row per record; float64, or Categorical in level order
+    times: tuple[Any, ...]  # a label per occasion
+    intervals: np.ndarray  # (occasions - 1,) float
+    initial_age: np.ndarray  # (records,) float
+    origin: Origin
+    by_time: pd.DataFrame  # a row per occasion; columns as in `covariates`
+    groups: tuple[str, ...] = ()  # Categorical columns of `covariates`, with nothing missing
+    varying: Mapping[str, Varying] = field(default_factory=dict)
+    states: tuple[str, ...] = ("1",)
+    state_parts: pd.DataFrame | None = None  # joint states: a row per state, a column per part
+    unknown: str | None = None  # the user's code for STATE_UNKNOWN
+    by_transition: pd.DataFrame | None = None  # `stratum`, `tostratum` (as in `states`), covariates
+    has_histories: bool = True  # False when the records are the cells of an m-array
+    notes: tuple[str, ...] = ()  # what the reader decided, for the summary
+
+    def __post_init__(self) -> None:
+        shared = [self.codes, self.freq, self.lost, self.intervals, self.initial_age]
+        for array in shared + [covariate.values for covariate in self.varying.values()]:
+            array.flags.writeable = False
+
+    @property
+    def n_records(self) -> int:
+        return self.codes.shape[0]
+
+    @property
+    def n_occasions(self) -> int:
+        return self.codes.shape[1]
+
+    @cached_property
+    def seen(self) -> np.ndarray:
+        """(records, occasions) bool."""
+        return (self.codes > 0) | (self.codes == STATE_UNKNOWN)
+
+    @cached_property
+    def first(self) -> np.ndarray:
+        """Each record's first capture, counted from 0."""
+        return self.seen.argmax(axis=1).astype(np.int32)
+
+    @cached_property
+    def last(self) -> np.ndarray:
+        """Each record's last capture, counted from 0."""
+        return (self.n_occasions - 1 - self.seen[:, ::-1].argmax(axis=1)).astype(np.int32)
+
+    @cached_property
+    def elapsed(self) -> np.ndarray:
+        """Time since the first occasion, at each occasion."""
+        return np.concatenate([[0.0], np.cumsum(self.intervals)])
+
+    def take(self, records: np.ndarray, freq: np.ndarray | None = None) -> "Study":
+        """These records alone (by number), with other frequencies if they are given."""
+        return replace(
+            self,
+            codes=self.codes[records],
+            freq=self.freq[records] if freq is None else freq,
+            lost=self.lost[records],
+            covariates=self.covariates.take(records).reset_index(drop=True),
+            initial_age=self.initial_age[records],
+            origin=replace(self.origin, labels=self.origin.labels[records]),
+            varying={
+                name: replace(covariate, values=covariate.values[records])
+                for name, covariate in self.varying.items()
+            },
+        )

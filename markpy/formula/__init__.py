@@ -1,0 +1,1 @@
+"""The formula language: parsing, R's functions, design matrices and links."""

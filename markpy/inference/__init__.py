@@ -1,0 +1,1 @@
+"""Estimation that knows no family: maximum likelihood, EM, counting and the Fit result."""

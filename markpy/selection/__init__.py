@@ -1,0 +1,1 @@
+"""Model sets and AIC tables."""
