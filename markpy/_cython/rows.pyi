@@ -1,0 +1,3 @@
+import numpy as np
+
+def add_rows(table: np.ndarray, classes: np.ndarray, sums: np.ndarray) -> None: ...

@@ -1,0 +1,290 @@
+"""One parameter's submodel, compiled against a study."""
+
+from collections.abc import Iterable, Iterator, Mapping
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from markpy.data.levels import label
+from markpy.data.names import BUILT_IN
+from markpy.data.study import Study
+from markpy.errors import MarkpyError, warn
+from markpy.formula.basis import CoefficientBasis
+from markpy.formula.cells import Cells, distinct_cells, value_at
+from markpy.formula.coding import Atom, ModelColumn, Part, model_columns, product
+from markpy.formula.evaluate import Evaluator, check_allowed
+from markpy.formula.fixes import fixed_table
+from markpy.formula.nodes import Node
+from markpy.formula.parameter import Parameter
+from markpy.formula.predictor import Multiplied, Predictor
+from markpy.formula.statements import Submodel
+from markpy.formula.terms import expand
+from markpy.formula.values import Basis, Column, Factor, Frame, is_missing, raw, reduce_to
+from markpy.formula.variables import Scope, resolve
+
+
+@dataclass(frozen=True, eq=False)
+class Layout:
+    """A parameter's table for some records."""
+
+    predictor: Predictor
+    rows: np.ndarray  # (records,) each record's row of the table
+    fixed: np.ndarray | None  # NaN in the free cells
+
+
+class Design:
+    """Evaluates a right-hand side once per distinct cell, and individual covariates per animal.
+
+    Attributes
+    ----------
+    columns : the design matrix's columns
+    basis : coordinates for the coefficients that do not depend on any covariate's units
+    individual : the variables that are an animal's own; the rest are shared by a class
+    """
+
+    def __init__(self, study: Study, parameter: Parameter, submodel: Submodel) -> None:
+        self.study, self.parameter, self.submodel = study, parameter, submodel
+        self.terms = expand(submodel.terms)
+        conditions = [node for fix in submodel.fixes for node in fix.conditions]
+        for node in (inner for root in self.terms.atoms + conditions for inner in root.walk()):
+            check_allowed(node)
+        named = [name for root in self.terms.atoms + conditions for name in root.names()]
+        self.variables = resolve(named, study, parameter)
+        self.individual = [n for n, v in self.variables.items() if v.scope is Scope.ANIMAL]
+        self.cells = Cells(study, parameter, self.variables)
+        self.learned: dict[Node, Any] = {}
+        self._levels: dict[Node, tuple[Any, ...]] = {}
+        self._everyone = np.arange(study.n_records)
+
+        self._fixed_by_record = self._is_individual(*conditions)
+        self._require_values(self.names_in(conditions), self._in_use(self.cells.modelled))
+        self._fixed = self._fixed_table(conditions) if submodel.fixes else None
+        self._require_values(self.names_in(self.terms.atoms), self.free_by_record)
+        self._compile()
+
+    def names_in(self, nodes: Iterable[Node]) -> list[str]:
+        found = (name.value for node in nodes for name in node.names())
+        return [name for name in dict.fromkeys(found) if name in self.variables]
+
+    def pooling_keys(self) -> Iterator[np.ndarray]:
+        """Records that agree on all of these have the same table."""
+        yield self.cells.class_of
+        for name in self.individual:
+            yield from self.variables[name].keys
+
+    @property
+    def free_by_record(self) -> np.ndarray:
+        """The cells whose linear predictor the likelihood reads."""
+        needed = self._in_use(self.cells.modelled)
+        if self._fixed is None:
+            return needed
+        free = np.isnan(self._fixed)
+        return needed & (free if self._fixed_by_record else self.cells.of_records(free))
+
+    def layout(self, records: np.ndarray) -> Layout:
+        classes = self.cells.class_of[records].astype(np.int32)
+        if not self.individual:
+            return Layout(self._predictor({}, None), classes, self._fixed)
+        fixed = self._fixed
+        if fixed is not None:
+            fixed = (
+                fixed[records] if self._fixed_by_record else self.cells.of_records(fixed, records)
+            )
+        frame = self.cells.record_frame(self.names_in(self._individual_atoms), records)
+        atoms = self.evaluate(self._individual_atoms, frame)
+        shape = () if fixed is None else fixed.shape
+        return Layout(
+            self._predictor(atoms, classes, shape), np.arange(len(records), dtype=np.int32), fixed
+        )
+
+    def evaluate(self, nodes: Iterable[Node], frame: Frame) -> dict[Node, Atom]:
+        """Atoms at any values of the variables, coded as they were for the fitted data."""
+        evaluator = Evaluator(frame, self.learned)
+        atoms = {node: _as_atom(node, evaluator(node)) for node in nodes}
+        return {
+            node: atom.recoded(self._levels[node]) if isinstance(atom, Factor) else atom
+            for node, atom in atoms.items()
+        }
+
+    def matrix(self, atoms: Mapping[Node, Atom], shape: tuple[int, ...]) -> np.ndarray:
+        """The design matrix in full, for a short list of cells, with any offsets last."""
+        return _stack([column.parts for column in self._with_offsets()], atoms, shape)
+
+    def _with_offsets(self) -> list[ModelColumn]:
+        return self.columns + [ModelColumn("", ((node, 0),)) for node in self.terms.offsets]
+
+    def _is_individual(self, *nodes: Node) -> bool:
+        return any(name in self.individual for name in self.names_in(nodes))
+
+    def _in_use(self, table: np.ndarray) -> np.ndarray:
+        return self.cells.needed & self.cells.of_records(table)
+
+    def _record_evaluator(self, nodes: Iterable[Node], counted: np.ndarray) -> Evaluator:
+        def weights(shape: tuple[int, ...]) -> np.ndarray:
+            freq = self.parameter.along(0, self.study.freq)
+            return freq if shape == freq.shape else reduce_to(freq * counted, shape)
+
+        frame = self.cells.record_frame(self.names_in(nodes), self._everyone)
+        return Evaluator(frame, self.learned, weights)
+
+    def _class_evaluator(self) -> Evaluator:
+        def weights(shape: tuple[int, ...]) -> np.ndarray:
+            return reduce_to(self.cells.rmark_rows() * self.cells.modelled, shape)
+
+        return Evaluator(self.cells.frame, self.learned, weights)
+
+    def _fixed_table(self, conditions: list[Node]) -> np.ndarray:
+        modelled = self.cells.modelled
+        evaluator = self._class_evaluator()
+        if self._fixed_by_record:
+            modelled = self.cells.of_records(modelled) & self.parameter.along(
+                0, self._everyone >= 0
+            )
+            evaluator = self._record_evaluator(conditions, self.cells.needed)
+        return fixed_table(self.submodel.fixes, evaluator, modelled, self.parameter)
+
+    def _require_values(self, names: Iterable[str], in_use: np.ndarray) -> None:
+        for name in names:
+            variable = self.variables[name]
+            if variable.by_cohort:
+                continue
+            missing = is_missing(self.cells.record_frame([name], self._everyone)[name])
+            if not missing.any():
+                continue
+            if missing.size > len(missing) or variable.scope is Scope.CELL:
+                missing = reduce_to(missing & in_use, missing.shape, np.logical_or)
+            if missing.any():
+                by_record = variable.scope is not Scope.CELL
+                others = int(missing.reshape(len(missing), -1).any(axis=1).sum()) - 1
+                raise MarkpyError(
+                    f"'{name}' is missing {self.cells.describe(missing, by_record)}"
+                    f"{f' and for {others:,} more' if others else ''}, but "
+                    f"{self.parameter.name} needs it. markpy neither drops animals nor fills in "
+                    "values: supply them, remove those animals yourself, or leave the term out."
+                )
+
+    def _compile(self) -> None:
+        cells = self.cells
+        self._individual_atoms = [node for node in self.terms.atoms if self._is_individual(node)]
+        shared_atoms = [node for node in self.terms.atoms if node not in self._individual_atoms]
+        free = cells.modelled
+        if self._fixed is not None and not self._fixed_by_record:
+            free = free & np.isnan(self._fixed)
+
+        atoms = self._learn(shared_atoms, self._class_evaluator(), cells.modelled, free)
+        if self._individual_atoms:
+            in_use = self.free_by_record
+            evaluator = self._record_evaluator(self._individual_atoms, in_use)
+            atoms |= self._learn(self._individual_atoms, evaluator, in_use, in_use)
+        self.columns = model_columns(self.terms, atoms)
+
+        shared = {name: cells.frame[name] for name in self.names_in(shared_atoms)}
+        distinct, row = distinct_cells(shared, cells.modelled)
+        n_distinct = int(row.max(initial=-1)) + 1
+        self._index = np.full(cells.shape, n_distinct)  # a last row of zeros serves idle cells
+        self._index[cells.modelled] = row
+        parts = [self._split(column)[0] for column in self._with_offsets()]
+        matrix = _stack(parts, self.evaluate(shared_atoms, distinct), (n_distinct,))
+        self._matrix = np.vstack([_finite(matrix), np.zeros(matrix.shape[1])])
+
+        if self.individual:
+            predictor = self._predictor(atoms, cells.class_of.astype(np.int32))
+            rows, ones = predictor.sketch(self.free_by_record)
+        else:
+            rows, ones = self._predictor({}, None).sketch(free)
+        kept = rows.any(axis=0)
+        kept[len(self.columns) :] = True
+        self.columns = [column for column, keep in zip(self.columns, kept, strict=False) if keep]
+        self._matrix = self._matrix[:, kept]
+        self.basis = CoefficientBasis.of(rows[:, kept], ones, len(self.columns))
+
+    def _learn(
+        self, nodes: list[Node], evaluator: Evaluator, present: np.ndarray, free: np.ndarray
+    ) -> dict[Node, Atom]:
+        """First evaluation: settles levels and learned constants, and checks the values."""
+        atoms = {}
+        for node in nodes:
+            atom = _as_atom(node, evaluator(node))
+            if isinstance(atom, Factor):
+                atom = atom.recoded(atom.levels_at(present))
+                self._levels[node] = atom.levels
+                if len(atom.levels) == 1 and str(node) not in BUILT_IN:
+                    warn(f"{node} is '{label(atom.levels[0])}' throughout, so it has no effect.")
+            bad = is_missing(atom)
+            if bad.any() and (bad & free).any():
+                raise self._not_finite(node, evaluator.frame, bad & free)
+            atoms[node] = atom
+        return atoms
+
+    def _not_finite(self, node: Node, frame: Frame, fault: np.ndarray) -> MarkpyError:
+        where = np.unravel_index(np.argmax(fault), fault.shape)
+        values = [f"{name} is {value_at(frame[name], where)}" for name in self.names_in([node])]
+        who = f" ({self.cells.describe(fault, True)})" if self._is_individual(node) else ""
+        return node.error(
+            f"{node} has no finite value where {' and '.join(values)}{who}. "
+            "Change the term so that it covers every value in the data."
+        )
+
+    def _split(self, column: ModelColumn) -> tuple[tuple[Part, ...], tuple[Part, ...]]:
+        """A column's parts that depend on the cell alone, and those that are the animal's own."""
+        own = tuple(part for part in column.parts if part[0] in self._individual_atoms)
+        return tuple(part for part in column.parts if part not in own), own
+
+    def _predictor(
+        self, atoms: Mapping[Node, Atom], classes: np.ndarray | None, shape: tuple[int, ...] = ()
+    ) -> Predictor:
+        multipliers: dict[tuple[Part, ...], np.ndarray] = {}
+        shared: dict[tuple[Part, ...], list[int]] = {(): []}
+        own: dict[int, np.ndarray] = {}
+        for number, column in enumerate(self._with_offsets()):
+            by_cell, by_animal = self._split(column)
+            if by_animal and by_animal not in multipliers:
+                multipliers[by_animal] = _finite(product(by_animal, atoms))
+            values = multipliers.get(by_animal)
+            if values is not None and not by_cell and values.size == len(classes):  # type: ignore[arg-type]
+                own[number] = values.ravel()
+            else:
+                shared.setdefault(by_animal, []).append(number)
+        plain, *crossed = [
+            Multiplied(np.array(numbers, int), self._matrix[:, numbers], multipliers.get(by_animal))
+            for by_animal, numbers in shared.items()
+        ]
+        n_rows = len(self._index if classes is None else classes)
+        shapes = [(n_rows, *self._index.shape[1:]), shape, *(m.shape for m in multipliers.values())]
+        return Predictor(
+            len(self.columns),
+            len(self.terms.offsets),
+            self._index,
+            plain,
+            tuple(crossed),
+            np.column_stack(list(own.values())) if own else None,
+            np.array(list(own), int),
+            classes,
+            np.broadcast_shapes(*shapes),
+        )
+
+
+def _as_atom(node: Node, value: Any) -> Atom:
+    if isinstance(value, tuple) or not _array(value).ndim:
+        raise node.error(f"{node} is the same in every cell, so it cannot be a term.")
+    return value
+
+
+def _array(atom: Column | Basis) -> np.ndarray:
+    return atom.columns[..., 0] if isinstance(atom, Basis) else raw(atom)
+
+
+def _stack(
+    columns: list[tuple[Part, ...]], atoms: Mapping[Node, Atom], shape: tuple[int, ...]
+) -> np.ndarray:
+    matrix = np.empty((*shape, len(columns)))
+    with np.errstate(all="ignore"):
+        for number, parts in enumerate(columns):
+            matrix[..., number] = product(parts, atoms)
+    return matrix
+
+
+def _finite(values: np.ndarray) -> np.ndarray:
+    """Zero in place of what is missing. By now that is only in cells that are never read."""
+    return np.where(np.isfinite(values), values, 0.0)

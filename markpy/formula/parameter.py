@@ -1,0 +1,70 @@
+"""How a family declares a parameter: its name, its defaults and the cells it has.
+
+A parameter's values form a table with the dimensions (animal, time, *axes). Any dimension that
+the formula does not use has length 1.
+"""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from enum import Enum
+
+import numpy as np
+
+from markpy.formula.values import Column
+
+TIME = 1  # the position of time among a table's dimensions
+
+
+class Timing(Enum):
+    """The occasions that have a cell."""
+
+    INTERVAL = "interval"  # each interval from marking on, labelled by its start
+    RECAPTURE = "recapture"  # each occasion after marking
+    CAPTURE = "capture"  # each occasion from marking on
+    MARKING = "marking"  # the occasion of marking alone
+
+    def occasions(self, n_occasions: int) -> np.ndarray:
+        return np.arange(self is Timing.RECAPTURE, n_occasions - (self is Timing.INTERVAL))
+
+    def applies(self, occasion: np.ndarray, marked: np.ndarray) -> np.ndarray:
+        if self is Timing.MARKING:
+            return occasion == marked
+        return occasion > marked if self is Timing.RECAPTURE else occasion >= marked
+
+
+@dataclass(frozen=True, eq=False)
+class Axis:
+    """A dimension besides time, such as the state, and the variables that are read off it."""
+
+    name: str
+    variables: Mapping[str, Column]  # a value per position; the one called `name` comes first
+    always: bool = False  # part of the table even when no formula uses it
+    in_rmark: bool = False  # RMark's design data has a row per position
+
+
+@dataclass(frozen=True, eq=False)
+class Parameter:
+    name: str
+    timing: Timing
+    default: str = "1"
+    link: str = "logit"
+    axes: tuple[Axis, ...] = ()
+    # Variables that depend on several axes, with a dimension for each of the table's.
+    joint_variables: Mapping[str, Column] = field(default_factory=dict)
+    # For shares that sum to 1 along the last axis: the cells that take what the others leave.
+    reference: np.ndarray | None = None
+    is_probability: bool = True
+    per_unit_time: bool = False  # raised to the interval's length, as survival is
+
+    @property
+    def ndim(self) -> int:
+        return TIME + 1 + len(self.axes)
+
+    def along(self, dimension: int, values: np.ndarray) -> np.ndarray:
+        """`values` laid along one dimension of the table."""
+        return values.reshape([-1 if at == dimension else 1 for at in range(self.ndim)])
+
+
+def flag_axis(name: str) -> Axis:
+    """An axis for something that has or has not happened, such as capture last time."""
+    return Axis(name, {name: np.array([0.0, 1.0])})

@@ -1,0 +1,116 @@
+"""From linear predictors to the values that a kernel takes, and from its counts back again.
+
+A kernel returns expected counts. With them the complete-data log-likelihood is that of a
+generalised linear model, and its gradient is the gradient of the observed log-likelihood.
+"""
+
+from abc import ABC, abstractmethod
+from dataclasses import dataclass
+
+import numpy as np
+from scipy.special import xlog1py, xlogy
+
+from markpy.formula.links import LOGIT, Link
+
+
+@dataclass(slots=True, eq=False)
+class Values:
+    """One table at one set of coefficients."""
+
+    eta: np.ndarray
+    fixed: np.ndarray | None  # NaN in the free cells
+    real: np.ndarray  # as reported
+    table: np.ndarray  # as the kernel takes it: survival over whole intervals
+
+
+class Response(ABC):
+    link: Link
+
+    @abstractmethod
+    def values(self, eta: np.ndarray, fixed: np.ndarray | None) -> Values: ...
+
+    @abstractmethod
+    def real(self, eta: np.ndarray, fixed: np.ndarray | None) -> np.ndarray: ...
+
+    @abstractmethod
+    def pull_back(self, values: Values, by_real: np.ndarray) -> np.ndarray:
+        """Derivatives by the linear predictors, given those by the real values."""
+
+    @abstractmethod
+    def no_counts(self, values: Values) -> np.ndarray: ...
+
+    @abstractmethod
+    def trials(self, counts: np.ndarray) -> np.ndarray:
+        """The expected number of animals that each cell acts on."""
+
+    @abstractmethod
+    def complete_loglike(self, values: Values, counts: np.ndarray) -> float: ...
+
+    @abstractmethod
+    def score(self, values: Values, counts: np.ndarray) -> np.ndarray:
+        """Derivatives of `complete_loglike` by the linear predictors."""
+
+    @abstractmethod
+    def information(self, values: Values, counts: np.ndarray) -> np.ndarray:
+        """Each linear predictor's Fisher information, had the counts been observed."""
+
+
+@dataclass(frozen=True, eq=False)
+class Binomial(Response):
+    """A probability. Its counts are successes and failures, stacked in that order."""
+
+    link: Link
+    power: np.ndarray | None = None  # interval lengths, for a rate per unit time
+
+    def real(self, eta: np.ndarray, fixed: np.ndarray | None) -> np.ndarray:
+        real = self.link.inverse(eta)
+        return real if fixed is None else np.where(np.isnan(fixed), real, fixed)
+
+    def values(self, eta: np.ndarray, fixed: np.ndarray | None) -> Values:
+        real = self.real(eta, fixed)
+        if self.power is None:
+            return Values(eta, fixed, real, real)
+        return Values(eta, fixed, real, np.copysign(np.abs(real) ** self.power, real))
+
+    def pull_back(self, values: Values, by_real: np.ndarray) -> np.ndarray:
+        return _where_free(by_real * self.link.slope(values.eta), values.fixed)
+
+    def no_counts(self, values: Values) -> np.ndarray:
+        return np.zeros((2, *values.table.shape))
+
+    def trials(self, counts: np.ndarray) -> np.ndarray:
+        return counts[0] + counts[1]
+
+    def complete_loglike(self, values: Values, counts: np.ndarray) -> float:
+        return float(xlogy(counts[0], values.table).sum() + xlog1py(counts[1], -values.table).sum())
+
+    def score(self, values: Values, counts: np.ndarray) -> np.ndarray:
+        successes, failures = counts
+        if self.link is LOGIT and self.power is None:
+            score = successes + failures
+            score *= values.table
+            return _where_free(np.subtract(successes, score, out=score), values.fixed)
+        by_log = successes - _ratio(failures * values.table, 1 - values.table)
+        return _where_free(by_log * self._log_slope(values), values.fixed)
+
+    def information(self, values: Values, counts: np.ndarray) -> np.ndarray:
+        odds = np.abs(_ratio(values.table, 1 - values.table))
+        return _where_free(self.trials(counts) * odds * self._log_slope(values) ** 2, values.fixed)
+
+    def _log_slope(self, values: Values) -> np.ndarray:
+        """The derivative of the table's logarithm by the linear predictor."""
+        if self.link is LOGIT:
+            slope = 1 - values.real
+        else:
+            slope = _ratio(self.link.slope(values.eta), values.real)
+        return slope if self.power is None else slope * self.power
+
+
+def _where_free(table: np.ndarray, fixed: np.ndarray | None) -> np.ndarray:
+    return table if fixed is None else np.where(np.isnan(fixed), table, 0.0)
+
+
+def _ratio(top: np.ndarray, bottom: np.ndarray) -> np.ndarray:
+    """top / bottom, and 0 where the bottom is: an impossible event has no count."""
+    shape = np.broadcast_shapes(top.shape, bottom.shape)
+    return np.divide(top, bottom, out=np.zeros(shape), where=bottom != 0)

@@ -1,0 +1,128 @@
+"""A formula's statements, sorted by the parameter that each one is about."""
+
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass, replace
+
+from markpy.errors import MarkpyError, listing, suggestion
+from markpy.formula.evaluate import constant
+from markpy.formula.links import LINKS
+from markpy.formula.nodes import Node
+from markpy.formula.parser import parse
+
+_ALIASES = {"s": "phi"}
+
+
+@dataclass(frozen=True)
+class Target:
+    """A left-hand side: `phi`, `loglog(phi)` or `drift(mass)`."""
+
+    node: Node  # the parameter's name, as written
+    link: str | None = None
+    subject: Node | None = None  # the covariate in `drift(mass)`
+
+    @property
+    def name(self) -> str:
+        lowered = self.node.value.casefold()
+        return _ALIASES.get(lowered, lowered)
+
+
+@dataclass(frozen=True)
+class Statement:
+    """`target ~ terms`, or `target[conditions] = value`."""
+
+    target: Target
+    terms: Node | None = None
+    conditions: tuple[Node, ...] = ()
+    value: float = float("nan")
+
+    def variables(self) -> Iterator[Node]:
+        for node in (self.terms,) if self.terms else self.conditions:
+            yield from node.names()
+
+
+@dataclass(frozen=True)
+class Submodel:
+    """All that a formula says about one parameter."""
+
+    name: str
+    terms: Node
+    link: str | None = None  # None: the parameter's default
+    fixes: tuple[Statement, ...] = ()
+
+    def __str__(self) -> str:
+        left = f"{self.link}({self.name})" if self.link else self.name
+        fixes = [
+            f"{self.name}[{', '.join(map(str, fix.conditions))}] = {fix.value:.15g}"
+            for fix in self.fixes
+            if fix.conditions
+        ]
+        whole = [f"{self.name} = {fix.value:.15g}" for fix in self.fixes if not fix.conditions]
+        return ", ".join(whole[:1] or [f"{left} ~ {self.terms}", *fixes])
+
+
+def read_statements(formula: str) -> list[Statement]:
+    if not isinstance(formula, str):
+        raise MarkpyError(
+            f"The formula must be text such as 'phi ~ time, p ~ 1', not {type(formula).__name__}. "
+            "It comes first, and the data second."
+        )
+    return [_statement(node) for node in parse(formula)]
+
+
+def submodels(statements: list[Statement], defaults: Mapping[str, str]) -> dict[str, Submodel]:
+    """One submodel for each parameter in `defaults`, which gives the terms of one left out."""
+    by_target = {name.casefold().partition("(")[0]: name for name in defaults}
+    found = {name: Submodel(name, parse(terms)[0]) for name, terms in defaults.items()}
+    modelled = set()
+    for statement in statements:
+        target = statement.target
+        name = by_target.get(target.name)
+        if name is None or (target.subject and "(" not in name):
+            problem = f"'{target.node.value}' is not a parameter of this model"
+            links = f" The links are {listing(LINKS)}." if target.subject else ""
+            near = suggestion(target.node.value, LINKS if target.subject else defaults)
+            raise target.node.error(f"{problem}, which has {listing(defaults)}.{links}{near}")
+        if statement.terms is None:
+            found[name] = replace(found[name], fixes=(*found[name].fixes, statement))
+        elif name in modelled:
+            raise target.node.error(f"{name} has two formulas. Join their terms with +.")
+        else:
+            modelled.add(name)
+            found[name] = replace(found[name], terms=statement.terms, link=target.link)
+    return found
+
+
+def find_parameter(name: str, names: Mapping[str, object]) -> str:
+    """The parameter that a user means by `name`: any letter case, and S for phi."""
+    wanted = _ALIASES.get(str(name).casefold(), str(name).casefold())
+    for known in names:
+        if wanted in (known.casefold(), known.casefold().partition("(")[0]):
+            return known
+    raise MarkpyError(f"This model has no parameter '{name}'. It has {listing(names)}.")
+
+
+def _statement(node: Node) -> Statement:
+    if node.kind != "operator" or node.value not in ("~", "="):
+        raise node.error("Write a statement as 'phi ~ terms' or as 'p[condition] = value'.")
+    left, right = node.args
+    if node.value == "~":
+        return Statement(_target(left), terms=right)
+    named, *conditions = left.args if left.kind == "index" else (left,)
+    target = _target(named)
+    if target.link:
+        raise named.error("A fixed value is on the real scale. Leave the link out here.")
+    if any(right.names()):
+        raise right.error("Only a number can follow =. To model a parameter, use ~.")
+    return Statement(target, conditions=tuple(conditions), value=constant(right))
+
+
+def _target(node: Node) -> Target:
+    if node.kind == "name":
+        return Target(node)
+    if node.kind == "call" and len(node.args) == 1:
+        if node.value.casefold() not in LINKS:
+            return Target(node, subject=node.args[0])
+        inner = _target(node.args[0])
+        if inner.link is None:
+            return replace(inner, link=node.value.casefold())
+    raise node.error("The left side must be a parameter, such as phi or loglog(phi).")

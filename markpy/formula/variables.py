@@ -1,0 +1,185 @@
+"""The variables that a formula may name: RMark's built-ins and the study's covariates."""
+
+from collections.abc import Callable, Iterable
+from dataclasses import dataclass
+from enum import Enum
+from functools import partial
+
+import numpy as np
+
+from markpy.data.distinct import distinct_rows
+from markpy.data.levels import label
+from markpy.data.names import BUILT_IN, formula_name
+from markpy.data.study import Study
+from markpy.errors import listing, suggestion, warn
+from markpy.formula.evaluate import CONSTANTS
+from markpy.formula.nodes import Node
+from markpy.formula.parameter import TIME, Parameter
+from markpy.formula.values import (
+    MISSING,
+    Column,
+    Factor,
+    factor_of_numbers,
+    from_pandas,
+    like,
+    raw,
+)
+
+
+class Scope(Enum):
+    CELL = "cell"  # the same for all animals: time, stratum, an occasion covariate
+    CLASS = "class"  # shared by many animals: a factor, age, cohort
+    ANIMAL = "animal"  # a numeric individual covariate, or any time-varying one
+
+
+@dataclass(frozen=True, eq=False)
+class Variable:
+    scope: Scope
+    # Its table for some records, taken as marked on the given occasions.
+    read: Callable[[np.ndarray, np.ndarray], Column]
+    # What tells records apart, a row per record. The occasion of marking is not among them.
+    keys: tuple[np.ndarray, ...] = ()
+    by_cohort: bool = False
+
+
+def resolve(names: Iterable[Node], study: Study, parameter: Parameter) -> dict[str, Variable]:
+    """The named variables, in order of first mention."""
+    catalogue = _catalogue(study, parameter)
+    found: dict[str, Variable] = {}
+    for node in names:
+        name = node.value
+        if name in found or (name in CONSTANTS and name not in catalogue):
+            continue
+        if name not in catalogue:
+            raise node.error(_unknown(name, catalogue, parameter))
+        found[name] = catalogue[name]()
+        if found[name].by_cohort and not study.has_histories:
+            raise node.error(f"An m-array does not record '{name}'. Read the histories instead.")
+        if name in BUILT_IN and formula_name(name) in catalogue and study.groups != (name,):
+            warn(f"'{name}' is the built-in variable. Your column is '{formula_name(name)}'.")
+    return found
+
+
+def built_in(name: str, study: Study, parameter: Parameter) -> Variable:
+    return _catalogue(study, parameter)[name]()
+
+
+def _unknown(name: str, catalogue: Iterable[str], parameter: Parameter) -> str:
+    known = f"{parameter.name} can use {listing(catalogue, most=40)}."
+    if name in BUILT_IN and formula_name(name) in catalogue:
+        return f"'{name}' is reserved. Your column is '{formula_name(name)}'. {known}"
+    if name in BUILT_IN:
+        return f"The built-in '{name}' does not apply to {parameter.name} in this model. {known}"
+    near = suggestion(name, catalogue) or " If it is a level, put it in quotes."
+    return f"There is no variable '{name}'.{near} {known}"
+
+
+def _catalogue(study: Study, parameter: Parameter) -> dict[str, Callable[[], Variable]]:
+    """A maker for each variable, so that only those in use are worked out."""
+    occasions = parameter.timing.occasions(study.n_occasions)
+    elapsed = study.elapsed[occasions]
+
+    def cell(dimension: int, column: Column) -> Variable:
+        return _table(like(column, parameter.along(dimension, raw(column))))
+
+    def by_time(name: str) -> Variable:
+        column = from_pandas(study.by_time[name])
+        return cell(TIME, like(column, raw(column)[occasions]))
+
+    makers: dict[str, Callable[[], Variable]] = {}
+    for name in study.covariates:
+        makers[formula_name(name)] = partial(_covariate, study, parameter, name)
+    for name in study.varying:
+        makers[formula_name(name)] = partial(_varying, study, parameter, name)
+    for name in study.by_time:
+        makers[formula_name(name)] = partial(by_time, name)
+    makers |= {
+        "time": lambda: cell(TIME, _time_factor(study, occasions)),
+        "Time": lambda: cell(TIME, _rounded(elapsed - elapsed[0])),
+        "occasion": lambda: cell(TIME, occasions + 1.0),
+        "age": lambda: _age(study, parameter, factor_of_numbers),
+        "Age": lambda: _age(study, parameter, _rounded),
+        "cohort": lambda: _cohort(parameter, _time_factor(study, np.arange(study.n_occasions))),
+        "Cohort": lambda: _cohort(parameter, _rounded(study.elapsed)),
+        "group": lambda: _per_record(parameter, group_factor(study)),
+    }
+    for dimension, axis in enumerate(parameter.axes, TIME + 1):
+        for name, column in axis.variables.items():
+            makers[name] = partial(cell, dimension, column)
+    for name, column in parameter.joint_variables.items():
+        makers[name] = partial(_table, column)
+    return makers
+
+
+def group_factor(study: Study) -> Factor:
+    """RMark's `group`: the grouping columns' levels run together, the first varying fastest."""
+    parts = [from_pandas(study.covariates[name]) for name in study.groups]
+    factors = [part for part in parts if isinstance(part, Factor)]
+    examples, codes = distinct_rows([part.codes for part in reversed(factors)], study.n_records)
+    levels = [[part.levels[part.codes[at]] for part in factors] for at in examples]
+    if len(factors) <= 1:
+        return Factor(codes, tuple(level[0] if level else 1 for level in levels))
+    labels = tuple("".join(map(label, level)) for level in levels)
+    if len(set(labels)) < len(labels):  # 1 and 11 against 11 and 1
+        labels = tuple(", ".join(map(label, level)) for level in levels)
+    return Factor(codes, labels)
+
+
+def _rounded(times: np.ndarray) -> np.ndarray:
+    """Sums of intervals without their rounding errors, so that equal times are equal."""
+    return np.asarray(factor_of_numbers(times).numbers(), float)
+
+
+def _time_factor(study: Study, occasions: np.ndarray) -> Factor:
+    return Factor(np.arange(len(occasions)), tuple(study.times[at] for at in occasions))
+
+
+def _table(column: Column) -> Variable:
+    return Variable(Scope.CELL, lambda records, marked: column)
+
+
+def _per_record(parameter: Parameter, column: Column) -> Variable:
+    return Variable(
+        Scope.CLASS if isinstance(column, Factor) else Scope.ANIMAL,
+        lambda records, marked: like(column, parameter.along(0, raw(column)[records])),
+        keys=(raw(column),),
+    )
+
+
+def _covariate(study: Study, parameter: Parameter, name: str) -> Variable:
+    return _per_record(parameter, from_pandas(study.covariates[name]))
+
+
+def _varying(study: Study, parameter: Parameter, name: str) -> Variable:
+    covariate = study.varying[name]
+    occasions = parameter.timing.occasions(study.n_occasions)
+    values = covariate.values[:, occasions[0] : occasions[-1] + 1]
+
+    def read(records: np.ndarray, marked: np.ndarray) -> Column:
+        table = values[records].reshape(len(records), -1, *[1] * len(parameter.axes))
+        if covariate.levels is None:
+            return table
+        return Factor(np.nan_to_num(table, nan=MISSING).astype(np.intp), covariate.levels)
+
+    return Variable(Scope.ANIMAL, read, keys=tuple(values.T))
+
+
+def _cohort(parameter: Parameter, per_occasion: Column) -> Variable:
+    return Variable(
+        Scope.CLASS,
+        lambda records, marked: like(per_occasion, parameter.along(0, raw(per_occasion)[marked])),
+        by_cohort=True,
+    )
+
+
+def _age(study: Study, parameter: Parameter, form: Callable[[np.ndarray], Column]) -> Variable:
+    now = parameter.along(TIME, study.elapsed[parameter.timing.occasions(study.n_occasions)])
+
+    def read(records: np.ndarray, marked: np.ndarray) -> Column:
+        since_marking = now - parameter.along(0, study.elapsed[marked])
+        # Subtracting two late times leaves an error larger than their difference's own.
+        digits = 12 - int(np.ceil(np.log10(max(study.elapsed[-1], 1e-200))))
+        age = parameter.along(0, study.initial_age[records]) + since_marking.round(digits)
+        return form(np.where(since_marking >= 0, age, np.nan))
+
+    return Variable(Scope.CLASS, read, keys=(study.initial_age,), by_cohort=True)
