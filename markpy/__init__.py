@@ -1,0 +1,35 @@
+"""Capture-recapture analysis from formulas."""
+
+from typing import TYPE_CHECKING, Any
+
+__version__ = "0.1.0"
+__all__ = [
+    "CJS",
+    "Encounters",
+    "Fit",
+    "MarkpyError",
+    "MarkpyWarning",
+    "ModelTable",
+    "compare",
+    "example",
+    "fit",
+    "read",
+    "select",
+]
+
+if TYPE_CHECKING:
+    from markpy._public import *  # noqa: F403
+
+
+def __getattr__(name: str) -> Any:
+    """Loads the library on first use, so that `markpy --help` does not wait for scipy."""
+    if name not in __all__:
+        raise AttributeError(f"module 'markpy' has no attribute '{name}'")
+    from markpy import _public
+
+    globals().update({public: getattr(_public, public) for public in __all__})
+    return globals()[name]
+
+
+def __dir__() -> list[str]:
+    return [*__all__, "__version__"]

@@ -1,9 +1,16 @@
 """The one exception and the one warning that users meet, and helpers for their messages."""
 
 import difflib
+import functools
+import inspect
+import numbers
 import sys
 import warnings
-from collections.abc import Iterable
+from collections.abc import Callable, Collection, Iterable
+from typing import Any, ParamSpec, TypeVar
+
+P = ParamSpec("P")
+R = TypeVar("R")
 
 
 class MarkpyError(ValueError):
@@ -36,3 +43,37 @@ def suggestion(name: str, known: Iterable[str]) -> str:
     close = [other for other in candidates if other.casefold() == name.casefold()]
     close = close or difflib.get_close_matches(name, candidates, n=1)
     return f" Did you mean '{close[0]}'?" if close else ""
+
+
+def one_of(option: str, value: Any, choices: Collection[str]) -> str:
+    if not isinstance(value, str) or value not in choices:
+        raise MarkpyError(
+            f"{option}={value!r} is not known.{suggestion(str(value), choices)} "
+            f"Choose from {listing(choices)}."
+        )
+    return value
+
+
+def whole_number(option: str, value: Any, least: int = 0) -> int:
+    if isinstance(value, bool) or not isinstance(value, numbers.Integral) or int(value) < least:
+        raise MarkpyError(f"{option} must be a whole number, {least} or more, not {value!r}.")
+    return int(value)
+
+
+def known_options(function: Callable[P, R]) -> Callable[P, R]:
+    """Answer a misspelt keyword with a MarkpyError that lists the right ones."""
+    parameters = inspect.signature(function).parameters
+    optional = [name for name, spec in parameters.items() if spec.default is not spec.empty]
+
+    @functools.wraps(function)
+    def checked(*args: P.args, **kwargs: P.kwargs) -> R:
+        for name in kwargs:
+            if name not in parameters:
+                owner = function.__qualname__.removesuffix(".__init__")
+                raise MarkpyError(
+                    f"{owner} has no option '{name}'.{suggestion(name, optional)} "
+                    f"Its options are: {listing(optional, most=30) or 'none'}."
+                )
+        return function(*args, **kwargs)
+
+    return checked

@@ -8,6 +8,8 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from markpy.data.distinct import distinct_rows
+
 # Entries of `Study.codes`. A capture in the k-th state (from 1) is k.
 NOT_SEEN = 0
 NOT_SAMPLED = -1
@@ -89,9 +91,20 @@ class Study:
         return (self.n_occasions - 1 - self.seen[:, ::-1].argmax(axis=1)).astype(np.int32)
 
     @cached_property
+    def history_kind(self) -> np.ndarray:
+        """A number per record, equal where the history and any loss on capture are."""
+        return distinct_rows([*np.ascontiguousarray(self.codes.T), self.lost], self.n_records)[1]
+
+    @cached_property
     def elapsed(self) -> np.ndarray:
         """Time since the first occasion, at each occasion."""
         return np.concatenate([[0.0], np.cumsum(self.intervals)])
+
+    def history(self, record: int) -> str:
+        """A record's history as text, for messages."""
+        marks = {NOT_SEEN: "0", NOT_SAMPLED: ".", STATE_UNKNOWN: self.unknown or "?"}
+        entries = [marks.get(code) or self.states[code - 1] for code in self.codes[record].tolist()]
+        return ("" if max(map(len, entries)) == 1 else " ").join(entries)
 
     def take(self, records: np.ndarray, freq: np.ndarray | None = None) -> "Study":
         """These records alone (by number), with other frequencies if they are given."""

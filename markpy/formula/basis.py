@@ -1,6 +1,7 @@
 """Coordinates in which a design is orthonormal, whatever its covariates' units and origins."""
 
-from dataclasses import dataclass
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -12,7 +13,8 @@ class CoefficientBasis:
     """coefficients = vectors @ coordinates. A step of 1 moves a typical cell's predictor by 1."""
 
     vectors: np.ndarray  # (coefficients, rank)
-    aliased: np.ndarray  # (coefficients, coefficients - rank): changes that alter no cell
+    inverse: np.ndarray  # (rank, coefficients)
+    aliased: np.ndarray  # (coefficients, coefficients - rank): scaled changes that alter no cell
     scale: np.ndarray  # (coefficients,) the size of each column
     constant: np.ndarray  # coordinates that come nearest to a predictor of 1 everywhere
     offset: np.ndarray  # and those that come nearest to the offsets
@@ -23,16 +25,50 @@ class CoefficientBasis:
         design, offset = rows[:, :n_columns], rows[:, n_columns:].sum(axis=1)
         if not design.size:
             empty = np.zeros((0, 0))
-            return cls(empty, empty, np.zeros(0), np.zeros(0), np.zeros(0))
+            return cls(empty, empty, empty, np.zeros(0), np.zeros(0), np.zeros(0))
         largest = np.abs(design).max(axis=0)  # first, so that squares cannot overflow
         scale = largest * np.linalg.norm(design / largest, axis=0)
         left, singular, right = np.linalg.svd(design / scale, len(design) < n_columns)
         rank = int((singular > _ALIASED * singular[0]).sum())
         length = np.sqrt(ones @ ones / rank)
         vectors = right[:rank].T / singular[:rank] / scale[:, None] * length
+        inverse = right[:rank] * singular[:rank, None] * scale / length
         constant, nearest_offset = np.stack([ones, offset]) @ left[:, :rank] / length
-        return cls(vectors, right[rank:].T, scale, constant, nearest_offset)
+        return cls(vectors, inverse, right[rank:].T, scale, constant, nearest_offset)
+
+    @classmethod
+    def join(cls, bases: Sequence["CoefficientBasis"]) -> "CoefficientBasis":
+        """The basis of several designs' coefficients, one block after another."""
+        matrices = [
+            _block_diagonal([getattr(basis, name) for basis in bases])
+            for name in ("vectors", "inverse", "aliased")
+        ]
+        lists = [
+            np.concatenate([getattr(basis, name) for basis in bases])
+            for name in ("scale", "constant", "offset")
+        ]
+        return cls(*matrices, *lists)
+
+    def in_units(self, unit: float) -> "CoefficientBasis":
+        """For a predictor that has units: a step of 1 then moves it by `unit`."""
+        return replace(
+            self,
+            vectors=self.vectors * unit,
+            inverse=self.inverse / unit,
+            constant=self.constant / unit,
+            offset=self.offset / unit,
+        )
 
     def nearest(self, predictor: float) -> np.ndarray:
-        """The coordinates that bring every cell as near to this predictor as they can."""
-        return predictor * self.constant - self.offset
+        """The coefficients that bring every cell as near to this predictor as they can."""
+        return self.vectors @ (predictor * self.constant - self.offset)
+
+
+def _block_diagonal(blocks: list[np.ndarray]) -> np.ndarray:
+    # scipy's block_diag takes longer than a small model's whole likelihood.
+    matrix = np.zeros(np.sum([block.shape for block in blocks], axis=0))
+    row = column = 0
+    for block in blocks:
+        matrix[row : row + block.shape[0], column : column + block.shape[1]] = block
+        row, column = row + block.shape[0], column + block.shape[1]
+    return matrix

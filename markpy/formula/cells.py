@@ -72,6 +72,14 @@ class Cells:
         examples, with_cohort = distinct_rows([class_of, study.first], study.n_records)
         return examples, study.first[examples], with_cohort, n_groups[class_of[examples]]
 
+    @property
+    def exists_by_time(self) -> np.ndarray:
+        """`exists`, with time spelt out even where no variable depends on it."""
+        marked = self.parameter.along(0, self._marked)
+        if not self.by_cohort:
+            return self.exists & (self.occasions >= 0)
+        return self.exists & self.parameter.timing.applies(self.occasions, marked)
+
     def rmark_rows(self) -> np.ndarray:
         """How many rows of RMark's design data each cell stands for.
 
@@ -108,10 +116,13 @@ class Cells:
     @cached_property
     def needed(self) -> np.ndarray:
         """By record and time, the cells that the likelihood reads."""
-        study, parameter, timing = self.study, self.parameter, self.parameter.timing
+        return self.needed_if(self.study.lost)
+
+    def needed_if(self, lost: np.ndarray) -> np.ndarray:
+        study, timing = self.study, self.parameter.timing
         occasions = self.occasions.ravel()
         needed = timing.applies(occasions, study.first[:, None])
-        final = np.where(study.lost, study.last - (timing is Timing.INTERVAL), study.n_occasions)
+        final = np.where(lost, study.last - (timing is Timing.INTERVAL), study.n_occasions)
         needed &= occasions <= final[:, None]
         if timing is Timing.RECAPTURE:
             needed &= study.codes[:, occasions] != NOT_SAMPLED

@@ -39,6 +39,7 @@ class Design:
     Attributes
     ----------
     columns : the design matrix's columns
+    dropped : the formula's other columns, which are zero in every free cell
     basis : coordinates for the coefficients that do not depend on any covariate's units
     individual : the variables that are an animal's own; the rest are shared by a class
     """
@@ -58,9 +59,11 @@ class Design:
         self._everyone = np.arange(study.n_records)
 
         self._fixed_by_record = self._is_individual(*conditions)
-        self._require_values(self.names_in(conditions), self._in_use(self.cells.modelled))
-        self._fixed = self._fixed_table(conditions) if submodel.fixes else None
-        self._require_values(self.names_in(self.terms.atoms), self.free_by_record)
+        self._fixed: np.ndarray | None = None
+        self._require_values(self.names_in(conditions))
+        if submodel.fixes:
+            self._fixed = self._fixed_table(conditions)
+        self._require_values(self.names_in(self.terms.atoms))
         self._compile()
 
     def names_in(self, nodes: Iterable[Node]) -> list[str]:
@@ -76,11 +79,13 @@ class Design:
     @property
     def free_by_record(self) -> np.ndarray:
         """The cells whose linear predictor the likelihood reads."""
-        needed = self._in_use(self.cells.modelled)
-        if self._fixed is None:
-            return needed
-        free = np.isnan(self._fixed)
-        return needed & (free if self._fixed_by_record else self.cells.of_records(free))
+        return self._free_among(self.cells.needed)
+
+    def require_values_until_the_end(self) -> None:
+        """For simulation, in which an animal that was lost on a recapture may live on."""
+        study = self.study
+        needed = self.cells.needed_if(study.lost & (study.last == study.first))
+        self._require_values(self.variables, needed)
 
     def layout(self, records: np.ndarray) -> Layout:
         classes = self.cells.class_of[records].astype(np.int32)
@@ -111,14 +116,22 @@ class Design:
         """The design matrix in full, for a short list of cells, with any offsets last."""
         return _stack([column.parts for column in self._with_offsets()], atoms, shape)
 
+    def leans_on_dropped(self, atoms: Mapping[Node, Atom], shape: tuple[int, ...]) -> np.ndarray:
+        """The cells that would need a column for which the study has no data."""
+        return np.asarray(_stack([column.parts for column in self.dropped], atoms, shape).any(-1))
+
     def _with_offsets(self) -> list[ModelColumn]:
         return self.columns + [ModelColumn("", ((node, 0),)) for node in self.terms.offsets]
 
     def _is_individual(self, *nodes: Node) -> bool:
         return any(name in self.individual for name in self.names_in(nodes))
 
-    def _in_use(self, table: np.ndarray) -> np.ndarray:
-        return self.cells.needed & self.cells.of_records(table)
+    def _free_among(self, needed: np.ndarray) -> np.ndarray:
+        needed = needed & self.cells.of_records(self.cells.modelled)
+        if self._fixed is None:
+            return needed
+        free = np.isnan(self._fixed)
+        return needed & (free if self._fixed_by_record else self.cells.of_records(free))
 
     def _record_evaluator(self, nodes: Iterable[Node], counted: np.ndarray) -> Evaluator:
         def weights(shape: tuple[int, ...]) -> np.ndarray:
@@ -144,7 +157,7 @@ class Design:
             evaluator = self._record_evaluator(conditions, self.cells.needed)
         return fixed_table(self.submodel.fixes, evaluator, modelled, self.parameter)
 
-    def _require_values(self, names: Iterable[str], in_use: np.ndarray) -> None:
+    def _require_values(self, names: Iterable[str], needed: np.ndarray | None = None) -> None:
         for name in names:
             variable = self.variables[name]
             if variable.by_cohort:
@@ -153,6 +166,7 @@ class Design:
             if not missing.any():
                 continue
             if missing.size > len(missing) or variable.scope is Scope.CELL:
+                in_use = self._free_among(self.cells.needed if needed is None else needed)
                 missing = reduce_to(missing & in_use, missing.shape, np.logical_or)
             if missing.any():
                 by_record = variable.scope is not Scope.CELL
@@ -195,7 +209,9 @@ class Design:
             rows, ones = self._predictor({}, None).sketch(free)
         kept = rows.any(axis=0)
         kept[len(self.columns) :] = True
-        self.columns = [column for column, keep in zip(self.columns, kept, strict=False) if keep]
+        pairs = list(zip(self.columns, kept, strict=False))
+        self.columns = [column for column, keep in pairs if keep]
+        self.dropped = [column for column, keep in pairs if not keep]
         self._matrix = self._matrix[:, kept]
         self.basis = CoefficientBasis.of(rows[:, kept], ones, len(self.columns))
 

@@ -62,7 +62,7 @@ class Parameter:
 
     def along(self, dimension: int, values: np.ndarray) -> np.ndarray:
         """`values` laid along one dimension of the table."""
-        return values.reshape([-1 if at == dimension else 1 for at in range(self.ndim)])
+        return values.reshape([-1 if at == dimension % self.ndim else 1 for at in range(self.ndim)])
 
 
 def flag_axis(name: str) -> Axis:

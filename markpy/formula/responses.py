@@ -12,6 +12,10 @@ from scipy.special import xlog1py, xlogy
 
 from markpy.formula.links import LOGIT, Link
 
+# How far inside 0 and 1 a probability is kept by links that could pass them. At the bound itself
+# an event has no count, and the gradient would lose its share.
+MARGIN = 1e-9
+
 
 @dataclass(slots=True, eq=False)
 class Values:
@@ -27,14 +31,14 @@ class Response(ABC):
     link: Link
 
     @abstractmethod
-    def values(self, eta: np.ndarray, fixed: np.ndarray | None) -> Values: ...
-
-    @abstractmethod
     def real(self, eta: np.ndarray, fixed: np.ndarray | None) -> np.ndarray: ...
 
     @abstractmethod
-    def pull_back(self, values: Values, by_real: np.ndarray) -> np.ndarray:
-        """Derivatives by the linear predictors, given those by the real values."""
+    def jacobian(self, eta: np.ndarray, fixed: np.ndarray | None, matrix: np.ndarray) -> np.ndarray:
+        """Derivatives of `real` by the coefficients, given each cell's row of the design."""
+
+    @abstractmethod
+    def values(self, eta: np.ndarray, fixed: np.ndarray | None) -> Values: ...
 
     @abstractmethod
     def no_counts(self, values: Values) -> np.ndarray: ...
@@ -63,17 +67,14 @@ class Binomial(Response):
     power: np.ndarray | None = None  # interval lengths, for a rate per unit time
 
     def real(self, eta: np.ndarray, fixed: np.ndarray | None) -> np.ndarray:
-        real = self.link.inverse(eta)
-        return real if fixed is None else np.where(np.isnan(fixed), real, fixed)
+        return with_fixed(self.link.inverse(eta), fixed)
+
+    def jacobian(self, eta: np.ndarray, fixed: np.ndarray | None, matrix: np.ndarray) -> np.ndarray:
+        return where_free(self.link.slope(eta), fixed)[..., None] * matrix
 
     def values(self, eta: np.ndarray, fixed: np.ndarray | None) -> Values:
-        real = self.real(eta, fixed)
-        if self.power is None:
-            return Values(eta, fixed, real, real)
-        return Values(eta, fixed, real, np.copysign(np.abs(real) ** self.power, real))
-
-    def pull_back(self, values: Values, by_real: np.ndarray) -> np.ndarray:
-        return _where_free(by_real * self.link.slope(values.eta), values.fixed)
+        real = with_fixed(probability(self.link, eta), fixed)
+        return Values(eta, fixed, real, real if self.power is None else real**self.power)
 
     def no_counts(self, values: Values) -> np.ndarray:
         return np.zeros((2, *values.table.shape))
@@ -89,28 +90,39 @@ class Binomial(Response):
         if self.link is LOGIT and self.power is None:
             score = successes + failures
             score *= values.table
-            return _where_free(np.subtract(successes, score, out=score), values.fixed)
-        by_log = successes - _ratio(failures * values.table, 1 - values.table)
-        return _where_free(by_log * self._log_slope(values), values.fixed)
+            return where_free(np.subtract(successes, score, out=score), values.fixed)
+        by_log = successes - ratio(failures * values.table, 1 - values.table)
+        return where_free(by_log * self._log_slope(values), values.fixed)
 
     def information(self, values: Values, counts: np.ndarray) -> np.ndarray:
-        odds = np.abs(_ratio(values.table, 1 - values.table))
-        return _where_free(self.trials(counts) * odds * self._log_slope(values) ** 2, values.fixed)
+        if self.link is LOGIT and self.power is None:
+            per_trial = values.table * (1 - values.table)
+        else:
+            per_trial = ratio(values.table, 1 - values.table) * self._log_slope(values) ** 2
+        return where_free(self.trials(counts) * per_trial, values.fixed)
 
     def _log_slope(self, values: Values) -> np.ndarray:
         """The derivative of the table's logarithm by the linear predictor."""
         if self.link is LOGIT:
             slope = 1 - values.real
         else:
-            slope = _ratio(self.link.slope(values.eta), values.real)
+            slope = ratio(self.link.slope(values.eta), values.real)
         return slope if self.power is None else slope * self.power
 
 
-def _where_free(table: np.ndarray, fixed: np.ndarray | None) -> np.ndarray:
+def probability(link: Link, eta: np.ndarray) -> np.ndarray:
+    real = link.inverse(eta)
+    return real.clip(MARGIN / 2, 1 - MARGIN / 2) if link.passes_bounds else real
+
+
+def with_fixed(table: np.ndarray, fixed: np.ndarray | None) -> np.ndarray:
+    return table if fixed is None else np.where(np.isnan(fixed), table, fixed)
+
+
+def where_free(table: np.ndarray, fixed: np.ndarray | None) -> np.ndarray:
     return table if fixed is None else np.where(np.isnan(fixed), table, 0.0)
 
 
-def _ratio(top: np.ndarray, bottom: np.ndarray) -> np.ndarray:
+def ratio(top: np.ndarray, bottom: np.ndarray) -> np.ndarray:
     """top / bottom, and 0 where the bottom is: an impossible event has no count."""
-    shape = np.broadcast_shapes(top.shape, bottom.shape)
-    return np.divide(top, bottom, out=np.zeros(shape), where=bottom != 0)
+    return np.where(bottom == 0, 0.0, top / bottom)

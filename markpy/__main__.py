@@ -1,0 +1,5 @@
+import sys
+
+from markpy.cli import main
+
+sys.exit(main())

@@ -1,0 +1,102 @@
+"""The command line's arguments. It imports nothing heavy until a command runs."""
+
+import argparse
+import io
+import os
+import sys
+import warnings
+from collections.abc import Sequence
+
+from markpy import __version__
+from markpy.errors import MarkpyError
+
+_READ_FLAGS = {
+    "id": ("COLUMN", "long table: the animal's tag"),
+    "time": ("COLUMN", "long table: the occasion"),
+    "state": ("COLUMN,...", "long table: the state, or the parts of a joint state"),
+    "released": ("COLUMN", "long table: false for an animal lost on that capture"),
+    "groups": ("SPEC", "grouping columns (sex,site); for an .inp, sex=Male,Female"),
+    "covariates": ("NAME,...", "the names of an .inp's covariate columns"),
+    "intervals": ("N,...", "the time between occasions"),
+    "begin": ("TIME", "the first occasion's label"),
+    "by_time": ("SPEC", "an occasion covariate (flood=0,1,1,0), or a file of them"),
+    "by_transition": ("FILE", "a table of stratum, tostratum and covariates"),
+    "initial_age": ("COLUMN", "age at marking"),
+    "unknown": ("CODE", "the code for 'seen, state unknown'"),
+    "states": ("CODE,...", "all the states, in order"),
+}
+_REPEATABLE = ("groups", "by_time")
+_DATA_HELP = "a data file, or a shipped example such as example:dipper"
+
+
+def main(arguments: Sequence[str] | None = None) -> int:
+    """Exit status: 0 for success, 1 for a result that should not be used, 2 for bad input."""
+    args = _parser().parse_args(arguments)
+    if isinstance(sys.stdout, io.TextIOWrapper):  # a Windows console may lack a level's letters
+        sys.stdout.reconfigure(errors="backslashreplace")
+    try:
+        from markpy import commands
+
+        with warnings.catch_warnings():
+            warnings.showwarning = lambda message, *_, **__: _say(f"warning: {message}")
+            read_options = {name: getattr(args, name) for name in _READ_FLAGS}
+            status: int = getattr(commands, args.command)(args, read_options)
+        sys.stdout.flush()
+    except MarkpyError as error:
+        _say(f"error: {error}")
+        return 2
+    except KeyboardInterrupt:
+        _say("interrupted")
+        return 130
+    except BrokenPipeError:  # such as when piped into head
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+        return 141
+    return status
+
+
+def _say(message: str) -> None:
+    print(f"markpy: {message}", file=sys.stderr)
+
+
+def _parser() -> argparse.ArgumentParser:
+    parser = argparse.ArgumentParser(
+        prog="markpy", description="Capture-recapture models from formulas."
+    )
+    parser.add_argument("--version", action="version", version=f"markpy {__version__}")
+    commands = parser.add_subparsers(dest="command", required=True, metavar="COMMAND")
+
+    def command(name: str, summary: str) -> argparse.ArgumentParser:
+        found = commands.add_parser(name, help=summary, description=f"{summary.capitalize()}.")
+        group = found.add_argument_group("reading the data")
+        for option, (value, meaning) in _READ_FLAGS.items():
+            action = "append" if option in _REPEATABLE else "store"
+            flag = f"--{option.replace('_', '-')}"
+            group.add_argument(flag, metavar=value, action=action, help=meaning)
+        return found
+
+    describe = command("describe", "summarise a data file")
+    describe.add_argument("data", metavar="DATA", help=_DATA_HELP)
+
+    fit = command("fit", "fit one model")
+    fit.add_argument("data", metavar="DATA", help=_DATA_HELP)
+    fit.add_argument("formula", metavar="FORMULA", help='such as "phi ~ time, p ~ sex"')
+    _add_fitting_flags(fit)
+
+    select = command("select", "fit a model set and rank it")
+    select.add_argument("models", metavar="MODELS.toml", help="the model set")
+    select.add_argument("--data", help="use this in place of the data that the set names")
+    select.add_argument("--quiet", action="store_true", help="show no progress bar")
+    _add_fitting_flags(select)
+    return parser
+
+
+def _add_fitting_flags(parser: argparse.ArgumentParser) -> None:
+    group = parser.add_argument_group("fitting")
+    group.add_argument("--family", help="such as CJS; by default it is chosen for you")
+    group.add_argument(
+        "--option", action="append", metavar="NAME=VALUE", help="an option of the family"
+    )
+    group.add_argument("--method", help="ml (the default) or em")
+    group.add_argument("--restarts", type=int, metavar="N", help="further starts to try")
+    group.add_argument("--seed", type=int, metavar="N", help="for those starts")
+    group.add_argument("--count", help="rank (the default), or columns as in RMark")

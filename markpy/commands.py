@@ -1,0 +1,107 @@
+"""What each command does. Each returns its exit status."""
+
+import tomllib
+from argparse import Namespace
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any
+
+from markpy.data.encounters import Encounters, study_of
+from markpy.data.levels import as_number, plain_number
+from markpy.errors import MarkpyError
+from markpy.models import families
+from markpy.selection.model_set import ModelSet, open_data
+from markpy.selection.select import select as select_models
+
+Flags = Mapping[str, Any]
+_MOST_OCCASIONS_SHOWN = 20
+
+
+def describe(args: Namespace, read_flags: Flags) -> int:
+    data = _data(args, read_flags)
+    print(data)
+    if data.n_occasions <= _MOST_OCCASIONS_SHOWN and len(study_of(data).states) == 1:
+        print(f"\nReleases, and when they were next caught\n{data.m_array().to_string()}")
+    return 0
+
+
+def fit(args: Namespace, read_flags: Flags) -> int:
+    result = families.fit(args.formula, _data(args, read_flags), **_fitting_options(args))
+    print(result.summary())
+    return int(not result.converged)
+
+
+def select(args: Namespace, read_flags: Flags) -> int:
+    model_set = ModelSet.load(args.models)
+    data = model_set.open_data(args.data, _read_options(read_flags))
+    options = model_set.options | _fitting_options(args)
+    table = select_models(data, model_set.models, progress=not args.quiet, **options)
+    print(table)
+    return int((table.to_frame()["status"] != "ok").any())
+
+
+def _data(args: Namespace, read_flags: Flags) -> Encounters:
+    return open_data(args.data, Path(), _read_options(read_flags))
+
+
+def _fitting_options(args: Namespace) -> dict[str, Any]:
+    given = {name: getattr(args, name) for name in ("family", "method", "restarts", "seed", "count")}
+    options = {name: value for name, value in given.items() if value is not None}
+    for option in args.option or []:
+        name, equals, value = option.partition("=")
+        if not equals:
+            raise MarkpyError(f"--option {option} has no value. Write --option {option}=true.")
+        options[name.strip().replace("-", "_")] = _literal(value)
+    return options
+
+
+def _literal(text: str) -> Any:
+    """A number, true, false, a list or a table as in a model set; anything else is text."""
+    spelt = text.lower() if text.lower() in ("true", "false") else text
+    try:
+        return tomllib.loads(f"value = {spelt}")["value"]
+    except (tomllib.TOMLDecodeError, RecursionError):
+        return text
+
+
+def _read_options(flags: Flags) -> dict[str, Any]:
+    options = {name: value for name, value in flags.items() if value is not None}
+    for name in options.keys() & {"covariates", "states", "state"}:
+        options[name] = _items(options[name])
+    if len(options.get("state", [])) == 1:
+        (options["state"],) = options["state"]
+    if "intervals" in options:
+        options["intervals"] = _values(options["intervals"])
+    for name in options.keys() & {"begin", "initial_age"}:
+        options[name] = _value(options[name])
+    if "groups" in options:
+        named = _named_lists("--groups", options["groups"])
+        listed = [item for spec in options["groups"] for item in _items(spec)]
+        options["groups"] = {name: _items(text) for name, text in named.items()} or listed
+    if "by_time" in options:
+        named = _named_lists("--by-time", options["by_time"])
+        if not named and len(options["by_time"]) > 1:
+            raise MarkpyError("--by-time takes one file. Put all occasion covariates in it.")
+        options["by_time"] = {k: _values(text) for k, text in named.items()} or options["by_time"][0]
+    return options
+
+
+def _named_lists(flag: str, specs: list[str]) -> dict[str, str]:
+    pairs = [spec.split("=", 1) for spec in specs if "=" in spec and not Path(spec[:255]).is_file()]
+    named = {name.strip(): text for name, text in pairs}
+    if named and len(named) < len(specs):
+        raise MarkpyError(f"Give each {flag} its own name, in the form name=first,second.")
+    return named
+
+
+def _items(text: str) -> list[str]:
+    return [item.strip() for item in text.split(",")]
+
+
+def _values(text: str) -> list[Any]:
+    return [None if item in ("", "NA") else _value(item) for item in _items(text)]
+
+
+def _value(text: str) -> Any:
+    number = as_number(text)
+    return text if number is None else plain_number(number)

@@ -1,0 +1,46 @@
+"""Data sets that ship with the package."""
+
+from collections.abc import Callable
+from dataclasses import replace
+from importlib import resources
+from typing import Any
+
+from markpy.data.encounters import Encounters, study_of
+from markpy.data.read import read
+from markpy.errors import one_of
+
+
+def example(name: str) -> Encounters:
+    """A data set to try markpy on.
+
+    "dipper"
+        Marzolin's European dippers, 1981-87, as the m-array of Lebreton et al. (1992). The
+        occasion covariate `flood` marks the two intervals with floods.
+    "simulated-birds"
+        Simulated: 600 birds over 8 years, with `sex` and `mass` at marking.
+    """
+    return _EXAMPLES[one_of("example", name, _EXAMPLES)]()
+
+
+def _dipper() -> Encounters:
+    recaptures = [[11, 2, 0, 0, 0, 0], [24, 1, 0, 0, 0], [34, 2, 0, 0], [45, 1, 2], [51, 0], [52]]
+    data = Encounters.from_m_array(
+        [22, 60, 78, 80, 88, 98], recaptures, begin=1981, by_time={"flood": [0, 1, 1, 0, 0, 0, 0]}
+    )
+    return _noted(data, "European dippers: G. Marzolin's data, from Lebreton et al. (1992).")
+
+
+def _simulated(file: str, **options: Any) -> Encounters:
+    with resources.as_file(resources.files(__name__) / file) as path:
+        return _noted(read(path, **options), "These data are simulated.")
+
+
+def _noted(data: Encounters, note: str) -> Encounters:
+    study = study_of(data)
+    return Encounters(replace(study, notes=(note, *study.notes)))
+
+
+_EXAMPLES: dict[str, Callable[[], Encounters]] = {
+    "dipper": _dipper,
+    "simulated-birds": lambda: _simulated("simulated-birds.csv", groups=["sex"], begin=2011),
+}

@@ -1,0 +1,90 @@
+"""The EM algorithm on the kernels' expected counts, accelerated by SQUAREM.
+
+SQUAREM is Varadhan and Roland's (2008) extrapolation from two EM steps. A step that would lower
+the likelihood is not taken, so the ascent stays monotone.
+"""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from markpy.inference.climb import TOLERANCE
+from markpy.inference.likelihood import Evaluation
+from markpy.inference.surface import Point, Surface, inverse_root
+from markpy.inference.tables import Table
+
+Counts = Sequence[tuple[Table, np.ndarray]]
+_CYCLES = 300
+_SCORING_STEPS = 20
+_LONGEST_STEP = 2.0
+
+
+def climb_by_em(surface: Surface, x: np.ndarray, cycles: int = _CYCLES) -> Point:
+    """Stops on the score, since EM's steps become small long before it arrives."""
+    point, reach = surface.at(x, information=True), 4.0
+    for _ in range(cycles):
+        scaling = inverse_root(point.information, floor=1e-2)
+        if np.abs(point.score @ scaling).max(initial=0) < TOLERANCE:
+            break
+        once = em_step(surface, point.x)
+        twice = em_step(surface, once)
+        best = surface.at(twice, information=True)
+        change, bend = once - point.x, twice - 2 * once + point.x
+        # Measured by the information, or a cell on its way to a boundary would set the stride.
+        sizes = [vector @ point.information @ vector for vector in (change, bend)]
+        stride = min(np.sqrt(sizes[0] / sizes[1]) if min(sizes) > 0 else 1.0, reach)
+        leap = point.x + 2 * stride * change + stride**2 * bend
+        if stride > 1 and np.abs(leap - point.x).max() < 5 * _LONGEST_STEP:
+            landed = surface.at(em_step(surface, surface.possible(leap)), information=True)
+            improved = landed.loglike >= best.loglike
+            best, reach = (landed, 4 * reach) if improved else (best, max(stride / 2, 2.0))
+        elif stride > 1:
+            reach = max(stride / 2, 2.0)
+        if best.loglike <= point.loglike:
+            break
+        point = best
+    return point
+
+
+def em_step(surface: Surface, x: np.ndarray) -> np.ndarray:
+    steps = surface.likelihood.map(surface.params(x), lambda step: step.tables)
+    return maximise(surface, x, [(table, counts) for step in steps for table, _, counts in step])
+
+
+def maximise(surface: Surface, x: np.ndarray, counts: Counts) -> np.ndarray:
+    """The M-step: weighted generalised linear models, all at once, by Fisher scoring."""
+    point = _complete(surface, x, counts)
+    first_gain = None
+    for _ in range(_SCORING_STEPS):
+        scaling = inverse_root(point.information)
+        step = scaling @ (point.score @ scaling)
+        gain = step @ point.score
+        first_gain = first_gain or gain
+        if not gain > max(1e-4 * first_gain, 1e-14):
+            break
+        step *= min(1.0, _LONGEST_STEP / np.abs(step).max())
+        for _ in range(20):
+            trial = _complete(surface, point.x + step, counts)
+            if trial.loglike >= point.loglike - 1e-14 * abs(point.loglike):
+                break
+            step /= 2
+        else:
+            break
+        point = trial
+        if np.abs(point.x - x).max() > _LONGEST_STEP:  # a cell without events has no maximum
+            break
+    return point.x
+
+
+def _complete(surface: Surface, x: np.ndarray, counts: Counts) -> Point:
+    params = surface.params(x)
+    loglike, score, information = 0.0, np.zeros(len(params)), np.zeros((len(params),) * 2)
+    with np.errstate(all="ignore"):
+        for table, expected in counts:
+            values = table.values(params)
+            loglike += table.complete_loglike(values, expected)
+            table.add_score(values, expected, score)
+            table.add_information(values, expected, information)
+            if table.violated(params, values, expected):
+                loglike = -np.inf
+    return surface.point(x, Evaluation(loglike, score, information))

@@ -1,0 +1,64 @@
+"""Maximum likelihood for any family."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+
+from markpy.errors import MarkpyError, one_of, warn, whole_number
+from markpy.inference.blocks import Compiled
+from markpy.inference.climb import climb
+from markpy.inference.em import climb_by_em
+from markpy.inference.fit import Solution
+from markpy.inference.identifiability import uncertainty_at
+from markpy.inference.search import Ascent, Effort, search
+from markpy.inference.threads import serial_blas
+
+ASCENTS: dict[str, Ascent] = {"ml": climb, "em": climb_by_em}
+
+
+def maximise(
+    compiled: Compiled,
+    method: str,
+    starts: Sequence[np.ndarray],
+    restarts: int | None,
+    effort: Effort,
+    random: np.random.Generator,
+    count: str,
+) -> Solution:
+    ascend, surface = ASCENTS[one_of("method", method, ASCENTS)], compiled.surface
+    one_of("count", count, ("rank", "columns"))
+    restarts = None if restarts is None else whole_number("restarts", restarts)
+    with serial_blas():
+        coordinates = [surface.basis.inverse @ start for start in starts]
+        optimum = search(surface, ascend, coordinates, restarts, effort, random)
+        peak = optimum.peak
+        uncertainty = uncertainty_at(surface, peak)
+    if not np.isfinite(peak.point.loglike):
+        raise MarkpyError(
+            f"The data are impossible at the starting values of {compiled.formula}. With an "
+            "identity or log link, or an offset, give start= values at which every probability "
+            "lies between 0 and 1."
+        )
+    if not peak.converged:
+        warn(
+            f"{compiled.formula} did not converge, so its numbers are not the maximum likelihood "
+            "estimates. Try more restarts=, method='em', another link or a simpler model."
+        )
+    return Solution(
+        surface.params(peak.point.x),
+        peak.point.loglike,
+        peak.converged,
+        uncertainty,
+        method,
+        count,
+        optimum.n_starts,
+        optimum.n_agreed,
+    )
+
+
+def generator(seed: Any) -> np.random.Generator:
+    try:
+        return np.random.default_rng(seed)
+    except (TypeError, ValueError):
+        raise MarkpyError(f"seed must be a whole number, 0 or more, not {seed!r}.") from None

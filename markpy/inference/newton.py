@@ -1,0 +1,97 @@
+"""The curvature at a maximum, and the Newton steps that prove that it is one."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from markpy.inference.climb import climb
+from markpy.inference.surface import EXHAUSTED, Point, Surface, inverse_root
+
+GAIN_TOLERANCE = 1e-6  # on the log-likelihood that a Newton step would still gain
+FLAT = 1e-4  # an error above 100 on the link scale
+_DIFFERENCE = 1e-6
+_ROUNDS = 12
+_LONGEST_STEP = 3.0
+
+
+@dataclass(frozen=True, eq=False)
+class Peak:
+    point: Point
+    converged: bool
+    curvatures: np.ndarray  # eigenvalues of the observed information, smallest first
+    directions: np.ndarray  # and their vectors
+    pinned: np.ndarray  # the remaining directions, which would take a cell off a link's bound
+    regular: bool  # every direction is well determined
+    steps: int
+
+
+def finish(surface: Surface, point: Point) -> Peak:
+    """Take Newton steps until they have nothing to gain, and step off any saddle."""
+    for steps in range(_ROUNDS):
+        free, pinned = surface.unpinned(point.x)
+        information, regular = _observed_information(surface, point, free)
+        if not np.isfinite(information).all():
+            return Peak(point, False, np.zeros(free.shape[1]), free, pinned, False, steps)
+        curvatures, directions = np.linalg.eigh(information)
+        directions = free @ directions
+        slopes = point.score @ directions
+        lengths = (slopes / np.abs(curvatures).clip(min=1e-7)).clip(-_LONGEST_STEP, _LONGEST_STEP)
+        noise = 1e-14 * abs(point.loglike)
+        settled = slopes @ lengths / 2 < GAIN_TOLERANCE + noise
+        higher = _line_search(surface, point, directions @ lengths, settled)
+        if settled and len(curvatures) and curvatures[0] < -FLAT:
+            # Either a saddle, or rounding along a ridge: only the likelihood itself can tell.
+            for sign in (1, -1):
+                beside = _line_search(surface, point, sign * directions[:, 0], False)
+                if beside.loglike > point.loglike + GAIN_TOLERANCE + noise:
+                    higher, settled = beside, False
+        stuck = higher.loglike <= point.loglike
+        if settled or stuck or steps == _ROUNDS - 1:
+            last = higher._replace(information=point.information) if settled else point
+            return Peak(last, bool(settled), curvatures, directions, pinned, regular, steps)
+        point = climb(surface, higher.x)
+    raise AssertionError("the last round returns")
+
+
+def _observed_information(
+    surface: Surface, point: Point, free: np.ndarray
+) -> tuple[np.ndarray, bool]:
+    """Differences of the exact score: one-sided if that is precise enough, else central."""
+
+    def one_side(step: float) -> np.ndarray:
+        beside = [surface.at(point.x + step * direction) for direction in free.T]
+        if not all(np.isfinite(other.loglike) for other in beside):
+            return np.full((len(beside),) * 2, np.nan)
+        changes = np.reshape([point.score - other.score for other in beside], free.T.shape)
+        matrix = changes @ free / step
+        return (matrix + matrix.T) / 2
+
+    forward = one_side(_DIFFERENCE)
+    complete = free.T @ point.information @ free
+    if np.isfinite(forward).all() and np.linalg.eigvalsh(complete).min(initial=1) > EXHAUSTED:
+        scaling = inverse_root(complete)
+        observed_share = np.linalg.eigvalsh(scaling.T @ forward @ scaling).min(initial=1)
+        if observed_share > 1e-3 and np.linalg.eigvalsh(forward).min(initial=1) > 100 * FLAT:
+            return forward, free.shape[1] == len(point.x)
+    return (forward + one_side(-_DIFFERENCE)) / 2, False
+
+
+def _line_search(surface: Surface, point: Point, step: np.ndarray, settled: bool) -> Point:
+    """The best of the step's halves or doubles. Doubles speed the run to a boundary."""
+    trial = surface.at(point.x + step)
+    if settled:
+        return trial if trial.loglike >= point.loglike else point
+    if trial.loglike > point.loglike:
+        for _ in range(4):
+            step = 2 * step
+            further = surface.at(point.x + step)
+            if further.loglike <= trial.loglike:
+                break
+            trial = further
+        return trial
+    for _ in range(25):
+        step = step / 2
+        trial = surface.at(point.x + step)
+        if trial.loglike > point.loglike:
+            return trial
+    return point

@@ -1,0 +1,119 @@
+"""Looks for the highest maximum, from seeded starts when a fit shows signs of there being several."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from markpy.inference.newton import Peak, finish
+from markpy.inference.surface import EXHAUSTED, Point, Surface
+
+SAME_MAXIMUM = 1e-3  # in log-likelihood
+Ascent = Callable[[Surface, np.ndarray], Point]
+
+
+@dataclass(frozen=True)
+class Effort:
+    """How many restarts a model gets when the user names no number."""
+
+    always: int = 0
+    on_signs: int = 2  # after a fit that has an estimate on a boundary, or did not converge
+    patience: int = 8  # once starts have disagreed: this many in a row must find nothing higher
+    most: int = 40
+
+
+@dataclass(frozen=True, eq=False)
+class Optimum:
+    peak: Peak
+    n_starts: int
+    n_agreed: int
+
+
+def search(
+    surface: Surface,
+    ascend: Ascent,
+    starts: Sequence[np.ndarray],
+    restarts: int | None,
+    effort: Effort,
+    random: np.random.Generator,
+) -> Optimum:
+    """Ascend from each of `starts`, then restart."""
+    searcher = _Searcher(surface, ascend, random)
+    for start in starts:
+        searcher.try_from(start)
+    if restarts is not None:
+        for _ in range(restarts):
+            searcher.restart()
+        peak = searcher.finish()
+    else:
+        searcher.restart_until_agreed(effort.on_signs if searcher.on_edge() else 0, effort)
+        peak = searcher.finish()
+        if not peak.converged:
+            searcher.restart_until_agreed(len(searcher.heights) + effort.on_signs, effort)
+            peak = searcher.finish()
+    agreed = np.sum(np.array(searcher.heights) > peak.point.loglike - SAME_MAXIMUM)
+    return Optimum(peak, len(searcher.heights), max(int(agreed), 1))
+
+
+class _Searcher:
+    best: Point
+
+    def __init__(self, surface: Surface, ascend: Ascent, random: np.random.Generator) -> None:
+        self.surface, self.ascend, self.random = surface, ascend, random
+        self.heights: list[float] = []
+        self.since_gain = 0
+
+    def try_from(self, start: np.ndarray) -> None:
+        point = self.ascend(self.surface, start)
+        self.since_gain += 1
+        if not self.heights or point.loglike > self.best.loglike + SAME_MAXIMUM:
+            self.best = point = self._off_false_boundaries(point)
+            self.since_gain = 0
+        self.heights.append(point.loglike)
+
+    def restart(self) -> None:
+        """Starts take turns: afresh around the centre, and from a jolt to the best so far."""
+        surface, size = self.surface, len(self.surface.centre)
+        if len(self.heights) % 2:
+            start = surface.centre + self.random.normal(0, 1.0, size)
+        else:
+            start = self._pulled_back(self.best, 1.0) + self.random.normal(0, 0.7, size)
+        self.try_from(surface.possible(start))
+
+    def restart_until_agreed(self, least: int, effort: Effort) -> None:
+        while len(self.heights) <= effort.most:
+            disagreed = min(self.heights) < self.best.loglike - SAME_MAXIMUM
+            enough = len(self.heights) > max(least, effort.always)
+            if enough and not (disagreed and self.since_gain < effort.patience):
+                break
+            self.restart()
+
+    def on_edge(self) -> bool:
+        pinned = self.surface.unpinned(self.best.x)[1]
+        return bool(pinned.size or _exhausted(self.best).size)
+
+    def finish(self) -> Peak:
+        peak = finish(self.surface, self.best)
+        self.best = peak.point
+        return peak
+
+    def _off_false_boundaries(self, point: Point) -> Point:
+        """Far out, a link is flat even where the likelihood rises inward. Look from nearer in."""
+        for _ in range(5):
+            if not _exhausted(point).size:
+                break
+            again = self.ascend(self.surface, self.surface.possible(self._pulled_back(point, 3.0)))
+            if again.loglike < point.loglike + 1e-5:
+                break
+            point = again
+        return point
+
+    def _pulled_back(self, point: Point, reach: float) -> np.ndarray:
+        directions = _exhausted(point)
+        distances = (point.x - self.surface.centre) @ directions
+        return point.x - directions @ (distances - distances.clip(-reach, reach))
+
+
+def _exhausted(point: Point) -> np.ndarray:
+    sizes, directions = np.linalg.eigh(point.information)
+    return directions[:, sizes < EXHAUSTED]

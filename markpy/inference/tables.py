@@ -1,0 +1,109 @@
+"""The tables of values that a kernel reads, each a function of some of the coefficients."""
+
+from abc import ABC, abstractmethod
+from dataclasses import dataclass
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from markpy.formula.predictor import Predictor
+from markpy.formula.responses import MARGIN, Response, Values
+from markpy.formula.values import reduce_to
+
+_AT_BOUND = 1e-5
+
+
+class Constraint(NamedTuple):
+    """row @ params >= least."""
+
+    row: np.ndarray
+    least: float
+
+
+class Table(ABC):
+    """One factor of the complete-data likelihood. `values` and `counts` are the table's own."""
+
+    reaches_bounds = False  # finite coefficients can give a probability of 0 or 1
+    passes_bounds = False  # or one outside them
+
+    @abstractmethod
+    def values(self, params: np.ndarray) -> Any: ...
+
+    @abstractmethod
+    def no_counts(self, values: Any) -> np.ndarray: ...
+
+    @abstractmethod
+    def complete_loglike(self, values: Any, counts: np.ndarray) -> float: ...
+
+    @abstractmethod
+    def add_score(self, values: Any, counts: np.ndarray, score: np.ndarray) -> None: ...
+
+    @abstractmethod
+    def add_information(self, values: Any, counts: np.ndarray, matrix: np.ndarray) -> None: ...
+
+    def violated(self, params: np.ndarray, values: Any, counts: np.ndarray) -> list[Constraint]:
+        """The bounds that cells in use pass furthest."""
+        return []
+
+    def add_pinned(self, values: Any, counts: np.ndarray, matrix: np.ndarray) -> None:
+        """Add a matrix whose range is spanned by the design rows of the cells at a bound."""
+        return
+
+
+@dataclass(eq=False)
+class LinearTable(Table):
+    """A generalised linear model's table."""
+
+    predictor: Predictor
+    response: Response
+    fixed: np.ndarray | None
+    coefficients: slice
+    is_probability: bool = True
+
+    def __post_init__(self) -> None:
+        self.reaches_bounds = self.is_probability and self.response.link.reaches_bounds
+        self.passes_bounds = self.is_probability and self.response.link.passes_bounds
+
+    def values(self, params: np.ndarray) -> Values:
+        return self.response.values(self.predictor(params[self.coefficients]), self.fixed)
+
+    def no_counts(self, values: Values) -> np.ndarray:
+        return self.response.no_counts(values)
+
+    def complete_loglike(self, values: Values, counts: np.ndarray) -> float:
+        return self.response.complete_loglike(values, counts)
+
+    def add_score(self, values: Values, counts: np.ndarray, score: np.ndarray) -> None:
+        by_cell = reduce_to(self.response.score(values, counts), values.eta.shape)
+        score[self.coefficients] += self.predictor.pull_back(by_cell)
+
+    def add_information(self, values: Values, counts: np.ndarray, matrix: np.ndarray) -> None:
+        self._add_gram(self.response.information(values, counts), values, matrix)
+
+    def violated(self, params: np.ndarray, values: Values, counts: np.ndarray) -> list[Constraint]:
+        if not self.passes_bounds:
+            return []
+        link, found = self.response.link, []
+        in_use = self._in_use(values, counts)
+        for sign, bound in ((1, 0.0), (-1, 1.0)):
+            slack = np.where(in_use, sign * (values.eta - link.forward(np.array(bound))), np.inf)
+            if slack.min() < 0:
+                worst = np.zeros(slack.shape)
+                worst.flat[slack.argmin()] = sign
+                row = np.zeros(len(params))
+                row[self.coefficients] = self.predictor.pull_back(worst)
+                found.append(Constraint(row, row @ params - slack.min() + MARGIN))
+        return found
+
+    def add_pinned(self, values: Values, counts: np.ndarray, matrix: np.ndarray) -> None:
+        if self.reaches_bounds:
+            at_bound = np.minimum(values.real, 1 - values.real) < _AT_BOUND
+            self._add_gram(1.0 * (at_bound & self._in_use(values, counts)), values, matrix)
+
+    def _in_use(self, values: Values, counts: np.ndarray) -> np.ndarray:
+        in_use = reduce_to(self.response.trials(counts) != 0, values.eta.shape, np.logical_or)
+        return in_use if self.fixed is None else in_use & np.isnan(self.fixed)
+
+    def _add_gram(self, weights: np.ndarray, values: Values, matrix: np.ndarray) -> None:
+        gram = self.predictor.gram(reduce_to(weights, values.eta.shape))
+        matrix[self.coefficients, self.coefficients] += gram

@@ -1,0 +1,52 @@
+"""Runs chunks of animals on threads. Results come back in order, whatever their number."""
+
+import os
+from collections.abc import Callable, Iterator, Sequence
+from concurrent.futures import ThreadPoolExecutor
+from contextlib import contextmanager
+from functools import cache
+from typing import TypeVar
+
+from threadpoolctl import ThreadpoolController
+
+from markpy.errors import MarkpyError
+
+T = TypeVar("T")
+R = TypeVar("R")
+_MOST_BY_DEFAULT = 8
+
+
+def thread_count() -> int:
+    """MARKPY_THREADS if it is set. Else OMP_NUM_THREADS, which job runners set, or the cores."""
+    asked = os.environ.get("MARKPY_THREADS")
+    if asked is not None and not (asked.isdecimal() and int(asked) > 0):
+        raise MarkpyError(f"MARKPY_THREADS is '{asked}'. Set it to 1 or more, or unset it.")
+    asked = asked or os.environ.get("OMP_NUM_THREADS", "")
+    if asked.isdecimal() and int(asked) > 0:
+        return int(asked)
+    cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count()
+    return min(cores or 1, _MOST_BY_DEFAULT)
+
+
+def in_parallel(function: Callable[[T], R], items: Sequence[T]) -> list[R]:
+    if len(items) < 2 or (count := thread_count()) == 1:
+        return [function(item) for item in items]
+    return list(_pool(os.getpid(), count).map(function, items))
+
+
+@contextmanager
+def serial_blas() -> Iterator[None]:
+    """BLAS threads would compete with ours, and would make the rounding depend on the machine."""
+    with _blas().limit(limits=1):
+        yield
+
+
+@cache
+def _pool(process: int, count: int) -> ThreadPoolExecutor:
+    """One pool per process, since threads do not survive a fork."""
+    return ThreadPoolExecutor(count, thread_name_prefix="markpy")
+
+
+@cache
+def _blas() -> ThreadpoolController:
+    return ThreadpoolController().select(user_api="blas")

@@ -1,0 +1,259 @@
+"""What all families share: compiling the formula, and the interface that users call."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Iterable, Mapping
+from functools import cache, partial
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from markpy.data.encounters import Encounters, study_of
+from markpy.data.study import Study
+from markpy.errors import MarkpyError, known_options, listing, suggestion
+from markpy.formula import frames
+from markpy.formula.basis import CoefficientBasis
+from markpy.formula.design import Design
+from markpy.formula.links import LINKS
+from markpy.formula.parameter import TIME, Parameter
+from markpy.formula.prediction import CellRows
+from markpy.formula.responses import Binomial, Response
+from markpy.formula.shares import shares
+from markpy.formula.statements import Statement, Submodel, read_statements, submodels
+from markpy.inference.blocks import Block, Compiled
+from markpy.inference.fit import Fit
+from markpy.inference.likelihood import Likelihood
+from markpy.inference.ml import generator, maximise
+from markpy.inference.search import Effort
+from markpy.inference.surface import Surface
+from markpy.inference.threads import serial_blas
+from markpy.models import records
+
+
+class Model(ABC):
+    """A formula compiled against a study. Each family supplies its parameters and its kernel."""
+
+    _family: str
+    _effort = Effort()
+    _pool: records.Pool
+
+    def __init__(self, formula: str, data: Encounters, **options: Any) -> None:
+        statements = read_statements(formula)
+        self.formula, self.data, self._options = formula, data, options
+        self._notes: list[str] = []
+        study = study_of(data)
+        if not study.freq.all():  # records that stand for no animal
+            study = study.take(np.flatnonzero(study.freq))
+        with serial_blas():
+            self._study = self._prepare(study, statements)
+            self._blocks = self._compile(statements)
+            self._compiled = self._assemble()
+            self._refuse_impossible_histories()
+
+    @known_options
+    def fit(
+        self,
+        method: str = "ml",
+        start: Any = None,
+        restarts: int | None = None,
+        seed: int | None = 0,
+        count: str = "rank",
+    ) -> Fit:
+        """Find the maximum likelihood estimates.
+
+        Parameters
+        ----------
+        method : "ml" for quasi-Newton, or "em". Both end with Newton steps that test the maximum.
+        start : coefficients, as a list, or by label (any left out keep their default), or a Fit
+        restarts : the number of further starts. By default, as many as the fit shows it needs.
+        seed : for those starts
+        count : "rank" counts the parameters that the data identify; "columns" counts as RMark does
+        """
+        starts = self._starts() if start is None else [self._start_from(start)]
+        random = generator(seed)
+        return Fit(self, maximise(self._compiled, method, starts, restarts, self._effort, random, count))
+
+    def loglike(self, params: Any) -> float:
+        """The log-likelihood at these coefficients, ordered as `Fit.params` is."""
+        return self._compiled.surface.likelihood.evaluate(self._checked(params)).loglike
+
+    def score(self, params: Any) -> np.ndarray:
+        """The exact gradient of `loglike`."""
+        return self._compiled.surface.likelihood.evaluate(self._checked(params)).score
+
+    def design_data(self, name: str) -> pd.DataFrame:
+        """A row per distinct cell: the variables in use, and `fix` (NaN where it is free)."""
+        design = self._compiled.block(name).design
+        frame, size = frames.design_cells(design)
+        rows = CellRows.of(design, frame, size)
+        table = frames.to_table(frame, size, categorical=True)
+        table.insert(len(frame), "fix", rows.picked(rows.fixed), allow_duplicates=True)
+        return table
+
+    def design_matrix(self, name: str) -> pd.DataFrame:
+        """The design matrix, with the rows of `design_data`. A fixed cell's row is zero."""
+        design = self._compiled.block(name).design
+        rows = CellRows.of(design, *frames.design_cells(design))
+        return pd.DataFrame(rows.picked(rows.matrix), columns=[c.name for c in design.columns])
+
+    @known_options
+    def simulate(self, params: Any, seed: int | None = None) -> Encounters:
+        """A study of the same design, drawn from the model at these coefficients."""
+        params = self._checked(params)
+        if self._compiled.surface.likelihood.violated(params):
+            raise MarkpyError("These coefficients give a probability outside 0 to 1.")
+        return Encounters(self._simulate(params, generator(seed)))
+
+    def __repr__(self) -> str:
+        return f"<{self._family} model {self._compiled.formula}>"
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return partial(type(self), **self._options), (self.formula, self.data)
+
+    @abstractmethod
+    def _prepare(self, study: Study, statements: list[Statement]) -> Study:
+        """Refuse data that the family cannot describe, and return what it will."""
+
+    @abstractmethod
+    def _parameters(self, statements: list[Statement]) -> Iterable[Parameter]: ...
+
+    @abstractmethod
+    def _likelihood(self) -> Likelihood: ...
+
+    @abstractmethod
+    def _simulate(self, params: np.ndarray, random: np.random.Generator) -> Study: ...
+
+    def _typical(self, parameter: Parameter) -> float:
+        """A real value to start from."""
+        if parameter.per_unit_time:
+            return max(0.7 ** (1 / np.median(self._study.intervals)), 0.01)
+        return 0.5 if parameter.reference is None else 0.5 / parameter.reference.shape[-1]
+
+    def _starts(self) -> list[np.ndarray]:
+        surface = self._compiled.surface
+        return [surface.params(surface.centre)]
+
+    def _n_effective(self) -> float:
+        return records.releases(self._study)
+
+    def _saturated(self) -> float:
+        return records.saturated_neg2lnl(self._study, self._designs)
+
+    def _describes(self) -> Mapping[str, str]:
+        differ = (
+            "They were fitted to different encounter histories (other animals, occasions or "
+            "states). Fit them all to one data set."
+        )
+        return {differ: records.histories_fingerprint(self._study)}
+
+    def _by_record(self, params: np.ndarray) -> np.ndarray:
+        """The log-likelihood of one animal of each record."""
+        return self._compiled.surface.likelihood.by_record(params)[self._pool.kind]
+
+    @property
+    def _designs(self) -> list[Design]:
+        return [block.design for block in self._blocks.values()]
+
+    def _compile(self, statements: list[Statement]) -> dict[str, Block]:
+        parameters = {parameter.name: parameter for parameter in self._parameters(statements)}
+        defaults = {name: parameter.default for name, parameter in parameters.items()}
+        blocks, size = {}, 0
+        for name, submodel in submodels(statements, defaults).items():
+            design = Design(self._study, parameters[name], submodel)
+            response = self._response(parameters[name], submodel)
+            blocks[name] = Block(name, design, response, slice(size, size + len(design.columns)))
+            size += len(design.columns)
+        return blocks
+
+    def _response(self, parameter: Parameter, submodel: Submodel) -> Response:
+        link, intervals = submodel.link or parameter.link, self._study.intervals
+        if parameter.reference is not None:
+            return shares(link)
+        if not parameter.per_unit_time or (intervals == 1).all():
+            return Binomial(LINKS[link])
+        lengths = intervals[:1] if (intervals == intervals[0]).all() else intervals
+        return Binomial(LINKS[link], parameter.along(TIME, lengths))
+
+    def _basis(self, block: Block) -> CoefficientBasis:
+        return block.design.basis
+
+    def _assemble(self) -> Compiled:
+        blocks = list(self._blocks.values())
+        basis = CoefficientBasis.join([self._basis(block) for block in blocks])
+        start = [
+            block.design.basis.nearest(
+                float(block.response.link.forward(np.array(self._typical(block.design.parameter))))
+            )
+            for block in blocks
+        ]
+        surface = Surface(self._likelihood(), basis, basis.inverse @ np.concatenate(start))
+        return Compiled(
+            self._family,
+            ", ".join(str(design.submodel) for design in self._designs),
+            self._blocks,
+            surface,
+            self._n_effective(),
+            cache(self._saturated),
+            cache(self._describes),
+            tuple(self._notes),
+        )
+
+    def _refuse_impossible_histories(self) -> None:
+        fixes = [design.submodel for design in self._designs if design.submodel.fixes]
+        if not fixes:
+            return
+        surface = self._compiled.surface
+        impossible = np.flatnonzero(np.isneginf(self._by_record(surface.params(surface.centre))))
+        if len(impossible):
+            others = f" (and {len(impossible) - 1:,} more)" if len(impossible) > 1 else ""
+            raise MarkpyError(
+                f"The history {self._study.history(impossible[0])} at "
+                f"{self._study.origin.describe(impossible[0])}{others} is impossible under the "
+                f"fixed values in: {'; '.join(map(str, fixes))}.{self._why_impossible(impossible[0])} "
+                "Correct the record, or free that cell."
+            )
+
+    def _why_impossible(self, record: int) -> str:
+        return ""
+
+    def _checked(self, params: Any) -> np.ndarray:
+        """Coefficients as an array. Labelled ones may come in any order."""
+        labels = self._compiled.labels
+        if isinstance(params, Mapping) or _is_labelled(params):
+            self._require_known(params.keys())
+            missing = [name for name in labels if name not in params]
+            if missing:
+                raise MarkpyError(f"There is no value for {listing(missing)}.")
+            params = [params[name] for name in labels]
+        try:
+            array = np.array(params, float)
+        except (TypeError, ValueError):
+            array = np.array(np.nan)
+        if array.shape != (len(labels),) or not np.isfinite(array).all():
+            raise MarkpyError(f"Give {len(labels)} finite coefficients, for {listing(labels)}.")
+        return array
+
+    def _require_known(self, names: Iterable[Any]) -> None:
+        labels = self._compiled.labels
+        for name in names:
+            if name not in labels:
+                raise MarkpyError(
+                    f"This model has no coefficient '{name}'.{suggestion(str(name), labels)} "
+                    f"It has {listing(labels)}."
+                )
+
+    def _start_from(self, start: Any) -> np.ndarray:
+        labels, surface = self._compiled.labels, self._compiled.surface
+        if isinstance(start, Fit):
+            start = {name: value for name, value in start.params.items() if name in labels}
+        if isinstance(start, Mapping) or _is_labelled(start):
+            default = surface.params(surface.centre)
+            start = dict(zip(labels, default, strict=True)) | dict(start)
+        params = self._checked(start)
+        if not np.isfinite(self.loglike(params)):
+            raise MarkpyError("The data are impossible at start=. Give less extreme values, or none.")
+        return params
+
+
+def _is_labelled(params: Any) -> bool:
+    return isinstance(params, pd.Series) and any(isinstance(name, str) for name in params.index)

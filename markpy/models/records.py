@@ -1,0 +1,90 @@
+"""Pools identical animals, and works out the facts that MARK derives from their histories."""
+
+import hashlib
+from collections.abc import Iterable, Iterator
+from dataclasses import dataclass
+
+import numpy as np
+
+from markpy.data.distinct import distinct_rows
+from markpy.data.names import formula_name
+from markpy.data.study import Study
+from markpy.formula.design import Design
+from markpy.formula.variables import Scope, group_factor
+
+# A chunk's tables should fit in a core's cache. Its size never depends on the number of threads.
+_CELLS_PER_CHUNK = 2**16
+
+
+@dataclass(frozen=True, eq=False)
+class Pool:
+    """One example of each kind of record that the likelihood can tell apart."""
+
+    examples: np.ndarray  # in order of first capture
+    weights: np.ndarray
+    kind: np.ndarray  # (records,) each record's position among the examples
+
+    @classmethod
+    def of(cls, study: Study, designs: Iterable[Design], *keys: np.ndarray) -> "Pool":
+        by_design = [key for design in designs for key in design.pooling_keys()]
+        columns = [study.first, study.history_kind, *by_design, *keys]
+        examples, kind = distinct_rows(columns, study.n_records)
+        return cls(examples, np.bincount(kind, study.freq), kind)
+
+    def chunks(self, cells_per_record: int) -> Iterator[tuple[np.ndarray, np.ndarray]]:
+        """The examples and their weights, in chunks of nearly equal size."""
+        count = -(-len(self.examples) * cells_per_record // _CELLS_PER_CHUNK)
+        count = min(count + (count > 1 and count % 2), len(self.examples))
+        parts = (np.array_split(array, count) for array in (self.examples, self.weights))
+        return zip(*parts, strict=True)
+
+
+def releases(study: Study) -> float:
+    """MARK's effective sample size for models that condition on first capture."""
+    lost_early = study.lost & (study.last < study.n_occasions - 1)
+    return float(study.freq @ (study.seen[:, :-1].sum(axis=1) - lost_early))
+
+
+def saturated_neg2lnl(study: Study, designs: Iterable[Design], by_first_state: bool = True) -> float:
+    """MARK's saturated model: each history has its observed share of its release cohort."""
+    if not study.has_histories:
+        return np.nan
+    group = group_factor(study).codes
+    if any(_splits_groups(design, group) for design in designs):
+        return 0.0
+    first_state = study.codes[np.arange(study.n_records), study.first] * by_first_state
+    _, cohort = distinct_rows([group, study.first, first_state], study.n_records)
+    examples, history = distinct_rows([cohort, study.history_kind], study.n_records)
+    counts, released = np.bincount(history, study.freq), np.bincount(cohort, study.freq)
+    return float(-2 * counts @ np.log(counts / released[cohort[examples]]))
+
+
+def fingerprint(rows: np.ndarray, freq: np.ndarray) -> str:
+    """Equal for the same rows with the same totals, in whatever order and however pooled."""
+    examples, kind = distinct_rows(rows.T, len(rows))
+    totals = np.bincount(kind, freq).round(6)
+    return hashlib.sha256(rows[examples].tobytes() + totals.tobytes()).hexdigest()
+
+
+def histories_fingerprint(study: Study) -> str:
+    examples, kind = distinct_rows([study.history_kind], study.n_records)
+    codes = study.codes[examples]
+    # States are numbered by name, so that their order and any unobserved ones do not matter.
+    seen = sorted({int(code) for code in np.unique(codes) if code > 0}, key=lambda code: study.states[code - 1])
+    renumber = np.arange(-2, len(study.states) + 1, dtype=np.int8)
+    renumber[np.array(seen, int) + 2] = np.arange(1, len(seen) + 1)
+    rows = np.column_stack([renumber[codes + 2], study.lost[examples]]).astype(np.int8)
+    return fingerprint(rows, np.bincount(kind, study.freq))
+
+
+def _splits_groups(design: Design, group: np.ndarray) -> bool:
+    """Whether MARK would need an individual covariate for this design."""
+    study = design.study
+    grouping = {"group", *map(formula_name, study.groups)}
+    for name, variable in design.variables.items():
+        if variable.by_cohort:
+            if len(distinct_rows([group, *variable.keys], len(group))[0]) > group.max() + 1:
+                return True
+        elif variable.scope is not Scope.CELL and name not in grouping:
+            return True
+    return False

@@ -1,0 +1,39 @@
+"""A model set, written out as one formula per model."""
+
+import itertools
+import math
+from collections.abc import Iterable, Mapping
+from typing import Any
+
+from markpy.errors import MarkpyError
+
+MAX_MODELS = 10_000
+
+
+def formulas_of(models: Any, common: str | None) -> list[str]:
+    """From whole formulas, or from each parameter's right-hand sides in all combinations."""
+    if isinstance(models, Mapping):
+        choices = [
+            [f"{left} ~ {side.strip().removeprefix('~').strip()}" for side in _texts(sides, left)]
+            for left, sides in models.items()
+        ]
+    else:
+        choices = [_texts(models, "The model set")]
+    count = math.prod(map(len, choices)) if choices else 0
+    if not 0 < count <= MAX_MODELS:
+        raise MarkpyError(
+            f"This set has {count:,} models; it must have from 1 to {MAX_MODELS:,}. Write one such "
+            "as {'phi': ['1', 'time'], 'p': ['1', 'sex']}."
+        )
+    if common is not None:
+        choices.append([", ".join(_texts(common, "common"))])
+    joined = ["\n".join(c) if any("#" in s for s in c) else ", ".join(c) for c in itertools.product(*choices)]
+    return list(dict.fromkeys(joined))
+
+
+def _texts(given: Any, owner: object) -> list[str]:
+    items = list(given) if isinstance(given, Iterable) and not isinstance(given, str) else [given]
+    texts = ["1" if isinstance(item, int) and item == 1 else item for item in items]
+    if not all(isinstance(text, str) for text in texts):
+        raise MarkpyError(f"{owner} must be a list of formulas in quotes, not {given!r}.")
+    return texts
