@@ -11,6 +11,7 @@ from markpy import __version__
 from markpy.errors import MarkpyError
 
 _READ_FLAGS = {
+    "ch": ("COLUMN,...", "the histories' column, or a column per occasion"),
     "id": ("COLUMN", "long table: the animal's tag"),
     "time": ("COLUMN", "long table: the occasion"),
     "state": ("COLUMN,...", "long table: the state, or the parts of a joint state"),
@@ -24,6 +25,12 @@ _READ_FLAGS = {
     "initial_age": ("COLUMN", "age at marking"),
     "unknown": ("CODE", "the code for 'seen, state unknown'"),
     "states": ("CODE,...", "all the states, in order"),
+    "occasions": ("N", "their number, to restore leading zeros; or a long table's times"),
+    "live_dead": (None, "the histories are LDLD pairs"),
+    "dayfirst": ("true|false", "whether 01/02/2020 is in February"),
+    "decimal": ("MARK", "the decimal mark, where the file leaves doubt"),
+    "encoding": ("NAME", "the code page of a file that is not Unicode"),
+    "sheet": ("NAME", "the sheet of a workbook, or the data frame of an .rda"),
 }
 _REPEATABLE = ("groups", "by_time")
 _DATA_HELP = "a data file, or a shipped example such as example:dipper"
@@ -71,7 +78,10 @@ def _parser() -> argparse.ArgumentParser:
         for option, (value, meaning) in _READ_FLAGS.items():
             action = "append" if option in _REPEATABLE else "store"
             flag = f"--{option.replace('_', '-')}"
-            group.add_argument(flag, metavar=value, action=action, help=meaning)
+            if value is None:
+                group.add_argument(flag, action="store_const", const=True, help=meaning)
+            else:
+                group.add_argument(flag, metavar=value, action=action, help=meaning)
         return found
 
     describe = command("describe", "summarise a data file")

@@ -45,7 +45,9 @@ def _data(args: Namespace, read_flags: Flags) -> Encounters:
 
 
 def _fitting_options(args: Namespace) -> dict[str, Any]:
-    given = {name: getattr(args, name) for name in ("family", "method", "restarts", "seed", "count")}
+    given = {
+        name: getattr(args, name) for name in ("family", "method", "restarts", "seed", "count")
+    }
     options = {name: value for name, value in given.items() if value is not None}
     for option in args.option or []:
         name, equals, value = option.partition("=")
@@ -66,12 +68,16 @@ def _literal(text: str) -> Any:
 
 def _read_options(flags: Flags) -> dict[str, Any]:
     options = {name: value for name, value in flags.items() if value is not None}
-    for name in options.keys() & {"covariates", "states", "state"}:
+    for name in options.keys() & {"ch", "covariates", "states", "state"}:
         options[name] = _items(options[name])
     if len(options.get("state", [])) == 1:
         (options["state"],) = options["state"]
-    if "intervals" in options:
-        options["intervals"] = _values(options["intervals"])
+    for name in options.keys() & {"intervals", "occasions"}:
+        options[name] = _values(options[name])
+    if len(options.get("occasions", [])) == 1:
+        (options["occasions"],) = options["occasions"]
+    if "dayfirst" in options:
+        options["dayfirst"] = _literal(options["dayfirst"])
     for name in options.keys() & {"begin", "initial_age"}:
         options[name] = _value(options[name])
     if "groups" in options:
@@ -82,7 +88,9 @@ def _read_options(flags: Flags) -> dict[str, Any]:
         named = _named_lists("--by-time", options["by_time"])
         if not named and len(options["by_time"]) > 1:
             raise MarkpyError("--by-time takes one file. Put all occasion covariates in it.")
-        options["by_time"] = {k: _values(text) for k, text in named.items()} or options["by_time"][0]
+        options["by_time"] = {k: _values(text) for k, text in named.items()} or options["by_time"][
+            0
+        ]
     return options
 
 

@@ -2,6 +2,7 @@
 
 import difflib
 import functools
+import importlib
 import inspect
 import numbers
 import sys
@@ -77,3 +78,14 @@ def known_options(function: Callable[P, R]) -> Callable[P, R]:
         return function(*args, **kwargs)
 
     return checked
+
+
+def optional_import(module: str, purpose: str) -> Any:
+    """A library that only some users need."""
+    try:
+        return importlib.import_module(module)
+    except ImportError as error:
+        package = {"docx": "python-docx"}.get(module, module.partition(".")[0])
+        raise MarkpyError(
+            f"{purpose} needs {package} ({error}). Install it with: pip install {package}"
+        ) from None

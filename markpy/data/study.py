@@ -35,6 +35,9 @@ class Origin:
     def describe(self, record: int) -> str:
         return f"{self.unit} {self.labels[record]} of {self.source}"
 
+    def take(self, records: np.ndarray) -> "Origin":
+        return replace(self, labels=self.labels[records])
+
 
 @dataclass(frozen=True, eq=False)
 class Study:
@@ -59,6 +62,10 @@ class Study:
     state_parts: pd.DataFrame | None = None  # joint states: a row per state, a column per part
     unknown: str | None = None  # the user's code for STATE_UNKNOWN
     by_transition: pd.DataFrame | None = None  # `stratum`, `tostratum` (as in `states`), covariates
+    # Live and dead encounters: the interval in which each record was found dead, or -1. Such a
+    # study has one more occasion, never sampled, on which the last interval ends.
+    recovered: np.ndarray | None = None
+    unusable: Mapping[str, str] = field(default_factory=dict)  # why a formula may not use a column
     has_histories: bool = True  # False when the records are the cells of an m-array
     notes: tuple[str, ...] = ()  # what the reader decided, for the summary
 
@@ -93,7 +100,8 @@ class Study:
     @cached_property
     def history_kind(self) -> np.ndarray:
         """A number per record, equal where the history and any loss on capture are."""
-        return distinct_rows([*np.ascontiguousarray(self.codes.T), self.lost], self.n_records)[1]
+        ends = [self.lost] if self.recovered is None else [self.lost, self.recovered]
+        return distinct_rows([*np.ascontiguousarray(self.codes.T), *ends], self.n_records)[1]
 
     @cached_property
     def elapsed(self) -> np.ndarray:
@@ -101,10 +109,18 @@ class Study:
         return np.concatenate([[0.0], np.cumsum(self.intervals)])
 
     def history(self, record: int) -> str:
-        """A record's history as text, for messages."""
-        marks = {NOT_SEEN: "0", NOT_SAMPLED: ".", STATE_UNKNOWN: self.unknown or "?"}
-        entries = [marks.get(code) or self.states[code - 1] for code in self.codes[record].tolist()]
-        return ("" if max(map(len, entries)) == 1 else " ").join(entries)
+        return str(self.take(np.array([record])).histories()[0])
+
+    def histories(self) -> np.ndarray:
+        """As text, with commas between the entries if a state's name is longer than a letter."""
+        examples, kind = distinct_rows([self.history_kind], self.n_records)
+        codes = self.codes[examples]
+        if self.recovered is not None:
+            dead = self.recovered[examples, None] == np.arange(self.n_occasions - 1)
+            codes = np.stack([codes[:, :-1], dead], axis=2).reshape(len(codes), -1)
+        marks = np.array(["0", *self.states, self.unknown or "?", "."], object)
+        joint = "" if max(map(len, marks)) == 1 else ","
+        return np.array([joint.join(row) for row in marks[codes].tolist()], object)[kind]
 
     def take(self, records: np.ndarray, freq: np.ndarray | None = None) -> "Study":
         """These records alone (by number), with other frequencies if they are given."""
@@ -115,7 +131,8 @@ class Study:
             lost=self.lost[records],
             covariates=self.covariates.take(records).reset_index(drop=True),
             initial_age=self.initial_age[records],
-            origin=replace(self.origin, labels=self.origin.labels[records]),
+            origin=self.origin.take(records),
+            recovered=None if self.recovered is None else self.recovered[records],
             varying={
                 name: replace(covariate, values=covariate.values[records])
                 for name, covariate in self.varying.items()

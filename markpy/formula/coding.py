@@ -8,12 +8,11 @@ from typing import Any
 
 import numpy as np
 
+from markpy import limits
 from markpy.data.levels import label
 from markpy.formula.nodes import Node
 from markpy.formula.terms import Terms
 from markpy.formula.values import Basis, Factor
-
-MAX_COLUMNS = 2_000
 
 Atom = np.ndarray | Factor | Basis
 Part = tuple[Node, int]  # an atom, and one of its levels or basis columns
@@ -43,9 +42,9 @@ def model_columns(terms: Terms, atoms: Mapping[Node, Atom]) -> list[ModelColumn]
             elif isinstance(value, Factor):
                 needs_intercept = False
             choices.append([(f"{atom}{suffix}", (atom, at)) for at, suffix in suffixes])
-        if len(columns) + math.prod(map(len, choices)) > MAX_COLUMNS:
+        if len(columns) + math.prod(map(len, choices)) > limits.DESIGN_COLUMNS:
             raise term[0].error(
-                f"With {':'.join(map(str, term))} the design has more than {MAX_COLUMNS:,} "
+                f"With {':'.join(map(str, term))} the design has more than {limits.DESIGN_COLUMNS:,} "
                 "columns. Check that a tag or a measurement has not been read as a factor."
             )
         for choice in itertools.product(*reversed(choices)):  # the first part varies fastest

@@ -159,7 +159,9 @@ def _coded(table: pd.DataFrame, name: str, fitted: Column) -> Column:
         column: Column = Factor(codes, tuple(levels)).recoded(fitted.levels)
         wanted = f"one of the fitted levels: {listing(map(label, fitted.levels), most=30)}"
     else:
-        column = pd.to_numeric(given.astype(object), errors="coerce").to_numpy(float, na_value=np.nan)
+        column = pd.to_numeric(given.astype(object), errors="coerce").to_numpy(
+            float, na_value=np.nan
+        )
         wanted = "a finite number"
     if is_missing(column).any():
         row = int(is_missing(column).argmax())

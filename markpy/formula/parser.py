@@ -3,11 +3,10 @@
 import re
 from typing import Any, NamedTuple
 
+from markpy import limits
 from markpy.errors import MarkpyError
 from markpy.formula.nodes import NAME, Node, formula_error
 
-MAX_LENGTH = 20_000
-MAX_NESTING = 40
 MAX_HEIGHT = 200
 
 _TOKEN = re.compile(
@@ -45,9 +44,9 @@ class _Token(NamedTuple):
 
 def parse(source: str) -> list[Node]:
     """One tree per statement. Top-level commas, semicolons and new lines part statements."""
-    if len(source) > MAX_LENGTH:
+    if len(source) > limits.FORMULA_LENGTH:
         raise MarkpyError(
-            f"The formula has {len(source):,} characters; the limit is {MAX_LENGTH:,}. "
+            f"The formula has {len(source):,} characters; the limit is {limits.FORMULA_LENGTH:,}. "
             "Move long lists into a covariate."
         )
     return _Parser(source).statements()
@@ -105,8 +104,10 @@ class _Parser:
 
     def expression(self, lowest: int) -> Node:
         self.nesting += 1
-        if self.nesting > MAX_NESTING:
-            raise self.error(f"This is nested more than {MAX_NESTING} deep. Simplify it.")
+        if self.nesting > limits.FORMULA_NESTING:
+            raise self.error(
+                f"This is nested more than {limits.FORMULA_NESTING} deep. Simplify it."
+            )
         left = self.operand()
         while (token := self.tokens[-1]).kind == "symbol":
             precedence = _PRECEDENCE.get(token.text, 0)

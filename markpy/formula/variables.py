@@ -1,5 +1,6 @@
 """The variables that a formula may name: RMark's built-ins and the study's covariates."""
 
+import re
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass
 from enum import Enum
@@ -10,7 +11,7 @@ import numpy as np
 from markpy.data.distinct import distinct_rows
 from markpy.data.levels import label
 from markpy.data.names import BUILT_IN, formula_name
-from markpy.data.study import Study
+from markpy.data.study import Study, Varying
 from markpy.errors import listing, suggestion, warn
 from markpy.formula.evaluate import CONSTANTS
 from markpy.formula.nodes import Node
@@ -50,6 +51,11 @@ def resolve(names: Iterable[Node], study: Study, parameter: Parameter) -> dict[s
         name = node.value
         if name in found or (name in CONSTANTS and name not in catalogue):
             continue
+        for column, problem in study.unusable.items():
+            if name == formula_name(column):
+                raise node.error(f"'{name}' cannot be used. {problem}")
+        if name not in catalogue and (single := _one_occasion(name, study)) is not None:
+            catalogue[name] = partial(_per_record, parameter, single)
         if name not in catalogue:
             raise node.error(_unknown(name, catalogue, parameter))
         found[name] = catalogue[name]()
@@ -62,6 +68,21 @@ def resolve(names: Iterable[Node], study: Study, parameter: Parameter) -> dict[s
 
 def built_in(name: str, study: Study, parameter: Parameter) -> Variable:
     return _catalogue(study, parameter)[name]()
+
+
+def _one_occasion(name: str, study: Study) -> Column | None:
+    """`mass1`: a time-varying covariate's value on one occasion, as a fixed covariate."""
+    found = re.fullmatch(r"(.*?)[._]?(\d{1,9})", name)
+    covariate = study.varying.get(found[1]) if found else None
+    if not found or covariate is None or not 0 < int(found[2]) <= study.n_occasions:
+        return None
+    return _as_column(covariate.values[:, int(found[2]) - 1], covariate)
+
+
+def _as_column(values: np.ndarray, covariate: Varying) -> Column:
+    if covariate.levels is None:
+        return values
+    return Factor(np.nan_to_num(values, nan=MISSING).astype(np.intp), covariate.levels)
 
 
 def _unknown(name: str, catalogue: Iterable[str], parameter: Parameter) -> str:
@@ -157,9 +178,7 @@ def _varying(study: Study, parameter: Parameter, name: str) -> Variable:
 
     def read(records: np.ndarray, marked: np.ndarray) -> Column:
         table = values[records].reshape(len(records), -1, *[1] * len(parameter.axes))
-        if covariate.levels is None:
-            return table
-        return Factor(np.nan_to_num(table, nan=MISSING).astype(np.intp), covariate.levels)
+        return _as_column(table, covariate)
 
     return Variable(Scope.ANIMAL, read, keys=tuple(values.T))
 

@@ -49,7 +49,10 @@ def limits(estimate: np.ndarray, se: np.ndarray, scale: str) -> tuple[np.ndarray
             half = Z * se / (estimate * (1 - estimate))
             lower, upper = expit(logit(estimate) - half), expit(logit(estimate) + half)
         elif scale == "log":
-            lower, upper = estimate * np.exp(-Z * se / estimate), estimate * np.exp(Z * se / estimate)
+            lower, upper = (
+                estimate * np.exp(-Z * se / estimate),
+                estimate * np.exp(Z * se / estimate),
+            )
         else:
             lower, upper = estimate - Z * se, estimate + Z * se
     return np.where(se == 0, estimate, lower), np.where(se == 0, estimate, upper)
@@ -60,7 +63,9 @@ def stack(tables: Sequence[pd.DataFrame]) -> pd.DataFrame:
     names = [name for table in tables for name in table if name not in RESULTS]
     columns = {}
     for name in [*dict.fromkeys(names), *RESULTS]:
-        parts = [table[name].tolist() if name in table else [np.nan] * len(table) for table in tables]
+        parts = [
+            table[name].tolist() if name in table else [np.nan] * len(table) for table in tables
+        ]
         values = [value for part in parts for value in part]
         # As objects, so that the year 1983 beside a blank does not become 1983.0.
         is_level = any(name in table and table[name].dtype.kind in "iub" for table in tables)

@@ -134,7 +134,9 @@ class Fit:
         return self._errors(lambda params: matrix)
 
     def _estimate(self, estimand: Estimand) -> pd.DataFrame:
-        return estimand.table(estimand.value(self._solution.params), self._errors(estimand.jacobian))
+        return estimand.table(
+            estimand.value(self._solution.params), self._errors(estimand.jacobian)
+        )
 
     @cached_property
     def _coefficient_errors(self) -> Errors:

@@ -71,7 +71,9 @@ class Model(ABC):
         """
         starts = self._starts() if start is None else [self._start_from(start)]
         random = generator(seed)
-        return Fit(self, maximise(self._compiled, method, starts, restarts, self._effort, random, count))
+        return Fit(
+            self, maximise(self._compiled, method, starts, restarts, self._effort, random, count)
+        )
 
     def loglike(self, params: Any) -> float:
         """The log-likelihood at these coefficients, ordered as `Fit.params` is."""
@@ -251,7 +253,9 @@ class Model(ABC):
             start = dict(zip(labels, default, strict=True)) | dict(start)
         params = self._checked(start)
         if not np.isfinite(self.loglike(params)):
-            raise MarkpyError("The data are impossible at start=. Give less extreme values, or none.")
+            raise MarkpyError(
+                "The data are impossible at start=. Give less extreme values, or none."
+            )
         return params
 
 

@@ -55,7 +55,9 @@ class CJS(Model):
 
     def _likelihood(self) -> Likelihood:
         self._pool = Pool.of(self._study, self._designs)
-        return Likelihood([self._chunk(*chunk) for chunk in self._pool.chunks(self._study.n_occasions)])
+        return Likelihood(
+            [self._chunk(*chunk) for chunk in self._pool.chunks(self._study.n_occasions)]
+        )
 
     def _chunk(self, records: np.ndarray, weights: np.ndarray) -> Chunk:
         study = self._study
@@ -64,7 +66,9 @@ class CJS(Model):
         histories = (study.codes[records], study.first[records], study.last[records])
         lost = study.lost[records].view(np.uint8)
 
-        def kernel(weights: np.ndarray, values: list[Values], counts: list[np.ndarray]) -> np.ndarray:
+        def kernel(
+            weights: np.ndarray, values: list[Values], counts: list[np.ndarray]
+        ) -> np.ndarray:
             survival = (np.ascontiguousarray(values[0].table), phi_rows, counts[0])
             capture = (np.ascontiguousarray(values[1].table), p_rows, counts[1])
             return expected_counts(*histories, lost, weights, *survival, *capture)
@@ -93,6 +97,8 @@ class CJS(Model):
 
 def require_open_design(study: Study) -> None:
     """What any model of survival between occasions needs."""
+    if study.recovered is not None:
+        raise MarkpyError("These data have dead recoveries. Fit them with Recovery.")
     if study.n_occasions < 2 or not releases(study) > 0:
         raise MarkpyError(
             "No animal was released before the last occasion, so the data say nothing about "

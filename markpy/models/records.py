@@ -45,7 +45,9 @@ def releases(study: Study) -> float:
     return float(study.freq @ (study.seen[:, :-1].sum(axis=1) - lost_early))
 
 
-def saturated_neg2lnl(study: Study, designs: Iterable[Design], by_first_state: bool = True) -> float:
+def saturated_neg2lnl(
+    study: Study, designs: Iterable[Design], by_first_state: bool = True
+) -> float:
     """MARK's saturated model: each history has its observed share of its release cohort."""
     if not study.has_histories:
         return np.nan
@@ -70,7 +72,10 @@ def histories_fingerprint(study: Study) -> str:
     examples, kind = distinct_rows([study.history_kind], study.n_records)
     codes = study.codes[examples]
     # States are numbered by name, so that their order and any unobserved ones do not matter.
-    seen = sorted({int(code) for code in np.unique(codes) if code > 0}, key=lambda code: study.states[code - 1])
+    seen = sorted(
+        {int(code) for code in np.unique(codes) if code > 0},
+        key=lambda code: study.states[code - 1],
+    )
     renumber = np.arange(-2, len(study.states) + 1, dtype=np.int8)
     renumber[np.array(seen, int) + 2] = np.arange(1, len(seen) + 1)
     rows = np.column_stack([renumber[codes + 2], study.lost[examples]]).astype(np.int8)

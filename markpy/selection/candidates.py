@@ -5,9 +5,8 @@ import math
 from collections.abc import Iterable, Mapping
 from typing import Any
 
+from markpy import limits
 from markpy.errors import MarkpyError
-
-MAX_MODELS = 10_000
 
 
 def formulas_of(models: Any, common: str | None) -> list[str]:
@@ -20,14 +19,17 @@ def formulas_of(models: Any, common: str | None) -> list[str]:
     else:
         choices = [_texts(models, "The model set")]
     count = math.prod(map(len, choices)) if choices else 0
-    if not 0 < count <= MAX_MODELS:
+    if not 0 < count <= limits.MODELS:
         raise MarkpyError(
-            f"This set has {count:,} models; it must have from 1 to {MAX_MODELS:,}. Write one such "
+            f"This set has {count:,} models; it must have from 1 to {limits.MODELS:,}. Write one such "
             "as {'phi': ['1', 'time'], 'p': ['1', 'sex']}."
         )
     if common is not None:
         choices.append([", ".join(_texts(common, "common"))])
-    joined = ["\n".join(c) if any("#" in s for s in c) else ", ".join(c) for c in itertools.product(*choices)]
+    joined = [
+        "\n".join(c) if any("#" in s for s in c) else ", ".join(c)
+        for c in itertools.product(*choices)
+    ]
     return list(dict.fromkeys(joined))
 
 

@@ -47,7 +47,9 @@ class ModelSet:
                 "data, family, common and a list of models go at the top, before any [table]."
             )
         if "models" not in found:
-            raise MarkpyError(f'{path} has no models. Add [models], with phi = ["1", "time"] below.')
+            raise MarkpyError(
+                f'{path} has no models. Add [models], with phi = ["1", "time"] below.'
+            )
         for name in _FILE_OPTIONS:
             if isinstance(read_options.get(name), str):
                 read_options[name] = _beside(path.parent, read_options[name])

@@ -77,7 +77,9 @@ def _is_readable(formula: str) -> bool:
 def _report_failures(candidates: list[Candidate]) -> None:
     failed = [candidate for candidate in candidates if candidate.fit is None]
     if len(failed) == len(candidates):
-        raise MarkpyError(f"No model could be fitted. The first, {failed[0].name}, {failed[0].status}")
+        raise MarkpyError(
+            f"No model could be fitted. The first, {failed[0].name}, {failed[0].status}"
+        )
     if failed:
         warn(
             f"{len(failed)} of {len(candidates)} models failed, and the weights are shared among "

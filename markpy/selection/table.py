@@ -57,7 +57,9 @@ class ModelTable:
         neg2lnl = np.array([-2 * fit.llf if fit else np.nan for fit in fits])
         aicc = np.array([fit.aicc if fit else np.nan for fit in fits])
         ranked = (status == OK) & np.isfinite(aicc)
-        delta = np.where(status == OK, aicc - (aicc[ranked].min() if ranked.any() else np.nan), np.nan)
+        delta = np.where(
+            status == OK, aicc - (aicc[ranked].min() if ranked.any() else np.nan), np.nan
+        )
         support = np.exp(-delta / 2)
         counts = [fit.n_params if fit else None for fit in fits]
         return pd.DataFrame(

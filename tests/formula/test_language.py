@@ -54,7 +54,9 @@ def test_a_caret_inside_a_call_is_a_power():
     assert model("phi ~ I(Age^2)").design_matrix("phi")["I(Age^2)"].tolist() == [0, 1, 4, 9]
 
 
-@pytest.mark.parametrize("terms", ["log(Age)", "sqrt(mass - 30)", "I(1 / Time)", "cut(mass, c(0, 30))"])
+@pytest.mark.parametrize(
+    "terms", ["log(Age)", "sqrt(mass - 30)", "I(1 / Time)", "cut(mass, c(0, 30))"]
+)
 def test_values_that_are_not_finite_are_errors(terms):
     with pytest.raises(mp.MarkpyError, match="has no finite value where"):
         model(f"phi ~ {terms}")
@@ -108,12 +110,18 @@ def test_an_offset_has_no_coefficient():
 
 @pytest.mark.parametrize("spline", ["bs(mass, 4)", "ns(mass, 3)"])
 def test_splines_extend_past_their_range(spline):
-    assert model(f"phi ~ {spline}").fit().predict("phi", {"mass": [0, 99]})["estimate"].notna().all()
+    assert (
+        model(f"phi ~ {spline}").fit().predict("phi", {"mass": [0, 99]})["estimate"].notna().all()
+    )
 
 
 def test_awkward_column_names():
     named = {"age.class": [1.0, 2], "I": [1.0, 2, 4], "log": [1.0, 5, 2, 3], "C": ["u", "v"]}
-    found = columns("log(age.class) + I(I^2) + log(log) + C + `wing (mm)`", **named, **{"wing (mm)": [3.0, 1, 1]})
+    found = columns(
+        "log(age.class) + I(I^2) + log(log) + C + `wing (mm)`",
+        **named,
+        **{"wing (mm)": [3.0, 1, 1]},
+    )
     assert found[1:] == ["log(age.class)", "I(I^2)", "log(log)", "Cv", "`wing (mm)`"]
 
 
@@ -127,7 +135,9 @@ def test_built_in_variables():
     data = histories({"1110": 3, "0101": 2, "1000": 4}, begin=2000, intervals=[1, 2, 0.5])
     terms = "time + Time + occasion + cohort + Cohort + Age"
     both = mp.CJS(f"phi ~ {terms}, p ~ {terms}", data)
-    phi, p = (both.design_data(name).drop(columns="fix").to_numpy().tolist() for name in ("phi", "p"))
+    phi, p = (
+        both.design_data(name).drop(columns="fix").to_numpy().tolist() for name in ("phi", "p")
+    )
     assert phi[:3] == [[2000, 0, 1, 2000, 0, 0], [2001, 1, 2, 2000, 0, 1], [2001, 1, 2, 2001, 1, 0]]
     assert p[:3] == [[2001, 0, 2, 2000, 0, 1], [2003, 2, 3, 2000, 0, 3], [2003, 2, 3, 2001, 1, 2]]
 

@@ -1,0 +1,154 @@
+"""`Encounters`: a study as users hold it."""
+
+import textwrap
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from markpy.data import m_array
+from markpy.data.levels import label, plain_number
+from markpy.data.readers.options import Options
+from markpy.data.study import Study
+from markpy.errors import MarkpyError, known_options, listing
+
+
+class Encounters:
+    """Encounter histories and their covariates. `markpy.read` makes one, and it never changes."""
+
+    __slots__ = ("_study",)
+    _study: Study
+
+    def __init__(self, study: Study) -> None:
+        if not isinstance(study, Study):
+            raise MarkpyError("To make Encounters from a file or a DataFrame, call mp.read.")
+        object.__setattr__(self, "_study", study)
+
+    @classmethod
+    @known_options
+    def from_m_array(
+        cls,
+        released: Any,
+        recaptures: Any,
+        begin: float | None = None,
+        *,
+        intervals: Any = None,
+        by_time: Any = None,
+        live_dead: bool = False,
+    ) -> "Encounters":
+        """From the number released on each occasion, and when they were next caught.
+
+        Each row of `recaptures` starts at the occasion after its release, or is padded with zeros
+        to that point. With `live_dead=True` it is a recovery matrix, whose rows start with the
+        interval after release. The other options are those of `read`.
+        """
+        options = Options(
+            begin=begin, intervals=intervals, by_time=by_time, live_dead=bool(live_dead)
+        )
+        return cls(m_array.study_from(released, recaptures, options))
+
+    @property
+    def n_animals(self) -> int | float:
+        """For an m-array, the releases that were not recaptures."""
+        study = self._study
+        total = study.freq.sum()
+        if not study.has_histories:
+            early = study.lost & (study.last < study.n_occasions - 1)
+            again = np.bincount(study.last, study.freq * early, study.n_occasions)
+            total = (np.bincount(study.first, study.freq, study.n_occasions) - again).clip(0).sum()
+        return plain_number(total)
+
+    @property
+    def n_occasions(self) -> int:
+        return self._study.n_occasions - (self._study.recovered is not None)
+
+    def m_array(self) -> pd.DataFrame:
+        """The number released on each occasion, and the numbers next caught on each later one."""
+        return m_array.m_array(self._study)
+
+    def to_frame(self) -> pd.DataFrame:
+        """A wide table, which `read` takes back with the same options."""
+        study = self._study
+        if not study.has_histories:
+            raise MarkpyError("An m-array has no individual histories. Use m_array() instead.")
+        columns: dict[str, Any] = {}
+        if study.origin.unit == "animal" and "id" not in study.covariates:
+            columns["id"] = study.origin.labels.astype(str)
+        columns |= {"ch": study.histories(), "freq": np.where(study.lost, -study.freq, study.freq)}
+        if not (study.freq % 1).any():
+            columns["freq"] = columns["freq"].astype(np.int64)
+        columns |= {name: study.covariates[name].array for name in study.covariates}
+        for name, covariate in study.varying.items():
+            for at, values in enumerate(covariate.values.T[: self.n_occasions], 1):
+                codes = np.nan_to_num(values, nan=-1).astype(int)
+                levels = covariate.levels
+                columns[f"{name}{'_' * name[-1].isdigit()}{at}"] = (
+                    values if levels is None else pd.Categorical.from_codes(codes, levels)
+                )
+        return pd.DataFrame(columns, copy=True)
+
+    def __setattr__(self, name: str, value: Any) -> None:
+        raise AttributeError(
+            "Encounters cannot be changed. Read the data again with other options."
+        )
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return type(self), (self._study,)
+
+    def __repr__(self) -> str:
+        study, times = self._study, self._study.times[: self.n_occasions]
+        kind = "Encounters" if study.has_histories else "An m-array"
+        lines = [
+            f"{kind} of {self.n_animals:,} animals on {self.n_occasions} occasions "
+            f"({label(times[0])} to {label(times[-1])})",
+            *(f"{name}: {text}" for name, text in _facts(study).items() if text),
+            *study.notes,
+            *(
+                f"Not usable as it is: {problem}"
+                for name, problem in study.unusable.items()
+                if name in (*study.covariates, *study.varying)
+            ),
+        ]
+        return "\n".join(textwrap.fill(line, 100, subsequent_indent="  ") for line in lines)
+
+
+def study_of(data: Any) -> Study:
+    if not isinstance(data, Encounters):
+        raise MarkpyError(
+            f"The data must be Encounters, not {type(data).__name__}. Pass your file or "
+            "DataFrame through mp.read first."
+        )
+    return data._study
+
+
+def _facts(study: Study) -> dict[str, str]:
+    def count(animals: np.ndarray) -> str:
+        return f"{plain_number(study.freq @ animals):,}" if animals.any() else ""
+
+    def levels(name: str) -> str:
+        column = study.covariates[name].array
+        return listing(
+            f"{label(level)} {count(column == level)}" for level in column.categories[:50]
+        )
+
+    def described(name: str) -> str:
+        column = study.covariates[name]
+        missing = f"; missing for {count(column.isna().to_numpy())}" * bool(column.isna().any())
+        if isinstance(column.dtype, pd.CategoricalDtype):
+            return f"{name} ({listing(map(label, column.cat.categories), 4)}{missing})"
+        return f"{name} ({column.min():.6g} to {column.max():.6g}{missing})"
+
+    whole = study.has_histories
+    return {
+        "Intervals": listing(map(label, study.intervals)) if (study.intervals != 1).any() else "",
+        "Caught per occasion": listing(map(label, study.freq @ study.seen), 20) if whole else "",
+        "Caught again": count(study.last > study.first) if whole else "",
+        "Lost on capture": count(study.lost) if whole else "",
+        "Found dead": "" if study.recovered is None else count(study.recovered >= 0),
+        "States": listing(study.states) if len(study.states) > 1 else "",
+        "Code for an unknown state": study.unknown or "",
+        "Groups": "; ".join(f"{name} ({levels(name)})" for name in study.groups),
+        "Covariates": listing(described(n) for n in study.covariates if n not in study.groups),
+        "Time-varying covariates": listing(study.varying),
+        "Occasion covariates": listing(study.by_time),
+    }

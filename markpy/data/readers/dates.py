@@ -1,0 +1,74 @@
+"""Dates in their usual spellings. Day-first or month-first is never guessed."""
+
+import re
+import warnings
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from markpy.errors import MarkpyError
+
+_DAY_OR_MONTH_FIRST = re.compile(r"(\d{1,2})[-/. ]+(\d{1,2})[-/. ]+(\d{4}|\d{2})\b(.*)")
+_YEAR_FIRST = re.compile(r"\d{4}[-/.]\d{1,2}([-/.]\d{1,2}([ T].*)?)?|(19|20)\d{6}")
+_MONTH = "jan|feb|mar|apr|may|jun|jul|aug|sep|oct|nov|dec"
+_NAMED_MONTH = re.compile(rf"(?=.*({_MONTH}))(?=.*(\d{{4}}|\d\D+\d)).*", re.I)
+_EPOCH = pd.Timestamp("1970-01-01")
+
+
+def looks_like_date(text: str) -> bool:
+    forms = (_DAY_OR_MONTH_FIRST, _YEAR_FIRST, _NAMED_MONTH)
+    return len(text) < 60 and any(form.fullmatch(text) for form in forms)
+
+
+def day_order(texts: Any, dayfirst: Any, name: str) -> bool:
+    """Whether the day comes first, as the option or the dates themselves show."""
+    if dayfirst is not None:
+        if not isinstance(dayfirst, bool):
+            raise MarkpyError(f"dayfirst must be True or False, not {dayfirst!r}.")
+        return dayfirst
+    found = [match for text in texts if (match := _DAY_OR_MONTH_FIRST.fullmatch(text))]
+    day, month = (next((m[0] for m in found if int(m[at]) > 12), None) for at in (1, 2))
+    if day and month:
+        raise MarkpyError(
+            f"{name} mixes day-first dates ({day}) with month-first ones ({month}). Write them "
+            "all as year-month-day."
+        )
+    doubtful = next((m[0] for m in found if int(m[1]) != int(m[2])), None)
+    if doubtful and not day and not month:
+        raise MarkpyError(
+            f"The date {doubtful} in {name} could be day-first or month-first, and no other date "
+            "settles it. Pass dayfirst=True or dayfirst=False."
+        )
+    return bool(day)
+
+
+def as_days(texts: Any, dayfirst: bool) -> np.ndarray:
+    """Days since 1970, or NaN for what is no date."""
+    spelt = [_year_first(text, dayfirst) if looks_like_date(text) else "" for text in texts]
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore")
+        moments = pd.to_datetime(spelt, format="ISO8601", errors="coerce", utc=True)
+        days = ((moments.tz_localize(None) - _EPOCH) / pd.Timedelta(days=1)).to_numpy(float).copy()
+        for at in np.flatnonzero(np.isnan(days)):
+            # The free-form parser would swap a month of 13 with the day.
+            if not re.match(r"\d{4}[-/.](1[3-9]|[2-9]\d)", spelt[at]):
+                moment = pd.to_datetime(spelt[at], errors="coerce", utc=True, dayfirst=False)
+                if moment is not pd.NaT:
+                    days[at] = (moment.tz_localize(None) - _EPOCH) / pd.Timedelta(days=1)
+    return days
+
+
+def date_label(days: float) -> str:
+    moment = (_EPOCH + pd.Timedelta(seconds=round(days * 86_400))).isoformat(" ")
+    return str(moment.removesuffix(" 00:00:00"))
+
+
+def _year_first(text: str, dayfirst: bool) -> str:
+    found = _DAY_OR_MONTH_FIRST.fullmatch(text)
+    if not found:
+        return text
+    day, month = (found[1], found[2]) if dayfirst else (found[2], found[1])
+    year = int(found[3])
+    year += 0 if len(found[3]) == 4 else 2000 if year < 69 else 1900  # as POSIX has it
+    return f"{year:04}-{month:0>2}-{day:0>2}{found[4]}"

@@ -1,0 +1,277 @@
+"""MARK's .inp files: a history, a frequency per group and any covariates, then a semicolon."""
+
+import itertools
+import math
+import re
+from collections import Counter
+from collections.abc import Mapping
+from dataclasses import dataclass, field, replace
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from markpy.data.levels import as_number
+from markpy.data.readers.options import Options, as_list, as_names
+from markpy.data.readers.sheet import Sheet, clean
+from markpy.data.study import Origin
+from markpy.errors import MarkpyError
+
+Record = tuple[int, list[str]]  # its first line, and its words
+_KEYWORD = re.compile(r"\s*(proc\s|glabel\s*\(|time\s+interval|strata\s*=|[a-z ]+group\s*=)", re.I)
+_RECORD = re.compile(
+    r"^\s*[0-9A-Za-z.]+[ \t]+-?\d[-\d. \t]*;|^\s*[0-9.]{2,}(\s|$)|^\s*proc\s", re.M
+)
+
+
+def without_comments(text: str, name: str) -> str:
+    """Each comment becomes blank, so that line numbers stay."""
+    pieces, at = [], 0
+    while (start := text.find("/*", at)) >= 0:
+        end = text.find("*/", start + 2)
+        comment = text[start + 2 : end]
+        inner = comment.find("/*")
+        if end < 0 or (
+            inner >= 0 and _RECORD.search(comment[:inner].partition("\n")[2] or comment[:inner])
+        ):
+            raise MarkpyError(
+                f"The comment that opens on line {text.count(chr(10), 0, start) + 1} of {name} is "
+                "not closed, so it would hide records. End it with */."
+            )
+        pieces += [text[at:start], " " + "\n" * comment.count("\n")]
+        at = end + 2
+    return "".join([*pieces, text[at:]])
+
+
+def looks_like_inp(text: str) -> bool:
+    start = text[:20_000].lstrip()
+    return start.startswith("/*") or bool(_RECORD.match(start) or _KEYWORD.match(start))
+
+
+@dataclass
+class _Header:
+    """What MARK's own statements say about the records."""
+
+    groups: int | None = None
+    labels: dict[int, str] = field(default_factory=dict)
+    intervals: list[str] | None = None
+    matrices: list[list[Record]] = field(default_factory=list)
+
+
+def read_inp(text: str, name: str, options: Options) -> tuple[Sheet, Options]:
+    """The file as a table of histories, and the options that describe that table."""
+    header = _Header()
+    records = _records(without_comments(text, name), name, header)
+    notes: list[str] = []
+    if header.matrices:
+        records = _recovery_records(header.matrices, name)
+        options, header.groups = replace(options, live_dead=True), len(header.matrices)
+    if not records:
+        raise MarkpyError(f"{name} has no records. Each is a history, a frequency and a semicolon.")
+    records = _mend_semicolons(records, text, name, notes)
+    width = len(records[0][1]) - 1
+    factors, covariates = _layout(records, width, header, name, options)
+    cells = np.array([words for _, words in records], object)
+    origin = Origin(name, "line", np.array([line for line, _ in records]))
+    n_groups = width - len(covariates)
+    names = [f"frequency {number + 1}" for number in range(n_groups)]
+    counts = Sheet.of(list(zip(names, cells.T[1:], strict=False)), origin, None, [])
+    counts.decimal = options.decimal
+    freq = (
+        np.column_stack([counts.numbers(column) for column in names])
+        if width
+        else np.ones((len(cells), 1))
+    )
+    # A record of no animals is kept once; an empty group's zero beside others says nothing.
+    row, group = np.nonzero(
+        (freq != 0) | (~freq.any(axis=1, keepdims=True) & (np.arange(freq.shape[1]) == 0))
+    )
+    columns: list[tuple[str, Any]] = [("ch", cells[row, 0]), ("freq", pd.Series(freq[row, group]))]
+    combinations = list(itertools.product(*factors.values()))
+    for at, (factor, levels) in enumerate(factors.items()):
+        values = np.array([combination[at] for combination in combinations], object)[group]
+        columns.append((factor, pd.Series(values if _all_text(levels) else values.tolist())))
+    columns += [(c, cells[row, 1 + n_groups + at]) for at, c in enumerate(covariates)]
+    if options.intervals is None and header.intervals:
+        options = replace(options, intervals=header.intervals)
+    sheet = Sheet.of(columns, origin.take(row), None, notes)
+    sheet.decimal = options.decimal
+    return sheet, replace(options, groups=list(factors), covariates=None)
+
+
+def _all_text(levels: list[Any]) -> bool:
+    return all(isinstance(level, str) for level in levels)
+
+
+def _records(text: str, name: str, header: _Header) -> list[Record]:
+    records: list[Record] = []
+    line = 1
+    for statement in text.split(";"):
+        start = line + statement.count("\n", 0, len(statement) - len(statement.lstrip()))
+        line += statement.count("\n")
+        words = statement.split()
+        if not words:
+            continue
+        if words[0][0].isdigit() or not _KEYWORD.match(statement):
+            (header.matrices[-1] if header.matrices else records).append((start, words))
+        elif not _note_statement(" ".join(words), f"line {start} of {name}", header):
+            break
+    return records
+
+
+def _note_statement(statement: str, place: str, header: _Header) -> bool:
+    """False once the data have ended and the models begin."""
+    lowered = statement.lower()
+    if lowered.startswith(("proc estimate", "proc stop")):
+        return False
+    if found := re.fullmatch(r"glabel ?\( ?(\d{1,6}) ?\) ?= ?(.+)", statement, re.I):
+        header.labels[int(found[1])] = found[2]
+    elif lowered.startswith("proc chmatrix"):
+        found = re.search(r"groups ?= ?(\d{1,6})\b", lowered)
+        header.groups = int(found[1]) if found else None
+    elif lowered.startswith("time interval"):
+        header.intervals = statement.replace("=", " ").split()[2:]
+    elif lowered.startswith("recovery matrix"):
+        header.matrices.append([])
+    elif not lowered.startswith(("proc title", "strata")):
+        kind = "nest survival" if "nest" in lowered else lowered.partition("group")[0].strip()
+        raise MarkpyError(
+            f"{place} starts {kind} data, which markpy does not read. It reads encounter "
+            "histories and recovery matrices; analyse these in MARK."
+        )
+    return True
+
+
+def _recovery_records(matrices: list[list[Record]], name: str) -> list[Record]:
+    """Each cell of each group's matrix as an LDLD history. The last row holds the releases."""
+    records = []
+    for group, rows in enumerate(matrices):
+        counts = [[as_number(word) for word in words] for _, words in rows]
+        if len(rows) < 2 or any(None in row for row in counts) or len(counts[-1]) != len(rows) - 1:
+            raise MarkpyError(
+                f"Recovery matrix {group + 1} of {name} must have a row of counts per release, "
+                "then one row with the numbers released, each ending in a semicolon."
+            )
+        size = len(counts[0])
+        for cohort, (line, _) in enumerate(rows[:-1]):
+            found, released = np.array(counts[cohort], float), float(counts[-1][cohort] or 0)
+            if len(found) == size and not found[:cohort].any():
+                found = found[cohort:]
+            if (
+                len(found) != size - cohort
+                or found.min() < 0
+                or found.sum() > released
+                or size > 500
+            ):
+                raise MarkpyError(
+                    f"Line {line} of {name} must have {size - cohort} recoveries that sum to no "
+                    f"more than the {released:g} released. Correct it."
+                )
+            for year, count in [*enumerate(found, cohort), (None, released - found.sum())]:
+                pairs = [f"{int(t == cohort)}{int(t == year)}" for t in range(size)]
+                freq = [repr(float(count * (other == group))) for other in range(len(matrices))]
+                records.append((line, ["".join(pairs), *freq]))
+    return records
+
+
+def _mend_semicolons(records: list[Record], text: str, name: str, notes: list[str]) -> list[Record]:
+    """Splits records that a missing semicolon joined, where the widths leave no doubt."""
+    length = len(records[0][1][0])
+    usual = Counter(len(words) for _, words in records)
+    width = min(usual, key=lambda size: (-usual[size], size))
+    lines = without_comments(text, name).split("\n") if len(usual) > 1 or len(records) < 3 else []
+    if len(records) < 3:
+        first = lines[records[0][0] - 1].split(";")[0].split()
+        if first and all(_splits(words, len(first), length) for _, words in records):
+            width = len(first)
+    mended = []
+    for line, words in records:
+        if len(words) == width:
+            mended.append((line, words))
+            continue
+        if not _splits(words, width, length):
+            raise MarkpyError(
+                f"The record on line {line} of {name} ({' '.join(words)[:60]}) has "
+                f"{len(words) - 1} values after its history, but others have {width - 1}. Check "
+                "its values and its semicolon, and put any other text inside /* and */."
+            )
+        filled = (at + 1 for at in range(line - 1, len(lines)) if lines[at].strip())
+        mended += [
+            (next(filled, line), words[at : at + width]) for at in range(0, len(words), width)
+        ]
+        if not notes:
+            notes.append(f"A semicolon is missing after the record on line {line}; all were read.")
+    return mended
+
+
+def _splits(words: list[str], width: int, length: int) -> bool:
+    return len(words) % width == 0 and all(len(word) == length for word in words[::width])
+
+
+def _layout(
+    records: list[Record], width: int, header: _Header, name: str, options: Options
+) -> tuple[dict[str, list[Any]], list[str]]:
+    """The grouping factors, the last varying fastest over the columns, and the covariates."""
+    covariates = as_names("covariates", options.covariates)
+    if (
+        options.groups is not None
+        and not isinstance(options.groups, Mapping)
+        and as_list("groups", options.groups)
+    ):
+        raise MarkpyError(
+            "For an .inp, groups names the frequency columns in order, as in "
+            "groups={'sex': ['Male', 'Female']}."
+        )
+    given = options.groups if isinstance(options.groups, Mapping) else {}
+    factors = {clean(factor): as_list("groups", levels) for factor, levels in given.items()}
+    n_groups = math.prod(map(len, factors.values())) if factors else header.groups
+    n_groups = n_groups if factors else n_groups or max(header.labels, default=None)
+    if n_groups is None and (options.covariates is not None or width <= 1):
+        n_groups = max(width - len(covariates), min(width, 1))
+    if n_groups is not None and not factors and options.covariates is None:
+        covariates = [f"covariate_{letter}" for letter in _letters(width - n_groups)]
+    if n_groups is None or n_groups + len(covariates) != width or (covariates and not n_groups):
+        raise _unsettled(records, width, name, n_groups, covariates)
+    if not factors and n_groups > 1:
+        levels = [header.labels.get(at, at) for at in range(1, n_groups + 1)]
+        return {
+            "group": levels if len(set(levels)) == n_groups else list(range(1, n_groups + 1))
+        }, covariates
+    if any(len(set(map(clean, levels))) < len(levels) for levels in factors.values()):
+        if len(factors) > 1:
+            raise MarkpyError(
+                "In groups=, list each factor's levels once; the last varies fastest."
+            )
+    elif len(factors) > 1 and n_groups == 0:
+        raise MarkpyError("In groups=, give each factor its levels.")
+    return factors, covariates
+
+
+def _letters(count: int) -> list[str]:
+    """Letters, since numbered columns would be read as one time-varying covariate."""
+    return ["".join(chr(97 + int(digit)) for digit in str(number)) for number in range(count)]
+
+
+def _unsettled(
+    records: list[Record], width: int, name: str, n_groups: int | None, covariates: list[str]
+) -> MarkpyError:
+    columns = zip(*(words[1:] for _, words in records[:5000]), strict=True)
+    whole = [all(re.fullmatch(r"-?\d+", word) for word in column) for column in columns]
+    likely = min(n_groups or max([*whole, False].index(False), 1), max(width, 1))
+
+    def call(count: int) -> str:
+        groups = (
+            f", groups={{'group': {[f'g{at + 1}' for at in range(count)]}}}" if count > 1 else ""
+        )
+        names = [f"x_{letter}" for letter in _letters(width - count)]
+        return f"mp.read({name!r}{groups}{f', covariates={names}' if names else ''})"
+
+    problem = "which could be groups or covariates"
+    if n_groups is not None:
+        problem = f"not the {n_groups} frequencies and {len(covariates)} covariates that were named"
+    other = f"\nor\n    {call(1 if likely > 1 else width)}" if width > 1 else ""
+    return MarkpyError(
+        f"{name} has {width} columns after each history, {problem}. Say which, with your own "
+        f"names, as in\n    {call(likely)}{other}\n"
+        "On the command line: --groups sex=Male,Female --covariates mass."
+    )

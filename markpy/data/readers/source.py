@@ -1,0 +1,42 @@
+"""Opens a path or a DataFrame as a table, by what it holds rather than by its extension."""
+
+import os
+from collections.abc import Collection
+from typing import Any
+
+import pandas as pd
+
+from markpy.data.readers import grid, r_data
+from markpy.data.readers.options import Options
+from markpy.data.readers.sheet import Sheet
+from markpy.data.text import decode, read_bytes
+from markpy.errors import MarkpyError, one_of
+
+
+def open_source(source: Any, keys: Collection[str], options: Options) -> Sheet | str:
+    """A table, or the text of a file that may still be one."""
+    if isinstance(source, pd.DataFrame):
+        options.refuse("encoding sheet", "a DataFrame")
+        return Sheet.of_frame(source)
+    if not isinstance(source, str | os.PathLike):
+        raise MarkpyError(f"The data must be a path or a DataFrame, not {type(source).__name__}.")
+    content, name = read_bytes(source), str(source)
+    if content.startswith(b"PK\x03\x04"):
+        return grid.workbook_sheet(content, name, keys, options.sheet)
+    if content.startswith(b"\xd0\xcf\x11\xe0"):
+        raise MarkpyError(f"{name} is an old Excel file. Save it as .xlsx or CSV.")
+    if name.lower().endswith((".rds", ".rda", ".rdata")):
+        return Sheet.of_frame(r_data.data_frame(content, name, options.sheet), name)
+    options.refuse("sheet", "a text file")
+    return decode(content, name, options.encoding)
+
+
+def as_table(opened: Sheet | str, name: str, keys: Collection[str], options: Options) -> Sheet:
+    sheet = grid.delimited_sheet(opened, name, keys) if isinstance(opened, str) else opened
+    if options.decimal is not None:
+        sheet.decimal = one_of("decimal", options.decimal, (".", ","))
+    return sheet
+
+
+def open_table(source: Any, keys: Collection[str], options: Options) -> Sheet:
+    return as_table(open_source(source, keys, options), str(source), keys, options)

@@ -1,0 +1,133 @@
+"""Tables with a row per history."""
+
+import itertools
+import re
+from dataclasses import replace
+
+import numpy as np
+import pandas as pd
+
+from markpy.data.levels import label
+from markpy.data.readers import assemble, histories
+from markpy.data.readers.options import Options, as_names
+from markpy.data.readers.sheet import Sheet, Values, is_blank
+from markpy.data.study import Study, Varying
+from markpy.errors import MarkpyError, listing, warn
+
+_NUMBERED = re.compile(r"(.*?)[._ ]?(\d+)")
+_OTHER_COUNTS = {"frequency", "count", "counts", "n", "freqs", "number"}
+
+
+def history_columns(sheet: Sheet, options: Options) -> list[str]:
+    """`ch`, or the one run of numbered columns that holds a mark per occasion."""
+    if options.ch is not None:
+        return [sheet.require(name, "ch") for name in as_names("ch", options.ch)]
+    if found := sheet.find("ch"):
+        return [found]
+    by_form = itertools.groupby(sheet.columns, lambda name: re.sub(r"\d+", "#", name.casefold()))
+    runs = [list(names) for form, names in by_form if "#" in form]
+    runs = [run for run in runs if len(run) > 1 and _holds_marks(sheet, run)]
+    if len(runs) > 1:
+        raise MarkpyError(
+            f"The occasions could be {' or '.join(listing(run, 3) for run in runs)}. Name their "
+            f"columns with ch=, as in ch={runs[0]!r}."
+        )
+    return runs[0] if runs else []
+
+
+def read_wide(sheet: Sheet, columns: list[str], options: Options) -> Study:
+    options.refuse("time state released dayfirst", "a table of histories")
+    rows, texts = sheet.text(columns[0]) if len(columns) == 1 else _joined(sheet, columns, options)
+    codes, states = histories.encode(rows, texts, sheet.origin, options)
+    recovered = None
+    if options.live_dead:
+        codes, recovered = histories.split_live_dead(codes, states, sheet.origin)
+    count = sheet.find("freq")
+    freq = sheet.numbers(count) if count else np.ones(len(sheet))
+    tag = sheet.find("id") if options.id is None else sheet.require(options.id, "id")
+    assemble.claim_columns(sheet, options)
+    others = sheet.others([*columns, count])
+    for name in others:
+        if not count and name.casefold() in _OTHER_COUNTS:
+            warn(
+                f"Each row is one animal, and '{name}' a covariate. If it counts them, call it freq."
+            )
+    covariates = {
+        name: sheet.factor(name) if name == tag else sheet.values(name) for name in others
+    }
+    study = assemble.study(codes, freq, covariates, sheet, options, recovered=recovered)
+    return _with_varying(replace(study, states=states.names, unknown=states.unknown), options)
+
+
+def _holds_marks(sheet: Sheet, run: list[str]) -> bool:
+    marks = {text for name in run for text in sheet.text(name)[1] if not is_blank(text)}
+    return all(len(mark) == 1 for mark in marks) and bool(marks & {"0", "1"})
+
+
+def _joined(sheet: Sheet, columns: list[str], options: Options) -> tuple[np.ndarray, np.ndarray]:
+    marks = []
+    for name in columns:
+        rows, texts = sheet.text(name)
+        blank = np.array([text != "." and is_blank(text) for text in texts])[rows]
+        sheet.refuse(blank, name, "Write 0 for not seen, or . for not sampled.")
+        marks.append(texts[rows])
+    sheet.notes.append(f"The columns {columns[0]} to {columns[-1]} were read as the occasions.")
+    numbers = [int(found[2]) for name in columns if (found := _NUMBERED.fullmatch(name[-30:]))]
+    steps = set(np.diff(numbers).tolist())
+    if (
+        options.ch is None
+        and min(steps, default=1) < 0
+        and len(set(map(len, re.findall(r"\D+", "".join(columns))))) <= 1
+    ):
+        raise MarkpyError(f"The columns {listing(columns)} are out of order. List them in ch=.")
+    if len(steps) > 1 and options.intervals is None:
+        warn(
+            f"{listing(columns, 4)} were taken as equally spaced. If they are not, pass intervals=."
+        )
+    return pd.factorize(np.array([",".join(row) for row in zip(*marks, strict=True)], object))
+
+
+def _with_varying(study: Study, options: Options) -> Study:
+    """Columns mass1 ... massT, or mass1981 ... as in RMark, become one covariate."""
+    families: dict[str, dict[str, str]] = {}
+    spellings: dict[str, str] = {}
+    for name in study.covariates:
+        found = _NUMBERED.fullmatch(name)
+        if found and found[1] and name not in study.groups and len(found[2]) < 10:
+            stem = spellings.setdefault(found[1].casefold(), found[1])
+            families.setdefault(stem, {})[str(int(found[2]))] = name
+    size = study.n_occasions - (study.recovered is not None)
+    by_number = [str(number) for number in range(1, study.n_occasions + 1)]
+    varying, used, unusable = {}, [], dict(study.unusable)
+    for stem, members in families.items():
+        fitting = [
+            labels
+            for labels in ([label(time) for time in study.times], by_number)
+            if members.keys() <= set(labels) and len(set(labels)) == len(labels)
+        ]
+        if len(members) < 2 or stem in study.covariates or stem in study.by_time:
+            continue
+        if not fitting or len(members) < size - 1:
+            unusable[stem] = (
+                f"{listing(members.values(), 4)} are not one covariate, because they do not match "
+                f"the {size} occasions. Name them {stem}1 to {stem}{size}."
+            )
+            continue
+        names = [members.get(time) for time in fitting[0]]
+        varying[stem] = _varying([study.covariates[name].array if name else None for name in names])
+        for name in filter(unusable.__contains__, members.values()):
+            unusable.setdefault(stem, unusable[name])
+        used += members.values()
+    covariates = study.covariates.drop(columns=used)
+    return replace(study, covariates=covariates, varying=varying, unusable=unusable)
+
+
+def _varying(columns: list[Values | None]) -> Varying:
+    size = max(len(column) for column in columns if column is not None)
+    filled = [np.full(size, np.nan) if column is None else column for column in columns]
+    if not any(isinstance(column, pd.Categorical) for column in filled):
+        return Varying(np.column_stack([np.asarray(column, float) for column in filled]))
+    cells = np.column_stack([np.asarray(column, object) for column in filled])
+    factor = Sheet.of_frame(pd.DataFrame({"all": cells.ravel()})).factor("all")
+    codes = np.where(factor.codes < 0, np.nan, factor.codes).reshape(cells.shape)
+    return Varying(codes, tuple(factor.categories))
