@@ -1,5 +1,6 @@
 """Capture-recapture analysis from formulas."""
 
+# ruff: noqa: F405
 from typing import TYPE_CHECKING, Any
 
 __version__ = "0.1.0"

@@ -1,5 +1,8 @@
 """The names that formulas reserve, and what a column with such a name is called there."""
 
+from collections import Counter
+from collections.abc import Iterable
+
 BUILT_IN = frozenset(
     ["time", "Time", "occasion", "age", "Age", "cohort", "Cohort", "group", "session", "mixture"]
 ) | {"stratum", "tostratum", "prevstratum", "c", "seen_before", "seen_now"}
@@ -7,3 +10,14 @@ BUILT_IN = frozenset(
 
 def formula_name(column: str) -> str:
     return f"animal_{column}" if column in BUILT_IN else column
+
+
+def spellings(columns: Iterable[str]) -> dict[str, str]:
+    """What formulas may call each column: its own name, or that in lower case if it is free."""
+    own = {formula_name(column): column for column in columns}
+    lowered = Counter(name.lower() for name in own)
+    return own | {
+        name.lower(): column
+        for name, column in own.items()
+        if lowered[name.lower()] == 1 and name.lower() not in BUILT_IN
+    }

@@ -9,6 +9,7 @@ import numpy as np
 import pandas as pd
 
 from markpy.data.distinct import distinct_rows
+from markpy.data.names import spellings
 
 # Entries of `Study.codes`. A capture in the k-th state (from 1) is k.
 NOT_SEEN = 0
@@ -107,6 +108,11 @@ class Study:
     def elapsed(self) -> np.ndarray:
         """Time since the first occasion, at each occasion."""
         return np.concatenate([[0.0], np.cumsum(self.intervals)])
+
+    @cached_property
+    def column_named(self) -> dict[str, str]:
+        """The covariate behind each name that a formula may use."""
+        return spellings([*self.covariates, *self.varying, *self.by_time, *self.unusable])
 
     def history(self, record: int) -> str:
         return str(self.take(np.array([record])).histories()[0])

@@ -78,6 +78,13 @@ def _marked_encoding(content: bytes) -> str | None:
 
 def _code_page(content: bytes, name: str) -> str:
     """A file does not say which code page it has. The choice affects only how letters look."""
+    lenient = content.decode("utf-8", "replace")
+    if len(re.findall("[^\x00-\x7f\ufffd]", lenient)) > lenient.count("\ufffd") / 4:
+        line = lenient.count("\n", 0, lenient.index("\ufffd")) + 1
+        raise MarkpyError(
+            f"{name} is partly UTF-8, but line {line} is not, so one word could be read in two "
+            "ways. Retype the odd letters there, or pass encoding=."
+        )
     try:
         text = content.decode("cp1252")
     except UnicodeError:

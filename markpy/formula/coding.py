@@ -44,8 +44,9 @@ def model_columns(terms: Terms, atoms: Mapping[Node, Atom]) -> list[ModelColumn]
             choices.append([(f"{atom}{suffix}", (atom, at)) for at, suffix in suffixes])
         if len(columns) + math.prod(map(len, choices)) > limits.DESIGN_COLUMNS:
             raise term[0].error(
-                f"With {':'.join(map(str, term))} the design has more than {limits.DESIGN_COLUMNS:,} "
-                "columns. Check that a tag or a measurement has not been read as a factor."
+                f"With {':'.join(map(str, term))} the design has more than "
+                f"{limits.DESIGN_COLUMNS:,} columns. Check that a tag or a measurement has not "
+                "been read as a factor."
             )
         for choice in itertools.product(*reversed(choices)):  # the first part varies fastest
             names, parts = zip(*reversed(choice), strict=True)

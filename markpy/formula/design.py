@@ -207,7 +207,7 @@ class Design:
             rows, ones = predictor.sketch(self.free_by_record)
         else:
             rows, ones = self._predictor({}, None).sketch(free)
-        kept = rows.any(axis=0)
+        kept = np.asarray(rows.any(axis=0))
         kept[len(self.columns) :] = True
         pairs = list(zip(self.columns, kept, strict=False))
         self.columns = [column for column, keep in pairs if keep]

@@ -15,6 +15,7 @@ from markpy.formula.values import (
     is_missing,
     logical,
     numeric,
+    raw,
 )
 
 MAX_SEQUENCE = 10_000
@@ -103,7 +104,7 @@ def _is_category(value: Value) -> bool:
 def _same_level(left: Value, right: Value) -> Factor | None:
     """Equality by level, or None where the two sides must be compared as numbers."""
     for factor, other in ((left, right), (right, left)):
-        is_constant = np.ndim(other.codes if isinstance(other, Factor) else other) == 0
+        is_constant = isinstance(other, Factor | np.ndarray) and raw(other).ndim == 0
         if isinstance(factor, Factor) and factor.codes.ndim and is_constant:
             (level,) = constants(other)
             code = Factor(np.array(0), (level,)).recoded(factor.levels).codes

@@ -51,9 +51,11 @@ def resolve(names: Iterable[Node], study: Study, parameter: Parameter) -> dict[s
         name = node.value
         if name in found or (name in CONSTANTS and name not in catalogue):
             continue
-        for column, problem in study.unusable.items():
-            if name == formula_name(column):
-                raise node.error(f"'{name}' cannot be used. {problem}")
+        column = study.column_named.get(name, "")
+        if column in study.unusable:
+            raise node.error(f"'{name}' cannot be used. {study.unusable[column]}")
+        if formula_name(column) in catalogue:
+            catalogue.setdefault(name, catalogue[formula_name(column)])
         if name not in catalogue and (single := _one_occasion(name, study)) is not None:
             catalogue[name] = partial(_per_record, parameter, single)
         if name not in catalogue:

@@ -34,5 +34,6 @@ def linear_test(
     factor = errors_of(np.eye(len(names))).factor
     model = SimpleNamespace(data=SimpleNamespace(param_names=names, cov_names=names))
     results = LikelihoodModelResults(model, params.to_numpy(), factor @ factor.T, use_t=False)
+    results.df_resid = np.inf  # read, but not used by tests on the normal scale
     pair = (constraint.coefs, constraint.constants.ravel())
     return results.t_test(pair) if test == "t" else results.wald_test(pair, scalar=True)

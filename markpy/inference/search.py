@@ -1,4 +1,4 @@
-"""Looks for the highest maximum, from seeded starts when a fit shows signs of there being several."""
+"""Looks for the highest maximum, from seeded starts if a fit shows signs of several."""
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass

@@ -2,6 +2,7 @@
 
 from abc import ABC, abstractmethod
 from collections.abc import Iterable, Mapping
+from dataclasses import replace
 from functools import cache, partial
 from typing import Any
 
@@ -161,6 +162,8 @@ class Model(ABC):
         defaults = {name: parameter.default for name, parameter in parameters.items()}
         blocks, size = {}, 0
         for name, submodel in submodels(statements, defaults).items():
+            if submodel.link == parameters[name].link:  # so that one model has one name
+                submodel = replace(submodel, link=None)
             design = Design(self._study, parameters[name], submodel)
             response = self._response(parameters[name], submodel)
             blocks[name] = Block(name, design, response, slice(size, size + len(design.columns)))
@@ -211,8 +214,9 @@ class Model(ABC):
             raise MarkpyError(
                 f"The history {self._study.history(impossible[0])} at "
                 f"{self._study.origin.describe(impossible[0])}{others} is impossible under the "
-                f"fixed values in: {'; '.join(map(str, fixes))}.{self._why_impossible(impossible[0])} "
-                "Correct the record, or free that cell."
+                "fixed values in: "
+                f"{'; '.join(map(str, fixes))}.{self._why_impossible(impossible[0])} Correct the "
+                "record, or free that cell."
             )
 
     def _why_impossible(self, record: int) -> str:

@@ -7,7 +7,6 @@ from dataclasses import dataclass
 import numpy as np
 
 from markpy.data.distinct import distinct_rows
-from markpy.data.names import formula_name
 from markpy.data.study import Study
 from markpy.formula.design import Design
 from markpy.formula.variables import Scope, group_factor
@@ -85,7 +84,7 @@ def histories_fingerprint(study: Study) -> str:
 def _splits_groups(design: Design, group: np.ndarray) -> bool:
     """Whether MARK would need an individual covariate for this design."""
     study = design.study
-    grouping = {"group", *map(formula_name, study.groups)}
+    grouping = {"group", *(n for n, column in study.column_named.items() if column in study.groups)}
     for name, variable in design.variables.items():
         if variable.by_cohort:
             if len(distinct_rows([group, *variable.keys], len(group))[0]) > group.max() + 1:

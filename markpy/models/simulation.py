@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Iterable
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 
@@ -36,7 +37,7 @@ def in_batches(draw: Callable[[np.ndarray], np.ndarray], animals: np.ndarray) ->
 
 def cells_at(table: np.ndarray, occasion: int, *positions: np.ndarray) -> np.ndarray:
     """Each animal's entry of a table, at an occasion and at its own position along further axes."""
-    index = [np.arange(len(table)), occasion, *positions]
+    index: list[Any] = [np.arange(len(table)), occasion, *positions]
     return table[
         tuple(at if size > 1 else 0 * at for at, size in zip(index, table.shape, strict=False))
     ]

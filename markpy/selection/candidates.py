@@ -21,7 +21,8 @@ def formulas_of(models: Any, common: str | None) -> list[str]:
     count = math.prod(map(len, choices)) if choices else 0
     if not 0 < count <= limits.MODELS:
         raise MarkpyError(
-            f"This set has {count:,} models; it must have from 1 to {limits.MODELS:,}. Write one such "
+            f"This set has {count:,} models; it must have from 1 to {limits.MODELS:,}. Write one "
+            "such "
             "as {'phi': ['1', 'time'], 'p': ['1', 'sex']}."
         )
     if common is not None:

@@ -55,7 +55,7 @@ def test_a_caret_inside_a_call_is_a_power():
 
 
 @pytest.mark.parametrize(
-    "terms", ["log(Age)", "sqrt(mass - 30)", "I(1 / Time)", "cut(mass, c(0, 30))"]
+    "terms", ["log(Age)", "sqrt(mass - 30)", "I(1 / Time)", "cut(mass, c(0, 28, 30))"]
 )
 def test_values_that_are_not_finite_are_errors(terms):
     with pytest.raises(mp.MarkpyError, match="has no finite value where"):

@@ -136,8 +136,9 @@ def _group(covariates: Mapping[str, Values], name: str, sheet: Sheet) -> pd.Cate
     factor = as_factor(covariates[name])
     if factor.isna().any():
         raise MarkpyError(
-            f"The group '{name}' is missing for {sheet.origin.describe(int(factor.isna().argmax()))} "
-            f"({factor.isna().sum():,} in all). Fill it in, or give those a level such as 'unknown'."
+            f"The group '{name}' is missing for "
+            f"{sheet.origin.describe(int(factor.isna().argmax()))} ({factor.isna().sum():,} in "
+            "all). Fill it in, or give those a level such as 'unknown'."
         )
     return factor
 

@@ -31,7 +31,8 @@ def delimited_sheet(text: str, name: str, keys: Collection[str]) -> Sheet:
     """`keys` are column names that mark the header, if the table has any of them."""
     delimiter = max(_DELIMITERS, key=lambda mark: _fitness(_sample(text, mark), keys, mark))
     reader = _reader(text, delimiter)
-    rows, lines = [], [1]
+    rows: list[Row] = []
+    lines = [1]
     try:
         for row in reader:
             rows.append(tuple(row))

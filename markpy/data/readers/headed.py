@@ -1,4 +1,4 @@
-"""E-SURGE's headed format: H: for each occasion, S: for counts, RC: for removals, COV: for the rest."""
+"""E-SURGE's headed format: H: occasions, S: counts, RC: removals and COV: covariates."""
 
 import re
 

@@ -209,9 +209,9 @@ def _column(sheet: Sheet, options: Options, role: str) -> str:
     found = sheet.find(role) if named is None else sheet.require(named, role)
     if found is None:
         raise MarkpyError(
-            f"{sheet.origin.source} has the columns {listing(sheet.columns, 30)}, and none is called "
-            f"'ch' or '{role}'. For a row per history, name the histories' column with ch=. For a "
-            "row per capture, name the tag with id= and the occasion with time=."
+            f"{sheet.origin.source} has the columns {listing(sheet.columns, 30)}, and none is "
+            f"called 'ch' or '{role}'. For a row per history, name the histories' column with ch=. "
+            "For a row per capture, name the tag with id= and the occasion with time=."
         )
     return found
 
@@ -250,7 +250,11 @@ def _occasions(
                 f"{gaps.min():g} to {gaps.max():g} days. Pass intervals= to use their lengths.",
             )
         return occasion, tuple(map(dates.date_label, distinct)), None
-    if unsettled and gaps.min() == 1 < gaps.max() and not (distinct % 1).any():
+    if options.intervals is None and 15_000 < distinct[0] < distinct[-1] < 60_000:
+        _report(
+            sheet, f"{name} looks like a spreadsheet's dates. Its gaps, in days, are the intervals."
+        )
+    elif unsettled and gaps.min() == 1 < gaps.max() and not (distinct % 1).any():
         _report(
             sheet,
             f"Nothing was caught at time {listing(map(label, distinct[:-1][gaps > 1] + 1), 6)}, so "

@@ -1,6 +1,7 @@
 """Numbers as people and spreadsheets write them."""
 
 import re
+import unicodedata
 from collections.abc import Iterable
 
 import numpy as np
@@ -53,7 +54,7 @@ def parse_numbers(texts: np.ndarray, mark: str) -> np.ndarray:
 
 
 def _number(text: str, mark: str) -> float:
-    text = text.replace("\u2212", "-")
+    text = unicodedata.normalize("NFKC", text).replace("\u2212", "-")
     if not _PATTERNS[mark].fullmatch(text):
         return np.nan
     return float(re.sub(rf"[^-+\deE{mark}]", "", text).replace(mark, "."))

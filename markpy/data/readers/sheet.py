@@ -4,7 +4,7 @@ import datetime
 import unicodedata
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field
-from typing import Any
+from typing import Any, TypeAlias
 
 import numpy as np
 import pandas as pd
@@ -14,7 +14,7 @@ from markpy.data.readers.numbers import could_be_thousands, decimal_marks, parse
 from markpy.data.study import Origin
 from markpy.errors import MarkpyError, listing, suggestion
 
-Values = np.ndarray | pd.Categorical  # float64, or a factor in level order
+Values: TypeAlias = np.ndarray | pd.Categorical  # float64, or a factor in level order
 _BLANKS = {"", "NA", "N/A", "n/a", "NaN", "nan", "NULL", "null", "#N/A", "<NA>", ".", "NaT"}
 _BLANK_NUMBERS = {"na", "none", "-", "--", "?", "\u2013", "\u2014", "nd", "missing"}
 _TRUE = {"1", "true", "t", "yes", "y", "released", "wahr", "vrai"}

@@ -50,7 +50,8 @@ def read_wide(sheet: Sheet, columns: list[str], options: Options) -> Study:
     for name in others:
         if not count and name.casefold() in _OTHER_COUNTS:
             warn(
-                f"Each row is one animal, and '{name}' a covariate. If it counts them, call it freq."
+                f"Each row is one animal, and '{name}' a covariate. If it counts them, call it "
+                "freq."
             )
     covariates = {
         name: sheet.factor(name) if name == tag else sheet.values(name) for name in others
@@ -98,7 +99,8 @@ def _with_varying(study: Study, options: Options) -> Study:
             families.setdefault(stem, {})[str(int(found[2]))] = name
     size = study.n_occasions - (study.recovered is not None)
     by_number = [str(number) for number in range(1, study.n_occasions + 1)]
-    varying, used, unusable = {}, [], dict(study.unusable)
+    varying, unusable = {}, dict(study.unusable)
+    used: list[str] = []
     for stem, members in families.items():
         fitting = [
             labels
