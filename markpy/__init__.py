@@ -6,6 +6,7 @@ from typing import TYPE_CHECKING, Any
 __version__ = "0.1.0"
 __all__ = [
     "CJS",
+    "ArnasonSchwarz",
     "Encounters",
     "Fit",
     "MarkpyError",

@@ -6,6 +6,7 @@ from markpy.data.read import read as read
 from markpy.errors import MarkpyError as MarkpyError
 from markpy.errors import MarkpyWarning as MarkpyWarning
 from markpy.inference.fit import Fit as Fit
+from markpy.models.arnason_schwarz import ArnasonSchwarz as ArnasonSchwarz
 from markpy.models.cjs import CJS as CJS
 from markpy.models.families import fit as fit
 from markpy.selection.select import select as select

@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 
 from markpy.data import m_array
+from markpy.data.classes import as_classes
 from markpy.data.levels import label, plain_number
 from markpy.data.readers.options import Options
 from markpy.data.study import Study
@@ -86,6 +87,14 @@ class Encounters:
                     values if levels is None else pd.Categorical.from_codes(codes, levels)
                 )
         return pd.DataFrame(columns, copy=True)
+
+    def cut(self, name: str, breaks: Any, labels: Any = None) -> "Encounters":
+        """Multistate data whose states are classes of a measured covariate.
+
+        `breaks` are the values at which each higher class starts, or a number of equally full
+        classes. A capture without a measurement is in an unknown state.
+        """
+        return Encounters(as_classes(study_of(self), name, breaks, labels))
 
     def __setattr__(self, name: str, value: Any) -> None:
         raise AttributeError(

@@ -1,10 +1,12 @@
 """The cells of one parameter: classes of animals, by time, by the family's own axes."""
 
+import math
 from collections.abc import Iterable, Mapping
 from functools import cached_property
 
 import numpy as np
 
+from markpy import limits
 from markpy.data.distinct import distinct_rows
 from markpy.data.levels import label
 from markpy.data.study import NOT_SAMPLED, Study
@@ -39,8 +41,15 @@ class Cells:
             for dimension, axis in enumerate(parameter.axes, TIME + 1)
             if axis.always
         ]
-        self.shape = np.broadcast_shapes(*shapes)
-        self.exists = np.ones(self.shape, bool)
+        absent = np.array(False) if parameter.absent is None else parameter.absent
+        self.shape = np.broadcast_shapes(*shapes, absent.shape)
+        limits.within(
+            math.prod(self.shape),
+            limits.DESIGN_CELLS,
+            f"cells of {parameter.name}",
+            "Use fewer factors, or pool occasions.",
+        )
+        self.exists = np.ones(self.shape, bool) & ~absent
         if self.by_cohort:
             applies = parameter.timing.applies(self.occasions, parameter.along(0, self._marked))
             self.exists &= reduce_to(applies, self.shape, np.logical_or)

@@ -155,7 +155,15 @@ class Design:
                 0, self._everyone >= 0
             )
             evaluator = self._record_evaluator(conditions, self.cells.needed)
-        return fixed_table(self.submodel.fixes, evaluator, modelled, self.parameter)
+        fixed = fixed_table(self.submodel.fixes, evaluator, modelled, self.parameter)
+        totals = np.nansum(fixed, axis=-1, keepdims=True)
+        if self.parameter.reference is not None and (totals > 1 + 1e-9).any():
+            raise self.submodel.fixes[-1].target.node.error(
+                f"The fixed values of {self.parameter.name} sum to {totals.max():g} "
+                f"{self.cells.describe(totals == totals.max(), self._fixed_by_record)}. "
+                "They must sum to 1 or less."
+            )
+        return fixed
 
     def _require_values(self, names: Iterable[str], needed: np.ndarray | None = None) -> None:
         for name in names:

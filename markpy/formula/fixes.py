@@ -4,6 +4,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from markpy.errors import warn
 from markpy.formula.evaluate import Evaluator
 from markpy.formula.nodes import Node
 from markpy.formula.parameter import Parameter
@@ -43,8 +44,21 @@ def fixed_table(
                     "that cell, choose another reference with the option reference=."
                 )
             raise where.error(f"This condition matches no cell of {parameter.name}. {hint}")
+        if parameter.reference is not None:
+            _warn_if_reference_meant(matched, parameter.reference, modelled, where)
         matched = matched & modelled
         if (matched & (np.abs(fixed - fix.value) > 0)).any():
             raise where.error("An earlier statement fixes some of these cells to another value.")
         fixed = np.where(matched, fix.value, fixed)
     return fixed
+
+
+def _warn_if_reference_meant(
+    matched: np.ndarray, reference: np.ndarray, modelled: np.ndarray, where: Node
+) -> None:
+    spared = (modelled & ~matched).any(axis=-1)
+    if ((matched & reference).any(axis=-1) & spared).any():
+        warn(
+            f"{where} also matches a reference cell, such as staying, which is never fixed: it "
+            "takes what the others leave. To fix it too, choose another with reference=."
+        )

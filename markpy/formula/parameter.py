@@ -53,6 +53,7 @@ class Parameter:
     joint_variables: Mapping[str, Column] = field(default_factory=dict)
     # For shares that sum to 1 along the last axis: the cells that take what the others leave.
     reference: np.ndarray | None = None
+    absent: np.ndarray | None = None  # cells that cannot occur, whose value is 0
     is_probability: bool = True
     per_unit_time: bool = False  # raised to the interval's length, as survival is
 

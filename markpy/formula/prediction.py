@@ -26,13 +26,13 @@ class CellRows:
 
     @classmethod
     def of(cls, design: Design, frame: Frame, size: int) -> "CellRows":
-        tables, is_reference, pick = _with_siblings(design, frame, size)
-        fixed = np.full(is_reference.shape, np.nan)
+        tables, preset, pick = _with_siblings(design, frame, size)
+        fixed = np.full(preset.shape, np.nan)
         for fix in design.submodel.fixes:
             if all(name in tables for name in design.names_in(fix.conditions)):
                 matched = matches(fix.conditions, Evaluator(tables, design.learned))
                 fixed = np.where(matched, fix.value, fixed)
-        fixed = np.where(is_reference, REFERENCE, fixed)
+        fixed = np.where(np.isnan(preset), fixed, preset)
         free = np.isnan(fixed)
 
         atoms = design.evaluate(design.terms.atoms, tables)
@@ -72,11 +72,11 @@ class CellRows:
 def _with_siblings(
     design: Design, frame: Frame, size: int
 ) -> tuple[dict[str, Column], np.ndarray, np.ndarray]:
-    """The variables by row and sibling, which siblings are references, and each row's own."""
+    """The variables by row and sibling, the siblings' preset values, and each row's own."""
     parameter = design.parameter
     tables = {name: like(column, raw(column)[:, None]) for name, column in frame.items()}
     if parameter.reference is None:
-        return tables, np.zeros((size, 1), bool), np.zeros(size, int)
+        return tables, np.full((size, 1), np.nan), np.zeros(size, int)
     last = parameter.axes[-1]
     pick = raw(frame[last.name])
     siblings = np.arange(parameter.reference.shape[-1])
@@ -93,4 +93,6 @@ def _with_siblings(
         if name in frame:
             own = siblings == pick[:, None]
             tables[name] = like(column, np.where(own, raw(tables[name]), across(raw(column))))
-    return tables, across(parameter.reference), pick
+    absent = False if parameter.absent is None else across(parameter.absent)
+    preset = np.where(across(parameter.reference), REFERENCE, np.where(absent, 0.0, np.nan))
+    return tables, preset, pick

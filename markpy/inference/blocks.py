@@ -37,16 +37,12 @@ class Block:
         fixed = layout.fixed
         if parameter.reference is not None:
             fixed = np.where(parameter.reference, REFERENCE, np.nan if fixed is None else fixed)
+        if parameter.absent is not None:
+            fixed = np.where(parameter.absent, 0.0, np.nan if fixed is None else fixed)
         table = LinearTable(
             layout.predictor, self.response, fixed, self.coefficients, parameter.is_probability
         )
         return table, layout.rows
-
-    def by_record(self, params: np.ndarray, records: np.ndarray) -> np.ndarray:
-        """The values that a kernel would take, with a row per record."""
-        table, rows = self.table(records)
-        with np.errstate(all="ignore"):
-            return table.values(params).table[rows]
 
     @cached_property
     def reals(self) -> Estimand:

@@ -13,7 +13,9 @@ from markpy.inference.criteria import small_sample_penalty
 from markpy.inference.estimates import Estimand, stack
 from markpy.inference.hypotheses import linear_test
 from markpy.inference.identifiability import BOUNDARY, CONFOUNDED, Errors, Uncertainty
+from markpy.inference.paths import Mode
 from markpy.inference.summary import Summary, summarise
+from markpy.inference.transitions import transition_matrix
 
 if TYPE_CHECKING:
     from markpy.models.base import Model
@@ -103,6 +105,31 @@ class Fit:
         """One parameter's real estimates at each row of `newdata`, a DataFrame or a dict."""
         block = self.model._compiled.block(name)
         return self._estimate(block.reals if newdata is None else block.reals_at(newdata))
+
+    def transition_matrix(self, **at: Any) -> pd.DataFrame:
+        """psi as a table of states left by states reached, at the given values of its variables."""
+        return transition_matrix(self, at)
+
+    def smoothed(self, animals: Any = None) -> pd.DataFrame:
+        """For each animal and time: its chance of being alive, and of each state or its covariate.
+
+        Animals are named by their tag, or else by their line of the file or row of the table.
+        """
+        return self.model._paths(self._solution.params, Mode.EXPECT, animals)
+
+    def most_likely_paths(self, animals: Any = None) -> pd.DataFrame:
+        """The single most probable course of each animal's life."""
+        return self.model._paths(self._solution.params, Mode.BEST, animals)
+
+    def draw_paths(
+        self, draws: int = 1, seed: int | None = None, animals: Any = None
+    ) -> pd.DataFrame:
+        """Random courses of each animal's life, given its history and the estimates."""
+        return self.model._paths(self._solution.params, Mode.DRAW, animals, seed, draws)
+
+    def loglike_by_animal(self) -> pd.DataFrame:
+        """Each record's history, frequency and the log-likelihood of one such animal."""
+        return self.model._loglikes(self._solution.params)
 
     def t_test(self, r_matrix: Any) -> Any:
         """statsmodels' test of each linear hypothesis, such as "phi:sexM = 0"."""

@@ -25,17 +25,17 @@ from markpy.inference.blocks import Block, Compiled
 from markpy.inference.fit import Fit
 from markpy.inference.likelihood import Likelihood
 from markpy.inference.ml import generator, maximise
+from markpy.inference.paths import Mode
 from markpy.inference.search import Effort
 from markpy.inference.surface import Surface
 from markpy.inference.threads import serial_blas
-from markpy.models import records
+from markpy.models import animals, records
 
 
 class Model(ABC):
     """A formula compiled against a study. Each family supplies its parameters and its kernel."""
 
     _family: str
-    _effort = Effort()
     _pool: records.Pool
 
     def __init__(self, formula: str, data: Encounters, **options: Any) -> None:
@@ -73,7 +73,7 @@ class Model(ABC):
         starts = self._starts() if start is None else [self._start_from(start)]
         random = generator(seed)
         return Fit(
-            self, maximise(self._compiled, method, starts, restarts, self._effort, random, count)
+            self, maximise(self._compiled, method, starts, restarts, self._effort(), random, count)
         )
 
     def loglike(self, params: Any) -> float:
@@ -126,10 +126,23 @@ class Model(ABC):
     @abstractmethod
     def _simulate(self, params: np.ndarray, random: np.random.Generator) -> Study: ...
 
+    @abstractmethod
+    def _hidden_paths(
+        self, params: np.ndarray, records: np.ndarray, mode: Mode, random: np.random.Generator
+    ) -> pd.DataFrame: ...
+
+    _paths = animals.paths
+    _loglikes = animals.loglikes
+
+    def _effort(self) -> Effort:
+        return Effort()
+
     def _typical(self, parameter: Parameter) -> float:
         """A real value to start from."""
         if parameter.per_unit_time:
-            return max(0.7 ** (1 / np.median(self._study.intervals)), 0.01)
+            return max(
+                0.7 ** (1 / np.median(self._study.intervals[self._study.intervals > 0])), 0.01
+            )
         return 0.5 if parameter.reference is None else 0.5 / parameter.reference.shape[-1]
 
     def _starts(self) -> list[np.ndarray]:
@@ -162,13 +175,18 @@ class Model(ABC):
         defaults = {name: parameter.default for name, parameter in parameters.items()}
         blocks, size = {}, 0
         for name, submodel in submodels(statements, defaults).items():
-            if submodel.link == parameters[name].link:  # so that one model has one name
-                submodel = replace(submodel, link=None)
-            design = Design(self._study, parameters[name], submodel)
-            response = self._response(parameters[name], submodel)
-            blocks[name] = Block(name, design, response, slice(size, size + len(design.columns)))
-            size += len(design.columns)
+            blocks[name] = self._block(parameters[name], submodel, size)
+            size = blocks[name].coefficients.stop
         return blocks
+
+    def _block(self, parameter: Parameter, submodel: Submodel, start: int = 0) -> Block:
+        if submodel.link == parameter.link:  # so that one model has one name
+            submodel = replace(submodel, link=None)
+        elif submodel.link == "mlogit" and parameter.reference is None:
+            submodel = replace(submodel, link="logit")
+        design = Design(self._study, parameter, submodel)
+        coefficients = slice(start, start + len(design.columns))
+        return Block(parameter.name, design, self._response(parameter, submodel), coefficients)
 
     def _response(self, parameter: Parameter, submodel: Submodel) -> Response:
         link, intervals = submodel.link or parameter.link, self._study.intervals

@@ -7,21 +7,21 @@ import numpy as np
 from markpy._cython.cjs import expected_counts
 from markpy.data.encounters import Encounters
 from markpy.data.levels import label
-from markpy.data.study import NOT_SAMPLED, Study
+from markpy.data.study import Study
 from markpy.errors import MarkpyError, known_options, listing
 from markpy.formula.parameter import Parameter, Timing, flag_axis
 from markpy.formula.responses import Values
 from markpy.formula.statements import Statement
-from markpy.inference.likelihood import Chunk, Likelihood
-from markpy.models import simulation
-from markpy.models.base import Model
-from markpy.models.records import Pool, releases
+from markpy.inference.likelihood import Chunk
+from markpy.models.chain import Hidden
+from markpy.models.discrete import DiscreteModel
+from markpy.models.records import releases
 
 PHI = Parameter("phi", Timing.INTERVAL, axes=(flag_axis("seen_now"),), per_unit_time=True)
 P = Parameter("p", Timing.RECAPTURE, axes=(flag_axis("seen_before"),))
 
 
-class CJS(Model):
+class CJS(DiscreteModel):
     """Apparent survival `phi` and recapture probability `p`.
 
     Parameters
@@ -32,6 +32,7 @@ class CJS(Model):
     """
 
     _family = "CJS"
+    _hidden = Hidden.of(("1",), moves=False)
 
     @known_options
     def __init__(self, formula: str, data: Encounters, *, pool_states: bool = False) -> None:
@@ -53,13 +54,8 @@ class CJS(Model):
     def _parameters(self, statements: list[Statement]) -> list[Parameter]:
         return [PHI, P]
 
-    def _likelihood(self) -> Likelihood:
-        self._pool = Pool.of(self._study, self._designs)
-        return Likelihood(
-            [self._chunk(*chunk) for chunk in self._pool.chunks(self._study.n_occasions)]
-        )
-
     def _chunk(self, records: np.ndarray, weights: np.ndarray) -> Chunk:
+        """With one state, a kernel of its own is several times faster."""
         study = self._study
         phi, phi_rows = self._blocks["phi"].table(records)
         p, p_rows = self._blocks["p"].table(records)
@@ -74,25 +70,6 @@ class CJS(Model):
             return expected_counts(*histories, lost, weights, *survival, *capture)
 
         return Chunk([phi, p], kernel, weights)
-
-    def _simulate(self, params: np.ndarray, random: np.random.Generator) -> Study:
-        study = self._study
-
-        def draw(animals: np.ndarray) -> np.ndarray:
-            phi, p = (self._blocks[name].by_record(params, animals) for name in ("phi", "p"))
-            first, sampled = study.first[animals], study.codes[animals] != NOT_SAMPLED
-            seen = np.arange(study.n_occasions) == first[:, None]
-            alive = np.zeros(len(animals), bool)
-            for t in range(study.n_occasions - 1):
-                caught = seen[:, t].astype(int)
-                alive |= first == t
-                alive &= random.random(len(animals)) < simulation.cells_at(phi, t, caught)
-                found = random.random(len(animals)) < simulation.cells_at(p, t, caught)
-                seen[:, t + 1] |= alive & found & sampled[:, t + 1]
-            return np.where(sampled, seen, NOT_SAMPLED).astype(np.int8)
-
-        animals = simulation.animals_of(study, self._designs)
-        return simulation.as_study(study, animals, simulation.in_batches(draw, animals), random)
 
 
 def require_open_design(study: Study) -> None:

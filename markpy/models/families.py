@@ -7,10 +7,11 @@ from markpy.data.encounters import Encounters, study_of
 from markpy.errors import one_of
 from markpy.formula.statements import read_statements
 from markpy.inference.fit import Fit
+from markpy.models.arnason_schwarz import ArnasonSchwarz
 from markpy.models.base import Model
 from markpy.models.cjs import CJS
 
-FAMILIES: dict[str, type[Model]] = {"CJS": CJS}
+FAMILIES: dict[str, type[Model]] = {family.__name__: family for family in (CJS, ArnasonSchwarz)}
 _FIT_OPTIONS = ("method", "start", "restarts", "seed", "count")
 
 
@@ -36,7 +37,10 @@ def choose(
         return FAMILIES[one_of("family", family, FAMILIES)]
     for formula in formulas:
         read_statements(formula)
-    study_of(data)
+    study = study_of(data)
+    has_states = len(study.states) > 1 or study.unknown is not None or "states" in options
+    if has_states and not options.get("pool_states"):
+        return ArnasonSchwarz
     return CJS
 
 

@@ -1,10 +1,12 @@
 """Pools identical animals, and works out the facts that MARK derives from their histories."""
 
 import hashlib
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
+import pandas as pd
 
 from markpy.data.distinct import distinct_rows
 from markpy.data.study import Study
@@ -92,3 +94,16 @@ def _splits_groups(design: Design, group: np.ndarray) -> bool:
         elif variable.scope is not Scope.CELL and name not in grouping:
             return True
     return False
+
+
+def by_animal_and_time(
+    study: Study, records: np.ndarray, listed: np.ndarray, columns: Mapping[str, Any]
+) -> pd.DataFrame:
+    """A table with a row for each True in `listed`, which is (records, occasions)."""
+    record, occasion = np.nonzero(listed)
+    keys = {
+        "animal": study.origin.labels[records[record]],
+        "time": pd.Index(study.times)[occasion],
+        "seen": study.seen[records[record], occasion],
+    }
+    return pd.DataFrame(keys | dict(columns))

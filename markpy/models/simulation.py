@@ -1,16 +1,18 @@
 """The parts of simulating a study that do not depend on the family."""
 
+import itertools
 from collections.abc import Callable, Iterable
 from dataclasses import replace
-from typing import Any
+from typing import NamedTuple
 
 import numpy as np
 
 from markpy.data.study import NOT_SAMPLED, NOT_SEEN, STATE_UNKNOWN, Origin, Study
 from markpy.errors import MarkpyError
 from markpy.formula.design import Design
+from markpy.models.chain import UNSAMPLED, Histories, Lookup, Wiring
 
-_ANIMALS_AT_ONCE = 20_000
+_ANIMALS_AT_ONCE = 5_000
 _MOST_CELLS = 2 * 10**9
 
 
@@ -35,12 +37,72 @@ def in_batches(draw: Callable[[np.ndarray], np.ndarray], animals: np.ndarray) ->
     return np.concatenate([draw(batch) for batch in batches])
 
 
-def cells_at(table: np.ndarray, occasion: int, *positions: np.ndarray) -> np.ndarray:
-    """Each animal's entry of a table, at an occasion and at its own position along further axes."""
-    index: list[Any] = [np.arange(len(table)), occasion, *positions]
-    return table[
-        tuple(at if size > 1 else 0 * at for at, size in zip(index, table.shape, strict=False))
-    ]
+def pick(chances: np.ndarray, random: np.random.Generator) -> np.ndarray:
+    """A column for each row, in proportion to that row's entries."""
+    ends = chances.cumsum(axis=1)
+    return np.asarray((random.random((len(ends), 1)) * ends[:, -1:] >= ends[:, :-1]).sum(axis=1))
+
+
+class Lives(NamedTuple):
+    states: np.ndarray  # (animals, occasions)
+    seen: np.ndarray
+    recovered: np.ndarray  # (animals,) the interval, or -1
+
+    @classmethod
+    def draw(
+        cls,
+        wiring: Wiring,
+        histories: Histories,
+        random: np.random.Generator,
+        first_states: np.ndarray | None,
+    ) -> "Lives":
+        count, occasions = histories.events.shape
+        entry, state = _entries(wiring, histories, random, first_states)
+        lives = cls(
+            np.zeros((count, occasions), int),
+            np.zeros((count, occasions), bool),
+            np.full(count, -1),
+        )
+        alive, seen, flag = np.zeros((3, count), bool)
+
+        def happens(table: Lookup, t: int, flag: np.ndarray) -> np.ndarray:
+            return np.asarray(random.random(count) < table.at(t, flag, state)[:, 0])
+
+        for t in range(occasions):
+            alive |= entry == t
+            seen = (entry == t) & (not histories.detects_entry)
+            if t >= wiring.p.first_time and (sampled := histories.events[:, t] != UNSAMPLED).any():
+                seen |= alive & sampled & happens(wiring.p, t, flag)
+            lives.states[:, t], lives.seen[:, t] = state, seen
+            flag = seen | (flag & bool(histories.remembers[t]))
+            if histories.still[t] or wiring.phi is None:
+                continue
+            dies = alive & ~happens(wiring.phi, t, seen)
+            if wiring.r is not None:
+                lives.recovered[dies & happens(wiring.r, t, seen)] = t
+            alive &= ~dies
+            if wiring.psi is not None:
+                moves = pick(wiring.psi.at(t, seen, state, wiring.width), random)
+                state = np.where(alive, wiring.successors[state] + moves, state)
+        return lives
+
+
+def _entries(
+    wiring: Wiring,
+    histories: Histories,
+    random: np.random.Generator,
+    first_states: np.ndarray | None,
+) -> tuple[np.ndarray, np.ndarray]:
+    """When each animal enters, and in which state."""
+    (count, occasions), size = histories.events.shape, len(wiring.successors)
+    chances = np.zeros((count, occasions, size))
+    for t in range(histories.enters_from.min(), histories.enters_by.max() + 1):
+        chances[(histories.enters_from <= t) & (t <= histories.enters_by), t] = 1
+        for start, state in itertools.product(wiring.starts, range(size)):
+            chances[:, t, state] *= start.at(t, np.zeros(count), np.full(count, state))[:, 0]
+    if first_states is not None:
+        chances *= first_states[:, None]
+    return np.divmod(pick(chances.reshape(count, -1), random), size)
 
 
 def as_study(

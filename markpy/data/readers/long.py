@@ -34,8 +34,13 @@ class Captures:
         blank = np.array([is_blank(text) for text in tags])[animal]
         sheet.refuse(blank, tag, "Every capture needs its animal's tag.")
         damaged = np.array([bool(re.fullmatch(r"\d([.,]\d+)?E\+\d+", text)) for text in tags])
-        advice = "A spreadsheet made a number of this tag and lost digits. Format tags as text."
-        sheet.refuse(damaged[animal], tag, advice)
+        if damaged.any():
+            _report(
+                sheet,
+                "A spreadsheet seems to have made numbers of the tags "
+                f"{listing(tags[damaged], 4)}. Each is read as one animal; check that none stands "
+                "for several.",
+            )
         _note_lookalike_tags(tags, sheet)
         flag = sheet.find("released")
         if options.released is not None:
@@ -180,6 +185,12 @@ class _Columns:
             f"such as {self.captures.origin.labels[animal[differs.argmax()]]} on "
             f"{sheet.origin.describe(int(differs.argmax()))}."
         )
+        if isinstance(values, pd.Categorical) and dates.looks_like_date(
+            label(values.categories[0])
+        ):
+            sheet.unusable[name] = "It holds the captures' dates. Use time, or by_time= instead."
+            if name not in self.groups:
+                return
         advice = f"Correct the records or, if it really changes, read it with state='{name}'."
         if name in self.groups:
             raise MarkpyError(f"{changes} A group must not. {advice}")

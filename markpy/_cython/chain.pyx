@@ -1,0 +1,270 @@
+"""Forward-backward for an animal whose hidden state is discrete.
+
+The backward pass gives the likelihood. The forward pass then sends the animal along its hidden
+paths in proportion to their probabilities, which gives the expected counts.
+"""
+
+import numpy as np
+
+cimport cython
+from libc.math cimport log
+
+from markpy._cython.choice cimport BEST, EXPECT, choose
+
+cdef enum:
+    MISSED = -1
+    UNSAMPLED = -2
+    MOST_STARTS = 3
+
+# Values that fall below TINY are lifted, so that long histories cannot underflow.
+cdef double TINY = 1e-150
+cdef double LOG_TINY = log(TINY)
+
+
+cdef struct Table:
+    const double *values  # NULL for a table that the model lacks
+    double *counts
+    const int *rows
+    const int *offsets
+    Py_ssize_t row_step, time_step, first_time, failures
+
+
+cdef Table as_table(lookup) except *:
+    cdef Table table
+    table.values = NULL
+    if lookup is None:
+        return table
+    cdef const double[:, :, ::1] values = lookup.values
+    cdef double[::1] counts = lookup.counts
+    cdef const int[::1] rows = lookup.rows
+    cdef const int[:, ::1] offsets = lookup.offsets
+    table.values, table.counts = &values[0, 0, 0], &counts[0]
+    table.rows, table.offsets = &rows[0], &offsets[0, 0]
+    table.row_step = values.shape[1] * values.shape[2] if values.shape[0] > 1 else 0
+    table.time_step = values.shape[2] if values.shape[1] > 1 else 0
+    table.first_time = lookup.first_time
+    table.failures = values.shape[0] * values.shape[1] * values.shape[2]
+    return table
+
+
+cdef inline Py_ssize_t place(const Table *table, Py_ssize_t record, Py_ssize_t t) noexcept nogil:
+    if table.values == NULL:
+        return 0
+    return table.rows[record] * table.row_step + (t - table.first_time) * table.time_step
+
+
+@cython.final
+cdef class _Pass:
+    cdef const int[:, ::1] events
+    cdef const unsigned char[:, ::1] flags
+    cdef const int[::1] enters_from, enters_by, last, end, recovered, successors
+    cdef const unsigned char[::1] still
+    cdef const double[:, ::1] emission, uniforms
+    cdef double[:, ::1] emission_counts
+    cdef Table phi, psi, p, r
+    cdef Table starts[MOST_STARTS]
+    cdef Py_ssize_t size, width, n_starts
+    cdef bint detects_entry
+    cdef int mode
+    # Per occasion and state, the chance of what follows: without that occasion's event, and with.
+    cdef double[:, ::1] after, onward, entering
+    cdef double[::1] now, coming, options
+    cdef double[:, :, ::1] occupancy
+
+    cdef inline double death(self, Py_ssize_t i, Py_ssize_t t, Py_ssize_t h) noexcept nogil:
+        """The chance of the rest of the history, given death in this interval."""
+        if t < self.last[i] or 0 <= self.recovered[i] != t:
+            return 0
+        if self.r.values == NULL:
+            return 1
+        cdef double found = self.r.values[place(&self.r, i, t) + self.r.offsets[h]]
+        return found if self.recovered[i] == t else 1 - found
+
+    cdef Py_ssize_t backward(self, Py_ssize_t i) noexcept nogil:
+        """Returns the number of lifts."""
+        cdef Py_ssize_t size = self.size, width = self.width, t, h, j, at_phi, at_psi, at_p
+        cdef Py_ssize_t seen, flag, lifts = 0
+        cdef int event
+        cdef bint detects
+        cdef double chance, total, survival, death, largest
+        cdef const double *moves
+        cdef double *following
+        for t in range(self.end[i], self.enters_from[i] - 1, -1):
+            event = self.events[i, t]
+            seen, flag = (event >= 0) * size, self.flags[i, t] * size
+            detects = event != UNSAMPLED and (self.detects_entry or t > self.enters_from[i])
+            at_phi, at_psi, at_p = place(&self.phi, i, t), place(&self.psi, i, t), place(&self.p, i, t)
+            following = &self.onward[t + 1, 0]
+            if lifts and t >= self.last[i] and not self.still[t]:
+                for h in range(size):  # beside a chance of dying, what was lifted is nothing
+                    if self.phi.values[at_phi + self.phi.offsets[seen + h]] < 1 and self.death(i, t, h):
+                        for j in range(size):
+                            following[j] *= TINY if lifts == 1 else 0
+                        lifts = 0
+                        break
+            largest = 0
+            for h in range(size):
+                chance = self.emission[event, h] if event >= 0 else 1
+                if chance == 0:
+                    self.onward[t, h] = 0
+                    continue
+                if t == self.end[i]:
+                    total = self.recovered[i] < 0
+                elif self.still[t]:
+                    total = following[h]
+                else:
+                    total = following[h]
+                    if self.psi.values != NULL:
+                        moves, total = self.psi.values + at_psi + self.psi.offsets[seen + h], 0
+                        if self.mode == BEST:
+                            for j in range(width):
+                                total = max(total, moves[j] * following[self.successors[h] + j])
+                        else:
+                            for j in range(width):
+                                total += moves[j] * following[self.successors[h] + j]
+                    survival = self.phi.values[at_phi + self.phi.offsets[seen + h]]
+                    total, death = total * survival, (1 - survival) * self.death(i, t, h)
+                    total = max(total, death) if self.mode == BEST else total + death
+                if detects:
+                    survival = self.p.values[at_p + self.p.offsets[flag + h]]
+                    chance *= survival if event >= 0 else 1 - survival
+                self.after[t, h], self.onward[t, h] = total, total * chance
+                largest = max(largest, total * chance)
+            if 0 < largest < TINY and t >= self.enters_by[i]:
+                lifts += 1
+                for h in range(size):
+                    self.onward[t, h] /= TINY
+        return lifts
+
+    cdef double enter(self, Py_ssize_t i) noexcept nogil:
+        cdef Py_ssize_t t, h, k
+        cdef double chance, total = 0
+        cdef const Table *start
+        for t in range(self.enters_from[i], self.enters_by[i] + 1):
+            for h in range(self.size):
+                chance = self.onward[t, h]
+                for k in range(self.n_starts):
+                    start = &self.starts[k]
+                    chance *= start.values[place(start, i, t) + start.offsets[h]]
+                self.entering[t, h] = chance
+                total += chance
+        return total
+
+    cdef void forward(self, Py_ssize_t i, double weight, double likelihood) noexcept nogil:
+        cdef Py_ssize_t size = self.size, t, h, k, at, at_p, flag, begin = self.enters_from[i]
+        cdef int event
+        cdef bint detects
+        cdef double share
+        cdef double *now = &self.now[0]
+        cdef double *coming = &self.coming[0]
+        if self.mode != EXPECT:
+            at = (self.enters_by[i] - begin + 1) * size
+            choose(&self.entering[begin, 0], at, self.mode, self.uniforms[i, self.events.shape[1]])
+            likelihood = 1
+        for h in range(size):
+            now[h] = 0
+        for t in range(begin, self.end[i] + 1):
+            event, flag, at_p = self.events[i, t], self.flags[i, t] * size, place(&self.p, i, t)
+            detects = event != UNSAMPLED and (self.detects_entry or t > begin)
+            if t <= self.enters_by[i]:
+                for h in range(size):
+                    share = weight * self.entering[t, h] / likelihood
+                    now[h] += share
+                    for k in range(self.n_starts):
+                        at = place(&self.starts[k], i, t) + self.starts[k].offsets[h]
+                        self.starts[k].counts[at] += share
+            for h in range(size):
+                coming[h] = 0
+                if now[h] == 0:
+                    continue
+                if detects:
+                    self.p.counts[at_p + self.p.offsets[flag + h] + (event < 0) * self.p.failures] += now[h]
+                if event >= 0:
+                    self.emission_counts[event, h] += now[h]
+                if self.occupancy.shape[0]:
+                    self.occupancy[i, t, h] = now[h]
+            if t < self.end[i] and not self.still[t]:
+                self.cross(i, t, now, coming)
+                now, coming = coming, now
+
+    cdef inline void cross(
+        self, Py_ssize_t i, Py_ssize_t t, const double *now, double *coming
+    ) noexcept nogil:
+        """Survival, death and movement over one interval."""
+        cdef Py_ssize_t h, j, at_phi, at_psi = 0, target, width = self.width
+        cdef Py_ssize_t seen = (self.events[i, t] >= 0) * self.size
+        cdef Py_ssize_t phi_place = place(&self.phi, i, t), psi_place = place(&self.psi, i, t)
+        cdef double *options = &self.options[0]
+        cdef const double *following = &self.onward[t + 1, 0]
+        cdef double survival, scale, share, survived
+        cdef bint moves = self.psi.values != NULL
+        for h in range(self.size):
+            if now[h] == 0:
+                continue
+            at_phi, target = phi_place + self.phi.offsets[seen + h], self.successors[h]
+            survival = self.phi.values[at_phi]
+            if moves:
+                at_psi = psi_place + self.psi.offsets[seen + h]
+                for j in range(width):
+                    options[j] = survival * self.psi.values[at_psi + j] * following[target + j]
+            else:
+                options[0] = survival * following[target]
+            options[width] = (1 - survival) * self.death(i, t, h)
+            scale = now[h] / self.after[t, h]
+            if self.mode != EXPECT:
+                choose(options, width + 1, self.mode, self.uniforms[i, t])
+                scale = now[h]
+            survived = 0
+            for j in range(width):
+                share = scale * options[j]
+                coming[target + j] += share
+                survived += share
+                if moves:
+                    self.psi.counts[at_psi + j] += share
+            self.phi.counts[at_phi] += survived
+            self.phi.counts[at_phi + self.phi.failures] += scale * options[width]
+            if self.r.values != NULL:
+                j = place(&self.r, i, t) + self.r.offsets[h]
+                self.r.counts[j + (self.recovered[i] != t) * self.r.failures] += scale * options[width]
+
+
+def expected_counts(histories, wiring, const double[::1] weights, int mode, uniforms, occupancy):
+    """Return each history's log-likelihood, and add its weighted counts.
+
+    Parameters
+    ----------
+    histories, wiring : as in markpy.models.chain
+    mode : EXPECT, DRAW or BEST
+    uniforms : (records, occasions + 1) random numbers, unless the mode is EXPECT
+    occupancy : (records, occasions, states) to be filled with the weight in each state; or empty
+    """
+    cdef _Pass work = _Pass()
+    work.events, work.flags, work.last = histories.events, histories.flags, histories.last
+    work.enters_from, work.enters_by = histories.enters_from, histories.enters_by
+    work.end, work.recovered, work.still = histories.end, histories.recovered, histories.still
+    work.detects_entry, work.successors = histories.detects_entry, wiring.successors
+    work.emission, work.emission_counts = wiring.emission, wiring.emission_counts
+    work.phi, work.psi = as_table(wiring.phi), as_table(wiring.psi)
+    work.p, work.r = as_table(wiring.p), as_table(wiring.r)
+    if len(wiring.starts) > MOST_STARTS:
+        raise ValueError("too many tables of starting probabilities")
+    work.n_starts = len(wiring.starts)
+    for k in range(work.n_starts):
+        work.starts[k] = as_table(wiring.starts[k])
+    work.size, work.width = len(wiring.successors), wiring.width
+    work.mode, work.uniforms, work.occupancy = mode, uniforms, occupancy
+    work.after, work.onward, work.entering = np.zeros((3, work.events.shape[1] + 1, work.size))
+    work.now, work.coming, work.options = np.zeros((3, work.size + 1))
+
+    result = np.empty(work.events.shape[0])
+    cdef double[::1] loglike = result
+    cdef Py_ssize_t i, lifts
+    cdef double likelihood
+    with nogil:
+        for i in range(work.events.shape[0]):
+            lifts = work.backward(i)
+            likelihood = work.enter(i)
+            loglike[i] = log(likelihood) + lifts * LOG_TINY
+            if likelihood > 0 and weights[i] != 0:
+                work.forward(i, weights[i], likelihood)
+    return result

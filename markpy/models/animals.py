@@ -1,0 +1,52 @@
+"""What a fit says about each animal."""
+
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+import pandas as pd
+
+from markpy.errors import MarkpyError, listing, whole_number
+from markpy.inference.ml import generator
+from markpy.inference.paths import Mode
+
+if TYPE_CHECKING:
+    from markpy.models.base import Model
+
+_CELLS_AT_ONCE = 50_000
+
+
+def paths(
+    model: "Model", params: np.ndarray, mode: Mode, animals: Any, seed: Any = 0, draws: int = 1
+) -> pd.DataFrame:
+    records, random = _chosen(model, animals), generator(seed)
+    count = -(-len(records) * model._study.n_occasions // _CELLS_AT_ONCE)
+    tables = []
+    for draw in range(1, whole_number("draws", draws, 1) + 1):
+        for some in np.array_split(records, min(count, len(records))):
+            tables.append(model._hidden_paths(params, some, mode, random))
+            if mode is Mode.DRAW:
+                tables[-1].insert(0, "draw", draw)
+    return pd.concat(tables, ignore_index=True)
+
+
+def loglikes(model: "Model", params: np.ndarray) -> pd.DataFrame:
+    study = model._study
+    columns = {"animal": study.origin.labels, "ch": study.histories(), "freq": study.freq}
+    return pd.DataFrame(columns | {"loglike": model._by_record(params)})
+
+
+def _chosen(model: "Model", animals: Any) -> np.ndarray:
+    origin = model._study.origin
+    if not model._study.has_histories:
+        raise MarkpyError("An m-array has no individual animals. Read the histories instead.")
+    if animals is None:
+        return np.arange(len(origin.labels))
+    wanted = [str(animal) for animal in np.atleast_1d(animals)]
+    known = pd.Index(origin.labels).astype(str)
+    missing = set(wanted) - set(known)
+    if missing or not wanted:
+        raise MarkpyError(
+            f"There is no animal {listing(sorted(missing))}. Here they are named by their "
+            f"{'tag' if origin.unit == 'animal' else origin.unit}: {listing(known, 3)}."
+        )
+    return np.flatnonzero(known.isin(wanted))
