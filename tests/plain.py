@@ -1,5 +1,7 @@
 """Likelihoods written the plain way, one animal at a time, to hold the kernels against."""
 
+import itertools
+
 import numpy as np
 
 
@@ -22,3 +24,55 @@ def cjs_loglike(table, phi_of, p_of):
         abs(row.freq) * np.log(cjs_probability(row.ch, phi_of(row), p_of(row), row.freq < 0))
         for row in table.itertuples()
     )
+
+
+def path_probability(history, path, phi, psi, p, first=None, delta=None, before=None):
+    """One hidden path, from the first capture on. A state is a number, and None is dead.
+
+    phi, psi and p take (t, state, previous state, caught at the interval's start); psi returns a
+    row. `history` holds a state, "?" (unknown), "0" or "." for each occasion.
+    """
+    start = len(history) - len(path)
+    chance = 1.0 if first is None else first(path[0])
+    for t, state in enumerate(path, start):
+        mark = history[t]
+        caught = mark not in ("0", ".")
+        if caught and (state is None or mark not in (state, "?")):
+            return 0.0
+        if caught and delta is not None:
+            chance *= 1 - delta(t, state) if mark == "?" else delta(t, state)
+        if t == start:
+            continue
+        left, was_caught = path[t - start - 1], history[t - 1] not in ("0", ".")
+        if left is None:
+            chance *= state is None
+            continue
+        earlier = path[t - start - 2] if t > start + 1 else before
+        survival = phi(t - 1, left, earlier, was_caught)
+        if state is None:
+            chance *= 1 - survival
+            continue
+        chance *= survival * psi(t - 1, left, earlier, was_caught)[state]
+        capture = 0 if mark == "." else p(t, state, left, was_caught)
+        chance *= capture if caught else 1 - capture
+    return chance
+
+
+def all_paths(history, n_states):
+    start = next(t for t, mark in enumerate(history) if mark not in ("0", "."))
+    rest = itertools.product([None, *range(n_states)], repeat=len(history) - start - 1)
+    return [(state, *later) for later in rest for state in range(n_states)]
+
+
+def multistate_loglike(table, states, phi, psi, p):
+    """By the forward recursion. phi is (intervals, states), psi a matrix, p a value per state."""
+    total = 0.0
+    for ch, freq in zip(table["ch"], table["freq"], strict=True):
+        start = len(ch) - len(ch.lstrip("0"))
+        alive, dead = 1.0 * (np.array(states) == ch[start]), 0.0
+        for t in range(start + 1, len(ch)):
+            dead = (dead + alive @ (1 - phi[t - 1])) * (ch[t] == "0")
+            alive = (alive * phi[t - 1]) @ psi
+            alive *= 1 - p if ch[t] == "0" else p * (np.array(states) == ch[t])
+        total += freq * np.log(alive.sum() + dead)
+    return total

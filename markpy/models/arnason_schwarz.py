@@ -46,7 +46,7 @@ class ArnasonSchwarz(StrataModel):
         study = self._study
         unseen = len(study.states) > len(set(study.codes[study.codes > 0].tolist()))
         latent = unseen or study.unknown is not None or "piprev" in self._blocks
-        return Effort(always=12 * latent, on_signs=6, patience=12, most=60)
+        return Effort(always=12 * latent, on_signs=12, patience=12, most=60)
 
     def _saturated(self) -> float:
         return records.saturated_neg2lnl(self._study, self._designs, "pi" not in self._blocks)

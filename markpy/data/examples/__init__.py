@@ -18,6 +18,10 @@ def example(name: str) -> Encounters:
         occasion covariate `flood` marks the two intervals with floods.
     "simulated-birds"
         Simulated: 600 birds over 8 years, with `sex` and `mass` at marking.
+    "simulated-sites"
+        Simulated: 900 animals that move among three sites over 6 occasions.
+    "simulated-voles"
+        Simulated: 199 voles over 4 occasions, with `sex`, and `mass` weighed on each capture.
     """
     return _EXAMPLES[one_of("example", name, _EXAMPLES)]()
 
@@ -43,4 +47,6 @@ def _noted(data: Encounters, note: str) -> Encounters:
 _EXAMPLES: dict[str, Callable[[], Encounters]] = {
     "dipper": _dipper,
     "simulated-birds": lambda: _simulated("simulated-birds.csv", groups=["sex"], begin=2011),
+    "simulated-sites": lambda: _simulated("simulated-sites.csv"),
+    "simulated-voles": lambda: _simulated("simulated-voles.csv", groups=["sex"]),
 }
