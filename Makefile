@@ -6,6 +6,8 @@ KERNELS := $(wildcard markpy/_cython/*.pyx markpy/_cython/*.pxd)
 
 demo: .venv/.run
 	@$(BIN)/markpy select formulas/dipper.toml
+	@echo
+	@$(BIN)/markpy select formulas/voles.toml
 
 test: .venv/.test
 	$(BIN)/python -m pytest

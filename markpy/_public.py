@@ -8,6 +8,7 @@ from markpy.errors import MarkpyWarning as MarkpyWarning
 from markpy.inference.fit import Fit as Fit
 from markpy.models.arnason_schwarz import ArnasonSchwarz as ArnasonSchwarz
 from markpy.models.cjs import CJS as CJS
+from markpy.models.drift import Drift as Drift
 from markpy.models.families import fit as fit
 from markpy.selection.select import select as select
 from markpy.selection.table import ModelTable as ModelTable

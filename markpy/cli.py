@@ -106,7 +106,7 @@ def _add_fitting_flags(parser: argparse.ArgumentParser) -> None:
     group.add_argument(
         "--option", action="append", metavar="NAME=VALUE", help="an option of the family"
     )
-    group.add_argument("--method", help="ml (the default) or em")
+    group.add_argument("--method", help="ml (the default), em or mcem")
     group.add_argument("--restarts", type=int, metavar="N", help="further starts to try")
     group.add_argument("--seed", type=int, metavar="N", help="for those starts")
     group.add_argument("--count", help="rank (the default), or columns as in RMark")

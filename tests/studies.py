@@ -54,3 +54,19 @@ def assert_exact_gradient(model, params):
         for d in directions
     ]
     np.testing.assert_allclose(directions @ model.score(params), differences, rtol=2e-6, atol=2e-6)
+
+
+def weighed_table(seed=0, animals=40, occasions=5, unweighed=0.0, digits=2, **options):
+    """`random_table`, with mass known only on capture."""
+    table = random_table(seed, animals, occasions, **options).drop(columns="mass")
+    random = np.random.default_rng(seed + 1)
+    mass = random.normal(30, 3, (animals, 1)) + random.normal(
+        0.5, 1.5, (animals, occasions)
+    ).cumsum(1)
+    seen = np.array([[mark == "1" for mark in ch] for ch in table["ch"]])
+    weighed = seen & (
+        (random.random(seen.shape) >= unweighed) | (seen[:, ::-1].cumsum(1) == 1)[:, ::-1]
+    )
+    for t in range(occasions):
+        table[f"mass{t + 1}"] = np.where(weighed[:, t], mass[:, t].round(digits), np.nan)
+    return table

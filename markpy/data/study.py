@@ -68,6 +68,7 @@ class Study:
     recovered: np.ndarray | None = None
     unusable: Mapping[str, str] = field(default_factory=dict)  # why a formula may not use a column
     has_histories: bool = True  # False when the records are the cells of an m-array
+    drifting: str | None = None  # set by a model: the one of `varying` that it integrates over
     notes: tuple[str, ...] = ()  # what the reader decided, for the summary
 
     def __post_init__(self) -> None:
@@ -108,6 +109,28 @@ class Study:
     def elapsed(self) -> np.ndarray:
         """Time since the first occasion, at each occasion."""
         return np.concatenate([[0.0], np.cumsum(self.intervals)])
+
+    @cached_property
+    def session_of(self) -> np.ndarray:
+        """Each occasion's session, from 0. A session is a run of occasions with no time between."""
+        return np.r_[0, np.cumsum(self.intervals > 0)]
+
+    @cached_property
+    def session_starts(self) -> np.ndarray:
+        return np.flatnonzero(np.r_[True, self.intervals > 0])
+
+    @cached_property
+    def measurements(self) -> tuple[np.ndarray, np.ndarray]:
+        """Every measured value of the drifting covariate, and its record's frequency."""
+        values = self.varying[self.drifting or ""].values
+        record, occasion = np.nonzero(np.isfinite(values))
+        return values[record, occasion], self.freq[record]
+
+    def is_known_only_on_capture(self, column: str) -> bool:
+        covariate = self.varying.get(column)
+        if covariate is None or covariate.levels is not None or column in self.unusable:
+            return False
+        return not np.isfinite(covariate.values[~self.seen]).any() and not self.seen.all()
 
     @cached_property
     def column_named(self) -> dict[str, str]:

@@ -2,7 +2,7 @@
 
 from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -14,13 +14,13 @@ from markpy.formula.basis import CoefficientBasis
 from markpy.formula.cells import Cells, distinct_cells, value_at
 from markpy.formula.coding import Atom, ModelColumn, Part, model_columns, product
 from markpy.formula.evaluate import Evaluator, check_allowed
-from markpy.formula.fixes import fixed_table
+from markpy.formula.fixes import fixed_table, matches
 from markpy.formula.nodes import Node
 from markpy.formula.parameter import Parameter
 from markpy.formula.predictor import Multiplied, Predictor
 from markpy.formula.statements import Submodel
 from markpy.formula.terms import expand
-from markpy.formula.values import Basis, Column, Factor, Frame, is_missing, raw, reduce_to
+from markpy.formula.values import Basis, Column, Factor, Frame, is_missing, like, raw, reduce_to
 from markpy.formula.variables import Scope, resolve
 
 
@@ -33,6 +33,15 @@ class Layout:
     fixed: np.ndarray | None  # NaN in the free cells
 
 
+class Points(NamedTuple):
+    """A flat list of cells, each with its own value of the drifting covariate."""
+
+    records: np.ndarray
+    occasions: np.ndarray
+    flags: np.ndarray  # the position on any further axis
+    values: np.ndarray
+
+
 class Design:
     """Evaluates a right-hand side once per distinct cell, and individual covariates per animal.
 
@@ -42,6 +51,7 @@ class Design:
     dropped : the formula's other columns, which are zero in every free cell
     basis : coordinates for the coefficients that do not depend on any covariate's units
     individual : the variables that are an animal's own; the rest are shared by a class
+    drifting : the names under which the formula uses the drifting covariate
     """
 
     def __init__(self, study: Study, parameter: Parameter, submodel: Submodel) -> None:
@@ -53,11 +63,14 @@ class Design:
         named = [name for root in self.terms.atoms + conditions for name in root.names()]
         self.variables = resolve(named, study, parameter)
         self.individual = [n for n, v in self.variables.items() if v.scope is Scope.ANIMAL]
+        self.drifting = [name for name, variable in self.variables.items() if variable.drifts]
         self.cells = Cells(study, parameter, self.variables)
         self.learned: dict[Node, Any] = {}
         self._levels: dict[Node, tuple[Any, ...]] = {}
         self._everyone = np.arange(study.n_records)
 
+        self._conditions = conditions
+        self._learn_from_measurements()
         self._fixed_by_record = self._is_individual(*conditions)
         self._fixed: np.ndarray | None = None
         self._require_values(self.names_in(conditions))
@@ -103,6 +116,62 @@ class Design:
             self._predictor(atoms, classes, shape), np.arange(len(records), dtype=np.int32), fixed
         )
 
+    def layout_at(self, points: Points) -> Layout:
+        cells, size = self.cells, len(points.records)
+        time = (points.occasions - cells.occasions.flat[0]).clip(0, cells.occasions.size - 1)
+        rest = [time, *[points.flags.astype(int)] * len(self.parameter.axes)]
+
+        def gather(table: np.ndarray, rows: np.ndarray) -> np.ndarray:
+            places = (at * (n > 1) for at, n in zip([rows, *rest], table.shape, strict=True))
+            return np.asarray(table[tuple(places)])
+
+        frame: dict[str, Column] = dict.fromkeys(self.drifting, points.values)
+        others = [
+            n for n in self.names_in(self._individual_atoms + self._conditions) if n not in frame
+        ]
+        if others:
+            records, row = np.unique(points.records, return_inverse=True)
+            for name, column in cells.record_frame(others, records).items():
+                frame[name] = like(column, gather(raw(column), row))
+        fixed = np.full(size, np.nan) if self.submodel.fixes else None
+        for fix in self.submodel.fixes:
+            matched = matches(fix.conditions, Evaluator(frame, self.learned))
+            fixed = np.where(matched, fix.value, fixed)  # type: ignore[arg-type]
+        rows = gather(self._index, cells.class_of[points.records]).astype(np.int32)
+        atoms = self.evaluate(self._individual_atoms, frame)
+        predictor = self._predictor(atoms, rows, index=np.arange(len(self._matrix)))
+        return Layout(predictor, np.arange(size, dtype=np.int32), fixed)
+
+    def undefined_at(self, values: np.ndarray) -> np.ndarray:
+        """The values of the drifting covariate at which a function of it has none."""
+        undefined = np.zeros(len(values), bool)
+        frame = dict.fromkeys(self.drifting, values)
+        for node in self._calls_on_drifting(self.terms.atoms):
+            atom = Evaluator(frame, self.learned)(node)
+            if isinstance(atom, Factor) and node in self._levels:
+                atom = atom.recoded(self._levels[node])
+            undefined |= is_missing(atom)  # type: ignore[arg-type]
+        return undefined
+
+    def _calls_on_drifting(self, nodes: Iterable[Node]) -> Iterator[Node]:
+        """The outermost expressions in the drifting covariate alone."""
+        for node in nodes:
+            names = set(self.names_in([node]))
+            if names - set(self.drifting):
+                yield from self._calls_on_drifting(node.args)
+            elif names:
+                yield node
+
+    def _learn_from_measurements(self) -> None:
+        """Centres and knots of the drifting covariate come from all its measurements."""
+        if self.drifting:
+            values, freq = self.study.measurements
+            evaluator = Evaluator(
+                dict.fromkeys(self.drifting, values), self.learned, lambda _: freq
+            )
+            for node in self._calls_on_drifting(self.terms.atoms + self._conditions):
+                evaluator(node)
+
     def evaluate(self, nodes: Iterable[Node], frame: Frame) -> dict[Node, Atom]:
         """Atoms at any values of the variables, coded as they were for the fitted data."""
         evaluator = Evaluator(frame, self.learned)
@@ -139,6 +208,11 @@ class Design:
             return freq if shape == freq.shape else reduce_to(freq * counted, shape)
 
         frame = self.cells.record_frame(self.names_in(nodes), self._everyone)
+        for name in frame.keys() & self.drifting:
+            # Stand-ins for the unmeasured values settle the columns and their scale, nothing more.
+            table, values = raw(frame[name]), self.study.measurements[0]
+            stand_ins = np.random.default_rng(0).choice(values, table.shape)
+            frame[name] = np.where(np.isnan(table), stand_ins, table)
         return Evaluator(frame, self.learned, weights)
 
     def _class_evaluator(self) -> Evaluator:
@@ -168,7 +242,7 @@ class Design:
     def _require_values(self, names: Iterable[str], needed: np.ndarray | None = None) -> None:
         for name in names:
             variable = self.variables[name]
-            if variable.by_cohort:
+            if variable.by_cohort or variable.drifts:
                 continue
             missing = is_missing(self.cells.record_frame([name], self._everyone)[name])
             if not missing.any():
@@ -179,6 +253,12 @@ class Design:
             if missing.any():
                 by_record = variable.scope is not Scope.CELL
                 others = int(missing.reshape(len(missing), -1).any(axis=1).sum()) - 1
+                if self.study.is_known_only_on_capture(self.study.column_named.get(name, "")):
+                    raise MarkpyError(
+                        f"'{name}' is known only on capture, so {self.parameter.name} can use it "
+                        "only in a Drift or POPAN model, on data without states. Let mp.fit choose "
+                        f"the family, or make classes of it with data.cut('{name}', ...)."
+                    )
                 raise MarkpyError(
                     f"'{name}' is missing {self.cells.describe(missing, by_record)}"
                     f"{f' and for {others:,} more' if others else ''}, but "
@@ -256,8 +336,13 @@ class Design:
         return tuple(part for part in column.parts if part not in own), own
 
     def _predictor(
-        self, atoms: Mapping[Node, Atom], classes: np.ndarray | None, shape: tuple[int, ...] = ()
+        self,
+        atoms: Mapping[Node, Atom],
+        classes: np.ndarray | None,
+        shape: tuple[int, ...] = (),
+        index: np.ndarray | None = None,
     ) -> Predictor:
+        index = self._index if index is None else index
         multipliers: dict[tuple[Part, ...], np.ndarray] = {}
         shared: dict[tuple[Part, ...], list[int]] = {(): []}
         own: dict[int, np.ndarray] = {}
@@ -274,12 +359,12 @@ class Design:
             Multiplied(np.array(numbers, int), self._matrix[:, numbers], multipliers.get(by_animal))
             for by_animal, numbers in shared.items()
         ]
-        n_rows = len(self._index if classes is None else classes)
-        shapes = [(n_rows, *self._index.shape[1:]), shape, *(m.shape for m in multipliers.values())]
+        n_rows = len(index if classes is None else classes)
+        shapes = [(n_rows, *index.shape[1:]), shape, *(m.shape for m in multipliers.values())]
         return Predictor(
             len(self.columns),
             len(self.terms.offsets),
-            self._index,
+            index,
             plain,
             tuple(crossed),
             np.column_stack(list(own.values())) if own else None,

@@ -24,6 +24,10 @@ def reported_cells(design: Design) -> tuple[Flat, int]:
     tables, where = _with_axes(design, cells.frame), cells.exists
     listed: Flat = {}
     for name in design.individual:
+        if name in design.drifting:
+            measured, freq = design.study.measurements
+            listed[name] = np.array([np.average(measured, weights=freq)])
+            continue
         column = cells.record_frame([name], np.arange(design.study.n_records))[name]
         if isinstance(column, Factor) or _is_made_a_factor(design, name):
             listed[name] = like(column, np.unique(raw(column)[~is_missing(column)]))

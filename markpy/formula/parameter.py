@@ -56,6 +56,7 @@ class Parameter:
     absent: np.ndarray | None = None  # cells that cannot occur, whose value is 0
     is_probability: bool = True
     per_unit_time: bool = False  # raised to the interval's length, as survival is
+    subject: str | None = None  # the covariate that it describes, as in drift(mass)
 
     @property
     def ndim(self) -> int:

@@ -9,7 +9,7 @@ from markpy.formula.design import Design
 from markpy.formula.evaluate import Evaluator
 from markpy.formula.fixes import matches
 from markpy.formula.parameter import TIME
-from markpy.formula.responses import Response
+from markpy.formula.responses import Scale
 from markpy.formula.shares import REFERENCE
 from markpy.formula.values import Column, Frame, is_missing, like, raw
 
@@ -56,11 +56,11 @@ class CellRows:
         """Fixed, or the reference of cells that all are."""
         return (self.picked(self.fixed) >= 0) | ~np.isnan(self.fixed).any(axis=1)
 
-    def real(self, response: Response, coefficients: np.ndarray) -> np.ndarray:
+    def real(self, response: Scale, coefficients: np.ndarray) -> np.ndarray:
         with np.errstate(all="ignore"):
             return self.picked(response.real(self.matrix @ coefficients + self.offset, self.fixed))
 
-    def jacobian(self, response: Response, coefficients: np.ndarray) -> np.ndarray:
+    def jacobian(self, response: Scale, coefficients: np.ndarray) -> np.ndarray:
         eta = self.matrix @ coefficients + self.offset
         with np.errstate(all="ignore"):
             return self.picked(response.jacobian(eta, self.fixed, self.matrix))

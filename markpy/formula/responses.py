@@ -27,16 +27,27 @@ class Values:
     table: np.ndarray  # as the kernel takes it: survival over whole intervals
 
 
-class Response(ABC):
+class Scale:
+    """From linear predictors to real values."""
+
     link: Link
 
-    @abstractmethod
-    def real(self, eta: np.ndarray, fixed: np.ndarray | None) -> np.ndarray: ...
+    def real(self, eta: np.ndarray, fixed: np.ndarray | None) -> np.ndarray:
+        return with_fixed(self.link.inverse(eta), fixed)
 
-    @abstractmethod
     def jacobian(self, eta: np.ndarray, fixed: np.ndarray | None, matrix: np.ndarray) -> np.ndarray:
         """Derivatives of `real` by the coefficients, given each cell's row of the design."""
+        return where_free(self.link.slope(eta), fixed)[..., None] * matrix
 
+
+@dataclass(frozen=True, eq=False)
+class Quantity(Scale):
+    """A parameter that is no probability. Its family knows how it enters the likelihood."""
+
+    link: Link
+
+
+class Response(Scale, ABC):
     @abstractmethod
     def values(self, eta: np.ndarray, fixed: np.ndarray | None) -> Values: ...
 
@@ -65,12 +76,6 @@ class Binomial(Response):
 
     link: Link
     power: np.ndarray | None = None  # interval lengths, for a rate per unit time
-
-    def real(self, eta: np.ndarray, fixed: np.ndarray | None) -> np.ndarray:
-        return with_fixed(self.link.inverse(eta), fixed)
-
-    def jacobian(self, eta: np.ndarray, fixed: np.ndarray | None, matrix: np.ndarray) -> np.ndarray:
-        return where_free(self.link.slope(eta), fixed)[..., None] * matrix
 
     def values(self, eta: np.ndarray, fixed: np.ndarray | None) -> Values:
         real = with_fixed(probability(self.link, eta), fixed)

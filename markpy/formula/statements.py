@@ -1,12 +1,13 @@
 """A formula's statements, sorted by the parameter that each one is about."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import dataclass, replace
 
 from markpy.errors import MarkpyError, listing, suggestion
 from markpy.formula.evaluate import constant
 from markpy.formula.links import LINKS
 from markpy.formula.nodes import Node
+from markpy.formula.parameter import Parameter
 from markpy.formula.parser import parse
 
 _ALIASES = {"s": "phi"}
@@ -48,15 +49,17 @@ class Submodel:
     terms: Node
     link: str | None = None  # None: the parameter's default
     fixes: tuple[Statement, ...] = ()
+    subject: str | None = None
 
     def __str__(self) -> str:
-        left = f"{self.link}({self.name})" if self.link else self.name
+        name = f"{self.name}({self.subject})" if self.subject else self.name
+        left = f"{self.link}({name})" if self.link else name
         fixes = [
-            f"{self.name}[{', '.join(map(str, fix.conditions))}] = {fix.value:.15g}"
+            f"{name}[{', '.join(map(str, fix.conditions))}] = {fix.value:.15g}"
             for fix in self.fixes
             if fix.conditions
         ]
-        whole = [f"{self.name} = {fix.value:.15g}" for fix in self.fixes if not fix.conditions]
+        whole = [f"{name} = {fix.value:.15g}" for fix in self.fixes if not fix.conditions]
         return ", ".join(whole[:1] or [f"{left} ~ {self.terms}", *fixes])
 
 
@@ -69,19 +72,19 @@ def read_statements(formula: str) -> list[Statement]:
     return [_statement(node) for node in parse(formula)]
 
 
-def submodels(statements: list[Statement], defaults: Mapping[str, str]) -> dict[str, Submodel]:
-    """One submodel for each parameter in `defaults`, which gives the terms of one left out."""
-    by_target = {name.casefold().partition("(")[0]: name for name in defaults}
-    found = {name: Submodel(name, parse(terms)[0]) for name, terms in defaults.items()}
+def submodels(statements: list[Statement], parameters: Iterable[Parameter]) -> dict[str, Submodel]:
+    """One submodel for each parameter, with its default terms if it is left out."""
+    found = {p.name: Submodel(p.name, parse(p.default)[0], subject=p.subject) for p in parameters}
+    by_target = {name.casefold(): name for name in found}
     modelled = set()
     for statement in statements:
         target = statement.target
         name = by_target.get(target.name)
-        if name is None or (target.subject and "(" not in name):
+        if name is None or (target.subject and not found[name].subject):
             problem = f"'{target.node.value}' is not a parameter of this model"
             links = f" The links are {listing(LINKS)}." if target.subject else ""
-            near = suggestion(target.node.value, LINKS if target.subject else defaults)
-            raise target.node.error(f"{problem}, which has {listing(defaults)}.{links}{near}")
+            near = suggestion(target.node.value, LINKS if target.subject else found)
+            raise target.node.error(f"{problem}, which has {listing(found)}.{links}{near}")
         if statement.terms is None:
             found[name] = replace(found[name], fixes=(*found[name].fixes, statement))
         elif name in modelled:
@@ -94,9 +97,9 @@ def submodels(statements: list[Statement], defaults: Mapping[str, str]) -> dict[
 
 def find_parameter(name: str, names: Mapping[str, object]) -> str:
     """The parameter that a user means by `name`: any letter case, and S for phi."""
-    wanted = _ALIASES.get(str(name).casefold(), str(name).casefold())
+    wanted = str(name).casefold().partition("(")[0]
     for known in names:
-        if wanted in (known.casefold(), known.casefold().partition("(")[0]):
+        if _ALIASES.get(wanted, wanted) == known.casefold():
             return known
     raise MarkpyError(f"This model has no parameter '{name}'. It has {listing(names)}.")
 

@@ -41,6 +41,7 @@ class Variable:
     # What tells records apart, a row per record. The occasion of marking is not among them.
     keys: tuple[np.ndarray, ...] = ()
     by_cohort: bool = False
+    drifts: bool = False  # it has a value only where it was measured, and the model gives the rest
 
 
 def resolve(names: Iterable[Node], study: Study, parameter: Parameter) -> dict[str, Variable]:
@@ -182,6 +183,15 @@ def _varying(study: Study, parameter: Parameter, name: str) -> Variable:
         table = values[records].reshape(len(records), -1, *[1] * len(parameter.axes))
         return _as_column(table, covariate)
 
+    if name == study.drifting:
+        return Variable(Scope.ANIMAL, read, drifts=True)
+    missed = covariate.values[~study.seen & (np.arange(study.n_occasions) > study.first[:, None])]
+    on_capture = covariate.values[study.seen]
+    if len(missed) and not missed.any() and len(np.unique(on_capture[on_capture > 0])) > 5:
+        warn(
+            f"{name} is 0 whenever an animal was missed, and 0 is taken as its real value. If it "
+            "was not measured then, leave those cells blank, and a drift model will fit."
+        )
     return Variable(Scope.ANIMAL, read, keys=tuple(values.T))
 
 

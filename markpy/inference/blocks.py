@@ -8,12 +8,13 @@ from typing import Any
 import numpy as np
 
 from markpy.formula import frames
-from markpy.formula.design import Design
+from markpy.formula.design import Design, Points
 from markpy.formula.prediction import CellRows
-from markpy.formula.responses import Response
+from markpy.formula.responses import Binomial, Response, Scale
 from markpy.formula.shares import REFERENCE
 from markpy.formula.statements import find_parameter
 from markpy.inference.estimates import Estimand
+from markpy.inference.normal import Linear
 from markpy.inference.surface import Surface
 from markpy.inference.tables import LinearTable
 
@@ -24,7 +25,7 @@ class Block:
 
     name: str
     design: Design
-    response: Response
+    response: Scale
     coefficients: slice
 
     @property
@@ -39,10 +40,19 @@ class Block:
             fixed = np.where(parameter.reference, REFERENCE, np.nan if fixed is None else fixed)
         if parameter.absent is not None:
             fixed = np.where(parameter.absent, 0.0, np.nan if fixed is None else fixed)
-        table = LinearTable(
-            layout.predictor, self.response, fixed, self.coefficients, parameter.is_probability
-        )
-        return table, layout.rows
+        assert isinstance(self.response, Response)
+        return LinearTable(layout.predictor, self.response, fixed, self.coefficients), layout.rows
+
+    def table_at(self, points: Points, lengths: np.ndarray | None = None) -> LinearTable:
+        """A probability's table at a list of points, over intervals of these lengths."""
+        layout = self.design.layout_at(points)
+        power = None if lengths is None or (lengths == 1).all() else lengths
+        response = Binomial(self.response.link, power)
+        return LinearTable(layout.predictor, response, layout.fixed, self.coefficients)
+
+    def linear_at(self, points: Points) -> Linear:
+        layout = self.design.layout_at(points)
+        return Linear(layout.predictor, self.response.link, layout.fixed, self.coefficients)
 
     @cached_property
     def reals(self) -> Estimand:
@@ -65,7 +75,7 @@ class Block:
             frames.to_table(frame, size),
             lambda params: rows.real(self.response, params[self.coefficients]),
             jacobian,
-            "logit" if parameter.is_probability else parameter.link,
+            "logit" if parameter.is_probability else self.design.submodel.link or parameter.link,
             rows.is_fixed,
             rows.without_data,
         )
@@ -82,6 +92,7 @@ class Compiled:
     # What the likelihood is a probability of. Fits can be compared only if all the values agree;
     # each key is what to tell the user if its value does not.
     describes: Callable[[], Mapping[str, str]]
+    n_uncounted: int  # coefficients that belong to what the likelihood conditions on
     notes: tuple[str, ...]
 
     @cached_property

@@ -5,6 +5,7 @@ the likelihood is not taken, so the ascent stays monotone.
 """
 
 from collections.abc import Sequence
+from dataclasses import replace
 
 import numpy as np
 
@@ -17,6 +18,10 @@ Counts = Sequence[tuple[Table, np.ndarray]]
 _CYCLES = 300
 _SCORING_STEPS = 20
 _LONGEST_STEP = 2.0
+MONTE_CARLO_TOLERANCE = 0.1  # how far below the maximum log-likelihood Monte Carlo EM may end
+_MOST_PATHS = 100_000
+_MONTE_CARLO_STEPS = 500
+_AVERAGED_STEPS = 20
 
 
 def climb_by_em(surface: Surface, x: np.ndarray, cycles: int = _CYCLES) -> Point:
@@ -44,6 +49,24 @@ def climb_by_em(surface: Surface, x: np.ndarray, cycles: int = _CYCLES) -> Point
             break
         point = best
     return point
+
+
+def climb_by_mcem(surface: Surface, x: np.ndarray, random: np.random.Generator) -> np.ndarray:
+    """Monte Carlo EM. The number of paths per animal grows whenever noise undoes a step."""
+    animals = sum(surface.likelihood.map(surface.params(x), lambda step: step.weights.sum()))
+    most = max(int(_MOST_PATHS / animals), 4)
+    draws, height = min(10, most), surface.at(x).loglike
+    settled: list[np.ndarray] = []
+    for _ in range(_MONTE_CARLO_STEPS):
+        x = em_step(replace(surface, likelihood=surface.likelihood.drawn(random, draws)), x)
+        before, height = height, surface.at(x).loglike
+        if settled or (height < before + 1e-4 and draws == most):
+            settled.append(x)
+            if len(settled) == _AVERAGED_STEPS:
+                return np.mean(settled, axis=0)
+        elif height < before + 1e-4:
+            draws = min(2 * draws, most)
+    return x
 
 
 def em_step(surface: Surface, x: np.ndarray) -> np.ndarray:

@@ -52,6 +52,7 @@ class Fit:
         self.llf, self.converged = solution.loglike, solution.converged
         by_columns = solution.count == "columns"
         self.n_params = len(solution.params) if by_columns else solution.uncertainty.rank
+        self.n_params -= model._compiled.n_uncounted
         size = model._compiled.n_effective
         self.n_effective = int(size) if float(size).is_integer() else size
 

@@ -95,9 +95,7 @@ def _null_space(surface: Surface, x: np.ndarray, random: np.random.Generator) ->
     """Scores under random weights span what the histories' own do, and need no new kernel."""
     params = surface.params(x)
     scores = [
-        surface.likelihood.reweighted(lambda weights: random.normal(size=len(weights)))
-        .evaluate(params)
-        .score
+        surface.likelihood.randomly_weighted(int(random.integers(2**63))).evaluate(params).score
         for _ in range(len(x) + _SPARE_ROWS)
     ]
     _, singular, directions = np.linalg.svd(np.array(scores) @ surface.basis.vectors)

@@ -1,11 +1,13 @@
 """A log-likelihood as a sum over fixed chunks of records, each with its tables and its kernel."""
 
-from collections.abc import Callable, Sequence
-from dataclasses import dataclass
+from collections.abc import Callable, Iterable, Sequence
+from dataclasses import dataclass, replace
+from functools import partial
 from typing import Any, NamedTuple, TypeVar
 
 import numpy as np
 
+from markpy.formula.links import Link
 from markpy.inference.tables import Constraint, Table
 from markpy.inference.threads import in_parallel
 
@@ -13,6 +15,8 @@ T = TypeVar("T")
 # Takes the records' weights, and each table's values and empty counts. Adds the weighted expected
 # counts, and returns each record's log-likelihood.
 Kernel = Callable[[np.ndarray, list[Any], list[np.ndarray]], np.ndarray]
+# The same, but with the counts of a random hidden path per animal.
+Sampler = Callable[[np.ndarray, list[Any], list[np.ndarray], np.random.Generator], np.ndarray]
 
 
 @dataclass(frozen=True, eq=False)
@@ -20,6 +24,10 @@ class Chunk:
     tables: Sequence[Table]
     kernel: Kernel
     weights: np.ndarray
+    sampler: Sampler | None = None
+
+
+Chunks = Sequence[Chunk | Callable[[], Chunk]]  # those too large to hold are made when needed
 
 
 class Expectation(NamedTuple):
@@ -27,6 +35,7 @@ class Expectation(NamedTuple):
 
     loglike: float
     by_record: np.ndarray
+    weights: np.ndarray
     tables: list[tuple[Table, Any, np.ndarray]]  # each with its values and counts
 
 
@@ -37,11 +46,18 @@ class Evaluation(NamedTuple):
 
 
 class Likelihood:
-    def __init__(self, chunks: Sequence[Chunk], constant: float = 0.0) -> None:
-        self.chunks, self.constant = chunks, constant
-        tables = [table for chunk in chunks for table in chunk.tables]
-        self.reaches_bounds = any(table.reaches_bounds for table in tables)
-        self.passes_bounds = any(table.passes_bounds for table in tables)
+    """`chunks` is a function of the coefficients if the quadrature depends on them."""
+
+    def __init__(
+        self,
+        chunks: Chunks | Callable[[np.ndarray], Chunks],
+        constant: float = 0.0,
+        links: Iterable[Link] = (),
+    ) -> None:
+        self.chunks_at = chunks if callable(chunks) else lambda params: chunks
+        self.constant, self.links = constant, tuple(links)
+        self.reaches_bounds = any(link.reaches_bounds for link in self.links)
+        self.passes_bounds = any(link.passes_bounds for link in self.links)
 
     def evaluate(self, params: np.ndarray, information: bool = False) -> Evaluation:
         def summarise(step: Expectation) -> Evaluation:
@@ -80,23 +96,62 @@ class Likelihood:
 
         return np.sum(self.map(params, summarise), axis=0)
 
-    def reweighted(self, draw: Callable[[np.ndarray], np.ndarray]) -> "Likelihood":
-        """The same records, with each chunk's weights replaced by `draw(weights)`."""
-        chunks = [Chunk(chunk.tables, chunk.kernel, draw(chunk.weights)) for chunk in self.chunks]
-        return Likelihood(chunks, self.constant)
+    def changed(self, change: Callable[[int, Chunk], Chunk]) -> "Likelihood":
+        """The likelihood of `change(number, chunk)` in place of each chunk."""
+
+        def chunks_at(params: np.ndarray) -> Chunks:
+            return [
+                partial(lambda number, chunk: change(number, _made(chunk)), *numbered)
+                for numbered in enumerate(self.chunks_at(params))
+            ]
+
+        return Likelihood(chunks_at, self.constant, self.links)
+
+    def randomly_weighted(self, seed: int) -> "Likelihood":
+        def change(number: int, chunk: Chunk) -> Chunk:
+            random = np.random.default_rng([seed, number])
+            return replace(chunk, weights=random.normal(size=len(chunk.weights)))
+
+        return self.changed(change)
+
+    def drawn(self, random: np.random.Generator, draws: int = 1) -> "Likelihood":
+        """With counts that are the mean over this many random paths per animal."""
+        seed = int(random.integers(2**63))
+
+        def change(number: int, chunk: Chunk) -> Chunk:
+            def kernel(
+                weights: np.ndarray, values: list[Any], counts: list[np.ndarray]
+            ) -> np.ndarray:
+                if chunk.sampler is None:  # nothing is hidden
+                    return chunk.kernel(weights, values, counts)
+                own = np.random.default_rng([seed, number])
+                found = chunk.sampler(weights * draws, values, counts, own)
+                for table in counts:
+                    table /= draws
+                return found
+
+            return replace(chunk, kernel=kernel)
+
+        return self.changed(change)
 
     def map(self, params: np.ndarray, summarise: Callable[[Expectation], T]) -> list[T]:
         """Each chunk's E-step, summarised at once so that only a few are in memory."""
 
-        def run(chunk: Chunk) -> T:
+        def run(given: Chunk | Callable[[], Chunk]) -> T:
+            chunk = _made(given)
             with np.errstate(all="ignore"):  # extreme coefficients end as a likelihood of zero
                 values = [table.values(params) for table in chunk.tables]
                 counts = [t.no_counts(v) for t, v in zip(chunk.tables, values, strict=True)]
                 by_record = chunk.kernel(chunk.weights, values, counts)
                 tables = list(zip(chunk.tables, values, counts, strict=True))
-                return summarise(Expectation(float(chunk.weights @ by_record), by_record, tables))
+                loglike = float(chunk.weights @ by_record)
+                return summarise(Expectation(loglike, by_record, chunk.weights, tables))
 
-        return in_parallel(run, self.chunks)
+        return in_parallel(run, self.chunks_at(params))
+
+
+def _made(chunk: Chunk | Callable[[], Chunk]) -> Chunk:
+    return chunk if isinstance(chunk, Chunk) else chunk()
 
 
 def _violated(params: np.ndarray, step: Expectation) -> list[Constraint]:

@@ -1,6 +1,7 @@
 """Maximum likelihood for any family."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -8,13 +9,15 @@ import numpy as np
 from markpy.errors import MarkpyError, one_of, warn, whole_number
 from markpy.inference.blocks import Compiled
 from markpy.inference.climb import climb
-from markpy.inference.em import climb_by_em
+from markpy.inference.em import MONTE_CARLO_TOLERANCE, climb_by_em, climb_by_mcem
 from markpy.inference.fit import Solution
 from markpy.inference.identifiability import uncertainty_at
+from markpy.inference.newton import finish
 from markpy.inference.search import Ascent, Effort, search
+from markpy.inference.surface import Surface
 from markpy.inference.threads import serial_blas
 
-ASCENTS: dict[str, Ascent] = {"ml": climb, "em": climb_by_em}
+METHODS = ("ml", "em", "mcem")
 
 
 def maximise(
@@ -25,15 +28,27 @@ def maximise(
     effort: Effort,
     random: np.random.Generator,
     count: str,
+    surface_at: Callable[[np.ndarray], Surface],
 ) -> Solution:
-    ascend, surface = ASCENTS[one_of("method", method, ASCENTS)], compiled.surface
+    surface, by_draws = compiled.surface, one_of("method", method, METHODS) == "mcem"
+    ascend: Ascent = climb_by_em if method == "em" else climb
     one_of("count", count, ("rank", "columns"))
     restarts = None if restarts is None else whole_number("restarts", restarts)
     with serial_blas():
         coordinates = [surface.basis.inverse @ start for start in starts]
+        if by_draws:
+            coordinates = [climb_by_mcem(surface, coordinates[0], random)]
         optimum = search(surface, ascend, coordinates, restarts, effort, random)
         peak = optimum.peak
+        if np.isfinite(peak.point.loglike):
+            checked = surface_at(surface.params(peak.point.x))
+            if checked is not surface:
+                surface, peak = checked, finish(checked, climb(checked, peak.point.x))
         uncertainty = uncertainty_at(surface, peak)
+        if by_draws:  # the exact maximum serves only for the errors, and to judge this estimate
+            point = surface.at(coordinates[0])
+            arrived = peak.point.loglike - point.loglike < MONTE_CARLO_TOLERANCE
+            peak = replace(peak, point=point, converged=peak.converged and arrived)
     if not np.isfinite(peak.point.loglike):
         raise MarkpyError(
             f"The data are impossible at the starting values of {compiled.formula}. With an "
@@ -43,7 +58,7 @@ def maximise(
     if not peak.converged:
         warn(
             f"{compiled.formula} did not converge, so its numbers are not the maximum likelihood "
-            "estimates. Try more restarts=, method='em', another link or a simpler model."
+            "estimates. Try more restarts=, another method=, another link or a simpler model."
         )
     return Solution(
         surface.params(peak.point.x),

@@ -15,7 +15,7 @@ if TYPE_CHECKING:
     from markpy.inference.fit import Fit
 
 _MOST_REAL_ROWS = 80
-_METHODS = {"ml": "maximum likelihood", "em": "maximum likelihood (EM)"}
+_METHODS = {"ml": "maximum likelihood", "em": "maximum likelihood (EM)", "mcem": "Monte Carlo EM"}
 _MEANINGS = {
     CONFOUNDED: "The data do not determine these, so their values are arbitrary",
     BOUNDARY: "These are estimated at the end of their range and count as parameters, but have "

@@ -23,9 +23,6 @@ class Constraint(NamedTuple):
 class Table(ABC):
     """One factor of the complete-data likelihood. `values` and `counts` are the table's own."""
 
-    reaches_bounds = False  # finite coefficients can give a probability of 0 or 1
-    passes_bounds = False  # or one outside them
-
     @abstractmethod
     def values(self, params: np.ndarray) -> Any: ...
 
@@ -58,11 +55,6 @@ class LinearTable(Table):
     response: Response
     fixed: np.ndarray | None
     coefficients: slice
-    is_probability: bool = True
-
-    def __post_init__(self) -> None:
-        self.reaches_bounds = self.is_probability and self.response.link.reaches_bounds
-        self.passes_bounds = self.is_probability and self.response.link.passes_bounds
 
     def values(self, params: np.ndarray) -> Values:
         return self.response.values(self.predictor(params[self.coefficients]), self.fixed)
@@ -81,7 +73,7 @@ class LinearTable(Table):
         self._add_gram(self.response.information(values, counts), values, matrix)
 
     def violated(self, params: np.ndarray, values: Values, counts: np.ndarray) -> list[Constraint]:
-        if not self.passes_bounds:
+        if not self.response.link.passes_bounds:
             return []
         link, found = self.response.link, []
         in_use = self._in_use(values, counts)
@@ -96,7 +88,7 @@ class LinearTable(Table):
         return found
 
     def add_pinned(self, values: Values, counts: np.ndarray, matrix: np.ndarray) -> None:
-        if self.reaches_bounds:
+        if self.response.link.reaches_bounds:
             at_bound = np.minimum(values.real, 1 - values.real) < _AT_BOUND
             self._add_gram(1.0 * (at_bound & self._in_use(values, counts)), values, matrix)
 

@@ -3,7 +3,7 @@
 from abc import ABC, abstractmethod
 from collections.abc import Iterable, Mapping
 from dataclasses import replace
-from functools import cache, partial
+from functools import cache, cached_property, partial
 from typing import Any
 
 import numpy as np
@@ -15,10 +15,10 @@ from markpy.errors import MarkpyError, known_options, listing, suggestion
 from markpy.formula import frames
 from markpy.formula.basis import CoefficientBasis
 from markpy.formula.design import Design
-from markpy.formula.links import LINKS
+from markpy.formula.links import LINKS, Link
 from markpy.formula.parameter import TIME, Parameter
 from markpy.formula.prediction import CellRows
-from markpy.formula.responses import Binomial, Response
+from markpy.formula.responses import Binomial, Quantity, Scale
 from markpy.formula.shares import shares
 from markpy.formula.statements import Statement, Submodel, read_statements, submodels
 from markpy.inference.blocks import Block, Compiled
@@ -64,25 +64,26 @@ class Model(ABC):
 
         Parameters
         ----------
-        method : "ml" for quasi-Newton, or "em". Both end with Newton steps that test the maximum.
+        method : "ml" for quasi-Newton, or "em"; both end with Newton steps that test the maximum.
+            "mcem" is EM on random draws of the hidden paths.
         start : coefficients, as a list, or by label (any left out keep their default), or a Fit
         restarts : the number of further starts. By default, as many as the fit shows it needs.
         seed : for those starts
         count : "rank" counts the parameters that the data identify; "columns" counts as RMark does
         """
         starts = self._starts() if start is None else [self._start_from(start)]
-        random = generator(seed)
-        return Fit(
-            self, maximise(self._compiled, method, starts, restarts, self._effort(), random, count)
-        )
+        settings = (self._effort(), generator(seed), count, self._surface_at)
+        return Fit(self, maximise(self._compiled, method, starts, restarts, *settings))
 
     def loglike(self, params: Any) -> float:
         """The log-likelihood at these coefficients, ordered as `Fit.params` is."""
-        return self._compiled.surface.likelihood.evaluate(self._checked(params)).loglike
+        params = self._checked(params)
+        return self._surface_at(params).likelihood.evaluate(params).loglike
 
     def score(self, params: Any) -> np.ndarray:
         """The exact gradient of `loglike`."""
-        return self._compiled.surface.likelihood.evaluate(self._checked(params)).score
+        params = self._checked(params)
+        return self._surface_at(params).likelihood.evaluate(params).score
 
     def design_data(self, name: str) -> pd.DataFrame:
         """A row per distinct cell: the variables in use, and `fix` (NaN where it is free)."""
@@ -134,6 +135,13 @@ class Model(ABC):
     _paths = animals.paths
     _loglikes = animals.loglikes
 
+    def _surface_at(self, params: np.ndarray) -> Surface:
+        """The surface, with any quadrature checked to be accurate at these coefficients."""
+        return self._compiled.surface
+
+    def _n_uncounted(self) -> int:
+        return 0
+
     def _effort(self) -> Effort:
         return Effort()
 
@@ -164,17 +172,22 @@ class Model(ABC):
 
     def _by_record(self, params: np.ndarray) -> np.ndarray:
         """The log-likelihood of one animal of each record."""
-        return self._compiled.surface.likelihood.by_record(params)[self._pool.kind]
+        return self._surface_at(params).likelihood.by_record(params)[self._pool.kind]
 
     @property
     def _designs(self) -> list[Design]:
         return [block.design for block in self._blocks.values()]
 
+    @property
+    def _links(self) -> list[Link]:
+        """Those of the probabilities."""
+        blocks = self._blocks.values()
+        return [block.response.link for block in blocks if block.design.parameter.is_probability]
+
     def _compile(self, statements: list[Statement]) -> dict[str, Block]:
         parameters = {parameter.name: parameter for parameter in self._parameters(statements)}
-        defaults = {name: parameter.default for name, parameter in parameters.items()}
         blocks, size = {}, 0
-        for name, submodel in submodels(statements, defaults).items():
+        for name, submodel in submodels(statements, parameters.values()).items():
             blocks[name] = self._block(parameters[name], submodel, size)
             size = blocks[name].coefficients.stop
         return blocks
@@ -188,8 +201,10 @@ class Model(ABC):
         coefficients = slice(start, start + len(design.columns))
         return Block(parameter.name, design, self._response(parameter, submodel), coefficients)
 
-    def _response(self, parameter: Parameter, submodel: Submodel) -> Response:
+    def _response(self, parameter: Parameter, submodel: Submodel) -> Scale:
         link, intervals = submodel.link or parameter.link, self._study.intervals
+        if not parameter.is_probability:
+            return Quantity(LINKS[link])
         if parameter.reference is not None:
             return shares(link)
         if not parameter.per_unit_time or (intervals == 1).all():
@@ -200,7 +215,9 @@ class Model(ABC):
     def _basis(self, block: Block) -> CoefficientBasis:
         return block.design.basis
 
-    def _assemble(self) -> Compiled:
+    @cached_property
+    def _coordinates(self) -> tuple[CoefficientBasis, np.ndarray]:
+        """The basis of all coefficients, and the default start in it."""
         blocks = list(self._blocks.values())
         basis = CoefficientBasis.join([self._basis(block) for block in blocks])
         start = [
@@ -209,7 +226,10 @@ class Model(ABC):
             )
             for block in blocks
         ]
-        surface = Surface(self._likelihood(), basis, basis.inverse @ np.concatenate(start))
+        return basis, basis.inverse @ np.concatenate(start)
+
+    def _assemble(self) -> Compiled:
+        surface = Surface(self._likelihood(), *self._coordinates)
         return Compiled(
             self._family,
             ", ".join(str(design.submodel) for design in self._designs),
@@ -218,6 +238,7 @@ class Model(ABC):
             self._n_effective(),
             cache(self._saturated),
             cache(self._describes),
+            self._n_uncounted(),
             tuple(self._notes),
         )
 
@@ -226,7 +247,8 @@ class Model(ABC):
         if not fixes:
             return
         surface = self._compiled.surface
-        impossible = np.flatnonzero(np.isneginf(self._by_record(surface.params(surface.centre))))
+        by_record = surface.likelihood.by_record(surface.params(surface.centre))[self._pool.kind]
+        impossible = np.flatnonzero(np.isneginf(by_record))
         if len(impossible):
             others = f" (and {len(impossible) - 1:,} more)" if len(impossible) > 1 else ""
             raise MarkpyError(

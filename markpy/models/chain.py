@@ -126,6 +126,12 @@ class Wiring:
         """Each history's log-likelihood. Adds its weighted expected counts."""
         return expected_counts(histories, self, weights, Mode.EXPECT, np.zeros((0, 0)), _NOTHING)
 
+    def draw(self, histories: Histories, random: np.random.Generator) -> np.ndarray:
+        """As `run`, but adds the counts of one random path per history."""
+        count, occasions = histories.events.shape
+        uniforms = random.random((count, occasions + 1))
+        return expected_counts(histories, self, np.ones(count), Mode.DRAW, uniforms, _NOTHING)
+
     def occupancy(
         self, histories: Histories, mode: Mode, random: np.random.Generator
     ) -> np.ndarray:

@@ -69,7 +69,7 @@ class CJS(DiscreteModel):
             capture = (np.ascontiguousarray(values[1].table), p_rows, counts[1])
             return expected_counts(*histories, lost, weights, *survival, *capture)
 
-        return Chunk([phi, p], kernel, weights)
+        return Chunk([phi, p], kernel, weights, self._sampler(records, [phi_rows, p_rows]))
 
 
 def require_open_design(study: Study) -> None:

@@ -1,6 +1,6 @@
 """The shared part of all families whose hidden state is discrete."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager
 
 import numpy as np
@@ -8,7 +8,7 @@ import pandas as pd
 
 from markpy.data.study import NOT_SAMPLED, Study
 from markpy.formula.responses import Values
-from markpy.inference.likelihood import Chunk, Likelihood
+from markpy.inference.likelihood import Chunk, Likelihood, Sampler
 from markpy.inference.paths import Mode
 from markpy.models import records as pooling
 from markpy.models import simulation
@@ -47,7 +47,7 @@ class DiscreteModel(Model):
     def _likelihood(self) -> Likelihood:
         self._pool = pooling.Pool.of(self._study, self._designs)
         chunks = self._pool.chunks(self._study.n_occasions * self._hidden.size)
-        return Likelihood([self._chunk(*chunk) for chunk in chunks])
+        return Likelihood([self._chunk(*chunk) for chunk in chunks], links=self._links)
 
     def _chunk(self, records: np.ndarray, weights: np.ndarray) -> Chunk:
         tables, rows = zip(*(b.table(records) for b in self._blocks.values()), strict=True)
@@ -59,7 +59,26 @@ class DiscreteModel(Model):
             slots = map(Slot, (found.table for found in values), counts, rows)
             return self._run(dict(zip(self._blocks, slots, strict=True)), histories, weights)
 
-        return Chunk(tables, kernel, weights)
+        return Chunk(tables, kernel, weights, self._sampler(records, rows))
+
+    def _sampler(self, records: np.ndarray, rows: Sequence[np.ndarray]) -> Sampler:
+        def sampler(
+            weights: np.ndarray,
+            values: list[Values],
+            counts: list[np.ndarray],
+            random: np.random.Generator,
+        ) -> np.ndarray:
+            animals, loglike = simulation.repeated(weights), np.zeros(len(records))
+            slots = map(Slot, (found.table for found in values), counts, (r[animals] for r in rows))
+            histories = self._histories(records[animals])
+            with self._wired(dict(zip(self._blocks, slots, strict=True)), histories) as (
+                wiring,
+                wired,
+            ):
+                loglike[animals] = wiring.draw(wired, random)
+            return loglike
+
+        return sampler
 
     def _run(self, slots: Slots, histories: Histories, weights: np.ndarray) -> np.ndarray:
         with self._wired(slots, histories) as (wiring, wired):

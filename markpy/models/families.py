@@ -1,17 +1,25 @@
 """The families by name, and the choice of one for a formula and its data."""
 
-from collections.abc import Iterable, Mapping
+import inspect
+from collections.abc import Callable, Iterable, Mapping
+from functools import partial
 from typing import Any
 
 from markpy.data.encounters import Encounters, study_of
-from markpy.errors import one_of
-from markpy.formula.statements import read_statements
+from markpy.data.names import formula_name
+from markpy.data.study import Study
+from markpy.errors import MarkpyError, one_of
+from markpy.formula.statements import Statement, read_statements
 from markpy.inference.fit import Fit
 from markpy.models.arnason_schwarz import ArnasonSchwarz
 from markpy.models.base import Model
 from markpy.models.cjs import CJS
+from markpy.models.drift import Drift
+from markpy.models.drifting import covariate
 
-FAMILIES: dict[str, type[Model]] = {family.__name__: family for family in (CJS, ArnasonSchwarz)}
+FAMILIES: dict[str, type[Model]] = {
+    family.__name__: family for family in (CJS, ArnasonSchwarz, Drift)
+}
 _FIT_OPTIONS = ("method", "start", "restarts", "seed", "count")
 
 
@@ -24,24 +32,37 @@ def fit(formula: str, data: Encounters, *, family: Any = None, **options: Any) -
     options : those of the family, and those of its `fit` method
     """
     for_model, for_fit = split_options(options)
-    return choose(family, [formula], data, for_model)(formula, data, **for_model).fit(**for_fit)
+    return choose(family, [formula], data, for_model)(formula).fit(**for_fit)
 
 
 def choose(
     family: Any, formulas: Iterable[str], data: Encounters, options: Mapping[str, Any]
-) -> type[Model]:
-    """One family for all these formulas, so that their likelihoods can be compared."""
-    if isinstance(family, type) and issubclass(family, Model):
-        return family
-    if family is not None:
-        return FAMILIES[one_of("family", family, FAMILIES)]
-    for formula in formulas:
-        read_statements(formula)
-    study = study_of(data)
+) -> Callable[[str], Model]:
+    """One family for all these formulas, set up so that their likelihoods can be compared."""
+    study, parsed = study_of(data), [read_statements(formula) for formula in formulas]
+    statements = [statement for formula in parsed for statement in formula]
+    drifting = covariate.mentioned(study, statements)
+    if not (isinstance(family, type) and issubclass(family, Model)):
+        name = _suitable(study, statements, options) if family is None else family
+        family = FAMILIES[one_of("family", name, FAMILIES)]
+    if len(parsed) > 1 and drifting and "covariate" in inspect.signature(family).parameters:
+        if len(drifting) > 1:
+            raise MarkpyError(
+                f"These models use {' and '.join(drifting)}, which are known only on capture. Each "
+                "likelihood would include other measurements, so AIC cannot rank them. Make a "
+                "separate set for each."
+            )
+        options = {"covariate": formula_name(drifting[0]), **options}
+    return partial(family, data=data, **options)
+
+
+def _suitable(study: Study, statements: list[Statement], options: Mapping[str, Any]) -> str:
+    named = {statement.target.name for statement in statements}
+    drifts = covariate.mentioned(study, statements) or named & set(covariate.PARAMETERS)
+    if drifts or options.keys() & {"covariate", "rounding", "limit"}:
+        return "Drift"
     has_states = len(study.states) > 1 or study.unknown is not None or "states" in options
-    if has_states and not options.get("pool_states"):
-        return ArnasonSchwarz
-    return CJS
+    return "ArnasonSchwarz" if has_states and not options.get("pool_states") else "CJS"
 
 
 def split_options(options: Mapping[str, Any]) -> tuple[dict[str, Any], dict[str, Any]]:

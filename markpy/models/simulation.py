@@ -13,6 +13,7 @@ from markpy.formula.design import Design
 from markpy.models.chain import UNSAMPLED, Histories, Lookup, Wiring
 
 _ANIMALS_AT_ONCE = 5_000
+_MOST_PATHS = 10**7
 _MOST_CELLS = 2 * 10**9
 
 
@@ -30,6 +31,15 @@ def animals_of(study: Study, designs: Iterable[Design]) -> np.ndarray:
     for design in designs:
         design.require_values_until_the_end()
     return np.repeat(np.arange(study.n_records), counts.astype(int))
+
+
+def repeated(weights: np.ndarray) -> np.ndarray:
+    """Each record's number, once for each of its animals."""
+    if (np.abs(weights - weights.round()) > 1e-9).any():
+        raise MarkpyError("Paths are drawn for whole animals. Round the frequencies first.")
+    if weights.sum() > _MOST_PATHS:
+        raise MarkpyError(f"{weights.sum():,.0f} paths are too many to draw. Use another method.")
+    return np.repeat(np.arange(len(weights)), weights.round().astype(int))
 
 
 def in_batches(draw: Callable[[np.ndarray], np.ndarray], animals: np.ndarray) -> np.ndarray:
@@ -106,14 +116,22 @@ def _entries(
 
 
 def as_study(
-    study: Study, animals: np.ndarray, codes: np.ndarray, random: np.random.Generator
+    study: Study,
+    animals: np.ndarray,
+    codes: np.ndarray,
+    random: np.random.Generator,
+    entry: np.ndarray | None = None,
 ) -> Study:
-    """The simulated histories, cut short by losses on capture as often as the real ones were."""
+    """The simulated histories, cut short by losses on capture as often as the real ones were.
+
+    `entry` is each record's capture up to which it is kept as it was; by default the first.
+    """
+    entry = study.first if entry is None else entry
     occasions = np.arange(study.n_occasions)
-    first = study.first[animals, None]
+    first = entry[animals, None]
     recaptured = ((codes > 0) | (codes == STATE_UNKNOWN)) & (occasions > first)
     removed = recaptured & (random.random(codes.shape) < _loss_rates(study))
-    removed |= (occasions == first) & (study.lost & (study.last == study.first))[animals, None]
+    removed |= (occasions == first) & (study.lost & (study.last == entry))[animals, None]
     lost = removed.any(axis=1)
     gone = lost[:, None] & (occasions > removed.argmax(axis=1)[:, None])
     return replace(

@@ -90,7 +90,7 @@ class StrataModel(DiscreteModel):
         size = len(self._study.states)
         own = [statement for statement in statements if statement.target.name == "p"]
         fixed = (
-            self._block(p, submodels(own, {"p": p.default})["p"])
+            self._block(p, submodels(own, [p])["p"])
             .design.layout(np.arange(self._study.n_records))
             .fixed
         )

@@ -1,7 +1,7 @@
 """Fits every model of a set."""
 
 import warnings
-from collections.abc import Iterable, Mapping
+from collections.abc import Callable, Iterable, Mapping
 from typing import Any
 
 from tqdm import tqdm
@@ -42,7 +42,7 @@ def select(
     with warnings.catch_warnings(record=True) as caught:
         warnings.simplefilter("always", MarkpyWarning)
         for formula in tqdm(formulas, unit="model", delay=0.5, leave=False, disable=not progress):
-            candidate = _fit(chosen, formula, data, for_model, for_fit)
+            candidate = _fit(chosen, formula, for_fit)
             candidates.setdefault(candidate.name, candidate)
     for message in dict.fromkeys(str(warning.message) for warning in caught):
         warn(message)
@@ -50,15 +50,9 @@ def select(
     return ModelTable(list(candidates.values()))
 
 
-def _fit(
-    family: type[Model],
-    formula: str,
-    data: Encounters,
-    for_model: Mapping[str, Any],
-    for_fit: Mapping[str, Any],
-) -> Candidate:
+def _fit(build: Callable[[str], Model], formula: str, for_fit: Mapping[str, Any]) -> Candidate:
     try:
-        model = family(formula, data, **for_model)
+        model = build(formula)
         return Candidate(model._compiled.formula, model.fit(**for_fit))
     except MarkpyError as error:
         return Candidate(formula, None, str(error))

@@ -1,0 +1,105 @@
+"""Chooses the mesh for any coefficients, from the parameters' values at a few probe points."""
+
+from collections.abc import Mapping
+from dataclasses import replace
+
+import numpy as np
+
+from markpy.data.study import Study
+from markpy.formula.design import Points
+from markpy.inference.blocks import Block
+from markpy.models.drifting.covariate import PARAMETERS, Covariate
+from markpy.models.drifting.mesh import MOST_NODES, Mesh, rung
+from markpy.models.drifting.route import Lifelines
+
+_MOST_KINDS = 500
+_MOST_ERROR_RATIO = 30
+
+
+class MeshChooser:
+    def __init__(
+        self,
+        study: Study,
+        covariate: Covariate,
+        blocks: Mapping[str, Block],
+        lives: Lifelines,
+        unit: float,
+    ) -> None:
+        self.study, self.unit = study, unit
+        self.lengths = study.intervals[study.intervals > 0]
+        self.low, self.high = float(np.nanmin(covariate.z)), float(np.nanmax(covariate.z))
+        self.enters_unseen = lives.detects_entry
+        order = np.argsort(lives.enters_from, kind="stable")
+        examples = order[np.unique(lives.kinds[order], return_index=True)[1]]
+        examples = examples[:: -(-len(examples) // _MOST_KINDS)]
+        values = covariate.from_z(np.linspace(self.low, self.high, 3))
+
+        def points(animal: np.ndarray, occasion: np.ndarray) -> Points:
+            records = np.tile(lives.records[animal], 3)
+            return Points(records, np.tile(occasion, 3), 0 * records, values.repeat(len(animal)))
+
+        leaving = np.flatnonzero(study.intervals > 0)
+        example, self.step = np.nonzero(
+            lives.enters_from[examples, None] <= np.arange(len(leaving))
+        )
+        steps = points(examples[example], leaving[self.step])
+        if lives.detects_entry:
+            example, occasion = np.nonzero(np.ones((len(examples), study.n_occasions)))
+            entries = weighings = points(examples[example], occasion)
+        else:
+            some = np.unique(np.r_[examples, order[:: -(-len(order) // _MOST_KINDS)]])
+            entries = points(some, study.session_starts[lives.enters_from[some]])
+            animal, occasion = np.nonzero(np.isfinite(lives.values[some]))
+            weighings = points(some[animal], occasion)
+        at = dict(zip(PARAMETERS, (steps, steps, weighings, entries, entries), strict=True))
+        self.probes = {name: blocks[name].linear_at(at[name]) for name in at if name in blocks}
+
+    def __call__(self, params: np.ndarray, level: int) -> Mesh | None:
+        """None if no mesh of a workable size would do."""
+        with np.errstate(all="ignore"):
+            found = {name: probe(params) for name, probe in self.probes.items()}
+            if not all(np.isfinite(values).all() for values in found.values()):
+                return None
+            mesh = self._mesh(found, level)
+            workable = 0 < replace(mesh, level=0).n_nodes(self.study) < MOST_NODES
+            workable &= mesh.most_sd < MOST_NODES * mesh.least_sd
+            if "error" in found:
+                workable &= (
+                    1e-9 * self.unit < mesh.most_error < _MOST_ERROR_RATIO * mesh.least_error
+                )
+        return mesh if workable else None
+
+    def _mesh(self, found: Mapping[str, np.ndarray], level: int) -> Mesh:
+        sds, unit = 5.7 + level / 2, self.unit
+        lowest, _, highest = found["drift"].reshape(3, -1)
+        variance = self._largest(found["variance"].reshape(3, -1).max(axis=0)).sum()
+        error, least_initial = found.get("error", np.zeros(1)), np.inf
+        below = above = sds * np.sqrt(variance + error.max())
+        if "initial" in found:
+            least_initial = rung(np.sqrt(found["initial_variance"].min()), unit, 2, up=False)
+        if self.enters_unseen or "initial" in found:
+            spread = sds * np.sqrt(found["initial_variance"] + variance)
+            below = max(below, self.low - (found["initial"] - spread).min())
+            above = max(above, (found["initial"] + spread).max() - self.high)
+        return Mesh(
+            self.low - rung(below + _furthest(self._largest(-lowest)), unit, 3, up=True),
+            self.high + rung(above + _furthest(self._largest(highest)), unit, 3, up=True),
+            rung(np.sqrt(found["variance"].min()), unit, 4, up=False),
+            rung(np.sqrt(found["variance"].max()), unit, 4, up=True),
+            rung(np.sqrt(error.min()), unit, 4, up=False),
+            rung(np.sqrt(error.max()), unit, 4, up=True),
+            least_initial,
+            level,
+        )
+
+    def _largest(self, rates: np.ndarray) -> np.ndarray:
+        """Per interval, over its whole length."""
+        largest = np.full(len(self.lengths), -np.inf)
+        np.maximum.at(largest, self.step, rates)
+        return np.where(np.isfinite(largest), largest, 0) * self.lengths
+
+
+def _furthest(steps: np.ndarray) -> float:
+    """The largest sum of consecutive steps."""
+    position = np.r_[0, steps.cumsum()]
+    return float((position - np.minimum.accumulate(position)).max())

@@ -1,0 +1,66 @@
+"""An animal's first measurement, when its true value is Normal and is measured with error."""
+
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+
+from markpy.formula.basis import CoefficientBasis
+from markpy.formula.design import Points
+from markpy.inference.blocks import Block
+from markpy.inference.climb import climb
+from markpy.inference.likelihood import Chunk, Likelihood
+from markpy.inference.normal import NormalTable, Reading
+from markpy.inference.surface import Surface
+from markpy.models.drifting.covariate import Covariate
+
+
+def best_loglikes(
+    covariate: Covariate,
+    blocks: Mapping[str, Block],
+    points: Points,
+    weights: np.ndarray,
+    basis: CoefficientBasis,
+    start: np.ndarray,
+) -> np.ndarray:
+    """The first measurements' own log-likelihoods, when they are fitted alone.
+
+    Taking these away conditions on the first measurements, yet lets them estimate `initial`. The
+    rest of the data say so little about it that it would often have no maximum.
+    """
+    table = NormalTable(*(blocks[name].linear_at(points) for name in _INITIAL))  # type: ignore[arg-type]
+    low, high = covariate.interval(points.values)
+
+    def kernel(weights: np.ndarray, values: list[Any], counts: list[np.ndarray]) -> np.ndarray:
+        reading = Reading.of(low, high, values[0])
+        counts[0][:] = reading.counts(values[0], weights)
+        return reading.log_chance
+
+    surface = Surface(Likelihood([Chunk([table], kernel, weights)]), basis, start)
+    found = surface.likelihood.by_record(surface.params(climb(surface, start).x))
+    return found + covariate.log_jacobian(points.values)
+
+
+def true_values(
+    covariate: Covariate,
+    blocks: Mapping[str, Block],
+    points: Points,
+    params: np.ndarray,
+    random: np.random.Generator,
+) -> np.ndarray:
+    """Draws of z, given these first measurements."""
+    low, high = covariate.interval(points.values)
+    if "error" not in blocks:
+        return low
+    from scipy import stats  # slow to import
+
+    mean, variance, error = (blocks[n].linear_at(points)(params) for n in (*_INITIAL, "error"))
+    sd, wide, unrounded = np.sqrt(variance + error), low < high, low.copy()
+    if wide.any():
+        ends = (((end - mean) / sd)[wide] for end in (low, high))
+        unrounded[wide] = stats.truncnorm.rvs(*ends, mean[wide], sd[wide], random_state=random)
+    trust = variance / (variance + error)
+    return np.asarray(random.normal(mean + trust * (unrounded - mean), np.sqrt(trust * error)))
+
+
+_INITIAL = ("initial", "initial_variance")
