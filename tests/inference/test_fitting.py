@@ -125,7 +125,7 @@ def test_restarts_are_seeded_and_reported(table):
 
 def test_results_do_not_depend_on_the_number_of_threads(monkeypatch):
     model = mp.CJS("phi ~ mass + x", mp.read(random_table(0, 9000, 20).assign(x=np.arange(9000))))
-    assert len(model._compiled.surface.likelihood.chunks) > 1
+    assert len(model._compiled.surface.likelihood.chunks_at(None)) > 1
     found = []
     for threads in "12":
         monkeypatch.setenv("MARKPY_THREADS", threads)

@@ -10,6 +10,7 @@ from markpy.formula.design import Points
 from markpy.inference.blocks import Block
 from markpy.inference.climb import climb
 from markpy.inference.likelihood import Chunk, Likelihood
+from markpy.inference.newton import finish
 from markpy.inference.normal import NormalTable, Reading
 from markpy.inference.surface import Surface
 from markpy.models.drifting.covariate import Covariate
@@ -37,7 +38,8 @@ def best_loglikes(
         return reading.log_chance
 
     surface = Surface(Likelihood([Chunk([table], kernel, weights)]), basis, start)
-    found = surface.likelihood.by_record(surface.params(climb(surface, start).x))
+    best = finish(surface, climb(surface, start)).point
+    found = surface.likelihood.by_record(surface.params(best.x))
     return found + covariate.log_jacobian(points.values)
 
 
