@@ -21,9 +21,13 @@ def study(capture: tuple[float, float], seed: int) -> pd.DataFrame:
     alive, measured = np.zeros(200, bool), np.full((200, 5), np.nan)
     for t in range(5):
         z = np.where(first == t, random.normal(100, np.sqrt(5), 200), z)
-        seen = (first == t) | alive & (random.random(200) < special.expit(capture[0] + capture[1] * z))
+        seen = (first == t) | alive & (
+            random.random(200) < special.expit(capture[0] + capture[1] * z)
+        )
         measured[seen, t] = z[seen]
-        alive = (alive | (first == t)) & (random.random(200) < special.expit(SURVIVAL[0] + SURVIVAL[1] * z))
+        alive = (alive | (first == t)) & (
+            random.random(200) < special.expit(SURVIVAL[0] + SURVIVAL[1] * z)
+        )
         z = z + random.normal((*STEPS, 0)[t], np.sqrt(VARIANCE), 200)
     return pd.DataFrame(measured, columns=[f"z{t}" for t in range(1, 6)])
 
@@ -39,14 +43,18 @@ def fits(capture: tuple[float, float], seed: int) -> dict[str, np.ndarray]:
     found = {}
     for name, table in tables.items():
         fit = mp.fit("phi ~ z, p ~ z", mp.read(table.assign(ch=histories)))
-        found[name] = np.column_stack([fit.params, fit.conf_int() if fit.converged else np.nan * fit.conf_int()])
+        found[name] = np.column_stack(
+            [fit.params, fit.conf_int() if fit.converged else np.nan * fit.conf_int()]
+        )
     return found
 
 
 if __name__ == "__main__":
     for number, capture in enumerate([SURVIVAL, (0.10, -0.0011)], 1):
         results = replicates(partial(fits, capture), 500)
-        truth = list(zip(CURVES + WALK, [*SURVIVAL, *capture, *STEPS, np.log(VARIANCE)], strict=True))
+        truth = list(
+            zip(CURVES + WALK, [*SURVIVAL, *capture, *STEPS, np.log(VARIANCE)], strict=True)
+        )
         for name, first in results[0].items():
             table = recovery(dict(truth[: len(first)]), [result[name] for result in results])
             print(f"\nSimulation {number}, {len(results)} replicates: {name}\n{table}")

@@ -97,6 +97,13 @@ def _parser() -> argparse.ArgumentParser:
     select.add_argument("--data", help="use this in place of the data that the set names")
     select.add_argument("--quiet", action="store_true", help="show no progress bar")
     _add_fitting_flags(select)
+
+    check = command("crosscheck", "compare a fit or a model set with R or MARK")
+    check.add_argument("data", metavar="DATA", help=f"{_DATA_HELP}; or a model set")
+    check.add_argument("formula", metavar="FORMULA", nargs="?", help="unless DATA is a model set")
+    check.add_argument("--engine", help="rmark (the default), marked or r")
+    check.add_argument("--output", metavar="FILE", help="a MARK .out file, in place of an engine")
+    _add_fitting_flags(check)
     return parser
 
 

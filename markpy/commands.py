@@ -9,9 +9,11 @@ from typing import Any
 from markpy.data.encounters import Encounters, study_of
 from markpy.data.levels import as_number, plain_number
 from markpy.errors import MarkpyError
+from markpy.inference.fit import Fit
 from markpy.models import families
 from markpy.selection.model_set import ModelSet, open_data
 from markpy.selection.select import select as select_models
+from markpy.selection.table import ModelTable
 
 Flags = Mapping[str, Any]
 _MOST_OCCASIONS_SHOWN = 20
@@ -26,18 +28,41 @@ def describe(args: Namespace, read_flags: Flags) -> int:
 
 
 def fit(args: Namespace, read_flags: Flags) -> int:
-    result = families.fit(args.formula, _data(args, read_flags), **_fitting_options(args))
+    result = _fit(args, read_flags)
     print(result.summary())
     return int(not result.converged)
 
 
 def select(args: Namespace, read_flags: Flags) -> int:
-    model_set = ModelSet.load(args.models)
-    data = model_set.open_data(args.data, _read_options(read_flags))
-    options = model_set.options | _fitting_options(args)
-    table = select_models(data, model_set.models, progress=not args.quiet, **options)
+    table = _table(args.models, args.data, not args.quiet, args, read_flags)
     print(table)
     return int((table.to_frame()["status"] != "ok").any())
+
+
+def crosscheck(args: Namespace, read_flags: Flags) -> int:
+    from markpy.rbridge import cross_check
+
+    if args.formula is None and not args.data.lower().endswith(".toml"):
+        raise MarkpyError('Give a formula after the data, such as "phi ~ time", or a model set.')
+    ours = (
+        _fit(args, read_flags) if args.formula else _table(args.data, None, True, args, read_flags)
+    )
+    report = cross_check(ours, args.engine, output=args.output)
+    print(report)
+    return int(not report.agrees)
+
+
+def _fit(args: Namespace, read_flags: Flags) -> Fit:
+    return families.fit(args.formula, _data(args, read_flags), **_fitting_options(args))
+
+
+def _table(
+    path: str, data: str | None, progress: bool, args: Namespace, read_flags: Flags
+) -> ModelTable:
+    model_set = ModelSet.load(path)
+    opened = model_set.open_data(data, _read_options(read_flags))
+    options = model_set.options | _fitting_options(args)
+    return select_models(opened, model_set.models, progress=progress, **options)
 
 
 def _data(args: Namespace, read_flags: Flags) -> Encounters:

@@ -4,6 +4,7 @@ import codecs
 import os
 import re
 import stat
+import uuid
 from pathlib import Path
 
 from markpy import limits
@@ -96,3 +97,22 @@ def _code_page(content: bytes, name: str) -> str:
             f"'{word.group() if word else ''}' looks wrong, pass encoding=, such as 'cp1250'."
         )
     return text
+
+
+def write_file(path: str | os.PathLike[str], content: str | bytes) -> None:
+    """All or nothing: an interrupted write leaves an existing file as it was."""
+    if not isinstance(path, str | os.PathLike):
+        raise MarkpyError(f"The path must be text, not {type(path).__name__}.")
+    target = Path(path).expanduser().resolve()
+    partial = target.with_name(f".{uuid.uuid4().hex}.part")
+    try:
+        try:
+            with partial.open("xb") as file:
+                file.write(content.encode() if isinstance(content, str) else content)
+                file.flush()
+                os.fsync(file.fileno())
+            partial.replace(target)
+        finally:
+            partial.unlink(missing_ok=True)
+    except OSError as error:
+        raise MarkpyError(f"Cannot write {path}: {error.strerror}. Choose another place.") from None

@@ -21,7 +21,7 @@ Flat = dict[str, Column]
 def reported_cells(design: Design) -> tuple[Flat, int]:
     """Each distinct cell, with individual covariates at their mean, and the number of cells."""
     cells = design.cells
-    tables, where = _with_axes(design, cells.frame), cells.exists
+    tables, where = with_axes(design, cells.frame), cells.exists
     listed: Flat = {}
     for name in design.individual:
         if name in design.drifting:
@@ -60,16 +60,16 @@ def design_cells(design: Design) -> tuple[Flat, int]:
         where = cells.of_records(where) & applies
         for column in tables.values():
             where = where & ~is_missing(column)
-    frame, row = distinct_cells(_in_order(design, _with_axes(design, tables)), where)
+    frame, row = distinct_cells(_in_order(design, with_axes(design, tables)), where)
     return frame, int(row.max(initial=-1)) + 1
 
 
 def asked_cells(design: Design, newdata: Any) -> tuple[Flat, int]:
     """A user's table of covariate values, checked and coded as the fitted data were."""
     table = _as_table(newdata)
-    known = _with_axes(design, design.cells.record_frame(design.variables, np.array([0])))
+    known = with_axes(design, design.cells.record_frame(design.variables, np.array([0])))
     axes = {axis.name: axis.variables[axis.name] for axis in design.parameter.axes}
-    required = [*design.names_in(design.terms.atoms), *_with_axes(design, {})]
+    required = [*design.names_in(design.terms.atoms), *with_axes(design, {})]
     frame = {name: _coded(table, name, known[name]) for name in known if name in table}
     for name in [name for name in known if name not in table]:
         array = raw(known[name])
@@ -111,7 +111,7 @@ def to_table(frame: Frame, size: int, categorical: bool = False) -> pd.DataFrame
     return pd.DataFrame(columns, index=pd.RangeIndex(size)).infer_objects()
 
 
-def _with_axes(design: Design, tables: Frame) -> Flat:
+def with_axes(design: Design, tables: Frame) -> Flat:
     """Shares are always listed by the states they lead from and to."""
     parameter = design.parameter
     always = {
@@ -125,7 +125,7 @@ def _with_axes(design: Design, tables: Frame) -> Flat:
 
 def _in_order(design: Design, frame: Frame) -> Flat:
     """As the formula names them, but with the states of a share last."""
-    last = list(_with_axes(design, {}))
+    last = list(with_axes(design, {}))
     names = [name for name in [*design.variables, *frame] if name in frame and name not in last]
     return {name: frame[name] for name in [*names, *last]}
 

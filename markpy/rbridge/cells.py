@@ -1,0 +1,97 @@
+"""A parameter's cells as a flat list, in which both sides of a cross-check name the same ones."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+
+import numpy as np
+
+from markpy import limits
+from markpy.errors import MarkpyError
+from markpy.formula import frames
+from markpy.formula.design import Design
+from markpy.formula.prediction import CellRows
+from markpy.formula.values import like, raw
+from markpy.models.base import Model
+
+_FROM_HISTORY = {"seen_now": 0, "seen_before": 1}  # and how many occasions back each looks
+_MOST_CELLS = 20_000_000
+
+
+@dataclass(frozen=True, eq=False)
+class CellList:
+    design: Design
+    records: np.ndarray
+    occasions: np.ndarray
+    positions: Mapping[str, np.ndarray]  # on each of the parameter's axes
+    values: np.ndarray | None = None  # of a drifting covariate
+
+    @classmethod
+    def of(cls, design: Design, records: np.ndarray) -> "CellList":
+        """Every cell of these records, with the record varying fastest, as in an R array."""
+        axes = [axis for axis in design.parameter.axes if axis.name not in _FROM_HISTORY]
+        occasions = design.cells.occasions.ravel()
+        shape = (len(records), len(occasions), *(len(raw(a.variables[a.name])) for a in axes))
+        limits.within(np.prod(shape, dtype=float), _MOST_CELLS, "cells for R", "Check a subset.")
+        row, time, *rest = np.unravel_index(np.arange(np.prod(shape)), shape, "F")
+        positions = {axis.name: at for axis, at in zip(axes, rest, strict=True)}
+        for name, back in _FROM_HISTORY.items():
+            positions[name] = design.study.seen[records[row], occasions[time] - back].astype(int)
+        return cls(design, records[row], occasions[time], positions)
+
+    def __len__(self) -> int:
+        return len(self.records)
+
+    def take(self, at: np.ndarray) -> "CellList":
+        positions = {name: places[at] for name, places in self.positions.items()}
+        values = None if self.values is None else self.values[at]
+        return CellList(self.design, self.records[at], self.occasions[at], positions, values)
+
+    def gather(self, table: np.ndarray, rows: np.ndarray) -> np.ndarray:
+        time = np.searchsorted(self.design.cells.occasions.ravel(), self.occasions)
+        places = [rows, time, *(self.positions[axis.name] for axis in self.design.parameter.axes)]
+        return np.asarray(
+            table[tuple(at * (n > 1) for at, n in zip(places, table.shape, strict=True))]
+        )
+
+    @property
+    def in_use(self) -> np.ndarray:
+        """The cells that the likelihood reads, less any reference cells."""
+        cells = self.design.cells
+        modelled = self.gather(cells.modelled, cells.class_of[self.records])
+        return np.asarray(modelled & self.gather(cells.needed, self.records))
+
+    def frame(self) -> frames.Flat:
+        design = self.design
+        records, row = np.unique(self.records, return_inverse=True)
+        tables = frames.with_axes(design, design.cells.record_frame(design.variables, records))
+        found = {name: like(table, self.gather(raw(table), row)) for name, table in tables.items()}
+        return found if self.values is None else found | dict.fromkeys(design.drifting, self.values)
+
+    def rows(self) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+        """markpy's design matrix, offsets and fixed values."""
+        rows = CellRows.of(self.design, self.frame(), len(self))
+        return rows.picked(rows.matrix), rows.picked(rows.offset), rows.picked(rows.fixed)
+
+    def nearest_coefficients(self, predictor: np.ndarray) -> np.ndarray:
+        """markpy's coefficients for another program's linear predictor."""
+        matrix, offset, fixed = self.rows()
+        vectors, free = self.design.basis.vectors, np.isnan(fixed)
+        return vectors @ np.linalg.lstsq(matrix[free] @ vectors, (predictor - offset)[free])[0]
+
+
+def refuse(model: Model, engine: str, faults: Mapping[str, object]) -> None:
+    """`faults` maps the name of each thing that the engine lacks to whether the model has it."""
+    found = [name for name, present in faults.items() if present]
+    if found:
+        raise MarkpyError(
+            f"{model._compiled.formula} cannot be translated for {engine}, which lacks "
+            f"{' and '.join(found)}. Try another engine, or check a model without that."
+        )
+
+
+def extensions(model: Model) -> dict[str, object]:
+    """What no engine can do."""
+    return {
+        "memory (prevstratum)": "piprev" in model._blocks,
+        "measurement error": "error" in model._blocks,
+    }

@@ -1,0 +1,43 @@
+"""`cross_check`: does another program give the same?"""
+
+import os
+from typing import Any
+
+from markpy.errors import MarkpyError, known_options, one_of
+from markpy.inference.fit import Fit
+from markpy.rbridge import mark_output, refit, rmark
+from markpy.rbridge.report import CrossCheck
+from markpy.selection.table import ModelTable
+
+_ENGINES = {"rmark": rmark.compare, "marked": refit.in_marked, "r": refit.in_base_r}
+
+
+@known_options
+def cross_check(
+    fit_or_table: Fit | ModelTable,
+    engine: str | None = None,
+    *,
+    output: str | os.PathLike[str] | None = None,
+) -> CrossCheck:
+    """Compare a fit, or every fit of a table, with another program's.
+
+    Parameters
+    ----------
+    engine : "rmark" (the default), "marked", or "r", which needs base R alone
+    output : a MARK .out file to compare one fit with, in place of an engine. It needs no R.
+    """
+    fits = fits_in(fit_or_table)
+    if output is None:
+        name = one_of("engine", "rmark" if engine is None else engine, _ENGINES)
+        return CrossCheck(f'the engine "{name}"', [_ENGINES[name](fit) for fit in fits])
+    if engine is not None or len(fits) > 1:
+        raise MarkpyError("output= holds one model's results. Give one fit, and no engine.")
+    found = mark_output.read_output(output)
+    other = mark_output.as_other(fits[0], found)
+    return CrossCheck(f"MARK's {found.model} in {output}", [other.against(fits[0])])
+
+
+def fits_in(given: Any) -> list[Fit]:
+    if not isinstance(given, Fit | ModelTable):
+        raise MarkpyError(f"Give a fit or a table of fits, not {type(given).__name__}.")
+    return [given] if isinstance(given, Fit) else list(given)

@@ -1,0 +1,145 @@
+"""Program MARK's output files."""
+
+import os
+import re
+from collections.abc import Collection
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+
+from markpy.data.levels import as_number, label
+from markpy.data.text import read_text
+from markpy.errors import MarkpyError
+from markpy.inference.estimates import RESULTS
+from markpy.inference.fit import Fit
+from markpy.inference.summary import cell_name
+from markpy.rbridge.report import Other
+
+_NUMBER = r"[-+]?(?:\d+\.\d*|\.\d+)(?:E?[-+]\d+)?|NaN|[-+]?Infinity"
+_ROW = re.compile(r"\s*(\d{1,7}):(.*)")
+
+
+@dataclass(frozen=True, eq=False)
+class MarkOutput:
+    """One model's results. `beta` and `real` have label, estimate, se, lower and upper."""
+
+    model: str
+    neg2lnl: float
+    n_params: int
+    n_effective: float
+    aicc: float
+    deviance: float
+    beta: pd.DataFrame
+    real: pd.DataFrame
+
+
+def read_output(path: str | os.PathLike[str]) -> MarkOutput:
+    """The results in a MARK .out file."""
+    text = read_text(path)
+    lines = [line[:400].strip() for line in text.splitlines()]
+
+    def figure(name: str, required: bool = True) -> float:
+        found = [line for line in lines if re.match(rf"(?:{name})\s*(\{{.*)?=", line)]
+        if len(found) > 1:
+            raise MarkpyError(f"{path} holds {len(found)} models. Save each one's output alone.")
+        value = _fortran(found[0].rpartition("=")[2]) if found else np.nan
+        if required and not np.isfinite(value):
+            raise MarkpyError(
+                f"{path} has no {name}, so it is not the output of a finished MARK run. Give the "
+                ".out file, and look in it for MARK's own error."
+            )
+        return value
+
+    fitted = (
+        figure("-2logL"),
+        int(figure("Number of Estimated Parameters")),
+        figure("Effective Sample Size"),
+    )
+    name = next(line for line in lines if re.match(r"-2logL\s*[{=]", line)).partition("{")[2]
+    tables = [_table(lines, *kind, str(path)) for kind in (("Link", "blabel"), ("Real", "rlabel"))]
+    criteria = figure("AICc", False), figure("DEVIANCE", False)
+    return MarkOutput(name.rpartition("}")[0].strip(), *fitted, *criteria, *tables)
+
+
+def _fortran(text: str) -> float:
+    """Fortran leaves the E out of a three-digit exponent."""
+    number = as_number(re.sub(r"(\d)([-+]\d)", r"\1E\2", text.strip()))
+    return np.nan if number is None else number
+
+
+def _table(lines: list[str], kind: str, label_name: str, path: str) -> pd.DataFrame:
+    labels = dict(re.findall(rf"{label_name}\((\d+)\)=([^;\n]*)", "\n".join(lines)))
+    start = next(
+        (at for at, line in enumerate(lines) if f"{kind} Function Parameters of" in line),
+        len(lines),
+    )
+    rows: list[list[object]] = []
+    for line in lines[start + 1 :]:
+        found = _ROW.fullmatch(line)
+        if re.search("Parameters of|Real Function|proc stop", line) and rows:
+            break
+        if not found:
+            continue
+        numbers = list(re.finditer(_NUMBER, found[2]))[-4:]
+        if int(found[1]) != len(rows) + 1 or len(numbers) < 4:
+            raise MarkpyError(f"{path} is damaged at '{line}'. Run MARK again.")
+        shown = found[2][: numbers[0].start()].strip()
+        rows.append([labels.get(found[1], shown).strip(), *(_fortran(n[0]) for n in numbers)])
+    if not rows or len(rows) < len(labels):
+        raise MarkpyError(f"{path} is cut short in its {kind.lower()} estimates. Run MARK again.")
+    return pd.DataFrame(rows, columns=["label", *RESULTS[:4]])
+
+
+def as_other(fit: Fit, output: MarkOutput, skipped: Collection[str] = ()) -> Other:
+    """`skipped` are parameters whose covariates MARK sets to other values than markpy does."""
+    ours, rows = fit.real(), []
+    times = [as_number(t) for name in output.real["label"] for t in re.findall(r" t(\S+)", name)]
+    begin = min((time for time in times if time is not None), default=0.0)
+    for theirs in output.real.itertuples():
+        name = _parameter(theirs.label, ours["parameter"])
+        if name in skipped:
+            continue
+        near = _narrowed(fit, ours[ours["parameter"] == name], theirs.label, begin)
+        row = {"cell": theirs.label, "estimate": np.nan, "se": np.nan, "note": ""}
+        if len(near):
+            best = near.iloc[np.abs(near["estimate"].to_numpy() - theirs.estimate).argmin()]
+            row = {**best[list(row)[1:]], "cell": cell_name(best)}
+        rows.append(row | {"other": theirs.estimate, "other_se": theirs.se})
+    real = pd.DataFrame(rows, columns=["cell", "estimate", "se", "note", "other", "other_se"])
+    beta = output.beta["estimate"].to_numpy()
+    params = beta if len(beta) == len(fit.params) and np.isfinite(beta).all() else None
+    return Other(output.neg2lnl, output.n_params, len(beta), real, params, output.n_effective)
+
+
+def _parameter(text: str, names: pd.Series) -> str:
+    word = text.split(" ")[0].split(":")[0]
+    word = {"S": "phi", "Gamma''": "GammaDoublePrime", "Gamma'": "GammaPrime"}.get(word, word)
+    return next((name for name in names if name.lower() == word.lower()), word)
+
+
+def _narrowed(fit: Fit, rows: pd.DataFrame, text: str, begin: float) -> pd.DataFrame:
+    """The cells that fit what RMark's label says of group, states and time."""
+    study = fit.model._study
+    said = {
+        name: found[1] for name, pattern in _LABEL.items() if (found := re.search(pattern, text))
+    }
+    if (time := as_number(said.pop("time", ""))) is not None and study.intervals.all():
+        said["time"] = label(study.times[int(np.abs(study.elapsed - (time - begin)).argmin())])
+    for name in rows.columns.drop(["parameter", *RESULTS]):
+        levels = rows[name].map(label)
+        if name in said:
+            matches = levels == said[name]
+        else:
+            inside = [level for level in set(levels) if level in said.get("group", "")]
+            matches = levels == (max(inside, key=len) if len(inside) == 1 else None)
+        rows = rows[matches] if matches.any() else rows
+    return rows
+
+
+_LABEL = {
+    "group": r" g(.*?) [cat]\d",
+    "stratum": r" s(\S) ",
+    "tostratum": r" to(\S) ",
+    "time": r" t([\d.]+)",
+}

@@ -1,0 +1,177 @@
+"""The engines "r" and "marked": R builds the design from the formula, and fits it afresh."""
+
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from markpy.data.distinct import distinct_rows
+from markpy.data.study import NOT_SAMPLED
+from markpy.formula import frames
+from markpy.formula.values import raw
+from markpy.inference.blocks import Block
+from markpy.inference.fit import Fit
+from markpy.inference.summary import cell_name
+from markpy.models.base import Model
+from markpy.models.drift import Drift
+from markpy.rbridge import session, syntax
+from markpy.rbridge.cells import CellList, extensions, refuse
+from markpy.rbridge.convert import as_r
+from markpy.rbridge.report import Comparison, Other
+
+_MOST_PROBES = 60
+_OUR_OWN = (
+    "This engine is markpy's own code: a second likelihood, written in base R and fitted with R's "
+    "model.matrix and optim. It is not an independent package."
+)
+
+
+def in_base_r(fit: Fit) -> Comparison:
+    model = fit.model
+    flags = {name for d in model._designs for name in d.variables} & {"seen_now", "seen_before"}
+    faults = {f"{', '.join(flags)} with a drifting covariate": flags and isinstance(model, Drift)}
+    refuse(model, 'the engine "r"', _lacking(model, ("CJS", "ArnasonSchwarz", "Drift")) | faults)
+    return _refit(fit, "fit_in_base_r", [_OUR_OWN])
+
+
+def in_marked(fit: Fit) -> Comparison:
+    model, study, designs = fit.model, fit.model._study, fit.model._designs
+    links = {design.submodel.link for design in designs} - {None}
+    moves = model._blocks.get("psi")
+    faults = {
+        "unknown states (delta and pi)": study.unknown is not None,
+        "'.' in histories": (study.codes == NOT_SAMPLED).any(),
+        f"the link {', '.join(map(str, links))}": links,
+        "offsets": any(design.terms.offsets for design in designs),
+        "parameters that are fixed throughout": not all(design.columns for design in designs),
+        "moves fixed above 0": moves and any(fix.value for fix in moves.design.submodel.fixes),
+        "losses on capture in multistate models": moves and study.lost.any(),
+        "room for more than 26 states": len(study.states) > 26,
+    }
+    refuse(model, "marked", _lacking(model, ("CJS", "ArnasonSchwarz")) | faults)
+    session.require("marked")
+    return _refit(fit, "fit_in_marked", [])
+
+
+def _lacking(model: Model, families: tuple[str, ...]) -> dict[str, object]:
+    return extensions(model) | {f"the {model._family} model": model._family not in families}
+
+
+def _refit(fit: Fit, function: str, notes: list[str]) -> Comparison:
+    model, study, records = fit.model, fit.model._study, fit.model._pool.examples
+    freq, lost = model._pool.weights, study.lost[records]
+    facts: dict[str, Any] = {
+        "codes": study.codes[records].astype(int),
+        "freq": freq,
+        "signed": np.where(lost, -freq, freq),
+        "first": study.first[records] + 1,
+        "end": np.where(lost, study.last[records] + 1, study.n_occasions),
+        "intervals": study.intervals,
+        "states": len(study.states),
+    }
+    names = (
+        ("1",) if "psi" not in model._blocks else tuple(map(chr, range(65, 65 + len(study.states))))
+    )
+    if function == "fit_in_marked":
+        facts["histories"] = replace(study, states=names).histories()[records]
+    if isinstance(model, Drift):
+        facts |= _walk(model, fit.params.to_numpy())
+    parts = {name: _Part(model, block, facts) for name, block in model._blocks.items()}
+    with session.scratch_folder():
+        given = as_r({name: part.for_r for name, part in parts.items()})
+        found = session.call(function, given, as_r(facts))
+    predictors = zip(parts.values(), found.rx2("predictors"), strict=True)
+    params = [part.cells.nearest_coefficients(np.array(eta)) for part, eta in predictors]
+    ours = [fit._estimate(part.probed) for part in parts.values()]
+    real = pd.concat(
+        [table.assign(cell=[cell_name(row) for _, row in table.iterrows()]) for table in ours]
+    )
+    real = real.assign(other=np.array(found.rx2("estimate")), other_se=np.array(found.rx2("se")))
+    columns = int(found.rx2("columns")[0])
+    other = Other(found.rx2("neg2lnl")[0], columns, columns, real, np.concatenate(params))
+    return other.against(fit, notes)
+
+
+def _walk(model: Drift, params: np.ndarray) -> dict[str, Any]:
+    records, mesh = model._pool.examples, model._mesh(params, 0)
+    grid = np.arange(mesh.low, mesh.high, mesh.spacings(model._study).min())
+    return {
+        "grid": grid,
+        "z": model._covariate.z[records],
+        "is_log": model._covariate.is_log,
+        "first": model._entry[records] + 1,
+        "kind": np.unique(model._kinds[records], return_inverse=True)[1] + 1,
+    }
+
+
+class _Part:
+    """One parameter's distinct cells, and the table that points at them."""
+
+    def __init__(self, model: Model, block: Block, facts: dict[str, Any]) -> None:
+        design, records = block.design, model._pool.examples
+        if isinstance(model, Drift):
+            every, used, shape = _with_grid(model, block, facts)
+        else:
+            every = CellList.of(design, records)
+            used, sizes = (
+                every.in_use,
+                (every.positions[n].max() + 1 for n in _STATES if n in every.positions),
+            )
+            shape = (len(records), design.cells.occasions.size, *sizes)
+        at = np.flatnonzero(used)
+        frame = every.take(at).frame()
+        examples, kind = distinct_rows([raw(column) for column in frame.values()], len(at))
+        index = np.zeros(len(every), int)
+        index[at] = kind + 1
+        self.cells = every.take(at[examples])
+        probes = at[examples]
+        if every.values is not None and design.drifting:  # not far out on the grid
+            probes = probes[probes % shape[0] < len(records)]
+        probes = probes[:: max(-(-len(probes) // _MOST_PROBES), 1)]
+        self.probed = block.estimand(every.take(probes).frame(), len(probes))
+
+        names = {name: f"v{number}" for number, name in enumerate(frame, 1)}
+        render, parameter = syntax.Renderer(design, names), design.parameter
+        table = frames.to_table(self.cells.frame(), len(examples), categorical=True)
+        link, reference = design.submodel.link or parameter.link, parameter.reference
+        has_units = block.name == "drift" and link == "identity"
+        self.for_r = {
+            "cells": table.rename(columns=names),
+            "formula": render.terms(),
+            "conditions": [render.condition(fix.conditions) for fix in design.submodel.fixes]
+            or None,
+            "values": [fix.value for fix in design.submodel.fixes] or None,
+            "link": link,
+            "index": index.reshape(shape, order="F"),
+            "probes": probes + 1,
+            "typical": float(block.response.link.forward(np.array(model._typical(parameter)))),
+            "unit": model._units["drift"] if isinstance(model, Drift) and has_units else 1.0,
+        }
+        if reference is not None:
+            self.for_r["reference"] = 1.0 * every.gather(reference, every.records).reshape(
+                shape, order="F"
+            )
+
+
+_STATES = ("stratum", "tostratum")
+
+
+def _with_grid(
+    model: Drift, block: Block, facts: dict[str, Any]
+) -> tuple[CellList, np.ndarray, tuple[int, ...]]:
+    """Each animal's measured values, and then a grid for the earliest animal of each kind."""
+    records, grid = model._pool.examples, model._covariate.from_z(facts["grid"])
+    order = np.argsort(facts["first"], kind="stable")
+    earliest = records[order[np.unique(facts["kind"][order], return_index=True)[1]]]
+    rows = np.r_[records, earliest.repeat(len(grid))]
+    every = CellList.of(block.design, rows)
+    row = np.arange(len(every)) % len(rows)
+    on_grid = np.r_[np.zeros(len(records)), np.tile(grid, len(earliest))][row]
+    values = np.where(
+        row < len(records), model._covariate.values[every.records, every.occasions], on_grid
+    )
+    cells = block.design.cells
+    used = block.design.parameter.timing.applies(every.occasions, model._study.first[every.records])
+    used &= np.isfinite(values) & every.gather(cells.modelled, cells.class_of[every.records])
+    return replace(every, values=values), used, (len(rows), cells.occasions.size)

@@ -1,0 +1,138 @@
+"""The engine "rmark": RMark's design, and MARK's fit if MARK is installed."""
+
+import shutil
+from dataclasses import replace
+
+import numpy as np
+import pandas as pd
+
+from markpy.data.distinct import distinct_rows
+from markpy.errors import MarkpyError
+from markpy.formula.design import Design
+from markpy.formula.values import Factor
+from markpy.inference.fit import Fit
+from markpy.rbridge import mark_output, session
+from markpy.rbridge.cells import CellList
+from markpy.rbridge.convert import as_r, from_r
+from markpy.rbridge.report import Comparison, Row
+from markpy.rbridge.translation import Translation
+
+_NO_MARK = (
+    "No fit was compared, because Program MARK was not found: this checks the design alone. "
+    "Install MARK and put it on the PATH as `mark`, or set MarkPath in R."
+)
+_ANIMALS_PER_COHORT = 5
+
+
+def compare(fit: Fit) -> Comparison:
+    translation = Translation(fit.model)
+    session.require("RMark")
+    with session.scratch_folder() as folder:
+        made = session.call("rmark_design", translation.script())
+        designs = [_Matched(translation, design, made) for design in fit.model._designs]
+        rows = [row for design in designs for row in design.rows()]
+        if not (shutil.which("mark") or session.call("mark_is_installed")[0]):
+            return Comparison(fit, rows, [_NO_MARK], fit_compared=False)
+        session.call("run_mark", made)
+        if not (folder / "check.out").is_file():
+            raise MarkpyError("MARK ran, but wrote no output. Run the script of write_script in R.")
+        output = mark_output.read_output(folder / "check.out")
+    beta = output.beta["estimate"].to_numpy()
+    theirs = [d.cells.nearest_coefficients(d.theirs @ beta) for d in designs]
+    other = mark_output.as_other(fit, output, skipped=translation.precomputed)
+    found = replace(other, params=np.concatenate(theirs)).against(fit)
+    return replace(found, rows=rows + found.rows)
+
+
+class _Matched:
+    """One parameter's cells, for some animals of every group and cohort, on both sides."""
+
+    def __init__(self, translation: Translation, design: Design, made: object) -> None:
+        study, target = translation.study, translation.target
+        spread = np.arange(study.n_records) % _ANIMALS_PER_COHORT
+        keys = [translation.group_of, study.first, spread * bool(translation.covariates)]
+        cells = CellList.of(design, distinct_rows(keys, study.n_records)[0])
+        self.cells = cells = cells.take(np.flatnonzero(cells.in_use))
+        wanted = {"occasion": cells.occasions + 1, "record": cells.records + 1}
+        wanted |= {"marked": study.first[cells.records] + 1}
+        axes = [axis.name for axis in design.parameter.axes if target.position(axis.name) != "1"]
+        places = {"occasion": target.occasion(design)} | {a: target.position(a) for a in axes}
+        wanted |= {axis: cells.positions[axis] + 1 for axis in axes}
+        name = target.parameters[design.parameter.name]
+        found = session.call("rmark_rows", made, name, as_r(pd.DataFrame(wanted)), as_r(places))
+        self.data = from_r(found.rx2("data"))
+        entries, kinds = np.array(found.rx2("entries")), list(found.rx2("kinds"))
+        self.theirs = np.zeros(entries.shape)
+        for number, entry in enumerate(kinds, 1):
+            row, column = np.nonzero(entries == number)
+            self.theirs[row, column] = _value(entry, translation, cells.take(row))
+        self.fixed = np.array(found.rx2("fixed"))
+
+    def rows(self) -> list[Row]:
+        name, frame = self.cells.design.parameter.name, self.cells.frame()
+        matrix, _, fixed = self.cells.rows()
+        free = np.isnan(fixed)
+        ours, theirs = (m[free][:, m[free].any(axis=0)] for m in (matrix, self.theirs))
+        equal = sum(np.isclose(theirs.T, column, 1e-7, 1e-9).all(axis=1).any() for column in ours.T)
+        ranks = [_rank(m) for m in (ours, theirs, np.hstack([ours, theirs]))]
+        same = "the same columns" if equal == ours.shape[1] == theirs.shape[1] else "the same span"
+        rows = [
+            Row(
+                f"{name}: design rank",
+                ranks[0],
+                ranks[1],
+                0,
+                len(set(ranks)) == 1,
+                same * (len(set(ranks)) == 1),
+            ),
+            Row(
+                f"{name}: fixed cells",
+                (~free).sum(),
+                np.isfinite(self.fixed).sum(),
+                0,
+                np.allclose(fixed, self.fixed, equal_nan=True),
+            ),
+        ]
+        for variable in [v for v in frame if v in _BUILT_IN and v in self.data]:
+            mine, other = frame[variable], self.data[variable]
+            if isinstance(mine, Factor):  # labels may start elsewhere; the cells they join may not
+                pairs = len(distinct_rows([mine.codes, other.cat.codes.to_numpy()], len(other))[0])
+                sizes = len(np.unique(mine.codes)), other.nunique()
+                rows.append(
+                    Row(f"{name}: levels of {variable}", *sizes, 0, sizes == (pairs, pairs))
+                )
+            else:
+                gap = np.abs(mine - other.to_numpy(float)).max(initial=0)
+                rows.append(
+                    Row(f"{name}: largest {variable}", mine.max(), other.max(), 1e-6, gap < 1e-6)
+                )
+        return rows
+
+
+_BUILT_IN = ("time", "Time", "age", "Age", "cohort", "Cohort")
+
+
+def _value(entry: str, translation: Translation, cells: CellList) -> np.ndarray:
+    """An entry of MARK's design matrix: a number, a covariate, or product(covariate,number)."""
+    value = np.ones(len(cells))
+    for factor in entry.replace("product(", "").replace(")", "").split(","):
+        name = max((n for n in translation.covariates if factor.startswith(n)), key=len, default="")
+        if not name:
+            value *= float(factor)
+            continue
+        table = translation.covariates[name]
+        occasion = 0 * cells.occasions
+        if table.shape[1] > 1:
+            occasion = translation.target.occasion_named(
+                translation.study, translation.begin, factor[len(name) :], cells.occasions
+            )
+        value *= table[cells.records, occasion]
+    return value
+
+
+def _rank(matrix: np.ndarray) -> int:
+    return (
+        int(np.linalg.matrix_rank(matrix / np.abs(matrix).max(axis=0), rtol=1e-9))
+        if matrix.size
+        else 0
+    )

@@ -1,0 +1,281 @@
+"""A model as RMark calls. One script serves both as a file and for the live cross-check."""
+
+import re
+from dataclasses import dataclass, field, replace
+
+import numpy as np
+
+from markpy.data.distinct import distinct_rows
+from markpy.data.levels import as_number, label
+from markpy.data.names import BUILT_IN
+from markpy.data.study import Study
+from markpy.formula.coding import Part, product
+from markpy.formula.design import Design
+from markpy.formula.nodes import Node
+from markpy.formula.parameter import TIME
+from markpy.formula.values import Basis, Factor, from_pandas, raw
+from markpy.formula.variables import Scope, group_factor
+from markpy.models.base import Model
+from markpy.rbridge import syntax
+from markpy.rbridge.cells import CellList, extensions, refuse
+from markpy.rbridge.rmark_models import RMarkModel
+
+_HISTORY = ("seen_now", "seen_before")
+_TAKEN = {*BUILT_IN, "ch", "freq", "fix", "occ", "cells", "if", "in", "for", "else", "next", "pi"}
+_LETTERS = "ABCDEFGHIJKLMNOPQRSTUVWXYZ123456789"
+
+
+@dataclass
+class Translation:
+    """Factors become groups, and each product of individual covariates becomes one covariate."""
+
+    model: Model
+    covariates: dict[str, np.ndarray] = field(default_factory=dict)  # (records, 1 or occasions)
+    precomputed: set[str] = field(default_factory=set)  # the parameters that needed it
+
+    def __post_init__(self) -> None:
+        self.study, self.target = self.model._study, RMarkModel.of(self.model)
+        refuse(self.model, "RMark", _lacking(self.model))
+        self.groups = _groups(self.study, self.model._designs)
+        codes = [factor.codes for factor in self.groups.values()]
+        self.examples, self.group_of = distinct_rows(codes[::-1], self.study.n_records)
+        self.group_names = dict(zip(self.groups, _names(list(self.groups), "g"), strict=True))
+        self.states = syntax.safe_names(self.study.states, "", "[A-Za-z1-9]")
+        if self.states != list(self.study.states):
+            self.states = list(_LETTERS[: len(self.states)])
+        begin = as_number(self.study.times[0])
+        self.begin = begin if begin is not None and 0 <= begin < 1e4 else 1.0
+        self._parameters = [self._parameter(design) for design in self.model._designs]
+
+    def histories(self) -> np.ndarray:
+        return replace(self.study, states=tuple(self.states)).histories()
+
+    def script(self) -> str:
+        """It leaves `processed`, `ddl` and `parameters`, ready for RMark::mark."""
+        return f"{self.data_script()}\n{self.model_script()}"
+
+    def model_script(self) -> str:
+        design = f"ddl <- RMark::make.design.data(processed, parameters = list({self._layouts()}))"
+        return "\n".join([design, "parameters <- list()", *self._parameters])
+
+    def data_script(self) -> str:
+        study = self.study
+        signed = np.where(study.lost, -study.freq, study.freq)
+        lines = [
+            f"animals <- data.frame(ch = {syntax.vector(self.histories())}, stringsAsFactors = "
+            "FALSE)",
+            f"animals$freq <- {syntax.vector(signed)}",
+            f"intervals <- {syntax.vector(study.intervals)}",
+            f"times <- {syntax.number(self.begin)} + c(0, cumsum(intervals))",
+        ]
+        for name, factor in self.groups.items():
+            levels = syntax.safe_names(factor.levels, "L")
+            lines.append(f"animals${self.group_names[name]} <- {syntax.column(factor, levels)}")
+        for name, table in self.covariates.items():
+            for at, values in enumerate(table.T, 1):
+                suffix = f", {self.target.time_suffix(study, at)}" * (table.shape[1] > 1)
+                lines.append(f'animals[[paste0("{name}"{suffix})]] <- {syntax.vector(values)}')
+        options = [f'model = "{self.target.name}"', "begin.time = times[1]", *self.target.options]
+        options += ["time.intervals = intervals"] * self.target.has_intervals
+        if self.groups:
+            options.append(f"groups = {syntax.vector(self.group_names.values())}")
+        if "initial age" in self.groups:
+            ages = syntax.vector(self.groups["initial age"].levels)
+            options.append(f"age.var = {len(self.groups)}, initial.ages = {ages}")
+        if "psi" in self.model._blocks:
+            options.append(f"strata.labels = {syntax.vector(self.states)}")
+        return "\n".join(
+            [*lines, f"processed <- RMark::process.data(animals, {', '.join(options)})"]
+        )
+
+    def _layouts(self) -> str:
+        layouts = []
+        for design in self.model._designs:
+            name, options = design.parameter.name, []
+            if self.target.by_cohort and not design.cells.by_cohort:  # far fewer rows
+                options.append('pim.type = "time"')
+            if name == "psi" and design.parameter.reference is not None:
+                references = design.parameter.reference.reshape(len(self.states), -1).argmax(axis=1)
+                options.append(
+                    f"subtract.stratum = {syntax.vector(self.states[at] for at in references)}"
+                )
+            layouts += [f"{self.target.parameters[name]} = list({', '.join(options)})"] * bool(
+                options
+            )
+        return ", ".join(layouts)
+
+    def _parameter(self, design: Design) -> str:
+        name = self.target.parameters[design.parameter.name]
+        shared = [n for n in design.variables if not _is_individual(design, n)]
+        names = dict(zip(shared, _names(shared, "v", keep=BUILT_IN), strict=True))
+        render = syntax.Renderer(design, names)
+        lines = [
+            f"\n# {syntax.text(design.submodel)}",
+            f"d <- ddl${name}",
+            f"occasion <- {self.target.occasion(design)}",
+            "cells <- data.frame(row.names = seq_len(nrow(d)))",
+            *(f"cells${names[n]} <- {self._variable(design, n)}" for n in shared),
+        ]
+        formula = self._formula(design, render, lines)
+        lines += ["d$fix <- NA"] * bool(design.submodel.fixes)
+        for fix in design.submodel.fixes:
+            picked = f"which(rep_len(with(cells, {render.condition(fix.conditions)}), nrow(d)))"
+            lines.append(f"d$fix[{picked}] <- {syntax.number(fix.value)}")
+        link = f', link = "{design.submodel.link}"' if design.submodel.link else ""
+        lines += [f"ddl${name} <- d", f"parameters${name} <- list(formula = {formula}{link})"]
+        return "\n".join(lines + self.target.after(design))
+
+    def _variable(self, design: Design, name: str) -> str:
+        """A shared variable in the user's own levels, for each row of RMark's design data."""
+        variable, study = design.variables[name], self.study
+        if name in ("Time", "Age", "Cohort", "age") and self.target.by_cohort:
+            return f"d${name}"
+        if name == "cohort":
+            return (
+                f"factor(d$occ.cohort, seq_along(times), {syntax.vector(map(label, study.times))})"
+            )
+        column = study.column_named.get(name, name)
+        if variable.scope is Scope.CLASS:
+            levels = syntax.column(_levels(self.groups[column]))
+            return f"{levels}[as.integer(d${self.group_names[column]})]"
+        table = variable.read(np.array([0]), np.array([0]))
+        first = int(design.cells.occasions.flat[0])
+        places = [
+            f"occasion - {first}",
+            *(self.target.position(a.name) for a in design.parameter.axes),
+        ]
+        index, stride = ["1"], 1
+        for place, size in reversed(list(zip(places, raw(table).shape[TIME:], strict=True))):
+            index += [f"({place} - 1) * {stride}"] * (size > 1)
+            stride *= size
+        return f"{syntax.column(table)}[{' + '.join(index)}]"
+
+    def _formula(self, design: Design, render: syntax.Renderer, lines: list[str]) -> str:
+        """Adds the lines that make its columns. RMark reads column names back as code, and sets
+        individual covariates to 1 inside functions, so its formula holds plain names alone."""
+        own = [
+            n
+            for n in design.terms.atoms
+            if any(_is_individual(design, v) for v in design.names_in([n]))
+        ]
+        atoms = design.evaluate(design.terms.atoms, render.frame)
+        plain = not any(isinstance(atom, Basis) for atom in atoms.values())
+        plain &= not any(isinstance(atoms[node], Factor) for node in own)
+        spelt: dict[Node, str] = {}
+        for at, node in enumerate([node for node in atoms if node not in own], 1):
+            spelt[node] = render(node) if node.kind == "name" else f"term{at}"
+            spelt[node] += "_" * (spelt[node] in _RMARK_NEEDS)
+            values = f"with(cells, {render(node)})"
+            if isinstance(atom := atoms[node], Factor):
+                levels = f"{values}, {syntax.vector(map(label, atom.levels))}"
+                if not atom.is_logical and (node.kind != "name" or node.value == "age"):
+                    levels = f"as.integer(factor({values})), 1:{len(atom.levels)}"  # R's labels differ
+                values = f"factor({levels}, {syntax.vector(syntax.safe_names(atom.levels, 'L'))})"
+                plain &= len(atom.levels) > 1
+            lines.append(f"d${spelt[node]} <- {values}")
+        if plain and all(len(set(term) & set(own)) <= 1 for term in design.terms.terms):
+            return render.terms(spelt | {n: self._covariate(design, ((n, 0),)) for n in own})
+        terms = ["-1"]
+        for at, column in enumerate(design.columns, 1):
+            factors = [_part(spelt[n], atoms[n], k) for n, k in column.parts if n not in own]
+            lines.append(f"d$column{at} <- as.numeric({' * '.join(factors) or 1})")
+            parts = tuple(part for part in column.parts if part[0] in own)
+            terms.append(f"column{at}" + (f":{self._covariate(design, parts)}" if parts else ""))
+        lines.append("for (name in grep('^column', names(d))) d[[name]][is.na(d[[name]])] <- 0")
+        return f"~ {' + '.join(terms)}"
+
+    def _covariate(self, design: Design, parts: tuple[Part, ...]) -> str:
+        nodes, everyone = [node for node, _ in parts], np.arange(self.study.n_records)
+        cells = CellList.of(design, everyone)
+        cells = cells.take(np.arange(len(everyone) * design.cells.occasions.size))
+        values = product(parts, design.evaluate(nodes, cells.frame())).reshape(-1, len(everyone)).T
+        tables = design.cells.record_frame(design.names_in(nodes), everyone[:1])
+        if all(raw(table).size == 1 for table in tables.values()):
+            table = values[:, :1]
+        else:
+            table = np.zeros(self.study.codes.shape)
+            table[:, design.cells.occasions.ravel()] = values
+        table = np.where(np.isfinite(table), table, 0.0)  # missing only where it is never read
+        is_plain = len(nodes) == 1 and nodes[0].kind == "name" and table.shape[1] == 1
+        if not is_plain:
+            self.precomputed.add(design.parameter.name)
+        for name, known in self.covariates.items():
+            if np.array_equal(known, table):
+                return name
+        name = _names([nodes[0].value], "")[0] if is_plain else "1"
+        name = f"x{len(self.covariates) + 1}x" if name == "1" or name in self.covariates else name
+        self.covariates[name] = table
+        return name
+
+
+_RMARK_NEEDS = ("time", "age", "cohort", "group", "stratum", "tostratum", "session", "mixture")
+
+
+def _part(name: str, atom: object, at: int) -> str:
+    if isinstance(atom, Factor):
+        return f"(as.integer(d${name}) == {at + 1})"
+    return f"d${name}[, {at + 1}]" if isinstance(atom, Basis) else f"d${name}"
+
+
+def _levels(factor: Factor) -> Factor:
+    return Factor(np.arange(len(factor.levels)), factor.levels)
+
+
+def _names(names: list[str], stem: str, keep: frozenset[str] = frozenset()) -> list[str]:
+    """MARK takes ten characters, and RMark adds times and levels to the end of a name."""
+
+    def is_safe(name: str) -> bool:
+        free = name not in _TAKEN and not re.match(
+            "term|column|(TRUE|FALSE|NULL|NA|NaN|Inf|while|break|repeat|function)$", name
+        )
+        return name in keep or bool(free and re.fullmatch("[A-Za-z][A-Za-z_]{1,9}", name))
+
+    return [name if is_safe(name) else f"{stem}{at}" for at, name in enumerate(names, 1)]
+
+
+def _is_individual(design: Design, name: str) -> bool:
+    return name in design.individual or name in _HISTORY
+
+
+def _groups(study: Study, designs: list[Design]) -> dict[str, Factor]:
+    used = [n for d in designs for n, v in d.variables.items() if v.scope is Scope.CLASS]
+    columns = [*study.groups, *(study.column_named.get(name, "") for name in used)]
+    groups = {
+        name: from_pandas(study.covariates[name]) for name in columns if name in study.covariates
+    }
+    factors = {name: factor for name, factor in groups.items() if isinstance(factor, Factor)}
+    if "group" in used:
+        factors["group"] = group_factor(study)
+    if {"age", "Age"} & set(used) and study.initial_age.any():
+        ages, codes = np.unique(study.initial_age, return_inverse=True)
+        factors["initial age"] = Factor(codes, tuple(ages.tolist()))
+    return {name: f.recoded(f.levels_at(np.array(True))) for name, f in factors.items()}
+
+
+def _lacking(model: Model) -> dict[str, object]:
+    designs = model._designs
+    by_animal = [
+        n
+        for d in designs
+        for f in d.submodel.fixes
+        for n in d.names_in(f.conditions)
+        if _is_individual(d, n)
+    ]
+    mixed = [
+        str(node)
+        for d in designs
+        for node in d.terms.atoms
+        if any(_is_individual(d, name) for name in d.names_in([node]))
+        and any(
+            (name in a.variables and name not in _HISTORY) or name in d.parameter.joint_variables
+            for name in d.names_in([node])
+            for a in d.parameter.axes
+        )
+    ]
+    return extensions(model) | {
+        "unknown states (delta and pi)": model._study.unknown is not None,
+        "offsets": any(design.terms.offsets for design in designs),
+        f"values fixed by {', '.join(by_animal)}": by_animal,
+        f"a function of both animal and state ({', '.join(mixed)})": mixed,
+        f"room for more than {len(_LETTERS)} states": len(model._study.states) > len(_LETTERS),
+    }
