@@ -3,6 +3,9 @@ from pathlib import Path
 
 import pytest
 
+import markpy as mp
+from markpy.rbridge import session
+
 ROOT = Path(__file__).resolve().parent.parent
 REFERENCE = Path(os.environ.get("MARKPY_REFERENCE", ROOT.parent / "shared" / "reference"))
 
@@ -13,3 +16,25 @@ def reference():
     if not REFERENCE.is_dir():
         pytest.skip("no reference data: set MARKPY_REFERENCE to its folder")
     return REFERENCE
+
+
+@pytest.fixture(scope="session")
+def r():
+    try:
+        return session.robjects().r
+    except mp.MarkpyError as error:
+        if os.environ.get("MARKPY_REQUIRE_R"):
+            raise
+        pytest.skip(str(error))
+
+
+def needs(package):
+    @pytest.fixture(scope="session", name=package.lower())
+    def fixture(r):
+        if not session.has_package(package):
+            pytest.skip(f"the R package {package} is not installed")
+
+    return fixture
+
+
+rmark, marked = needs("RMark"), needs("marked")

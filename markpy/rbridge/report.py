@@ -85,6 +85,13 @@ class Other:
             *[Row.of("effective sample size", fit.n_effective, size, 0.5)]
             * (self.n_effective is not None),
         ]
+        only_theirs = (
+            (self.real["note"] == "")
+            & (self.real["other_se"] < _FLOOR)
+            & (self.real["se"] > _FLOOR)
+        )
+        only_theirs &= (self.real["other"] - 0.5).abs() > 0.5 - _FLOOR
+        for_errors = excuse or "other is on a boundary" * bool(only_theirs.any())
         for cell in self.real.itertuples():
             slack = _AT_BOUNDARY if cell.note == BOUNDARY else ESTIMATE * cell.se + _FLOOR
             reason = excuse or CONFOUNDED * (cell.note == CONFOUNDED)
@@ -96,7 +103,7 @@ class Other:
                         cell.se,
                         cell.other_se,
                         ERROR * cell.se + _FLOOR,
-                        excuse,
+                        for_errors,
                     )
                 )
         return Comparison(fit, rows, notes)

@@ -169,7 +169,9 @@ class Translation:
             if isinstance(atom := atoms[node], Factor):
                 levels = f"{values}, {syntax.vector(map(label, atom.levels))}"
                 if not atom.is_logical and (node.kind != "name" or node.value == "age"):
-                    levels = f"as.integer(factor({values})), 1:{len(atom.levels)}"  # R's labels differ
+                    levels = (
+                        f"as.integer(factor({values})), 1:{len(atom.levels)}"  # R's labels differ
+                    )
                 values = f"factor({levels}, {syntax.vector(syntax.safe_names(atom.levels, 'L'))})"
                 plain &= len(atom.levels) > 1
             lines.append(f"d${spelt[node]} <- {values}")

@@ -89,15 +89,17 @@ drift_loglike <- function(tables, study) {
 fit_in_base_r <- function(parts, study) {
   parts <- with_designs(parts)
   loglike <- if (is.null(study$grid)) discrete_loglike else drift_loglike
+  impossible <- 1e3 * sum(study$freq) * ncol(study$codes)
   loss <- function(beta) {
     tables <- lapply(parts, real_table, beta)
     chances <- unlist(tables[setdiff(names(tables), c("drift", "variance"))], use.names = FALSE)
-    if (anyNA(chances) || min(chances) < 0 || max(chances) > 1 + 1e-12) return(1e15)
+    if (anyNA(chances) || min(chances) < 0 || max(chances) > 1 + 1e-12) return(impossible)
     value <- -sum(study$freq * loglike(tables, study))
-    if (is.finite(value)) value else 1e15
+    if (is.finite(value)) value else impossible
   }
   start <- unlist(lapply(parts, `[[`, "start"), use.names = FALSE)
-  control <- list(fnscale = sum(study$freq) / 10, reltol = 1e-11, maxit = 500, ndeps = rep(1e-5, length(start)))
-  best <- optim(start, loss, method = "BFGS", control = control)
+  control <- list(factr = 1e4, lmm = 30, maxit = 500, ndeps = rep(1e-5, length(start)))
+  control$parscale <- rep(sqrt(length(start) / sum(study$freq)), length(start))
+  best <- optim(start, loss, method = "L-BFGS-B", control = control)
   findings(parts, best$par, 2 * best$value, optimHess(best$par, loss))
 }

@@ -9,14 +9,14 @@ fit_in_marked <- function(parts, study) {
   labels <- LETTERS[seq_len(study$states)]
   processed <- marked::process.data(
     animals, model = if (moves) "MSCJS" else "CJS", time.intervals = study$intervals,
-    accumulate = FALSE, strata.labels = if (moves) labels
+    strata.labels = if (moves) labels
   )
   ddl <- marked::make.design.data(processed)
   formulas <- starts <- list()
   for (name in names(called)) {
     part <- parts[[name]]
     d <- ddl[[called[name]]]
-    place <- cbind(processed$data$animal[as.integer(d$id)], d$occ - (name == "p"))
+    place <- cbind(processed$data$animal[as.integer(d$id)], d$occ - min(d$occ) + 1)
     if (moves) place <- cbind(place, match(d$stratum, labels))
     if (name == "psi") place <- cbind(place, match(d$tostratum, labels))
     cell <- array(part$index, dim(part$index)[seq_len(ncol(place))])[place] + 1
@@ -31,7 +31,7 @@ fit_in_marked <- function(parts, study) {
   }
   fit <- marked::crm(
     processed, ddl, model.parameters = formulas, initial = starts, hessian = TRUE,
-    method = if (moves) "nlminb" else "BFGS", use.tmb = moves, accumulate = FALSE
+    method = "nlminb", use.tmb = moves, accumulate = FALSE
   )$results
   findings(parts, unlist(fit$beta[called], use.names = FALSE), fit$neg2lnl, solve(fit$beta.vcv, tol = 0))
 }

@@ -1,0 +1,167 @@
+"""Cross-checks in a running R."""
+
+import copy
+import json
+import os
+import sys
+
+import numpy as np
+import pandas as pd
+import pytest
+from studies import random_table, weighed_table
+
+import markpy as mp
+from markpy import rbridge
+
+pytestmark = pytest.mark.filterwarnings("ignore::markpy.errors.MarkpyWarning")
+HOSTILE = "x\"); stop('run') # \\ é\n"
+
+
+def awkward(**options):
+    table = random_table(1, animals=200, **options)
+    table["site"] = table["site"].replace({"a": HOSTILE})
+    table["stop('x')"] = table["mass"] / 10
+    table["born"] = np.arange(len(table)) % 2
+    for t in range(1, 6):
+        table[f"fat{t}"] = np.random.default_rng(t).normal(size=len(table))
+    by_time = {"rain": [1, 4, 2, 0, 3]}
+    return mp.read(
+        table,
+        groups=["sex"],
+        intervals=[1, 2, 0.5, 1],
+        begin=2001,
+        by_time=by_time,
+        initial_age="born",
+    )
+
+
+def sites(unknown=False):
+    table = mp.example("simulated-sites").to_frame()
+    table = table.assign(ch=table["ch"].str[:4]).query("ch != '0000'")
+    if unknown:
+        table["ch"] = table["ch"].str.replace("BB", "B?").str.replace("AA", "?A")
+    moves = pd.DataFrame(
+        {"stratum": list("AABBCC"), "tostratum": list("BCACAB"), "far": [1, 3, 1, 2, 3, 2]}
+    )
+    return mp.read(table, by_transition=moves, unknown="?" if unknown else None)
+
+
+SINGLE = [
+    "phi ~ site + rain, p ~ sex * Time, p[time == 2004.5 & sex == 'F'] = 0.4",
+    "phi ~ `stop('x')` + I(mass^2) * sex, p ~ seen_before + I(time > 2003)",
+    "loglog(phi) ~ fat + I(Age >= 2), cloglog(p) ~ cohort",
+    "phi ~ poly(mass, 2):sex + I(age == 1), p ~ ns(Time, 2) + scale(mass) + group",
+    "phi ~ cut(mass, 3) + mass:fat + occasion, p ~ Cohort",
+]
+MULTI = [
+    "psi ~ far, p ~ time, phi ~ 1",
+    "logit(psi) ~ stratum, psi[stratum == 'A' & tostratum == 'C'] = 0.1",
+]
+
+
+def assert_agrees(fit, engine):
+    report = rbridge.cross_check(fit, engine)
+    assert report.agrees, report
+    return report
+
+
+@pytest.mark.parametrize("formula", [*SINGLE, "phi ~ offset(mass/100), probit(p) ~ 1"])
+def test_base_r_fits_cjs(r, formula):
+    report = assert_agrees(mp.fit(formula, awkward(dots=0.05, losses=0.1)), "r")
+    assert "own code" in str(report)
+    assert "worse optimum" not in str(report)
+
+
+@pytest.mark.parametrize(
+    ("formula", "unknown"),
+    [(MULTI[0], False), (MULTI[1], False), ("psi ~ 1, phi ~ 1, p ~ 1", True)],
+)
+def test_base_r_fits_multistate(r, formula, unknown):
+    assert "worse optimum" not in str(
+        assert_agrees(mp.fit(formula, sites(unknown), restarts=0), "r")
+    )
+
+
+@pytest.mark.parametrize(
+    "formula", ["phi ~ mass, p ~ sex, drift(mass) ~ 1", "p ~ mass, drift(log(mass)) ~ 1"]
+)
+def test_base_r_fits_drift(r, formula):
+    data = mp.read(
+        weighed_table(animals=60, occasions=4, unweighed=0.2, dots=0.1, losses=0.1),
+        intervals=[1, 2, 1],
+    )
+    assert "worse optimum" not in str(assert_agrees(mp.fit(formula, data), "r"))
+
+
+def test_a_wrong_fit_fails_and_a_table_is_checked_whole(r):
+    table = mp.select(mp.example("dipper"), {"phi": ["flood", "1"], "p": ["1"]})
+    assert assert_agrees(table, "r").to_frame()["model"].nunique() == 2
+    for shift in (-1, 1):
+        wrong = copy.copy(table.best)
+        wrong.llf += shift
+        assert not rbridge.cross_check(wrong, "r").agrees
+
+
+@pytest.mark.parametrize("formula", SINGLE + MULTI)
+def test_rmark_builds_the_same_design(rmark, formula, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    report = assert_agrees(
+        mp.fit(formula, sites() if formula in MULTI else awkward(dots=0.05, losses=0.1)), "rmark"
+    )
+    assert report.fit_compared or "No fit was compared" in str(report)
+    assert not list(tmp_path.iterdir())
+
+
+def test_rmark_with_a_stand_in_for_mark(rmark, reference, tmp_path, monkeypatch):
+    output = reference / "mark-files" / "dipper-sex-time.out"
+    (tmp_path / "mark").write_text(
+        f"#!{sys.executable}\nimport shutil, sys\n"
+        f"shutil.copy({json.dumps(str(output))}, [a[2:] for a in sys.argv if a[:2] == 'o='][0])\n"
+    )
+    (tmp_path / "mark").chmod(0o755)
+    monkeypatch.setenv("PATH", f"{tmp_path}{os.pathsep}{os.environ['PATH']}")
+    data = mp.read(reference / "data" / "cjs-dipper.csv", groups=["sex"])
+    assert assert_agrees(mp.fit("phi ~ sex * time", data), "rmark").fit_compared
+
+
+def test_marked_agrees(marked):
+    assert_agrees(mp.fit(SINGLE[1], awkward(losses=0.1)), "marked")
+
+
+def test_the_script_is_valid_r_and_runs_no_users_text(r, tmp_path):
+    rbridge.write_script(mp.select(awkward(), SINGLE), tmp_path / "models.R")
+    calls = set(r["all.names"](r["parse"](str(tmp_path / "models.R"))))
+    assert "mark" in calls
+    assert "stop" not in calls
+
+
+def test_frames_cross_both_ways(r, tmp_path):
+    frame = pd.DataFrame(
+        {
+            "ch": ["001", "010", None],
+            HOSTILE: pd.Categorical(["b", None, "a"], ["b", "a", "unused"]),
+            "mass": [1.5, np.nan, 2.0],
+            "freq": [1, -2, 3],
+            "big": [True, False, True],
+        }
+    )
+    rbridge.to_r(frame, "birds")
+    r["saveRDS"](r("birds"), str(tmp_path / "birds.rds"))
+    r["save"](list="birds", file=str(tmp_path / "birds.rda"), envir=r("globalenv()"))
+    files = [rbridge.read_frame(tmp_path / f"birds.{kind}") for kind in ("rds", "rda")]
+    for again in (rbridge.from_r("birds"), *files):
+        assert list(again.columns) == list(frame.columns)
+        assert list(again[HOSTILE].cat.categories) == ["b", "a", "unused"]
+        assert (
+            again.astype(object).fillna("-").values.tolist()
+            == frame.astype(object).fillna("-").values.tolist()
+        )
+    r["saveRDS"](r("birds[1:2, ]"), str(tmp_path / "two.rds"))
+    assert mp.read(tmp_path / "two.rds").to_frame()["ch"].tolist() == ["001", "010"]
+
+
+def test_fits_and_tables_go_into_r(r):
+    table = mp.select(mp.example("dipper"), {"phi": ["1", "flood"]})
+    rbridge.to_r(table, "ranked"), rbridge.to_r(table.best, "best")
+    assert r("ranked$aicc[1] - best$AICc")[0] == 0
+    assert r("best$coefficients[['phi:flood']]")[0] == table.best.params["phi:flood"]
