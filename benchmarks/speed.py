@@ -1,25 +1,62 @@
-"""Times building and fitting a model, with standard errors, in seconds and in units of F."""
+"""`make bench`: each piece of work in seconds, in units of F, and its peak memory.
 
+speed.py [ROW ...]     the rows with these names, or all
+speed.py --peers       also time marked and JAGS, which takes many minutes
+speed.py --scaling     the three studies at ten times the animals, and the occasions
+"""
+
+import json
+import resource
 import statistics
+import subprocess
+import sys
 import tempfile
 import time
+import warnings
 from pathlib import Path
 
-from common import floor_seconds, run_bench_script
+import peers
+from common import floor_seconds
+from workloads import ROWS, SCALED, write_studies
 
-import markpy as mp
+
+def measure(name: str, folder: Path) -> None:
+    """In a process of its own, so that the peak memory is this row's."""
+    warnings.simplefilter("ignore")
+    row, times = (ROWS | SCALED)[name], []
+    for _ in range(row.repeats):
+        given = row.prepare(folder)
+        start = time.perf_counter()
+        row.run(given)
+        times.append(time.perf_counter() - start)
+    who = resource.RUSAGE_CHILDREN if name == "help" else resource.RUSAGE_SELF
+    peak = resource.getrusage(who).ru_maxrss / (2**20 if sys.platform == "darwin" else 2**10)
+    print(json.dumps([statistics.median(times), peak]))
+
+
+def main(arguments: list[str]) -> None:
+    rows = SCALED if "--scaling" in arguments else ROWS
+    names = [name for name in rows if name in arguments] or list(rows)
+    with tempfile.TemporaryDirectory() as folder:
+        subprocess.run([sys.executable, __file__, "--write", folder, *names], check=True)
+        floor = floor_seconds()
+        print(f"F = {floor:.3f} s\n{'work':<24}{'seconds':>9}{'F':>8}{'target':>8}{'MB':>7}  peer")
+        for name in names:
+            command = [sys.executable, __file__, "--measure", folder, name]
+            run = subprocess.run(command, stdout=subprocess.PIPE, text=True, check=True)
+            seconds, peak = json.loads(run.stdout)
+            peer = peers.ratio(name, Path(folder), seconds, "--peers" in arguments)
+            target = rows[name].target or ""
+            print(
+                f"{name:<24}{seconds:>9.3f}{seconds / floor:>8.2f}{target:>8}{peak:>7.0f}  {peer}",
+                flush=True,
+            )
+
 
 if __name__ == "__main__":
-    floor = floor_seconds()
-    with tempfile.TemporaryDirectory() as folder:
-        run_bench_script("make_workloads.py", folder)
-        times = []
-        for _ in range(5):
-            data = mp.read(Path(folder) / "cjs.csv")
-            start = time.perf_counter()
-            fit = mp.fit("phi ~ weight + time, p ~ sex + time", data)
-            assert fit.bse.notna().any()
-            times.append(time.perf_counter() - start)
-    seconds = statistics.median(times)
-    print(f"F = {floor:.3f} s")
-    print(f"cjs study: -2lnL {-2 * fit.llf:.3f} in {seconds:.3f} s = {seconds / floor:.2f} F")
+    if sys.argv[1:2] == ["--measure"]:
+        measure(sys.argv[3], Path(sys.argv[2]))
+    elif sys.argv[1:2] == ["--write"]:
+        write_studies(Path(sys.argv[2]), sys.argv[3:])
+    else:
+        main(sys.argv[1:])

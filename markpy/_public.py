@@ -10,6 +10,11 @@ from markpy.models.arnason_schwarz import ArnasonSchwarz as ArnasonSchwarz
 from markpy.models.cjs import CJS as CJS
 from markpy.models.drift import Drift as Drift
 from markpy.models.families import fit as fit
+from markpy.report.formats import export as export
+from markpy.selection.goodness.dispersion import overdispersion as overdispersion
+from markpy.selection.goodness.tests import goodness_of_fit as goodness_of_fit
+from markpy.selection.saved import load as load
 from markpy.selection.select import select as select
 from markpy.selection.table import ModelTable as ModelTable
 from markpy.selection.table import compare as compare
+from markpy.selection.terms import all_subsets as all_subsets

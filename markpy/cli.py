@@ -34,6 +34,7 @@ _READ_FLAGS = {
 }
 _REPEATABLE = ("groups", "by_time")
 _DATA_HELP = "a data file, or a shipped example such as example:dipper"
+_OUT_HELP = "write the table as .tex, .md, .html, .csv, .xlsx or .docx"
 
 
 def main(arguments: Sequence[str] | None = None) -> int:
@@ -91,12 +92,24 @@ def _parser() -> argparse.ArgumentParser:
     fit.add_argument("data", metavar="DATA", help=_DATA_HELP)
     fit.add_argument("formula", metavar="FORMULA", help='such as "phi ~ time, p ~ sex"')
     _add_fitting_flags(fit)
+    _add_output_flags(fit)
 
     select = command("select", "fit a model set and rank it")
     select.add_argument("models", metavar="MODELS.toml", help="the model set")
     select.add_argument("--data", help="use this in place of the data that the set names")
     select.add_argument("--quiet", action="store_true", help="show no progress bar")
+    select.add_argument("--criterion", help="AICc (the default), AIC or BIC")
+    select.add_argument("--n-jobs", type=int, metavar="N", help="workers; -1 for all cores")
+    select.add_argument("--checkpoint", metavar="FOLDER", help="keep finished fits, to resume from")
+    select.add_argument("--report", metavar="FILE.html", help="write the analysis as one page")
     _add_fitting_flags(select)
+    _add_output_flags(select)
+
+    gof = command("gof", "test the fit of the general model")
+    gof.add_argument("data", metavar="DATA", help=_DATA_HELP)
+    gof.add_argument("--pool-states", action="store_true", help="run the single-state tests")
+    gof.add_argument("--components", action="store_true", help="list each occasion's too")
+    gof.add_argument("--out", action="append", metavar="FILE", help=_OUT_HELP)
 
     check = command("crosscheck", "compare a fit or a model set with R or MARK")
     check.add_argument("data", metavar="DATA", help=f"{_DATA_HELP}; or a model set")
@@ -117,3 +130,9 @@ def _add_fitting_flags(parser: argparse.ArgumentParser) -> None:
     group.add_argument("--restarts", type=int, metavar="N", help="further starts to try")
     group.add_argument("--seed", type=int, metavar="N", help="for those starts")
     group.add_argument("--count", help="rank (the default), or columns as in RMark")
+
+
+def _add_output_flags(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument("--c-hat", type=float, metavar="C", help="allow for overdispersion")
+    parser.add_argument("--out", action="append", metavar="FILE", help=_OUT_HELP)
+    parser.add_argument("--save", metavar="FILE", help="store the result for markpy.load")

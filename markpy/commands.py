@@ -10,7 +10,10 @@ from markpy.data.encounters import Encounters, study_of
 from markpy.data.levels import as_number, plain_number
 from markpy.errors import MarkpyError
 from markpy.inference.fit import Fit
+from markpy.inference.summary import text_table
 from markpy.models import families
+from markpy.report.formats import export, writer_for
+from markpy.selection.goodness.tests import goodness_of_fit
 from markpy.selection.model_set import ModelSet, open_data
 from markpy.selection.select import select as select_models
 from markpy.selection.table import ModelTable
@@ -28,15 +31,53 @@ def describe(args: Namespace, read_flags: Flags) -> int:
 
 
 def fit(args: Namespace, read_flags: Flags) -> int:
+    _check_outputs(args)
     result = _fit(args, read_flags)
+    result = result if args.c_hat is None else result.with_c_hat(args.c_hat)
     print(result.summary())
+    _write(result, args)
     return int(not result.converged)
 
 
 def select(args: Namespace, read_flags: Flags) -> int:
+    _check_outputs(args)
     table = _table(args.models, args.data, not args.quiet, args, read_flags)
     print(table)
+    _write(table, args)
+    if args.report:
+        table.report(args.report)
     return int((table.to_frame()["status"] != "ok").any())
+
+
+def gof(args: Namespace, read_flags: Flags) -> int:
+    _check_outputs(args)
+    tests = goodness_of_fit(_data(args, read_flags), pool_states=args.pool_states)
+    print(tests)
+    if args.components:
+        print(f"\n{text_table(tests.components(), dict.fromkeys(['statistic', 'p', 'z'], '.3f'))}")
+    _write(tests, args)
+    return 0
+
+
+def _check_outputs(args: Namespace) -> None:
+    """Before the work, so that a slip in a name does not waste it."""
+    for path in args.out or []:
+        writer_for(path)
+    for path in filter(
+        None, [*(args.out or []), *(getattr(args, flag, None) for flag in ("save", "report"))]
+    ):
+        if not Path(path).expanduser().parent.is_dir():
+            raise MarkpyError(f"The folder of {path} does not exist. Make it first.")
+        inputs = (getattr(args, name, None) for name in ("data", "models"))
+        if any(Path(path).resolve() == Path(given).resolve() for given in inputs if given):
+            raise MarkpyError(f"{path} is an input of this command. Write to another file.")
+
+
+def _write(result: Any, args: Namespace) -> None:
+    if getattr(args, "save", None):
+        result.save(args.save)
+    for path in args.out or []:
+        export(result, path)
 
 
 def crosscheck(args: Namespace, read_flags: Flags) -> int:
@@ -62,6 +103,10 @@ def _table(
     model_set = ModelSet.load(path)
     opened = model_set.open_data(data, _read_options(read_flags))
     options = model_set.options | _fitting_options(args)
+    flags = {
+        name: getattr(args, name, None) for name in ("criterion", "c_hat", "n_jobs", "checkpoint")
+    }
+    options |= {name: value for name, value in flags.items() if value is not None}
     return select_models(opened, model_set.models, progress=progress, **options)
 
 

@@ -6,6 +6,7 @@ import pytest
 import markpy as mp
 from markpy.rbridge import session
 
+os.environ["MPLBACKEND"] = "Agg"
 ROOT = Path(__file__).resolve().parent.parent
 REFERENCE = Path(os.environ.get("MARKPY_REFERENCE", ROOT.parent / "shared" / "reference"))
 

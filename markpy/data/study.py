@@ -69,12 +69,34 @@ class Study:
     unusable: Mapping[str, str] = field(default_factory=dict)  # why a formula may not use a column
     has_histories: bool = True  # False when the records are the cells of an m-array
     drifting: str | None = None  # set by a model: the one of `varying` that it integrates over
+    twins: np.ndarray | None = None  # if simulated: the real record whose covariates each has
     notes: tuple[str, ...] = ()  # what the reader decided, for the summary
 
     def __post_init__(self) -> None:
         shared = [self.codes, self.freq, self.lost, self.intervals, self.initial_age]
         for array in shared + [covariate.values for covariate in self.varying.values()]:
             array.flags.writeable = False
+
+    def is_consistent(self) -> bool:
+        """Whether a study that no reader has checked is safe to hand to the kernels."""
+        records, occasions = self.codes.shape
+        dead = np.full(records, -1) if self.recovered is None else self.recovered
+        per_record = (self.freq, self.lost, self.initial_age, self.origin.labels, dead)
+        return bool(
+            (self.codes.dtype, self.lost.dtype, dead.dtype.kind) == (np.int8, bool, "i")
+            and all(array.shape == (records,) for array in per_record)
+            and all(v.values.shape == self.codes.shape for v in self.varying.values())
+            and (len(self.covariates), len(self.times), len(self.by_time))
+            == (records, occasions, occasions)
+            and self.intervals.shape == (occasions - 1,)
+            and all(np.isfinite(a).all() and (a >= 0).all() for a in (self.freq, self.intervals))
+            and (STATE_UNKNOWN if self.unknown else NOT_SAMPLED) <= self.codes.min()
+            and self.codes.max() <= len(self.states)
+            and (self.seen.any(axis=1) | (self.freq == 0)).all()
+            and (
+                (dead == -1) | (self.last <= dead) & (dead < occasions - 1) | (self.freq == 0)
+            ).all()
+        )
 
     @property
     def n_records(self) -> int:
@@ -161,6 +183,7 @@ class Study:
             covariates=self.covariates.take(records).reset_index(drop=True),
             initial_age=self.initial_age[records],
             origin=self.origin.take(records),
+            twins=None,
             recovered=None if self.recovered is None else self.recovered[records],
             varying={
                 name: replace(covariate, values=covariate.values[records])

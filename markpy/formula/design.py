@@ -11,17 +11,18 @@ from markpy.data.names import BUILT_IN
 from markpy.data.study import Study
 from markpy.errors import MarkpyError, warn
 from markpy.formula.basis import CoefficientBasis
-from markpy.formula.cells import Cells, distinct_cells, value_at
+from markpy.formula.cells import distinct_cells, value_at
 from markpy.formula.coding import Atom, ModelColumn, Part, model_columns, product
-from markpy.formula.evaluate import Evaluator, check_allowed
+from markpy.formula.evaluate import Evaluator
 from markpy.formula.fixes import fixed_table, matches
+from markpy.formula.grid import Grid
 from markpy.formula.nodes import Node
 from markpy.formula.parameter import Parameter
 from markpy.formula.predictor import Multiplied, Predictor
 from markpy.formula.statements import Submodel
 from markpy.formula.terms import expand
 from markpy.formula.values import Basis, Column, Factor, Frame, is_missing, like, raw, reduce_to
-from markpy.formula.variables import Scope, resolve
+from markpy.formula.variables import Scope
 
 
 @dataclass(frozen=True, eq=False)
@@ -42,7 +43,7 @@ class Points(NamedTuple):
     values: np.ndarray
 
 
-class Design:
+class Design(Grid):
     """Evaluates a right-hand side once per distinct cell, and individual covariates per animal.
 
     Attributes
@@ -50,21 +51,12 @@ class Design:
     columns : the design matrix's columns
     dropped : the formula's other columns, which are zero in every free cell
     basis : coordinates for the coefficients that do not depend on any covariate's units
-    individual : the variables that are an animal's own; the rest are shared by a class
-    drifting : the names under which the formula uses the drifting covariate
     """
 
     def __init__(self, study: Study, parameter: Parameter, submodel: Submodel) -> None:
-        self.study, self.parameter, self.submodel = study, parameter, submodel
-        self.terms = expand(submodel.terms)
+        self.submodel, self.terms = submodel, expand(submodel.terms)
         conditions = [node for fix in submodel.fixes for node in fix.conditions]
-        for node in (inner for root in self.terms.atoms + conditions for inner in root.walk()):
-            check_allowed(node)
-        named = [name for root in self.terms.atoms + conditions for name in root.names()]
-        self.variables = resolve(named, study, parameter)
-        self.individual = [n for n, v in self.variables.items() if v.scope is Scope.ANIMAL]
-        self.drifting = [name for name, variable in self.variables.items() if variable.drifts]
-        self.cells = Cells(study, parameter, self.variables)
+        super().__init__(study, parameter, self.terms.atoms + conditions)
         self.learned: dict[Node, Any] = {}
         self._levels: dict[Node, tuple[Any, ...]] = {}
         self._everyone = np.arange(study.n_records)
@@ -78,10 +70,6 @@ class Design:
             self._fixed = self._fixed_table(conditions)
         self._require_values(self.names_in(self.terms.atoms))
         self._compile()
-
-    def names_in(self, nodes: Iterable[Node]) -> list[str]:
-        found = (name.value for node in nodes for name in node.names())
-        return [name for name in dict.fromkeys(found) if name in self.variables]
 
     def pooling_keys(self) -> Iterator[np.ndarray]:
         """Records that agree on all of these have the same table."""

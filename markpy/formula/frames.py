@@ -11,6 +11,7 @@ from markpy.errors import MarkpyError, listing, suggestion
 from markpy.formula.cells import distinct_cells
 from markpy.formula.design import Design
 from markpy.formula.functions import FACTOR_MAKERS
+from markpy.formula.grid import Grid
 from markpy.formula.parameter import TIME
 from markpy.formula.values import Column, Factor, Frame, is_missing, like, raw, to_pandas
 from markpy.formula.variables import Scope, built_in
@@ -18,7 +19,7 @@ from markpy.formula.variables import Scope, built_in
 Flat = dict[str, Column]
 
 
-def reported_cells(design: Design) -> tuple[Flat, int]:
+def reported_cells(design: Grid) -> tuple[Flat, int]:
     """Each distinct cell, with individual covariates at their mean, and the number of cells."""
     cells = design.cells
     tables, where = with_axes(design, cells.frame), cells.exists
@@ -48,7 +49,7 @@ def reported_cells(design: Design) -> tuple[Flat, int]:
     return _in_order(design, frame), size
 
 
-def design_cells(design: Design) -> tuple[Flat, int]:
+def design_cells(design: Grid) -> tuple[Flat, int]:
     """The distinct values of the variables in use, over the cells that have a predictor."""
     cells = design.cells
     tables, where = dict(cells.frame), cells.modelled
@@ -111,7 +112,7 @@ def to_table(frame: Frame, size: int, categorical: bool = False) -> pd.DataFrame
     return pd.DataFrame(columns, index=pd.RangeIndex(size)).infer_objects()
 
 
-def with_axes(design: Design, tables: Frame) -> Flat:
+def with_axes(design: Grid, tables: Frame) -> Flat:
     """Shares are always listed by the states they lead from and to."""
     parameter = design.parameter
     always = {
@@ -123,20 +124,20 @@ def with_axes(design: Design, tables: Frame) -> Flat:
     return {**always, **tables}
 
 
-def _in_order(design: Design, frame: Frame) -> Flat:
+def _in_order(design: Grid, frame: Frame) -> Flat:
     """As the formula names them, but with the states of a share last."""
     last = list(with_axes(design, {}))
     names = [name for name in [*design.variables, *frame] if name in frame and name not in last]
     return {name: frame[name] for name in [*names, *last]}
 
 
-def _time(design: Design) -> Column:
+def _time(design: Grid) -> Column:
     nobody = np.zeros(0, int)
     return built_in("time", design.study, design.parameter).read(nobody, nobody)
 
 
-def _is_made_a_factor(design: Design, name: str) -> bool:
-    calls = (node for atom in design.terms.atoms for node in atom.walk())
+def _is_made_a_factor(design: Grid, name: str) -> bool:
+    calls = (node for atom in design.expressions for node in atom.walk())
     return any(name in design.names_in([node]) for node in calls if node.is_call(*FACTOR_MAKERS))
 
 

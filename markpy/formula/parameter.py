@@ -56,6 +56,7 @@ class Parameter:
     absent: np.ndarray | None = None  # cells that cannot occur, whose value is 0
     is_probability: bool = True
     per_unit_time: bool = False  # raised to the interval's length, as survival is
+    shares: str | None = None  # the parameter whose coefficients it uses
     subject: str | None = None  # the covariate that it describes, as in drift(mass)
 
     @property

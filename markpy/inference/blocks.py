@@ -55,10 +55,16 @@ class Block:
         return Linear(layout.predictor, self.response.link, layout.fixed, self.coefficients)
 
     @cached_property
+    def reported(self) -> tuple[frames.Flat, int]:
+        return frames.reported_cells(self.design)
+
+    @cached_property
     def reals(self) -> Estimand:
-        return self.estimand(*frames.reported_cells(self.design))
+        return self.estimand(*self.reported)
 
     def reals_at(self, newdata: Any) -> Estimand:
+        if newdata is None:
+            return self.reals
         return self.estimand(*frames.asked_cells(self.design, newdata))
 
     def estimand(self, frame: frames.Flat, size: int) -> Estimand:

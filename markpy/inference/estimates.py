@@ -1,7 +1,7 @@
 """Quantities that are functions of the coefficients, and tables of their estimates."""
 
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 import pandas as pd
@@ -20,21 +20,40 @@ class Estimand:
     cells: pd.DataFrame  # what each quantity refers to
     value: Callable[[np.ndarray], np.ndarray]
     jacobian: Callable[[np.ndarray], np.ndarray]
-    scale: str  # on which limits are symmetric: "logit", "log" or "identity"
+    scale: str  # on which limits are symmetric: "logit", "log", "identity" or "count"
     is_fixed: np.ndarray
     without_data: np.ndarray
+    least: np.ndarray | float = 0.0  # for a count: the animals that were seen
+    # For a prediction, such as Huggins's N: its variance when the coefficients are known.
+    own_variance: Callable[[np.ndarray], np.ndarray] | None = None
 
-    def table(self, estimate: np.ndarray, errors: Errors) -> pd.DataFrame:
+    def in_cells(self, cells: pd.DataFrame) -> "Estimand":
+        return replace(self, cells=cells)
+
+    def limits(self, estimate: np.ndarray, se: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        if self.scale != "count":
+            return limits(estimate, se, self.scale)
+        with np.errstate(all="ignore"):  # MARK's log-normal limits, for the animals not seen
+            unseen = estimate - self.least
+            factor = np.exp(Z * np.sqrt(np.log1p((se / unseen) ** 2)))
+        factor = np.where(se == 0, 1, factor)
+        return self.least + unseen / factor, self.least + unseen * factor
+
+    def table(self, params: np.ndarray, errors: Errors, c_hat: float) -> pd.DataFrame:
         """Estimates with delta-method errors and limits, and a note where they have none."""
-        distance = {"logit": np.minimum(estimate, 1 - estimate), "log": estimate}.get(self.scale)
+        estimate, se = self.value(params), errors.se
+        if self.own_variance is not None:
+            se = np.sqrt(se**2 + c_hat * self.own_variance(params))
+        distances = {"logit": np.minimum(estimate, 1 - estimate), "log": estimate}
+        distance = (distances | {"count": estimate - self.least}).get(self.scale)
         extreme = np.zeros(len(estimate), bool) if distance is None else distance < _EXTREME
         saturated = extreme & ~errors.factor.any(axis=1)  # so far out that every slope is 0
         note = np.full(len(estimate), "", object)
         note[errors.undetermined | self.without_data] = CONFOUNDED
         note[extreme & errors.on_edge | saturated] = BOUNDARY
         note[self.is_fixed] = FIXED
-        se = np.where(self.is_fixed, 0.0, np.where(note == "", errors.se, np.nan))
-        return self.with_results(estimate, se, *limits(estimate, se, self.scale), note)
+        se = np.where(self.is_fixed, 0.0, np.where(note == "", se, np.nan))
+        return self.with_results(estimate, se, *self.limits(estimate, se), note)
 
     def with_results(self, *results: np.ndarray) -> pd.DataFrame:
         taken = [name for name in self.cells if name in ("parameter", *RESULTS)]

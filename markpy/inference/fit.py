@@ -8,12 +8,17 @@ import numpy as np
 import pandas as pd
 from scipy.special import ndtri
 
-from markpy.errors import MarkpyError
-from markpy.inference.criteria import small_sample_penalty
-from markpy.inference.estimates import Estimand, stack
+from markpy.errors import MarkpyError, known_options, listing, one_of
+from markpy.inference import nested
+from markpy.inference.bootstrap import Bootstrap
+from markpy.inference.criteria import checked_c_hat, criterion
+from markpy.inference.estimates import Estimand, Z, stack
+from markpy.inference.functions import Function, function_of
 from markpy.inference.hypotheses import linear_test
-from markpy.inference.identifiability import BOUNDARY, CONFOUNDED, Errors, Uncertainty
+from markpy.inference.identifiability import BOUNDARY, CONFOUNDED, FIXED, Errors, Uncertainty
 from markpy.inference.paths import Mode
+from markpy.inference.profile import profile_limits
+from markpy.inference.publishable import Publishable, figures
 from markpy.inference.summary import Summary, summarise
 from markpy.inference.transitions import transition_matrix
 
@@ -35,7 +40,7 @@ class Solution:
     n_agreed: int
 
 
-class Fit:
+class Fit(Publishable):
     """A fitted model. `Model.fit` and `markpy.fit` make one.
 
     Attributes
@@ -45,10 +50,11 @@ class Fit:
     converged : whether a Newton step from the estimates would gain nothing
     n_params : how many parameters the data can identify
     n_effective : the sample size in AICc
+    c_hat : the factor by which every variance is inflated; see `with_c_hat`
     """
 
-    def __init__(self, model: "Model", solution: Solution) -> None:
-        self.model, self._solution = model, solution
+    def __init__(self, model: "Model", solution: Solution, c_hat: float = 1.0) -> None:
+        self.model, self._solution, self.c_hat = model, solution, c_hat
         self.llf, self.converged = solution.loglike, solution.converged
         by_columns = solution.count == "columns"
         self.n_params = len(solution.params) if by_columns else solution.uncertainty.rank
@@ -68,11 +74,19 @@ class Fit:
 
     @property
     def aic(self) -> float:
-        return -2 * self.llf + 2 * self.n_params
+        return self._criterion("AIC")
 
     @property
     def aicc(self) -> float:
-        return self.aic + small_sample_penalty(self.n_params, self.n_effective)
+        return self._criterion("AICc")
+
+    @property
+    def qaicc(self) -> float:
+        return self._criterion("AICc", self.c_hat)
+
+    @property
+    def bic(self) -> float:
+        return self._criterion("BIC")
 
     @property
     def deviance(self) -> float:
@@ -85,12 +99,23 @@ class Fit:
         matrix = factor @ factor.T + np.outer(0 * errors.se, 0 * errors.se)
         return pd.DataFrame(matrix, labels, labels)
 
-    def conf_int(self, alpha: float = 0.05) -> pd.DataFrame:
-        """Wald limits of the coefficients, in columns 0 and 1 as statsmodels has them."""
+    @known_options
+    def conf_int(self, alpha: float = 0.05, method: str = "wald") -> pd.DataFrame:
+        """The coefficients' "wald" or "profile" limits, in columns 0 and 1 as in statsmodels."""
         if not (isinstance(alpha, float) and 0 < alpha < 1):
             raise MarkpyError(f"alpha must lie between 0 and 1, such as 0.05; it is {alpha!r}.")
-        half = ndtri(1 - alpha / 2) * self.bse
-        return pd.DataFrame({0: self.params - half, 1: self.params + half})
+        z = ndtri(1 - alpha / 2)
+        if one_of("method", method, ("wald", "profile")) == "wald":
+            return pd.DataFrame({0: self.params - z * self.bse, 1: self.params + z * self.bse})
+        unit = np.eye(len(self.params))
+        skipped = self._coefficient_errors.confounded
+        return pd.DataFrame(
+            self._profile(np.copy, lambda _: unit, "identity", skipped, z), self.params.index
+        )
+
+    def with_c_hat(self, c_hat: Any) -> "Fit":
+        """The same estimates, with every error inflated by the square root of c-hat."""
+        return type(self)(self.model, self._solution, checked_c_hat(c_hat))
 
     def real(self, name: str | None = None) -> pd.DataFrame:
         """Real estimates of every parameter, or of the one named, with 95% limits.
@@ -104,8 +129,74 @@ class Fit:
 
     def predict(self, name: str, newdata: Any = None) -> pd.DataFrame:
         """One parameter's real estimates at each row of `newdata`, a DataFrame or a dict."""
-        block = self.model._compiled.block(name)
-        return self._estimate(block.reals if newdata is None else block.reals_at(newdata))
+        return self._estimate(self.model._compiled.block(name).reals_at(newdata))
+
+    def profile(self, name: str, newdata: Any = None) -> pd.DataFrame:
+        """As `predict` or `derived`, with profile-likelihood limits, which hold at a boundary."""
+        is_derived = name in self.model._derived()
+        found = (
+            self._derived(name, "log")
+            if is_derived
+            else self.model._compiled.block(name).reals_at(newdata)
+        )
+        table = self._estimate(found)
+        skipped = table["note"].isin([FIXED, CONFOUNDED]).to_numpy()
+        if found.own_variance is not None:
+            raise MarkpyError(f"{name} is not part of this likelihood. Use the bootstrap.")
+        scale, least = found.scale.replace("count", "log"), np.reshape(found.least, (-1, 1))
+        limits = least + self._profile(
+            lambda at: found.value(at) - found.least, found.jacobian, scale, skipped, Z
+        )
+        table.loc[~skipped, ["lower", "upper"]] = limits[~skipped]
+        return table
+
+    def abundance(self) -> pd.DataFrame:
+        """The number of animals present, in the families that estimate it."""
+        return self.derived("abundance")
+
+    def derived(self, what: str | Function, scale: str = "identity") -> pd.DataFrame:
+        """A quantity that the family names, or any function of the real parameters.
+
+        Parameters
+        ----------
+        what : a name such as "births", or a function. That takes a dict of each parameter's
+            estimates, in the order of `real`, as in `lambda real: real["phi"][:5].prod()`.
+        scale : on which a function's limits are symmetric: "identity", "log" or "logit"
+        """
+        return self._estimate(self._derived(what, scale))
+
+    @known_options
+    def bootstrap(
+        self,
+        replicates: int = 500,
+        seed: int | None = 0,
+        parametric: bool | None = None,
+        n_jobs: int | None = None,
+    ) -> Bootstrap:
+        """Refit to resampled animals or, if `parametric`, to studies simulated from this fit.
+
+        By default it resamples wherever the model conditions on the animals that were marked.
+        """
+        parametric = not self.model._can_resample() if parametric is None else bool(parametric)
+        if not (parametric or self.model._can_resample()):
+            raise MarkpyError("These animals cannot be resampled. Pass parametric=True.")
+        return Bootstrap(self, replicates, seed, parametric, n_jobs)
+
+    def likelihood_ratio_test(self, other: "Fit") -> pd.Series:
+        """`statistic`, `df` and `p`, if one of the two models is a special case of the other."""
+        return nested.likelihood_ratio(self, other)
+
+    def analysis_of_deviance(self, constant: "Fit", full: "Fit") -> pd.DataFrame:
+        """How much of the variation between a constant and a full model this one explains."""
+        return nested.analysis_of_deviance(self, constant, full)
+
+    def plot(self, name: str = "phi", x: str | None = None, ax: Any = None) -> Any:
+        """A figure of one parameter against `x`: by default its covariate, or time."""
+        return figures().estimates(self, name, x, ax)
+
+    def plot_animal(self, animal: Any, ax: Any = None) -> Any:
+        """A figure of one animal's smoothed covariate, or its chance of being alive."""
+        return figures().animal(self, animal, ax)
 
     def transition_matrix(self, **at: Any) -> pd.DataFrame:
         """psi as a table of states left by states reached, at the given values of its variables."""
@@ -156,15 +247,43 @@ class Fit:
 
     def _errors(self, jacobian: Any) -> Errors:
         basis = self.model._compiled.surface.basis
-        return self._solution.uncertainty.errors(basis, self._solution.params, jacobian)
+        errors = self._solution.uncertainty.errors(basis, self._solution.params, jacobian)
+        return errors._replace(factor=errors.factor * np.sqrt(self.c_hat))
+
+    def _criterion(self, name: str, c_hat: float = 1.0) -> float:
+        return criterion(name, self.llf, self.n_params, self.n_effective, c_hat)
+
+    def _derived(self, what: str | Function, scale: str) -> Estimand:
+        if callable(what):
+            reals = {name: block.reals for name, block in self.model._blocks.items()}
+            return function_of(reals, what, self._solution.params, scale)
+        makers = self.model._derived()
+        if not isinstance(what, str) or what not in makers:
+            raise MarkpyError(
+                f"This {self.model._family} model does not estimate {what}. It has: "
+                f"{listing(makers) or 'only its parameters'}. Abundance needs POPAN, Closed or "
+                "RobustDesign."
+            )
+        return makers[what]()
+
+    def _profile(
+        self, value: Any, jacobian: Any, scale: str, skipped: np.ndarray, z: float
+    ) -> np.ndarray:
+        params, limits = self._solution.params, np.full((len(skipped), 2), np.nan)
+        surface = self.model._surface_at(params)
+        for cell in np.flatnonzero(~skipped):
+
+            def quantity(params: np.ndarray, cell: int = int(cell)) -> tuple[float, np.ndarray]:
+                return value(params)[cell], jacobian(params)[cell]
+
+            limits[cell] = profile_limits(surface, params, quantity, scale, self.c_hat * z**2 / 2)
+        return limits
 
     def _linear_errors(self, matrix: np.ndarray) -> Errors:
         return self._errors(lambda params: matrix)
 
     def _estimate(self, estimand: Estimand) -> pd.DataFrame:
-        return estimand.table(
-            estimand.value(self._solution.params), self._errors(estimand.jacobian)
-        )
+        return estimand.table(self._solution.params, self._errors(estimand.jacobian), self.c_hat)
 
     @cached_property
     def _coefficient_errors(self) -> Errors:

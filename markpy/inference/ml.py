@@ -2,7 +2,6 @@
 
 from collections.abc import Callable, Sequence
 from dataclasses import replace
-from typing import Any
 
 import numpy as np
 
@@ -70,10 +69,3 @@ def maximise(
         optimum.n_starts,
         optimum.n_agreed,
     )
-
-
-def generator(seed: Any) -> np.random.Generator:
-    try:
-        return np.random.default_rng(seed)
-    except (TypeError, ValueError):
-        raise MarkpyError(f"seed must be a whole number, 0 or more, not {seed!r}.") from None

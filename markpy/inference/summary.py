@@ -42,6 +42,8 @@ def summarise(fit: "Fit") -> Summary:
     deviance = "" if pd.isna(fit.deviance) else f"   deviance {fit.deviance:.4f}"
     columns = f" of {len(coefficients)} columns" if fit.n_params != len(coefficients) else ""
     state = "Converged." if fit.converged else "NOT CONVERGED: do not use these numbers."
+    if fit.c_hat != 1:
+        state += f" Errors are inflated for c-hat {fit.c_hat:.4g}; QAICc is {fit.qaicc:.4f}."
     if solution.n_starts > 1:
         state += f" {solution.n_agreed} of {solution.n_starts} starts reached this maximum."
     lines = [

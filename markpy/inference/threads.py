@@ -1,6 +1,7 @@
 """Runs chunks of animals on threads. Results come back in order, whatever their number."""
 
 import os
+import threading
 from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager
@@ -14,6 +15,7 @@ from markpy.errors import MarkpyError
 T = TypeVar("T")
 R = TypeVar("R")
 _MOST_BY_DEFAULT = 8
+_local = threading.local()
 
 
 def thread_count() -> int:
@@ -29,9 +31,19 @@ def thread_count() -> int:
 
 
 def in_parallel(function: Callable[[T], R], items: Sequence[T]) -> list[R]:
-    if len(items) < 2 or (count := thread_count()) == 1:
+    if len(items) < 2 or getattr(_local, "alone", False) or (count := thread_count()) == 1:
         return [function(item) for item in items]
     return list(_pool(os.getpid(), count).map(function, items))
+
+
+@contextmanager
+def one_thread() -> Iterator[None]:
+    """For work that already has a core to itself, where more threads would only compete."""
+    before, _local.alone = getattr(_local, "alone", False), True
+    try:
+        yield
+    finally:
+        _local.alone = before
 
 
 @contextmanager

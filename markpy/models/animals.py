@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 
 from markpy.errors import MarkpyError, listing, whole_number
-from markpy.inference.ml import generator
+from markpy.inference.jobs import generator
 from markpy.inference.paths import Mode
 
 if TYPE_CHECKING:

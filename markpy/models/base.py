@@ -1,9 +1,10 @@
 """What all families share: compiling the formula, and the interface that users call."""
 
+import warnings
 from abc import ABC, abstractmethod
-from collections.abc import Iterable, Mapping
+from collections.abc import Callable, Iterable, Mapping
 from dataclasses import replace
-from functools import cache, cached_property, partial
+from functools import cache, cached_property
 from typing import Any
 
 import numpy as np
@@ -11,7 +12,7 @@ import pandas as pd
 
 from markpy.data.encounters import Encounters, study_of
 from markpy.data.study import Study
-from markpy.errors import MarkpyError, known_options, listing, suggestion
+from markpy.errors import MarkpyError, MarkpyWarning, known_options, listing, suggestion
 from markpy.formula import frames
 from markpy.formula.basis import CoefficientBasis
 from markpy.formula.design import Design
@@ -22,9 +23,11 @@ from markpy.formula.responses import Binomial, Quantity, Scale
 from markpy.formula.shares import shares
 from markpy.formula.statements import Statement, Submodel, read_statements, submodels
 from markpy.inference.blocks import Block, Compiled
-from markpy.inference.fit import Fit
+from markpy.inference.estimates import Estimand
+from markpy.inference.fit import Fit, Solution
+from markpy.inference.jobs import generator
 from markpy.inference.likelihood import Likelihood
-from markpy.inference.ml import generator, maximise
+from markpy.inference.ml import maximise
 from markpy.inference.paths import Mode
 from markpy.inference.search import Effort
 from markpy.inference.surface import Surface
@@ -73,7 +76,7 @@ class Model(ABC):
         """
         starts = self._starts() if start is None else [self._start_from(start)]
         settings = (self._effort(), generator(seed), count, self._surface_at)
-        return Fit(self, maximise(self._compiled, method, starts, restarts, *settings))
+        return self._result(maximise(self._compiled, method, starts, restarts, *settings))
 
     def loglike(self, params: Any) -> float:
         """The log-likelihood at these coefficients, ordered as `Fit.params` is."""
@@ -112,7 +115,7 @@ class Model(ABC):
         return f"<{self._family} model {self._compiled.formula}>"
 
     def __reduce__(self) -> tuple[Any, ...]:
-        return partial(type(self), **self._options), (self.formula, self.data)
+        return _unpickled, (type(self), self.formula, self.data, self._options)
 
     @abstractmethod
     def _prepare(self, study: Study, statements: list[Statement]) -> Study:
@@ -138,6 +141,22 @@ class Model(ABC):
     def _surface_at(self, params: np.ndarray) -> Surface:
         """The surface, with any quadrature checked to be accurate at these coefficients."""
         return self._compiled.surface
+
+    def _result(self, solution: Solution) -> Fit:
+        return Fit(self, solution)
+
+    def _on(self, data: Encounters) -> "Model":
+        return type(self)(self.formula, data, **self._options)
+
+    def _derived(self) -> Mapping[str, Callable[[], Estimand]]:
+        """What the family estimates besides its parameters."""
+        return {}
+
+    def _can_resample(self) -> bool:
+        return self._study.has_histories
+
+    def _resampled(self, random: np.random.Generator) -> Encounters:
+        return Encounters(records.resampled(study_of(self.data), random))
 
     def _n_uncounted(self) -> int:
         return 0
@@ -305,3 +324,9 @@ class Model(ABC):
 
 def _is_labelled(params: Any) -> bool:
     return isinstance(params, pd.Series) and any(isinstance(name, str) for name in params.index)
+
+
+def _unpickled(family: type[Model], formula: str, data: Encounters, options: Any) -> Model:
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore", MarkpyWarning)  # the original has given them
+        return family(formula, data, **options)

@@ -1,7 +1,7 @@
 """The families by name, and the choice of one for a formula and its data."""
 
 import inspect
-from collections.abc import Callable, Iterable, Mapping
+from collections.abc import Iterable, Mapping
 from functools import partial
 from typing import Any
 
@@ -37,7 +37,7 @@ def fit(formula: str, data: Encounters, *, family: Any = None, **options: Any) -
 
 def choose(
     family: Any, formulas: Iterable[str], data: Encounters, options: Mapping[str, Any]
-) -> Callable[[str], Model]:
+) -> partial[Model]:
     """One family for all these formulas, set up so that their likelihoods can be compared."""
     study, parsed = study_of(data), [read_statements(formula) for formula in formulas]
     statements = [statement for formula in parsed for statement in formula]

@@ -2,7 +2,7 @@
 
 import hashlib
 from collections.abc import Iterable, Iterator, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -38,6 +38,18 @@ class Pool:
         count = min(count + (count > 1 and count % 2), len(self.examples))
         parts = (np.array_split(array, count) for array in (self.examples, self.weights))
         return zip(*parts, strict=True)
+
+
+def resampled(study: Study, random: np.random.Generator) -> Study:
+    """As many animals again, drawn with replacement within each group."""
+    group, freq = group_factor(study).codes, np.zeros(study.n_records)
+    for members in (
+        np.flatnonzero((group == code) & (study.freq > 0)) for code in np.unique(group)
+    ):
+        if len(members):
+            weights = study.freq[members]
+            freq[members] = random.multinomial(round(weights.sum()), weights / weights.sum())
+    return replace(study, freq=freq)
 
 
 def releases(study: Study) -> float:

@@ -138,6 +138,7 @@ def as_study(
         study.take(animals, np.ones(len(animals))),
         codes=np.where(gone & (codes != NOT_SAMPLED), NOT_SEEN, codes).astype(np.int8),
         lost=lost,
+        twins=animals,
         origin=Origin("the simulated study", "animal", np.arange(1, len(animals) + 1)),
         notes=("These data are simulated.",),
     )

@@ -7,6 +7,7 @@ from typing import Any
 
 from markpy import limits
 from markpy.errors import MarkpyError
+from markpy.selection.terms import all_subsets
 
 
 def formulas_of(models: Any, common: str | None) -> list[str]:
@@ -35,6 +36,10 @@ def formulas_of(models: Any, common: str | None) -> list[str]:
 
 
 def _texts(given: Any, owner: object) -> list[str]:
+    if isinstance(given, Mapping):  # as a model set's file can write it
+        if list(given) != ["all_subsets"]:
+            raise MarkpyError(f'{owner} must be a list of formulas, or {{all_subsets = "a * b"}}.')
+        return all_subsets(given["all_subsets"])
     items = list(given) if isinstance(given, Iterable) and not isinstance(given, str) else [given]
     texts = ["1" if isinstance(item, int) and item == 1 else item for item in items]
     if not all(isinstance(text, str) for text in texts):

@@ -22,7 +22,7 @@ _KEYS: dict[str, tuple[tuple[type, ...], str]] = {
     "read": ((dict,), "a [read] table of options"),
     "options": ((dict,), "an [options] table"),
 }
-_SET_ELSEWHERE = {"data", "models", "progress", "formula", "self", "source"}
+_SET_ELSEWHERE = {"data", "models", "progress", "checkpoint", "n_jobs", "formula", "self", "source"}
 
 
 @dataclass(frozen=True)

@@ -1,18 +1,24 @@
 """Fits every model of a set."""
 
+import os
 import warnings
 from collections.abc import Callable, Iterable, Mapping
-from typing import Any
+from functools import partial
+from typing import Any, NamedTuple
 
 from tqdm import tqdm
 
 from markpy.data.encounters import Encounters
 from markpy.errors import MarkpyError, MarkpyWarning, warn
 from markpy.formula.statements import read_statements
+from markpy.inference.criteria import checked_c_hat
+from markpy.inference.fit import Fit
+from markpy.inference.jobs import run_jobs
 from markpy.models.base import Model
 from markpy.models.families import choose, split_options
 from markpy.selection.candidates import formulas_of
-from markpy.selection.table import Candidate, ModelTable
+from markpy.selection.checkpoint import Checkpoint
+from markpy.selection.table import Candidate, ModelTable, criterion_named
 
 
 def select(
@@ -21,6 +27,10 @@ def select(
     *,
     common: str | None = None,
     family: Any = None,
+    criterion: str = "AICc",
+    c_hat: Any = 1.0,
+    n_jobs: int | None = None,
+    checkpoint: str | os.PathLike[str] | None = None,
     progress: bool = True,
     **options: Any,
 ) -> ModelTable:
@@ -32,32 +42,80 @@ def select(
         which are fitted in all combinations; or a list of whole formulas
     common : statements that every model has, such as fixed values
     family : a family or its name. By default one is chosen for the whole set.
+    criterion, c_hat : what ranks the table; "AICc", "AIC" or "BIC"
+    n_jobs : the number of joblib workers, or -1 for all
+    checkpoint : a folder that keeps each finished fit, so that the same call resumes from there
     progress : show a progress bar, if the work takes more than a moment
     options : those of the family, and those of its `fit` method
     """
-    formulas = formulas_of(models, common)
+    formulas, c_hat = formulas_of(models, common), checked_c_hat(c_hat)
+    criterion = criterion_named(criterion, c_hat)
     for_model, for_fit = split_options(options)
-    chosen = choose(family, filter(_is_readable, formulas), data, for_model)
+    build = choose(family, filter(_is_readable, formulas), data, for_model)
+    settings = [
+        build.func.__name__,
+        {k: v for k, v in build.keywords.items() if k != "data"},
+        for_fit,
+    ]
+    store = None if checkpoint is None else Checkpoint(checkpoint, data, settings)
+    call = (data, repr(settings))
+    done = _interrupted.pop(call, {})
+    _interrupted.clear()
+    for formula in filter(store.has, formulas) if store else ():
+        done[formula] = _fit(build, for_fit, store, formula)
+    left = [formula for formula in formulas if formula not in done]
+    try:
+        results = zip(
+            left, run_jobs(partial(_fit, build, for_fit, None), left, n_jobs), strict=True
+        )
+        for formula, outcome in tqdm(
+            results, total=len(left), unit="model", delay=0.5, leave=False, disable=not progress
+        ):
+            done[formula] = outcome
+            if store and outcome.fit:
+                store.put(outcome.fit)
+    except KeyboardInterrupt:
+        _interrupted[call] = done
+        raise
+    for message in dict.fromkeys(text for formula in formulas for text in done[formula].warnings):
+        warn(message)
     candidates: dict[str, Candidate] = {}
+    for formula in formulas:
+        fit, failure, _ = done[formula]
+        if fit:
+            fit.model.data = data  # a worker returns its own copy
+        name = fit.model._compiled.formula if fit else formula
+        candidates.setdefault(name, Candidate(name, fit, failure))
+    _report_failures(list(candidates.values()))
+    return ModelTable(list(candidates.values()), criterion, c_hat)
+
+
+class _Outcome(NamedTuple):
+    fit: Fit | None
+    failure: str
+    warnings: list[str]
+
+
+_interrupted: dict[object, dict[str, _Outcome]] = {}  # what the last call had finished at Ctrl-C
+
+
+def _fit(
+    build: Callable[[str], Model],
+    for_fit: Mapping[str, Any],
+    store: Checkpoint | None,
+    formula: str,
+) -> _Outcome:
+    fit, failure = None, ""
     with warnings.catch_warnings(record=True) as caught:
         warnings.simplefilter("always", MarkpyWarning)
-        for formula in tqdm(formulas, unit="model", delay=0.5, leave=False, disable=not progress):
-            candidate = _fit(chosen, formula, for_fit)
-            candidates.setdefault(candidate.name, candidate)
-    for message in dict.fromkeys(str(warning.message) for warning in caught):
-        warn(message)
-    _report_failures(list(candidates.values()))
-    return ModelTable(list(candidates.values()))
-
-
-def _fit(build: Callable[[str], Model], formula: str, for_fit: Mapping[str, Any]) -> Candidate:
-    try:
-        model = build(formula)
-        return Candidate(model._compiled.formula, model.fit(**for_fit))
-    except MarkpyError as error:
-        return Candidate(formula, None, str(error))
-    except (ArithmeticError, MemoryError, ValueError) as error:  # keep the other models' work
-        return Candidate(formula, None, f"{type(error).__name__}: {error}")
+        try:
+            model = build(formula)
+            fit = (store and store.get(model)) or model.fit(**for_fit)
+        except MarkpyError as error:
+            failure = str(error)
+        except (ArithmeticError, MemoryError, ValueError) as error:  # keep the other models' work
+            failure = f"{type(error).__name__}: {error}"
+    return _Outcome(fit, failure, [str(warning.message) for warning in caught])
 
 
 def _is_readable(formula: str) -> bool:

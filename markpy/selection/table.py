@@ -1,17 +1,22 @@
-"""Models ranked by AICc."""
+"""Models ranked by an information criterion."""
 
+import os
 from collections.abc import Iterable, Iterator, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from markpy.errors import MarkpyError, warn
+from markpy.errors import MarkpyError, known_options, one_of, warn
+from markpy.inference.criteria import CRITERIA, checked_c_hat
 from markpy.inference.fit import Fit
+from markpy.inference.nested import require_same_data
+from markpy.inference.publishable import Publishable, figures
 from markpy.inference.summary import text_table
+from markpy.selection import averaging, terms
 
 OK, NOT_CONVERGED = "ok", "not converged"
-_HEADINGS = {"n_params": "K", "neg2lnl": "-2lnL", "aicc": "AICc"}
 
 
 @dataclass(frozen=True)
@@ -27,38 +32,66 @@ class Candidate:
         return OK if self.fit.converged else NOT_CONVERGED
 
 
-class ModelTable:
+class ModelTable(Publishable):
     """Fits of the same data, best first. `markpy.select` and `markpy.compare` make one.
 
     A model that failed or did not converge stays in the table, flagged, and gets no weight.
     Index the table by rank (from 0) or by a model's name to get its fit.
     """
 
-    def __init__(self, candidates: Sequence[Candidate]) -> None:
-        _require_same_data([c for c in candidates if c.fit])
+    def __init__(
+        self, candidates: Sequence[Candidate], criterion: str = "AICc", c_hat: float = 1.0
+    ) -> None:
+        require_same_data((c.name, c.fit) for c in candidates if c.fit)
+        self._criterion, self._c_hat = criterion, c_hat
+        adjusted = [
+            replace(c, fit=type(c.fit)(c.fit.model, c.fit._solution, c_hat))
+            if c.fit and c.fit.c_hat != c_hat
+            else c
+            for c in candidates
+        ]
         self._candidates = sorted(
-            candidates, key=lambda c: (c.fit is None, c.status != OK, c.fit.aicc if c.fit else 0)
+            adjusted,
+            key=lambda c: (c.fit is None, c.status != OK, self._score(c.fit) if c.fit else 0),
         )
 
     @property
+    def criterion(self) -> str:
+        """The one that ranks the table, such as AICc or QAICc."""
+        return "Q" * (self._c_hat != 1) + self._criterion
+
+    @property
+    def c_hat(self) -> float:
+        return self._c_hat
+
+    @property
     def best(self) -> Fit:
-        """The converged fit with the lowest AICc."""
+        """The converged fit that ranks first."""
         top = self._candidates[0]
-        if top.fit is None or not top.fit.converged or not np.isfinite(top.fit.aicc):
+        if top.fit is None or not top.fit.converged or not np.isfinite(self._score(top.fit)):
             raise MarkpyError(
                 "No model in this table converged with fewer parameters than data, so none is "
                 "best. See its status column, and try simpler models."
             )
         return top.fit
 
+    def with_c_hat(self, c_hat: Any) -> "ModelTable":
+        """The table ranked by the criterion's Q form, with inflated errors. Nothing is refitted."""
+        return ModelTable(self._candidates, self._criterion, checked_c_hat(c_hat))
+
+    def ranked_by(self, criterion: str) -> "ModelTable":
+        """The table ranked by "AICc", "AIC" or "BIC"."""
+        return ModelTable(self._candidates, criterion_named(criterion, self._c_hat), self._c_hat)
+
     def to_frame(self) -> pd.DataFrame:
+        """A row per model. If the criterion is not AICc, it has a column too."""
         fits = [candidate.fit for candidate in self._candidates]
         status = np.array([candidate.status for candidate in self._candidates], object)
         neg2lnl = np.array([-2 * fit.llf if fit else np.nan for fit in fits])
-        aicc = np.array([fit.aicc if fit else np.nan for fit in fits])
-        ranked = (status == OK) & np.isfinite(aicc)
+        scores = np.array([self._score(fit) if fit else np.nan for fit in fits])
+        ranked = (status == OK) & np.isfinite(scores)
         delta = np.where(
-            status == OK, aicc - (aicc[ranked].min() if ranked.any() else np.nan), np.nan
+            status == OK, scores - (scores[ranked].min() if ranked.any() else np.nan), np.nan
         )
         support = np.exp(-delta / 2)
         counts = [fit.n_params if fit else None for fit in fits]
@@ -67,13 +100,45 @@ class ModelTable:
                 "model": [candidate.name for candidate in self._candidates],
                 "n_params": pd.array(counts, "Int64") if None in counts else counts,
                 "neg2lnl": neg2lnl,
-                "aicc": aicc,
+                "aicc": [fit.aicc if fit else np.nan for fit in fits],
+                self.criterion.lower(): scores,
                 "delta": delta,
                 "weight": support / (support[ranked].sum() or np.nan),
                 "deviance": neg2lnl - _common_saturated([fit for fit in fits if fit]),
                 "status": status.tolist(),
             }
         )
+
+    def average(self, name: str | None = None, newdata: Any = None) -> pd.DataFrame:
+        """Model-averaged real estimates, or predictions, with unconditional errors.
+
+        The variance is the weighted mean of each model's variance plus its squared distance from
+        the average (Burnham and Anderson 2004). `name` may also be a derived one, as "abundance".
+        """
+        weighted = self._weighted()
+        if left_out := sum(candidate.status != OK for candidate in self._candidates):
+            warn(f"{left_out} models failed or did not converge, and are not in the average.")
+        return averaging.average([(fit, weight) for _, fit, weight in weighted], name, newdata)
+
+    def term_weights(self) -> pd.DataFrame:
+        """For each term, the summed weight and the number of the models that have it."""
+        return terms.summed_weights(self._weighted())
+
+    def uninformative(self) -> pd.DataFrame:
+        """Models that add one term to a model that ranks above them (Arnold 2010)."""
+        return terms.uninformative(
+            [(c.name, c.fit) for c in self._candidates if c.fit and c.status == OK]
+        )
+
+    def plot(self, ax: Any = None) -> Any:
+        """A figure of the models' weights."""
+        return figures().weights(self, ax)
+
+    def report(self, path: str | os.PathLike[str]) -> None:
+        """Write one HTML page with the data, tests of fit, table, estimates and figures."""
+        from markpy.report.page import write_page
+
+        write_page(self, path)
 
     def __len__(self) -> int:
         return len(self._candidates)
@@ -98,19 +163,44 @@ class ModelTable:
         return found[0].fit
 
     def __repr__(self) -> str:
-        frame = self.to_frame()
+        frame, name = self.to_frame(), self.criterion
         failures = [f"\n{c.name} {c.status}" for c in self._candidates if c.fit is None]
         frame["status"] = [status.partition(":")[0] for status in frame["status"]]
         frame["n_params"] = frame["n_params"].astype(float)
-        if frame["deviance"].isna().all():
-            del frame["deviance"]
-        formats = dict.fromkeys(["-2lnL", "AICc", "delta", "deviance"], ".2f") | {"weight": ".3f"}
-        family = next(iter(self)).model._family
-        text = text_table(frame.rename(columns=_HEADINGS), formats)
-        return "\n".join([f"{family} models, ranked by AICc", "", text, *failures])
+        unused = ["aicc"] * (name != "AICc") + ["deviance"] * bool(frame["deviance"].isna().all())
+        frame = frame.drop(columns=unused).rename(
+            columns={"n_params": "K", "neg2lnl": "-2lnL", name.lower(): name}
+        )
+        idle = self.uninformative().groupby("model")["term"].agg(", ".join)
+        frame["note"] = [
+            f"uninformative: {idle[m]}" if m in idle and w >= 0.05 else ""
+            for m, w in zip(frame["model"], frame["weight"], strict=True)
+        ]
+        formats = dict.fromkeys(["-2lnL", name, "delta", "deviance"], ".2f") | {"weight": ".3f"}
+        title = f"{next(iter(self)).model._family} models, ranked by {name}"
+        title += f" with c-hat {self._c_hat:.4g}" * (self._c_hat != 1)
+        return "\n".join([title, "", text_table(frame, formats), *failures])
+
+    def _score(self, fit: Fit) -> float:
+        return fit._criterion(self._criterion, self._c_hat)
+
+    def _weighted(self) -> list[tuple[str, Fit, float]]:
+        assert self.best
+        pairs = zip(self._candidates, self.to_frame()["weight"], strict=True)
+        return [(c.name, c.fit, weight) for c, weight in pairs if c.fit and weight >= 0]
 
 
-def compare(fits: Iterable[Fit] | Mapping[str, Fit]) -> ModelTable:
+def criterion_named(name: Any, c_hat: float) -> str:
+    known = {f"{q}{criterion}".lower(): criterion for q in ("", "Q") for criterion in CRITERIA}
+    if str(name).lower() in known and str(name)[0] in "qQ" and c_hat == 1:
+        raise MarkpyError(f"{name} needs a c-hat other than 1. Set it first, with with_c_hat.")
+    return known.get(str(name).lower()) or one_of("criterion", name, CRITERIA)
+
+
+@known_options
+def compare(
+    fits: Iterable[Fit] | Mapping[str, Fit], *, criterion: str = "AICc", c_hat: Any = None
+) -> ModelTable:
     """Rank fits of the same data. Give a list, or a dict to name them yourself."""
     if isinstance(fits, Mapping):
         named = list(fits.items())
@@ -126,19 +216,11 @@ def compare(fits: Iterable[Fit] | Mapping[str, Fit]) -> ModelTable:
     if len(set(models)) < len(models):
         twice = next(model[0] for model in models if models.count(model) > 1)
         warn(f"{twice} is in the table twice, which doubles its share of the weights.")
-    return ModelTable(candidates)
-
-
-def _require_same_data(candidates: Sequence[Candidate]) -> None:
-    described = [(c.name, c.fit.model._compiled.describes()) for c in candidates if c.fit]
-    for name, aspects in described[1:]:
-        first_name, first = described[0]
-        for aspect in {**first, **aspects}:
-            if first.get(aspect) != aspects.get(aspect):
-                raise MarkpyError(
-                    f"'{first_name}' and '{name}' cannot share a table, because their likelihoods "
-                    f"describe different data. {aspect}"
-                )
+    own = {fit.c_hat for _, fit in named}
+    if c_hat is None and len(own) > 1:
+        raise MarkpyError("These fits have different c-hats, and a table has one. Pass c_hat=.")
+    c_hat = own.pop() if c_hat is None else checked_c_hat(c_hat)
+    return ModelTable(candidates, criterion_named(criterion, c_hat), c_hat)
 
 
 def _common_saturated(fits: Sequence[Fit]) -> float:

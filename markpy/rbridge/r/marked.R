@@ -2,6 +2,10 @@
 
 fit_in_marked <- function(parts, study) {
   library(marked)
+  # It compiles its multistate model, once for each working folder.
+  before <- setwd(tempdir())
+  on.exit(setwd(before))
+  find_shared_files()
   parts <- with_designs(parts)
   moves <- !is.null(parts$psi)
   called <- if (moves) c(phi = "S", p = "p", psi = "Psi") else c(phi = "Phi", p = "p")
@@ -31,7 +35,7 @@ fit_in_marked <- function(parts, study) {
   }
   fit <- marked::crm(
     processed, ddl, model.parameters = formulas, initial = starts, hessian = TRUE,
-    method = "nlminb", use.tmb = moves, accumulate = FALSE
+    method = c("nlminb", if (!moves) "BFGS"), scale = 1, use.tmb = moves, accumulate = FALSE
   )$results
   findings(parts, unlist(fit$beta[called], use.names = FALSE), fit$neg2lnl, solve(fit$beta.vcv, tol = 0))
 }

@@ -1,0 +1,2 @@
+def ratio(*a):
+    return ""

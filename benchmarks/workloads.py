@@ -1,0 +1,113 @@
+"""The work that speed.py times. Each covers building, fitting, counting and standard errors."""
+
+import subprocess
+import sys
+from collections.abc import Callable
+from functools import partial
+from pathlib import Path
+from typing import Any, NamedTuple
+
+from common import BENCH, REFERENCE
+
+import markpy as mp
+
+FORMULAS = {
+    "cjs": "phi ~ weight + time, p ~ sex + time",
+    "multistate": "phi ~ stratum + time + weight, p ~ stratum, psi ~ -1 + stratum:tostratum",
+    "drift": "phi ~ mass, p ~ mass, drift(mass) ~ -1 + time",
+}
+SIZES = {"cjs": (20_000, 15), "multistate": (5_000, 12), "drift": (31_240, 19)}
+# For scaling, no coefficient belongs to one occasion, so that only the data grow.
+STEADY = {name: f.replace("-1 + time", "1").replace(" + time", "") for name, f in FORMULAS.items()}
+DIPPER = dict.fromkeys(["phi", "p"], ("1", "time", "sex", "sex * time"))
+MANY = {
+    "phi": [
+        "1",
+        "weight + age",
+        "time + weight",
+        "sex + weight",
+        "sex + weight + age",
+        "region + weight + age",
+        "region + time + weight",
+        "region + sex + weight",
+    ],
+    "p": ["1", "time", "sex", "td", "td + sex", "td + sex + age", "region + sex + age"],
+}
+
+
+class Row(NamedTuple):
+    prepare: Callable[[Path], Any]
+    run: Callable[[Any], Any]
+    target: float | None = None
+    repeats: int = 5
+
+
+def read(file: str, folder: Path) -> mp.Encounters:
+    return mp.read(folder / f"{file}.csv")
+
+
+def fit(formula: str, data: mp.Encounters) -> None:
+    found = mp.fit(formula, data)
+    assert found.converged
+    assert found.bse.notna().any()
+
+
+def select(models: dict[str, Any], data: mp.Encounters) -> None:
+    table = mp.select(data, models, progress=False)
+    assert (table.to_frame()["status"] == "ok").all()
+    assert all(len(found.bse) for found in table)
+
+
+def show_help(_: Path) -> None:
+    subprocess.run(
+        [Path(sys.executable).with_name("markpy"), "--help"], check=True, capture_output=True
+    )
+
+
+ROWS = {
+    **{
+        name: Row(partial(read, name), partial(fit, FORMULAS[name]), target)
+        for name, target in (("cjs", 2.5), ("multistate", 5), ("drift", 20))
+    },
+    "dipper-16": Row(
+        lambda _: mp.read(REFERENCE / "data/cjs-dipper.csv", groups=["sex"]),
+        partial(select, DIPPER),
+        3,
+    ),
+    "models-56": Row(partial(read, "models-56"), partial(select, MANY), 40),
+    "million": Row(Path, lambda folder: fit(FORMULAS["cjs"], read("million", folder)), 200),
+    "help": Row(Path, show_help, 1.5),
+}
+GROWTH = {"base": (1, 1), "animals": (10, 1), "occasions": (1, 10)}
+SCALED = {
+    f"{name}-{how}": Row(partial(read, f"{name}-{how}"), partial(fit, STEADY[name]), repeats=3)
+    for name in FORMULAS
+    for how in GROWTH
+}
+
+
+def write_studies(folder: Path, names: list[str]) -> None:
+    sys.path.insert(0, str(BENCH))
+    import make_workloads
+
+    for name in names:
+        study, _, how = ("cjs-" if name == "million" else name).partition("-")
+        if study in SIZES:
+            factors = (50, 1) if name == "million" else GROWTH[how or "base"]
+            sizes = (size * factor for size, factor in zip(SIZES[study], factors, strict=True))
+            getattr(make_workloads, study)(*sizes).to_csv(folder / f"{name}.csv", index=False)
+        elif name == "models-56":
+            many_dippers().to_csv(folder / f"{name}.csv", index=False)
+
+
+def many_dippers() -> Any:
+    """The dippers 20 times over, with a random weight and region, and td for caught last time."""
+    import numpy as np
+    import pandas as pd
+
+    table = pd.read_csv(REFERENCE / "data/cjs-dipper.csv", dtype={"ch": str})
+    table = table.loc[table.index.repeat(20 * table.get("freq", 1)), ["ch", "sex"]]
+    random = np.random.default_rng(4)
+    table["weight"] = random.integers(1, 11, len(table))
+    table["region"] = random.choice(list("ABCDEFGHIJ"), len(table))
+    return table.assign(td1=0, **{f"td{t + 2}": table["ch"].str[t].astype(int) for t in range(6)})

@@ -1,0 +1,56 @@
+"""Independent pieces of work, such as a bootstrap's fits, on joblib's workers."""
+
+import numbers
+import warnings
+from collections.abc import Callable, Iterable, Iterator
+from functools import partial
+from typing import Any, TypeVar
+
+import numpy as np
+
+from markpy.errors import MarkpyError, MarkpyWarning, whole_number
+from markpy.inference.threads import one_thread
+
+T = TypeVar("T")
+R = TypeVar("R")
+
+
+def run_jobs(work: Callable[[T], R], items: Iterable[T], n_jobs: int | None) -> Iterator[R]:
+    """Results in order, each as soon as it is known. None leaves `n_jobs` to joblib's settings."""
+    import joblib  # slow to import
+
+    if isinstance(n_jobs, bool) or not isinstance(n_jobs, numbers.Integral | None) or n_jobs == 0:
+        raise MarkpyError(f"n_jobs must be a number of workers, or -1 for all; not {n_jobs!r}.")
+    backend, _ = joblib.parallel.get_active_backend()
+    if (
+        backend.effective_n_jobs(joblib.effective_n_jobs(n_jobs)) == 1
+        and "Dask" not in type(backend).__name__
+    ):
+        return map(work, items)
+    kind = "generator" if backend.supports_return_generator else "list"
+    tasks = (joblib.delayed(partial(_on_a_worker, work))(item) for item in items)
+    return iter(joblib.Parallel(n_jobs, return_as=kind)(tasks))
+
+
+def _on_a_worker(work: Callable[[T], R], item: T) -> R:
+    with one_thread():
+        return work(item)
+
+
+def replicated(work: Callable[[int], R], replicates: int, seed: Any, n_jobs: int | None) -> list[R]:
+    """`work` on a seed per replicate, so that the workers' number and order do not matter."""
+    seeds = generator(seed).integers(2**63, size=whole_number("replicates", replicates, 2))
+    return list(run_jobs(partial(_quietly, work), seeds.tolist(), n_jobs))
+
+
+def _quietly(work: Callable[[int], R], seed: int) -> R:
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore", MarkpyWarning)
+        return work(seed)
+
+
+def generator(seed: Any) -> np.random.Generator:
+    try:
+        return np.random.default_rng(seed)
+    except (TypeError, ValueError):
+        raise MarkpyError(f"seed must be a whole number, 0 or more, not {seed!r}.") from None

@@ -1,0 +1,188 @@
+"""Models and tables as journals print them."""
+
+import re
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from markpy.data.levels import label
+from markpy.errors import MarkpyError
+from markpy.formula.design import Design
+from markpy.inference.estimates import RESULTS
+from markpy.inference.fit import Fit
+from markpy.selection.goodness.tests import GoodnessOfFit
+from markpy.selection.table import OK, ModelTable
+
+SYMBOLS = {
+    "phi": "φ", "psi": "ψ", "delta": "δ", "pi": "π", "piprev": "π′", "drift": "μ", "variance": "σ²",
+    "GammaDoublePrime": "γ″", "GammaPrime": "γ′", "f0": "f₀",
+}  # fmt: skip
+_HEADINGS = {"se": "SE", "lower": "Lower 95%", "upper": "Upper 95%", "df": "df", "p": "p", "z": "z"}
+
+
+@dataclass(frozen=True)
+class PaperTable:
+    """Cells are text or numbers. A column of numbers has its number of decimals."""
+
+    headings: list[str]
+    rows: list[list[Any]]
+    decimals: list[int | None]
+    notes: list[str] = field(default_factory=list)
+
+    def texts(self) -> list[list[str]]:
+        return [
+            [_text(*pair) for pair in zip(row, self.decimals, strict=True)] for row in self.rows
+        ]
+
+
+def paper_table(source: Any) -> PaperTable:
+    if isinstance(source, ModelTable):
+        return _models(source)
+    if isinstance(source, Fit):
+        notes = ["The fit did not converge."] * (not source.converged)
+        notes += [f"Errors are inflated for ĉ = {source.c_hat:.3g}."] * (source.c_hat != 1)
+        return _frame(source.real(), [f"Model: {model_names([source])[0]}.", *notes])
+    if isinstance(source, GoodnessOfFit):
+        return _frame(source.to_frame(), source.readings())
+    if not isinstance(source, pd.DataFrame):
+        raise MarkpyError(
+            f"Give a table of models, a fit or a DataFrame, not {type(source).__name__}."
+        )
+    return _frame(
+        source
+        if isinstance(source.index, pd.RangeIndex) or source.index.dtype.kind == "i"
+        else source.reset_index(),
+        [],
+    )
+
+
+def model_names(fits: Sequence[Fit]) -> list[str]:
+    """Such as φ(mass + t) p(sex). Fixed values appear where the models differ in them."""
+    shared = set(_shared_fixes(fits))
+    return [
+        " ".join(
+            _part(design, shared)
+            for design in fit.model._designs
+            if design.parameter.shares is None
+        )
+        for fit in fits
+    ]
+
+
+def names_in(table: ModelTable) -> list[str]:
+    """A name that the user gave stays as it is."""
+    short = iter(model_names(list(table)))
+    pairs = [(c, next(short) if c.fit else "") for c in table._candidates]
+    return [
+        name if c.fit and c.name == c.fit.model._compiled.formula else c.name for c, name in pairs
+    ]
+
+
+def _part(design: Design, shared: set[str]) -> str:
+    submodel = design.submodel
+    whole = [f"= {fix.value:g}" for fix in submodel.fixes if not fix.conditions]
+    terms = (
+        re.sub(r"^(-1|0) \+ | - 1$", "", str(submodel.terms))
+        if _has_constant(design)
+        else str(submodel.terms)
+    )
+    pieces = re.split(r"(`[^`]*`|\"(?:[^\"\\]|\\.)*\")", terms)
+    for at in range(0, len(pieces), 2):
+        for pattern, short in (
+            (r"(?<![\w.])time(?![\w.])", "t"),
+            (r"(?<![\w.])Time(?![\w.])", "T"),
+            (r" \* ", " × "),
+        ):
+            pieces[at] = (
+                pieces[at] if short in design.variables else re.sub(pattern, short, pieces[at])
+            )
+    inside = ["·" if terms == "1" else "".join(pieces).replace("`", "")]
+    inside += [submodel.link] if submodel.link else []
+    inside += (
+        [submodel.subject]
+        if submodel.subject and submodel.subject.startswith("log(") and submodel.name == "drift"
+        else []
+    )
+    inside += [fix for fix in _fixes(design) if fix not in shared]
+    symbol = SYMBOLS.get(submodel.name, submodel.name)
+    return f"{symbol}({whole[0] if whole else '; '.join(inside)})"
+
+
+def _has_constant(design: Design) -> bool:
+    """Whether -1 only recodes the model."""
+    return any(all(atom in design._levels for atom in term) for term in design.terms.terms)
+
+
+def _fixes(design: Design) -> list[str]:
+    name = SYMBOLS.get(design.submodel.name, design.submodel.name)
+    return [
+        f"{name} = {fix.value:g} where {' & '.join(map(str, fix.conditions))}"
+        for fix in design.submodel.fixes
+        if fix.conditions
+    ]
+
+
+def _shared_fixes(fits: Sequence[Fit]) -> list[str]:
+    each = [[fix for design in fit.model._designs for fix in _fixes(design)] for fit in fits]
+    return [fix for fix in each[0] if all(fix in other for other in each)] if len(each) > 1 else []
+
+
+def _models(table: ModelTable) -> PaperTable:
+    frame, name = table.to_frame(), table.criterion
+    columns = {
+        "Model": (names_in(table), None),
+        "K": (frame["n_params"].astype(float), 0),
+        "−2lnL": (frame["neg2lnl"], 2),
+        name: (frame[name.lower()], 2),
+        f"Δ{name}": (frame["delta"], 2),
+        "Weight": (frame["weight"], 3),
+    }
+    if frame["deviance"].notna().any() and not np.allclose(
+        frame["deviance"], frame["neg2lnl"], equal_nan=True
+    ):
+        columns["Q" * (table.c_hat != 1) + "Deviance"] = (frame["deviance"] / table.c_hat, 2)
+    if (frame["status"] != OK).any():
+        columns["Status"] = (frame["status"].str.partition(":")[0].replace(OK, ""), None)
+    notes = [f"ĉ = {table.c_hat:.3g}."] * (table.c_hat != 1)
+    notes += [f"In all models, {fix}." for fix in _shared_fixes(list(table))]
+    rows = [list(row) for row in zip(*(values for values, _ in columns.values()), strict=True)]
+    return PaperTable(list(columns), rows, [decimals for _, decimals in columns.values()], notes)
+
+
+def _frame(frame: pd.DataFrame, notes: list[str]) -> PaperTable:
+    if "note" in frame and (frame["note"] == "").all():
+        frame = frame.drop(columns="note")
+    if "parameter" in frame:
+        frame = frame.assign(parameter=frame["parameter"].map(lambda name: SYMBOLS.get(name, name)))
+    known = ("parameter", *RESULTS, "test", "group", "statistic", "time", "stratum")
+    headings = [
+        _HEADINGS.get(n, n.capitalize() if n in known else n) for n in map(str, frame.columns)
+    ]
+    decimals, columns = [], []
+    errors = frame["se"][frame["se"] > 0] if "se" in frame and frame["se"].dtype.kind == "f" else []
+    # Enough for two digits of the smallest error.
+    most = int(np.clip(1 - np.floor(np.log10(min(errors, default=1))), 3, 10))
+    for name, column in frame.items():
+        numbers = column.dtype.kind in "fiu" and name not in ("group", "time", "stratum", "session")
+        decimals.append(
+            (0 if not (column.dropna() % 1).any() and name not in RESULTS else most)
+            if numbers
+            else None
+        )
+        columns.append(
+            column.astype(float).tolist()
+            if numbers
+            else ["" if pd.isna(v) else label(v) for v in column]
+        )
+    return PaperTable(headings, [list(row) for row in zip(*columns, strict=True)], decimals, notes)
+
+
+def _text(value: Any, decimals: int | None) -> str:
+    if decimals is None:
+        return str(value)
+    if not np.isfinite(value):
+        return "" if np.isnan(value) else "∞" if value > 0 else "−∞"
+    return f"{round(value, decimals) + 0.0:.{decimals}f}".replace("-", "−")

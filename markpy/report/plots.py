@@ -1,0 +1,261 @@
+"""Figures for print: one column wide, and legible in grey."""
+
+import itertools
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from markpy.data.levels import label
+from markpy.errors import MarkpyError, listing, optional_import
+from markpy.formula.values import Factor, raw
+from markpy.inference.estimates import RESULTS
+from markpy.inference.fit import Fit
+from markpy.inference.identifiability import BOUNDARY, CONFOUNDED
+from markpy.report.notation import SYMBOLS, names_in
+from markpy.selection.table import ModelTable
+
+_COLOURS = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#000000", "#56B4E9")
+_TITLES = {
+    "phi": "Survival",
+    "p": "Capture probability",
+    "c": "Recapture probability",
+    "r": "Reporting probability",
+    "drift": "Drift",
+    "pent": "Entry probability",
+    "abundance": "Abundance",
+    "births": "Births",
+}
+_MOST_SERIES = 12
+_MOST_MODELS = 15
+
+
+def axes(ax: Any, size: tuple[float, float] = (4.6, 3.2)) -> Any:
+    if ax is None:
+        ax = optional_import("matplotlib.pyplot", "Plotting").subplots(
+            figsize=size, layout="constrained", dpi=150
+        )[1]
+    ax.spines[["top", "right"]].set_visible(False)
+    return ax
+
+
+def plain(text: object) -> str:
+    """matplotlib reads $ as mathematics, and hides a label that starts with _."""
+    return label(text).replace("$", r"\$").replace("_", "\u200b_", label(text).startswith("_"))
+
+
+def styles() -> Any:
+    cycles = map(itertools.cycle, (_COLOURS, "osD^v", ("-", "--", "-.", ":")))
+    return zip(*cycles, strict=False)
+
+
+def estimates(fit: Fit, name: str, x: str | None, ax: Any) -> Any:
+    if name in fit.model._derived():
+        table, values = fit.derived(name), {}
+    else:
+        block = fit.model._compiled.block(name)
+        name, table, values = block.name, fit.predict(name), _covariate_values(fit, block.design)
+        if name == "psi" and x is None:
+            return _transitions(fit, table, ax)
+    variables = [column for column in table if column not in ("parameter", *RESULTS)]
+    if x is not None and x not in variables:
+        raise MarkpyError(
+            f"{name} does not depend on '{x}'. It has: {listing(variables) or 'nothing'}."
+        )
+    x = x or next(
+        iter([*values, *(v for v in ("time", "session") if v in variables), *variables]),
+        "parameter",
+    )
+    others = [v for v in variables if v != x and table[v].nunique() > 1]
+    # One that x itself decides, as time decides the year's rain, makes no series of its own.
+    by = [v for v in others if x in values or table.groupby(x)[v].nunique().max() > 1]
+    series = list(table.groupby(by, sort=False, dropna=False)) if by else [((), table)]
+    if len(series) > _MOST_SERIES:
+        raise MarkpyError(
+            f"{name} has {len(series)} series by {listing(by)}. Plot some rows of predict() "
+            "yourself."
+        )
+    ax = axes(ax)
+    for number, ((key, rows), style) in enumerate(zip(series, styles(), strict=False)):
+        legend = plain(", ".join(map(label, key))) or None
+        if x in values:
+            grid = np.linspace(values[x].min(), values[x].max(), 100)
+            _curve(ax, grid, fit.predict(name, {**rows.iloc[0][variables], x: grid}), style, legend)
+        else:
+            _points(
+                ax,
+                table[x],
+                rows,
+                x,
+                (number - (len(series) - 1) / 2) / max(len(series), 5) * 0.6,
+                style,
+                legend,
+            )
+    if x in values:
+        rug = np.unique(values[x])
+        rug = rug[:: len(rug) // 1000 + 1]
+        ax.plot(
+            rug,
+            np.full(len(rug), 0.015),
+            "|",
+            color="black",
+            alpha=0.3,
+            transform=ax.get_xaxis_transform(),
+        )
+    symbol = f" ({SYMBOLS[name]})" if name in SYMBOLS and name in _TITLES else ""
+    ax.set(
+        xlabel=plain(x) * (x != "parameter"),
+        ylabel=_TITLES.get(name, SYMBOLS.get(name, name)) + symbol,
+    )
+    if name in fit.model._blocks and fit.model._blocks[name].design.parameter.is_probability:
+        ax.set_ylim(-0.02, 1.02)
+    if by:
+        ax.legend(
+            title=plain(", ".join(by)),
+            frameon=False,
+            fontsize="small",
+            loc="upper left",
+            bbox_to_anchor=(1, 1),
+        )
+    return ax.figure
+
+
+def _covariate_values(fit: Fit, design: Any) -> dict[str, np.ndarray]:
+    frame = design.cells.record_frame(design.individual, np.arange(design.study.n_records))
+    return {
+        name: raw(c)[np.isfinite(raw(c))] for name, c in frame.items() if not isinstance(c, Factor)
+    }
+
+
+def _curve(ax: Any, grid: np.ndarray, rows: pd.DataFrame, style: Any, legend: str | None) -> None:
+    ax.fill_between(grid, rows["lower"], rows["upper"], color=style[0], alpha=0.15, linewidth=0)
+    ax.plot(
+        grid,
+        rows["estimate"].where(rows["note"] != CONFOUNDED),
+        color=style[0],
+        linestyle=style[2],
+        label=legend,
+    )
+
+
+def _points(
+    ax: Any,
+    every: pd.Series,
+    rows: pd.DataFrame,
+    x: str,
+    shift: float,
+    style: Any,
+    legend: str | None,
+) -> None:
+    """A confounded estimate is left out, and one on a boundary is hollow."""
+    levels = every.drop_duplicates().tolist()
+    numeric = every.dtype.kind in "if"
+    places = np.array(levels, float) if numeric else np.arange(len(levels), dtype=float)
+    gap = np.diff(np.sort(places)).min(initial=np.ptp(places) or 1)
+    at = places[[levels.index(value) for value in rows[x]]] + shift * gap
+    estimate = rows["estimate"].where(rows["note"] != CONFOUNDED).to_numpy()
+    line = style[2] if numeric and x in ("time", "Time", "session", "age", "Age") else "none"
+    ax.vlines(at, rows["lower"], rows["upper"], color=style[0], linewidth=1)
+    ax.plot(
+        at,
+        estimate,
+        color=style[0],
+        marker=style[1],
+        markersize=4.5,
+        linestyle=line,
+        linewidth=0.8,
+        label=legend,
+    )
+    edge = (rows["note"] == BOUNDARY).to_numpy()
+    ax.plot(
+        at[edge], estimate[edge], style[1], color=style[0], markerfacecolor="white", markersize=4.5
+    )
+    if not numeric or len(levels) <= 8:
+        names = [plain(f"{v:.4g}" if isinstance(v, float) else v) for v in levels]
+        crowded = sum(map(len, names)) > 45
+        ax.set_xticks(places, names, rotation=45 * crowded, ha="right" if crowded else "center")
+    elif every.dtype.kind == "i":
+        ax.locator_params(axis="x", integer=True)
+    ax.set_xlim(places.min() - gap / 2, places.max() + gap / 2)
+
+
+def _transitions(fit: Fit, table: pd.DataFrame, ax: Any) -> Any:
+    states = list(fit.model._study.states)
+    if len(table) > len(states) ** 2:
+        raise MarkpyError("psi varies, so it has several matrices. Name its variable with x=.")
+    grid = table.pivot(index="stratum", columns="tostratum")
+    values, errors, notes = (
+        grid[name].loc[states, states].to_numpy() for name in ("estimate", "se", "note")
+    )
+    side = max(3.2, 0.65 * len(states) + 0.8)
+    ax = axes(ax, (side + 0.2, side))
+    ax.imshow(np.where(notes == CONFOUNDED, np.nan, values), cmap="Blues", vmin=0, vmax=1)
+    for (row, column), value in np.ndenumerate(values):
+        text = (
+            "?"
+            if notes[row, column] == CONFOUNDED
+            else f"{value:.2f}" + f"\n({errors[row, column]:.2f})" * (not notes[row, column])
+        )
+        ax.text(
+            column,
+            row,
+            text,
+            ha="center",
+            va="center",
+            fontsize="small",
+            color="white" if value > 0.6 and text != "?" else "black",
+        )
+    ticks, names = range(len(states)), list(map(plain, states))
+    ax.set(
+        xticks=ticks, yticks=ticks, xticklabels=names, yticklabels=names, xlabel="To", ylabel="From"
+    )
+    ax.set_title("Movement ψ (SE)", fontsize="medium")
+    ax.spines[:].set_visible(False)
+    return ax.figure
+
+
+def animal(fit: Fit, tag: Any, ax: Any) -> Any:
+    table, ax = fit.smoothed([tag]), axes(ax)
+    if "measured" not in table:
+        for column, style in zip(
+            ["alive", *(c for c in table if c.startswith("in_"))], styles(), strict=False
+        ):
+            ax.plot(
+                table["time"],
+                table[column],
+                color=style[0],
+                marker=style[1],
+                linestyle=style[2],
+                label=plain(column.replace("in_", "in ", 1)),
+            )
+        ax.set(ylabel="Probability", ylim=(-0.02, 1.02))
+    else:
+        name, known = table.columns[table.columns.get_loc("alive") + 1], table[table["measured"]]
+        ax.fill_between(
+            table["time"],
+            table["lower"],
+            table["upper"],
+            color=_COLOURS[0],
+            alpha=0.15,
+            linewidth=0,
+        )
+        ax.plot(table["time"], table[name], color=_COLOURS[0], label="if alive, with 95% limits")
+        ax.plot(known["time"], known[name], "o", color="black", label="at a measurement")
+        ax.set(ylabel=plain(name))
+    if table["time"].dtype.kind == "i":
+        ax.locator_params(axis="x", integer=True)
+    ax.set_xlabel("time")
+    ax.set_title(f"Animal {plain(tag)}", fontsize="medium")
+    ax.legend(frameon=False, fontsize="small")
+    return ax.figure
+
+
+def weights(table: ModelTable, ax: Any) -> Any:
+    shown = table.to_frame().assign(name=names_in(table)).dropna(subset="weight").head(_MOST_MODELS)
+    ax = axes(ax, (3 + 0.075 * shown["name"].str.len().max(), 0.8 + 0.27 * len(shown)))
+    bars = ax.barh(range(len(shown)), shown["weight"], color=_COLOURS[0])
+    ax.bar_label(bars, fmt="%.2f", padding=2, fontsize="small")
+    ax.set_yticks(range(len(shown)), list(map(plain, shown["name"])))
+    ax.set(xlabel=f"{table.criterion} weight", ylim=(len(shown) - 0.5, -0.5))
+    ax.margins(x=0.15)
+    return ax.figure

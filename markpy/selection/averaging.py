@@ -1,0 +1,64 @@
+"""Model-averaged estimates."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from markpy.errors import MarkpyError
+from markpy.formula import frames
+from markpy.formula.grid import Grid
+from markpy.inference.estimates import Estimand, stack
+from markpy.inference.fit import Fit
+from markpy.inference.identifiability import BOUNDARY, CONFOUNDED, FIXED
+
+_SLIGHT = 0.01  # of the weight
+
+
+def average(weighted: Sequence[tuple[Fit, float]], name: str | None, newdata: Any) -> pd.DataFrame:
+    fits, weights = [fit for fit, _ in weighted], np.array([weight for _, weight in weighted])
+    if name is None and newdata is not None:
+        raise MarkpyError("Name the parameter to predict, as in average('phi', newdata).")
+    shared = [n for n in fits[0].model._blocks if all(n in fit.model._blocks for fit in fits)]
+    names = shared if name is None else [name]
+    return stack([_average(fits, weights, _estimands(fits, name, newdata)) for name in names])
+
+
+def _estimands(fits: Sequence[Fit], name: str, newdata: Any) -> list[Estimand]:
+    """Each fit's, in the same cells."""
+    if name in fits[0].model._derived():
+        found = [fit._derived(name, "log") for fit in fits]
+        if not all(other.cells.equals(found[0].cells) for other in found):
+            raise MarkpyError(
+                f"These models give {name} for different cells, so it cannot be averaged."
+            )
+        return found
+    blocks = [fit.model._compiled.block(name) for fit in fits]
+    if newdata is not None:
+        return [block.reals_at(newdata) for block in blocks]
+    cells = frames.reported_cells(Grid.spanning([block.design for block in blocks]))
+    return [block.estimand(*cells) for block in blocks]
+
+
+def _average(fits: Sequence[Fit], weights: np.ndarray, estimands: list[Estimand]) -> pd.DataFrame:
+    tables = [fit._estimate(estimand) for fit, estimand in zip(fits, estimands, strict=True)]
+    estimates, errors, notes = (
+        np.array([t[c] for t in tables]) for c in ("estimate", "se", "note")
+    )
+    share = {note: weights @ (notes == note) for note in (CONFOUNDED, BOUNDARY, FIXED)}
+    # An arbitrary value has no place in an average. Where it would matter, the average says so.
+    used = weights[:, None] * ((notes != CONFOUNDED) | (share[CONFOUNDED] > _SLIGHT))
+    used /= used.sum(axis=0)
+    mean = (used * estimates).sum(axis=0)
+    se = np.sqrt((used * (np.nan_to_num(errors) ** 2 + (estimates - mean) ** 2)).sum(axis=0))
+    note = np.full(len(mean), "", object)
+    note[share[BOUNDARY] > _SLIGHT] = f"{BOUNDARY} in part"
+    note[(share[BOUNDARY] + share[FIXED] > 1 - _SLIGHT) & (share[BOUNDARY] > _SLIGHT)] = BOUNDARY
+    note[share[CONFOUNDED] > _SLIGHT] = CONFOUNDED
+    fixed = (notes == FIXED).all(axis=0) & (estimates == estimates[0]).all(axis=0)
+    note[fixed], mean[fixed], se[fixed] = FIXED, estimates[0, fixed], 0
+    se[np.isin(note, [BOUNDARY, CONFOUNDED])] = np.nan
+    cells = pd.concat([estimand.cells for estimand in estimands], axis=1)
+    shown = estimands[0].in_cells(cells.loc[:, ~cells.columns.duplicated()])
+    return shown.with_results(mean, se, *shown.limits(mean, se), note)

@@ -1,0 +1,50 @@
+"""The finished fits of a model set, kept so that an interrupted `select` can resume."""
+
+import hashlib
+import json
+import os
+from pathlib import Path
+from typing import Any
+
+from markpy import __version__
+from markpy.data.codec import encode
+from markpy.data.encounters import Encounters
+from markpy.errors import MarkpyError, warn
+from markpy.inference.fit import Fit
+from markpy.models.base import Model
+from markpy.selection import saved
+
+
+class Checkpoint:
+    """A folder with a file per fit, named by all that decides the fit."""
+
+    def __init__(self, folder: str | os.PathLike[str], data: Encounters, settings: Any) -> None:
+        try:
+            self.folder = Path(folder)
+            self.folder.mkdir(parents=True, exist_ok=True)
+        except (OSError, TypeError) as error:
+            raise MarkpyError(
+                f"checkpoint must be a folder that can be written to ({error})."
+            ) from None
+        self.key = hashlib.sha256(
+            json.dumps([__version__, encode(data._study), encode(settings)]).encode()
+        )
+
+    def has(self, formula: str) -> bool:
+        return self._path(formula).is_file()
+
+    def get(self, model: Model) -> Fit | None:
+        try:
+            with saved.reading(self._path(model.formula)) as row:
+                return saved.restored_fit(model, row)
+        except MarkpyError as error:
+            warn(f"{error} That model was fitted again.")
+            return None
+
+    def put(self, fit: Fit) -> None:
+        saved.write(self._path(fit.model.formula), saved.stored_fit(fit))
+
+    def _path(self, formula: str) -> Path:
+        key = self.key.copy()
+        key.update(formula.encode())
+        return self.folder / f"{key.hexdigest()[:32]}.part.gz"

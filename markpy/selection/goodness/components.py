@@ -1,0 +1,94 @@
+"""The contingency tests of Pollock et al. (1985) and Pradel et al. (2003), occasion by occasion."""
+
+from collections.abc import Iterator
+from typing import NamedTuple
+
+import numpy as np
+
+from markpy.selection.goodness.tables import (
+    Outcome,
+    independence,
+    mixture,
+    pooled_by_size,
+    pooled_from_the_ends,
+)
+
+SINGLE = ("3.SR", "3.SM", "2.CT", "2.CL")
+MULTI = ("3G.SR", "3G.SM", "WBWA", "M.ITEC", "M.LTEC")
+
+
+class Component(NamedTuple):
+    test: str
+    occasion: int
+    state: int | None
+    outcome: Outcome
+
+
+def components(
+    states: np.ndarray, freq: np.ndarray, lost: np.ndarray, size: int
+) -> Iterator[Component]:
+    """`states` is (records, occasions): 0 for not caught, else the state from 1 to `size`."""
+    occasions = states.shape[1]
+    # For each occasion, the next capture's place among (later occasion, state), or -1.
+    following = np.full(states.shape, -1, np.int32)
+    for t in range(occasions - 2, -1, -1):
+        following[:, t] = np.where(
+            states[:, t + 1] > 0, (t + 1) * size + states[:, t + 1] - 1, following[:, t + 1]
+        )
+    before = np.zeros(len(states), int)
+    for t in range(1, occasions - 1):
+        before = np.where(states[:, t - 1] > 0, states[:, t - 1], before)
+        width = (occasions - t - 1) * size
+        future = np.where(following[:, t] < 0, width, following[:, t] - (t + 1) * size)
+        # counts[state now or 0, state last seen or 0, next capture or never]
+        counts = np.zeros((size + 1, size + 1, width + 1))
+        np.add.at(counts, (states[:, t], before, future), freq * ~(lost & (future == width)))
+        missed, caught = counts[0, 1:, :-1], counts[1:, :, :-1].sum(axis=1)
+        tests = (
+            _single(counts[1], missed, caught) if size == 1 else _multi(counts[1:], missed, caught)
+        )
+        yield from (Component(test, t, state, outcome) for test, state, outcome in tests)
+
+
+Tests = Iterator[tuple[str, int | None, Outcome]]
+
+
+def _transience(released: np.ndarray) -> Outcome:
+    """z is positive when newly marked animals are seen again less often."""
+    return independence(_split(np.array([released[1:].sum(axis=0), released[0]]), -1))
+
+
+def _single(released: np.ndarray, missed: np.ndarray, caught: np.ndarray) -> Tests:
+    yield "3.SR", None, _transience(released)
+    yield "3.SM", None, independence(pooled_from_the_ends(released[:, :-1]))
+    both = np.vstack([missed, caught])
+    if both.shape[1] > 1:
+        yield "2.CT", None, independence(_split(both, 1))  # z is negative for trap-happiness
+    if both.shape[1] > 2:
+        yield "2.CL", None, independence(pooled_from_the_ends(both[:, 1:]))
+
+
+def _multi(released: np.ndarray, missed: np.ndarray, caught: np.ndarray) -> Tests:
+    size = len(released)
+    for state, table in enumerate(released):
+        yield "3G.SR", state, _transience(table)
+        again = table[1:, :-1].reshape(size, -1, size)  # state before, when next, state next
+        parts = [
+            np.array([table[0, :-1], table[1:, :-1].sum(axis=0)]),
+            _split(table[1:], -1),
+            *again.transpose(2, 0, 1),
+        ]
+        found = [independence(pooled_by_size(part)) for part in parts]
+        yield "3G.SM", state, Outcome(sum(o.statistic for o in found), sum(o.df for o in found))
+        yield "WBWA", state, independence(pooled_by_size(again.sum(axis=1)))._replace(z=np.nan)
+    futures = np.vstack([missed, caught]).reshape(2 * size, -1, size)
+    if futures.shape[1] > 1:
+        table = np.hstack([futures[:, 0], futures[:, 1:].sum(axis=1)])
+        yield "M.ITEC", None, mixture(table[:size], table[size:])
+    if futures.shape[1] > 2:
+        table = futures[:, 1:].reshape(2 * size, -1)
+        yield "M.LTEC", None, mixture(table[:size], table[size:])
+
+
+def _split(table: np.ndarray, at: int) -> np.ndarray:
+    return np.column_stack([table[:, :at].sum(axis=1), table[:, at:].sum(axis=1)])

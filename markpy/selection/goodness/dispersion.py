@@ -1,0 +1,125 @@
+"""Estimates of c-hat from a fit."""
+
+from functools import partial
+from typing import Any, NamedTuple
+
+import numpy as np
+import pandas as pd
+from scipy import special
+
+from markpy.data.distinct import distinct_rows
+from markpy.data.encounters import Encounters, study_of
+from markpy.data.study import NOT_SAMPLED
+from markpy.errors import MarkpyError, known_options, one_of, warn
+from markpy.formula.variables import group_factor
+from markpy.inference.bootstrap import refit
+from markpy.inference.fit import Fit
+from markpy.inference.jobs import replicated
+from markpy.models.base import Model
+from markpy.selection.goodness.tests import all_components
+
+
+class Overdispersion(NamedTuple):
+    """`p` is the chance of so poor a fit if the model were true."""
+
+    c_hat: float
+    p: float
+    method: str
+
+
+@known_options
+def overdispersion(
+    fit: Fit,
+    method: str = "bootstrap",
+    *,
+    replicates: int = 200,
+    seed: Any = 0,
+    n_jobs: int | None = None,
+) -> Overdispersion:
+    """c-hat for a general model, by "bootstrap", "fletcher" or the contingency "tests"."""
+    if not isinstance(fit, Fit):
+        raise MarkpyError("overdispersion takes a fit. For the data alone, use goodness_of_fit.")
+    if one_of("method", method, ("bootstrap", "fletcher", "tests")) == "fletcher":
+        return Overdispersion(_fletcher(fit), np.nan, "Fletcher's estimator")
+    if method == "tests":
+        statistic, df = _tests(fit.model.data)
+        return Overdispersion(
+            statistic / df, float(special.chdtrc(df, statistic)), "contingency tests"
+        )
+    # Without a saturated model the deviance is -2lnL, which says nothing of fit.
+    by_deviance = bool(np.nan_to_num(fit.model._compiled.saturated()))
+    observed = fit.deviance if by_deviance else np.divide(*_tests(fit.model.data))
+    work = partial(_simulated, fit.model, fit.params, by_deviance)
+    simulated = np.array(replicated(work, replicates, seed, n_jobs))
+    if failed := int(np.isnan(simulated).sum()):
+        message = f"{failed} of {replicates} simulated studies could not be fitted or tested."
+        if failed > replicates / 2:
+            raise MarkpyError(f"{message} Use a simpler model.")
+        warn(f"{message} They are left out.")
+    simulated = simulated[~np.isnan(simulated)]
+    p = (1 + (simulated >= observed).sum()) / (1 + len(simulated))
+    name = f"parametric bootstrap of the {'deviance' if by_deviance else 'contingency tests'}"
+    return Overdispersion(float(observed / simulated.mean()), float(p), name)
+
+
+def _tests(data: Encounters) -> tuple[float, float]:
+    study = study_of(data)
+    parts = all_components(study, study.unknown is not None, [])
+    if not parts["df"].sum():
+        raise MarkpyError("These data are too sparse for the contingency tests.")
+    return float(parts["statistic"].sum()), float(parts["df"].sum())
+
+
+def _simulated(model: Model, params: pd.Series, by_deviance: bool, seed: int) -> float:
+    try:
+        if by_deviance:
+            return refit(model, params, True, seed).deviance
+        return float(np.divide(*_tests(model.simulate(params, seed))))
+    except MarkpyError:
+        return np.nan
+
+
+def _fletcher(fit: Fit) -> float:
+    """Fletcher (2012), in the form for several multinomials that MARK 11 uses."""
+    model, study = fit.model, fit.model._study
+    faults = {
+        f"the {model._family} model": model._family not in ("CJS", "ArnasonSchwarz"),
+        "an m-array": not study.has_histories,
+        "individual covariates or random effects": not np.nan_to_num(
+            model._compiled.saturated(), nan=1
+        ),
+        "losses on capture": study.lost.any(),
+        "unknown states": study.unknown is not None,
+        "values fixed at 0 or 1": any(
+            fix.value in (0, 1) for d in model._designs for fix in d.submodel.fixes
+        ),
+    }
+    if any(faults.values()):
+        reason = next(name for name, present in faults.items() if present)
+        raise MarkpyError(
+            f"Fletcher's c-hat counts all possible histories, so it cannot serve {reason}. Use the "
+            "bootstrap."
+        )
+    later = (study.codes != NOT_SAMPLED) & (np.arange(study.n_occasions) > study.first[:, None])
+    keys = [
+        group_factor(study).codes,
+        study.first,
+        study.codes[np.arange(study.n_records), study.first],
+    ]
+    cohorts, cohort = distinct_rows([*keys, *later.T], study.n_records)
+    examples, history = distinct_rows([cohort, study.history_kind], study.n_records)
+    informs = later.any(axis=1)
+    observed = np.bincount(history, study.freq * informs)
+    fitted = np.bincount(cohort, study.freq)[cohort[examples]] * np.exp(
+        model._by_record(fit._solution.params)[examples]
+    )
+    possible = ((len(study.states) + 1.0) ** later[cohorts].sum(axis=1))[informs[cohorts]]
+    free = possible.sum() - len(possible)
+    if not fit.n_params < free < np.inf:
+        raise MarkpyError(
+            "These histories are too few or too long for Fletcher's c-hat. Use the bootstrap."
+        )
+    pearson = (observed**2 / fitted).sum() - observed.sum()
+    return float(
+        pearson / (free - fit.n_params) * free / ((observed / fitted).sum() - len(possible))
+    )

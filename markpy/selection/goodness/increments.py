@@ -1,0 +1,85 @@
+"""Checks of a drift model's steps."""
+
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from scipy import special
+
+from markpy.data.encounters import study_of
+from markpy.data.study import Study
+from markpy.formula.design import Points
+from markpy.inference.fit import Fit
+from markpy.inference.jobs import generator
+
+_SIMULATIONS = 100
+_CHECKS = {
+    "skewness": "drift(log({0})) ~ -1 + time",
+    "kurtosis": "look for misrecorded values",
+    "correlation with the last step": "error({0}) ~ 1",
+    "correlation with the starting value": "drift({0}) ~ time + {0}",
+    "correlation of size with the starting value": "variance({0}) ~ {0}",
+}
+
+
+def checks(fit: Fit, seed: Any) -> pd.DataFrame:
+    """Held against simulated studies, since which steps are seen depends on the covariate."""
+    model: Any = fit.model
+    random, observed = generator(seed), _statistics(fit, model._study)
+    studies = (model.simulate(fit.params, int(random.integers(2**63))) for _ in range(_SIMULATIONS))
+    simulated = pd.DataFrame([_statistics(fit, study_of(data)) for data in studies])
+    middle = simulated.mean().to_numpy()
+    p = 2 * special.ndtr(-np.abs(observed - middle) / simulated.std().to_numpy())
+    advice = [
+        term.format(model._covariate.name) if low else ""
+        for term, low in zip(_CHECKS.values(), p < 0.05, strict=True)
+    ]
+    return pd.DataFrame(
+        {"check": list(_CHECKS), "value": observed, "expected": middle, "p": p, "note": advice}
+    )
+
+
+def _statistics(fit: Fit, study: Study) -> np.ndarray:
+    record, occasion, start, residual = _residuals(fit, study)
+    if len(residual) < 5:
+        return np.full(len(_CHECKS), np.nan)
+    weights = study.freq[record]
+
+    def standard(values: np.ndarray) -> np.ndarray:
+        centred = values - np.average(values, weights=weights)
+        return np.asarray(centred / np.sqrt(np.average(centred**2, weights=weights)))
+
+    step, start = standard(residual), standard(start)
+    follows = (np.diff(record) == 0) & (np.diff(occasion) == 1)
+    lagged = (
+        np.average((step[1:] * step[:-1])[follows], weights=weights[1:][follows])
+        if follows.any()
+        else np.nan
+    )
+    moments = np.average(
+        [step**3, step**4 - 3, step * start, standard(np.abs(step)) * start], 1, weights
+    )
+    return np.insert(moments, 2, lagged)
+
+
+def _residuals(fit: Fit, study: Study) -> tuple[np.ndarray, ...]:
+    """For measurements one interval apart: record, session, starting z, and the step in SDs."""
+    model: Any = fit.model
+    covariate, params = model._covariate, fit._solution.params
+    blocks = model._blocks
+    twins = (
+        np.arange(study.n_records) if study.twins is None or study is model._study else study.twins
+    )
+    values = study.varying[covariate.column].values
+    record, occasion = np.nonzero(np.isfinite(values))
+    session, z = study.session_of[occasion], covariate.to_z(values[record, occasion])
+    at = np.flatnonzero((np.diff(record) == 0) & (np.diff(session) == 1))
+    length = study.elapsed[occasion[at + 1]] - study.elapsed[occasion[at]]
+    leaving = study.session_starts[session[at] + 1] - 1
+    points = Points(twins[record[at]], leaving, 0 * at + 1, values[record[at], occasion[at]])
+    drift, variance = (
+        blocks[name].linear_at(points)(params) * length for name in ("drift", "variance")
+    )
+    if "error" in blocks:
+        variance = variance + 2 * blocks["error"].linear_at(points)(params)
+    return record[at], session[at], z[at], (z[at + 1] - z[at] - drift) / np.sqrt(variance)

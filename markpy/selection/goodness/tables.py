@@ -1,0 +1,127 @@
+"""Tests on one contingency table, with U-CARE's rules for sparse counts."""
+
+from typing import NamedTuple
+
+import numpy as np
+from scipy import special
+
+LOW = 2  # an expected count below this is too small for Pearson's statistic
+
+
+class Outcome(NamedTuple):
+    statistic: float = 0.0
+    df: int = 0
+    z: float = np.nan  # for a 2 x 2 table: positive if its first cell is fuller than expected
+
+
+def expected(table: np.ndarray) -> np.ndarray:
+    return np.outer(table.sum(axis=1), table.sum(axis=0)) / max(table.sum(), 1e-300)
+
+
+def independence(table: np.ndarray) -> Outcome:
+    """Pooling has left a table that is either 2 x 2 or well filled."""
+    table = table[table.any(axis=1)][:, table.any(axis=0)]
+    if min(table.shape) < 2:
+        return Outcome()
+    fitted, df = expected(table), (table.shape[0] - 1) * (table.shape[1] - 1)
+    statistic = float(((table - fitted) ** 2 / fitted).sum())
+    if df == 1 and fitted.min() < LOW:
+        statistic = float(special.chdtri(1, max(_fisher(table.round()), 1e-300)))
+    z = np.sign(table[0, 0] - fitted[0, 0]) * np.sqrt(statistic) if df == 1 else np.nan
+    return Outcome(statistic, df, z)
+
+
+def _fisher(table: np.ndarray) -> float:
+    from scipy.stats import fisher_exact  # slow to import
+
+    p = float(fisher_exact(table.astype(np.int64)).pvalue)
+    return 1.0 if p > 1 - 1e-12 else p
+
+
+def pooled_from_the_ends(table: np.ndarray) -> np.ndarray:
+    """For two rows and ordered columns."""
+    while table.shape[1] > 2 and table.any() and expected(table).min() < LOW:
+        table = _merged(table, 1, table.shape[1] - 2, table.shape[1] - 1)
+        if table[:, 0].sum() < table[:, -1].sum():
+            table = table[:, ::-1]
+    return table
+
+
+def pooled_by_size(table: np.ndarray) -> np.ndarray:
+    while min(table.shape) >= 2 and table.shape != (2, 2) and expected(table).min() < LOW:
+        cell = _smallest(expected(table))
+        axis = int(table[cell[0]].mean() > table[:, cell[1]].mean())
+        axis = 1 - axis if table.shape[axis] == 2 else axis
+        table = _with_the_smallest_other(table, axis, cell[axis], table.shape[axis])
+    return table
+
+
+def mixture(mixed: np.ndarray, bases: np.ndarray) -> Outcome:
+    """Whether each row of `mixed` is a mixture of the rows of `bases`."""
+    bases = bases[bases.any(axis=1)]
+    size = len(bases)
+    if not size or not mixed.any():
+        return Outcome()
+    table = _pooled_mixtures(np.vstack([mixed, bases]), size)
+    table = table[table.any(axis=1)][:, table.any(axis=0)]
+    df = (len(table) - size) * (table.shape[1] - size)
+    if df <= 0 or len(table) <= size:
+        return Outcome()
+    fitted = _fitted_mixtures(table[:-size], table[-size:]) * table.sum(axis=1, keepdims=True)
+    return Outcome(float(((table - fitted) ** 2 / fitted.clip(min=1e-300)).sum()), df)
+
+
+def _pooled_mixtures(table: np.ndarray, n_bases: int) -> np.ndarray:
+    """Bases are never merged, and one degree of freedom always remains."""
+    while True:
+        fitted, n_mixed = expected(table), len(table) - n_bases
+        can_merge = (n_mixed > 1, table.shape[1] > n_bases + 1)
+        cell = _smallest(fitted if can_merge[1] else fitted[:n_mixed])
+        if fitted[cell] >= LOW or not any(can_merge):
+            return table
+        axis = int(cell[0] >= n_mixed or table[cell[0]].mean() > table[:, cell[1]].mean())
+        axis = axis if can_merge[axis] else 1 - axis
+        table = _with_the_smallest_other(
+            table, axis, cell[axis], table.shape[1] if axis else n_mixed
+        )
+
+
+def _fitted_mixtures(mixed: np.ndarray, bases: np.ndarray) -> np.ndarray:
+    """Each row's probabilities, by EM from several starts at once."""
+    random, starts = np.random.default_rng(0), 6
+    shares = random.dirichlet(np.ones(len(bases)), (starts, len(mixed)))
+    futures = np.broadcast_to(
+        (bases + 0.5) / (bases + 0.5).sum(axis=1, keepdims=True), (starts, *bases.shape)
+    )
+    before = np.full(starts, -np.inf)
+    for _ in range(5_000):
+        chances = (shares @ futures).clip(min=1e-300)
+        loglike = special.xlogy(mixed, chances).sum(axis=(1, 2)) + special.xlogy(
+            bases, futures
+        ).sum(axis=(1, 2))
+        if (loglike - before).max() < 1e-8:
+            break
+        before, ratios = loglike, mixed / chances
+        counts = bases + futures * (shares.transpose(0, 2, 1) @ ratios)
+        shares = shares * (ratios @ futures.transpose(0, 2, 1)) / mixed.sum(axis=1, keepdims=True)
+        futures = counts / counts.sum(axis=2, keepdims=True)
+    best = loglike.argmax()
+    return np.vstack([shares[best] @ futures[best], futures[best]])
+
+
+def _smallest(table: np.ndarray) -> tuple[int, int]:
+    """Ties go to the earliest column."""
+    column, row = divmod(int(table.T.argmin()), len(table))
+    return row, column
+
+
+def _with_the_smallest_other(table: np.ndarray, axis: int, at: int, among: int) -> np.ndarray:
+    totals = table.sum(axis=1 - axis)[:among]
+    totals[at] = np.inf
+    return _merged(table, axis, at, int(totals.argmin()))
+
+
+def _merged(table: np.ndarray, axis: int, kept: int, gone: int) -> np.ndarray:
+    lines = np.moveaxis(table, axis, 0).copy()
+    lines[kept] += lines[gone]
+    return np.moveaxis(np.delete(lines, gone, 0), 0, axis)

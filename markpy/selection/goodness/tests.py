@@ -1,0 +1,182 @@
+"""`goodness_of_fit`: the tests by group, and what they mean."""
+
+import textwrap
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from scipy import special
+
+from markpy.data.encounters import Encounters, study_of
+from markpy.data.levels import label
+from markpy.data.study import NOT_SAMPLED, Study
+from markpy.errors import MarkpyError, known_options, warn
+from markpy.formula.variables import group_factor
+from markpy.inference.fit import Fit
+from markpy.inference.summary import text_table
+from markpy.selection.goodness import increments
+from markpy.selection.goodness.components import MULTI, SINGLE, components
+
+_TRANSIENCE = ("newly marked animals are seen again at another rate", "phi ~ I(Age == 0)")
+_READINGS = {
+    "3.SR": _TRANSIENCE,
+    "3G.SR": _TRANSIENCE,
+    "3.SM": ("newly marked animals are next seen at other times", "p ~ I(Age == 1)"),
+    "3G.SM": (
+        "when and where an animal is next seen depends on its past",
+        "psi ~ stratum:tostratum:I(Age == 0)",
+    ),
+    "2.CT": ("trap response: capture depends on capture last time", "p ~ seen_before"),
+    "M.ITEC": ("trap response: capture depends on capture last time", "p ~ stratum + seen_before"),
+    "2.CL": ("capture has a lasting effect, or animals differ in catchability", "p ~ (1 | id)"),
+    "M.LTEC": ("capture has a lasting effect on what follows", "psi ~ stratum:tostratum:seen_now"),
+    "WBWA": ("memory: where an animal goes depends on where it was before", "psi ~ prevstratum"),
+}
+_DIRECTIONS = {
+    "3.SR": ("New animals return more often than old ones", "That points to transients"),
+    "3G.SR": ("New animals return more often than old ones", "That points to transients"),
+    "2.CT": ("They are trap-happy", "They are trap-shy"),
+}
+
+
+class GoodnessOfFit:
+    """Tests of the model in which every parameter varies by group, time and state.
+
+    Attributes
+    ----------
+    c_hat : the overall statistic over its degrees of freedom
+    increments : for a drift fit, checks of its steps; else None
+    """
+
+    def __init__(self, parts: pd.DataFrame, notes: list[str], steps: pd.DataFrame | None) -> None:
+        self._parts, self._notes, self.increments = parts, notes, steps
+        df = parts["df"].sum()
+        self.c_hat = float(parts["statistic"].sum() / df) if df else np.nan
+
+    def components(self) -> pd.DataFrame:
+        """A row for each occasion (and state) of each test."""
+        return _with_p(self._parts)
+
+    def to_frame(self) -> pd.DataFrame:
+        """A row per test and group, each group's `overall` sum, and that of all groups."""
+        parts = self._parts
+        overall = parts.assign(test="overall", z=np.nan)
+        several = [overall.assign(group="all")] * (parts["group"].nunique() > 1)
+        by_group = [
+            pd.concat([rows, overall.loc[rows.index]])
+            for _, rows in parts.groupby("group", sort=False)
+        ]
+        return _summed(pd.concat(by_group + several), ["test", "group"])
+
+    def readings(self) -> list[str]:
+        """Each test, summed over the groups, in plain words."""
+        lines = []
+        for row in _summed(self._parts, ["test"]).itertuples():
+            fault, term = _READINGS[row.test]
+            directed = 2 * special.ndtr(-abs(row.z)) < 0.05
+            if not row.df:
+                lines.append(
+                    f"{row.test}: too few data to test whether {fault.rpartition(': ')[2]}."
+                )
+            elif row.p < 0.05 or directed:
+                direction = (
+                    f" {_DIRECTIONS[row.test][int(row.z > 0)]} (z = {row.z:.2f})."
+                    if directed
+                    else ""
+                )
+                lines.append(f"{row.test} (p = {row.p:.2g}): {fault}.{direction} Try {term}.")
+            else:
+                lines.append(
+                    f"{row.test} (p = {row.p:.2g}): no sign that {fault.rpartition(': ')[2]}."
+                )
+        return [*lines, f"c-hat from these tests is {self.c_hat:.3f}.", *self._notes]
+
+    def __repr__(self) -> str:
+        formats = {"statistic": ".3f", "p": ".4f", "z": ".2f", "value": ".3f", "expected": ".3f"}
+        steps = (
+            []
+            if self.increments is None
+            else ["", "The covariate's steps", text_table(self.increments, formats)]
+        )
+        readings = [textwrap.fill(line, 100, subsequent_indent="  ") for line in self.readings()]
+        return "\n".join([text_table(self.to_frame(), formats), "", *readings, *steps])
+
+
+@known_options
+def goodness_of_fit(
+    data: Encounters | Fit, *, pool_states: bool = False, seed: Any = 0
+) -> GoodnessOfFit:
+    """U-CARE's tests, by group. Given a drift fit, it also checks the covariate's steps.
+
+    Parameters
+    ----------
+    pool_states : run the single-state tests on multistate data
+    seed : for the simulated studies that a drift fit's steps are held against
+    """
+    steps = None
+    if isinstance(data, Fit):
+        steps = increments.checks(data, seed) if data.model._study.drifting else None
+        data = data.model.data
+    notes: list[str] = []
+    parts = all_components(study_of(data), pool_states, notes)
+    for note in notes:
+        warn(note)
+    return GoodnessOfFit(parts, notes, steps)
+
+
+def all_components(study: Study, pool_states: bool, notes: list[str]) -> pd.DataFrame:
+    if study.unknown is not None and not pool_states:
+        raise MarkpyError(
+            "The multistate tests need every state to be known. Pass pool_states=True."
+        )
+    size = 1 if pool_states else len(study.states)
+    states = study.seen.astype(np.int8) if size == 1 else study.codes.clip(min=0)
+    starts, groups, rows = study.session_starts, group_factor(study), []
+    states = np.maximum.reduceat(states, starts, axis=1)
+    unsampled = np.minimum.reduceat(study.codes == NOT_SAMPLED, starts, axis=1)
+    notes += ["Each session's occasions were pooled."] * (len(starts) < study.n_occasions)
+    notes += ["Dead recoveries were left out."] * (study.recovered is not None)
+    notes += ["An m-array allows test 2 alone."] * (not study.has_histories)
+    for code, level in enumerate(groups.levels):
+        who = np.flatnonzero((groups.codes == code) & (study.freq > 0))
+        used = np.flatnonzero(states[who].any(axis=0) | ~unsampled[who].any(axis=0))
+        marked = states[who][:, used].cumsum(axis=1) > 0
+        if (unsampled[who][:, used] & marked).any() and _DOTS not in notes:
+            notes.append(_DOTS)
+        for test, t, state, outcome in components(
+            states[who][:, used], study.freq[who], study.lost[who], size
+        ):
+            if study.has_histories or test.startswith("2"):
+                place = (
+                    study.times[starts[used[t]]],
+                    None if state is None else study.states[state],
+                )
+                rows.append((test, label(level) if study.groups else "all", *place, *outcome))
+    if not rows:
+        raise MarkpyError("These tests need three or more occasions of an open population.")
+    table = pd.DataFrame(rows, columns=["test", "group", "time", "stratum", "statistic", "df", "z"])
+    table["z"] = table["z"].where(table["test"].isin(list(_DIRECTIONS)))
+    order = np.lexsort(
+        [table["test"].map((*SINGLE, *MULTI).index), pd.factorize(table["group"])[0]]
+    )
+    return table.iloc[order].reset_index(drop=True).drop(columns=["stratum"] * (size == 1))
+
+
+_DOTS = (
+    "Some animals have '.' where others were sampled. The tests count it as a miss, so they may "
+    "show a false lack of fit."
+)
+
+
+def _summed(parts: pd.DataFrame, keys: list[str]) -> pd.DataFrame:
+    groups = parts.groupby(keys, sort=False)
+    table = groups[["statistic", "df"]].sum()
+    table["z"] = groups["z"].sum(min_count=1) / np.sqrt(groups["z"].count().clip(lower=1))
+    return _with_p(table.reset_index())
+
+
+def _with_p(table: pd.DataFrame) -> pd.DataFrame:
+    p = np.where(
+        table["df"] > 0, special.chdtrc(table["df"].clip(lower=1), table["statistic"]), np.nan
+    )
+    return table.drop(columns="z").assign(p=p, z=table["z"])

@@ -1,0 +1,81 @@
+"""What a model set says about single terms, and sets made of all subsets of terms."""
+
+from collections.abc import Sequence
+
+import pandas as pd
+
+from markpy import limits
+from markpy.errors import MarkpyError
+from markpy.formula.nodes import Node
+from markpy.formula.statements import read_statements
+from markpy.formula.terms import expand
+from markpy.inference.fit import Fit
+
+
+def all_subsets(terms: str) -> list[str]:
+    """Every right-hand side within this one that has each interaction's margins too.
+
+    `mp.select(data, {"phi": mp.all_subsets("sex * time")})` fits 1, sex, time, sex + time and
+    sex + time + sex:time.
+    """
+    statements = read_statements(f"phi ~ {str(terms).strip().removeprefix('~')}")
+    if len(statements) != 1 or statements[0].terms is None:
+        raise MarkpyError("all_subsets takes one right-hand side, such as 'sex * time + mass'.")
+    full = expand(statements[0].terms)
+    subsets: list[list[tuple[Node, ...]]] = [[]]
+    for term in full.terms:
+        margins = [other for other in full.terms if other != term and _is_margin(other, term)]
+        subsets += [
+            [*s, term]
+            for s in subsets
+            if all(m in s or full.terms.index(m) > full.terms.index(term) for m in margins)
+        ]
+        limits.within(len(subsets), limits.MODELS, "or more subsets", "Use fewer terms.")
+    whole = [s for s in subsets if all(m in s for t in s for m in full.terms if _is_margin(m, t))]
+    always = [str(node) for node in full.offsets]
+    return [
+        " + ".join([":".join(map(str, term)) for term in subset] + always) or "1"
+        for subset in sorted(whole, key=len)
+    ]
+
+
+def _is_margin(lower: tuple[Node, ...], term: tuple[Node, ...]) -> bool:
+    """Part of it; and mass is part of I(mass^2)."""
+    parts = set(term)
+    for atom in term:
+        if atom.is_call("I") and (inner := atom.args[0]).value == "^" and inner.kind == "operator":
+            parts.add(inner.args[0])
+    return set(lower) <= parts and len(lower) <= len(term)
+
+
+def summed_weights(weighted: Sequence[tuple[str, Fit, float]]) -> pd.DataFrame:
+    rows = [(*term, weight) for _, fit, weight in weighted for term in _terms(fit)]
+    table = pd.DataFrame(rows, columns=["parameter", "term", "weight"]).groupby(
+        ["parameter", "term"], sort=False
+    )
+    summed = table["weight"].agg(weight="sum", n_models="size").reset_index()
+    return summed.sort_values(["parameter", "weight"], ascending=[True, False], ignore_index=True)
+
+
+def uninformative(ranked: Sequence[tuple[str, Fit]]) -> pd.DataFrame:
+    above: dict[object, tuple[str, int]] = {}
+    rows = []
+    for name, fit in ranked:
+        designs, terms = fit.model._designs, frozenset(_terms(fit))
+        rest = tuple((d.submodel.link, d.submodel.fixes, d.terms.offsets) for d in designs)
+        for term in sorted(terms):
+            simpler, count = above.get((terms - {term}, rest), ("", fit.n_params))
+            rows += [(name, f"{term[1]} in {term[0]}", simpler)] * (count < fit.n_params)
+        above.setdefault((terms, rest), (name, fit.n_params))
+    return pd.DataFrame(rows, columns=["model", "term", "simpler"])
+
+
+def _terms(fit: Fit) -> list[tuple[str, str]]:
+    blocks = fit.model._blocks.items()
+    found = (
+        (name, term)
+        for name, block in blocks
+        if block.design.columns
+        for term in block.design.terms.terms
+    )
+    return [(name, ":".join(sorted(map(str, term)))) for name, term in found]

@@ -1,0 +1,96 @@
+import numpy as np
+import pandas as pd
+import pytest
+from studies import random_table, weighed_table
+
+import markpy as mp
+from markpy import cli
+
+NAMES = {
+    "test3sr": "3.SR",
+    "test3sm": "3.SM",
+    "test2ct": "2.CT",
+    "test2cl": "2.CL",
+    "overall_CJS": "overall",
+    "test3Gsr": "3G.SR",
+    "test3Gsm": "3G.SM",
+    "test3Gwbwa": "WBWA",
+    "testMitec": "M.ITEC",
+    "testMltec": "M.LTEC",
+    "overall_JMV": "overall",
+}
+
+
+def test_tests_match_r2ucare(reference):
+    folder = reference / "data"
+    dipper = mp.read(folder / "dipper-by-sex.inp", groups={"sex": ["male", "female"]})
+    studies = {
+        "wolf": mp.read(folder / "wolf.inp"),
+        "geese": mp.read(folder / "geese.inp"),
+        "dipper": dipper,
+    }
+    studies["pooled"] = mp.read(dipper.to_frame())
+    found = {
+        name: mp.goodness_of_fit(data).to_frame().set_index(["test", "group"])
+        for name, data in studies.items()
+    }
+    for row in pd.read_csv(reference / "goodness-of-fit.csv").itertuples():
+        study, _, group = row.data.replace("dipper_pooled", "pooled").partition("_")
+        ours = found[study].loc[NAMES[row.test], group or "all"]
+        loose = row.test in ("testMitec", "testMltec", "overall_JMV")
+        assert ours["df"] == row.df
+        assert ours["statistic"] == pytest.approx(row.stat, abs=0.05 if loose else 1e-3)
+
+
+def test_a_trap_response_is_named_with_its_term():
+    design = mp.read(random_table(animals=900, occasions=7))
+    data = mp.CJS("p ~ seen_before", design).simulate([1, -1, 2], seed=1)
+    reading = next(line for line in mp.goodness_of_fit(data).readings() if line.startswith("2.CT"))
+    assert "trap-happy" in reading
+    assert "p ~ seen_before" in reading
+
+
+def test_an_m_array_has_test_two_alone(capsys):
+    assert set(mp.goodness_of_fit(mp.example("dipper")).components()["test"]) == {"2.CT", "2.CL"}
+    assert cli.main(["gof", "example:simulated-sites", "--components"]) == 0
+    assert "WBWA" in capsys.readouterr().out
+
+
+@pytest.mark.parametrize(
+    ("method", "formula"),
+    [
+        ("tests", "p ~ 1"),
+        ("fletcher", "p ~ 1"),
+        ("bootstrap", "p ~ 1"),
+        ("bootstrap", "phi ~ mass"),
+    ],
+)
+def test_c_hat_finds_animals_that_come_in_threes(method, formula):
+    table = random_table(2, animals=900, occasions=6)
+    single, tripled = (
+        mp.overdispersion(
+            mp.fit(formula, mp.read(table.assign(freq=n))), method, replicates=20
+        ).c_hat
+        for n in (1, 3)
+    )
+    assert 0.5 < single < 1.5
+    assert tripled / single == pytest.approx(3, rel=0.35)
+
+
+def test_fletchers_terms_are_marks(reference):
+    """MARK printed Pearson's 162.18196 on 227 df, and 194.79042 for the sum of O/E."""
+    fit = mp.fit("phi ~ sex * time", mp.read(reference / "data/cjs-dipper.csv", groups=["sex"]))
+    assert mp.overdispersion(fit, "fletcher").c_hat == pytest.approx(
+        162.18196 / 227 * 240 / (194.79042 - 12), abs=1e-3
+    )
+
+
+def test_the_steps_show_measurement_error():
+    table, random = weighed_table(animals=400), np.random.default_rng(0)
+    check = "correlation with the last step"
+    for noise, is_found in ((0, False), (2, True)):
+        table.iloc[:, -5:] += random.normal(0, noise, (400, 5))
+        steps = mp.goodness_of_fit(
+            mp.fit("phi ~ mass", mp.read(table.assign(freq=1)))
+        ).increments.set_index("check")
+        assert (steps.loc[check, "p"] < 0.01) == is_found

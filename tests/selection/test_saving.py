@@ -1,0 +1,93 @@
+import gzip
+import json
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+import pytest
+
+import markpy as mp
+from markpy.models.base import Model
+
+pytestmark = pytest.mark.filterwarnings("ignore::markpy.errors.MarkpyWarning")
+MODELS = {"phi": ["1", "time", "flood"], "p": ["1", "time"]}
+
+
+@pytest.mark.parametrize(
+    ("example", "formula", "options"),
+    [
+        ("dipper", "phi ~ time, p ~ time", {}),
+        ("simulated-birds", "phi ~ ns(mass, 2) + sex", {}),
+        ("simulated-sites", "psi ~ 1", {"reference": {"A": "B"}}),
+        ("simulated-voles", "phi ~ mass", {}),
+    ],
+)
+def test_a_loaded_fit_is_the_same(tmp_path, example, formula, options):
+    fit = mp.fit(formula, mp.example(example), **options).with_c_hat(1.3)
+    fit.save(tmp_path / "fit.markpy")
+    again = mp.load(tmp_path / "fit.markpy")
+    pd.testing.assert_frame_equal(again.real(), fit.real())
+    assert str(again) == str(fit)
+    assert repr(again.model.data) == repr(fit.model.data)
+
+
+def test_a_table_keeps_its_failures_and_its_ranking(tmp_path):
+    table = mp.select(
+        mp.example("dipper"), ["phi ~ flood", "phi ~ 1", "phi ~ nothing"], criterion="BIC", c_hat=2
+    )
+    table.save(tmp_path / "table")
+    assert repr(mp.load(tmp_path / "table")) == repr(table)
+
+
+def test_format_one_still_opens():
+    table = mp.load(Path(__file__).with_name("format-1.markpy"))
+    assert table.to_frame()["neg2lnl"].round(2).tolist()[:2] == [660.10, 656.95]
+    found = table.best.predict("phi", {"flood": [0, 1]})
+    np.testing.assert_allclose(
+        found[["estimate", "se"]], [[0.607, 0.031], [0.469, 0.043]], atol=1e-3
+    )
+    assert table[1].real()["note"].tolist().count("confounded") == 2
+
+
+def test_newer_and_damaged_files_are_refused(tmp_path):
+    path = tmp_path / "fit"
+    mp.fit("phi ~ 1", mp.example("dipper")).save(path)
+    whole = path.read_bytes()
+    path.write_bytes(gzip.compress(json.dumps({"markpy_format": 99}).encode()))
+    with pytest.raises(mp.MarkpyError, match="Upgrade"):
+        mp.load(path)
+    path.write_bytes(whole[:-20])
+    with pytest.raises(mp.MarkpyError, match="damaged"):
+        mp.load(path)
+
+
+def test_a_failed_write_keeps_the_old_file(tmp_path, monkeypatch):
+    def full(descriptor):
+        raise OSError(28, "No space left on device")
+
+    (tmp_path / "fit").write_text("old")
+    monkeypatch.setattr("os.fsync", full)
+    with pytest.raises(mp.MarkpyError, match="No space"):
+        mp.fit("phi ~ 1", mp.example("dipper")).save(tmp_path / "fit")
+    assert [path.read_text() for path in tmp_path.iterdir()] == ["old"]
+
+
+@pytest.mark.parametrize("on_disk", [True, False])
+def test_an_interrupted_select_resumes(tmp_path, monkeypatch, on_disk):
+    data, calls, fit = mp.example("dipper"), [], Model.fit
+    whole, options = mp.select(data, MODELS), {"checkpoint": tmp_path / "kept"} if on_disk else {}
+
+    def interrupted(model, **options):
+        calls.append(model.formula)
+        if len(calls) == 4:
+            raise KeyboardInterrupt
+        return fit(model, **options)
+
+    monkeypatch.setattr(Model, "fit", interrupted)
+    with pytest.raises(KeyboardInterrupt):
+        mp.select(data, MODELS, **options)
+    resumed = mp.select(mp.example("dipper") if on_disk else data, MODELS, **options)
+    assert len(calls) == 7
+    assert repr(resumed) == repr(whole)
+    mp.select(data, MODELS, seed=1, **options)
+    assert len(calls) == 13
