@@ -1,6 +1,7 @@
 """Capture-recapture analysis from formulas."""
 
 # ruff: noqa: F405
+import importlib
 from typing import TYPE_CHECKING, Any
 
 __version__ = "0.1.0"
@@ -31,6 +32,8 @@ if TYPE_CHECKING:
 
 def __getattr__(name: str) -> Any:
     """Loads the library on first use, so that `markpy --help` does not wait for scipy."""
+    if name in ("bayes", "rbridge"):
+        return importlib.import_module(f"markpy.{name}")
     if name not in __all__:
         raise AttributeError(f"module 'markpy' has no attribute '{name}'")
     from markpy import _public

@@ -14,9 +14,9 @@ from markpy.data.study import NOT_SAMPLED, Origin, Study
 from markpy.errors import MarkpyError
 
 
-def m_array(study: Study) -> pd.DataFrame:
+def m_array(study: Study, as_recoveries: bool = True) -> pd.DataFrame:
     """With several states, rows and columns are pairs of time and state."""
-    if study.recovered is not None and (study.last == study.first).all():
+    if as_recoveries and study.recovered is not None and (study.last == study.first).all():
         return _recovery_matrix(study, study.recovered)
     by_state = len(study.states) > 1 and study.unknown is None
     width = len(study.states) if by_state else 1

@@ -37,6 +37,12 @@ class CoefficientBasis:
         return cls(vectors, inverse, right[rank:].T, scale, constant, nearest_offset)
 
     @classmethod
+    def plain(cls, size: int) -> "CoefficientBasis":
+        return cls(
+            np.eye(size), np.eye(size), np.zeros((size, 0)), np.ones(size), *np.zeros((2, size))
+        )
+
+    @classmethod
     def join(cls, bases: Sequence["CoefficientBasis"]) -> "CoefficientBasis":
         """The basis of several designs' coefficients, one block after another."""
         matrices = [

@@ -11,7 +11,7 @@ import numpy as np
 from markpy import limits
 from markpy.data.levels import label
 from markpy.formula.nodes import Node
-from markpy.formula.terms import Terms
+from markpy.formula.terms import INDIVIDUAL, Terms
 from markpy.formula.values import Basis, Factor
 
 Atom = np.ndarray | Factor | Basis
@@ -24,6 +24,7 @@ class ModelColumn:
 
     name: str
     parts: tuple[Part, ...]
+    effect: str | None = None  # the random effect that it is a level of, such as "time"
 
 
 def model_columns(terms: Terms, atoms: Mapping[Node, Atom]) -> list[ModelColumn]:
@@ -50,8 +51,27 @@ def model_columns(terms: Terms, atoms: Mapping[Node, Atom]) -> list[ModelColumn]
             )
         for choice in itertools.product(*reversed(choices)):  # the first part varies fastest
             names, parts = zip(*reversed(choice), strict=True)
-            columns.append(ModelColumn(":".join(names), parts))
+            name = "sd(id)" if term[0].value == INDIVIDUAL else ":".join(names)
+            columns.append(ModelColumn(name, parts))
+    for term in terms.random:
+        columns += _levels_of_effect(term, atoms)
     return columns
+
+
+def _levels_of_effect(term: tuple[Node, ...], atoms: Mapping[Node, Atom]) -> list[ModelColumn]:
+    for atom in term:
+        if not isinstance(atoms[atom], Factor):
+            raise atom.error(f"A random effect needs a factor. Write (1 | factor({atom})).")
+    choices = [
+        [(level, (atom, at)) for at, level in enumerate(_suffixes(atoms[atom]))] for atom in term
+    ]
+    effect = ":".join(map(str, term))
+    advice = "For one per animal, write (1 | id)."
+    limits.within(
+        math.prod(map(len, choices)), limits.DESIGN_COLUMNS, f"levels of {effect}", advice
+    )
+    pairs = (zip(*choice, strict=True) for choice in itertools.product(*choices))
+    return [ModelColumn(f"{effect}[{':'.join(levels)}]", parts, effect) for levels, parts in pairs]
 
 
 def product(parts: tuple[Part, ...], atoms: Mapping[Node, Atom]) -> np.ndarray:

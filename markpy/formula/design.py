@@ -289,7 +289,12 @@ class Design(Grid):
         self.columns = [column for column, keep in pairs if keep]
         self.dropped = [column for column, keep in pairs if not keep]
         self._matrix = self._matrix[:, kept]
-        self.basis = CoefficientBasis.of(rows[:, kept], ones, len(self.columns))
+        n_random = sum(column.effect is not None for column in self.columns)
+        n_fixed = len(self.columns) - n_random
+        rows = np.delete(rows[:, kept], np.s_[n_fixed : len(self.columns)], axis=1)
+        self.basis = CoefficientBasis.of(rows, ones, n_fixed)
+        if n_random:
+            self.basis = CoefficientBasis.join([self.basis, CoefficientBasis.plain(n_random)])
 
     def _learn(
         self, nodes: list[Node], evaluator: Evaluator, present: np.ndarray, free: np.ndarray

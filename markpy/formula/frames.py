@@ -13,6 +13,7 @@ from markpy.formula.design import Design
 from markpy.formula.functions import FACTOR_MAKERS
 from markpy.formula.grid import Grid
 from markpy.formula.parameter import TIME
+from markpy.formula.terms import INDIVIDUAL
 from markpy.formula.values import Column, Factor, Frame, is_missing, like, raw, to_pandas
 from markpy.formula.variables import Scope, built_in
 
@@ -70,7 +71,10 @@ def asked_cells(design: Design, newdata: Any) -> tuple[Flat, int]:
     table = _as_table(newdata)
     known = with_axes(design, design.cells.record_frame(design.variables, np.array([0])))
     axes = {axis.name: axis.variables[axis.name] for axis in design.parameter.axes}
-    required = [*design.names_in(design.terms.atoms), *with_axes(design, {})]
+    required = [
+        *(name for name in design.names_in(design.terms.atoms) if name != INDIVIDUAL),
+        *with_axes(design, {}),
+    ]
     frame = {name: _coded(table, name, known[name]) for name in known if name in table}
     for name in [name for name in known if name not in table]:
         array = raw(known[name])
@@ -121,7 +125,7 @@ def with_axes(design: Grid, tables: Frame) -> Flat:
         for column in [axis.variables[axis.name]]
         if axis.always
     }
-    return {**always, **tables}
+    return {name: column for name, column in {**always, **tables}.items() if name != INDIVIDUAL}
 
 
 def _in_order(design: Grid, frame: Frame) -> Flat:

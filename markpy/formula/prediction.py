@@ -11,6 +11,7 @@ from markpy.formula.fixes import matches
 from markpy.formula.parameter import TIME
 from markpy.formula.responses import Scale
 from markpy.formula.shares import REFERENCE
+from markpy.formula.terms import INDIVIDUAL
 from markpy.formula.values import Column, Frame, is_missing, like, raw
 
 
@@ -27,6 +28,7 @@ class CellRows:
     @classmethod
     def of(cls, design: Design, frame: Frame, size: int) -> "CellRows":
         tables, preset, pick = _with_siblings(design, frame, size)
+        tables[INDIVIDUAL] = np.zeros((size, 1))  # the median animal
         fixed = np.full(preset.shape, np.nan)
         for fix in design.submodel.fixes:
             if all(name in tables for name in design.names_in(fix.conditions)):

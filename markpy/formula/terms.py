@@ -4,7 +4,7 @@ formulaic sees a skeleton in which each variable or call is a placeholder. It th
 meets a user's names, values or code, which is where it departs from R.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import lru_cache
 from typing import NamedTuple
 
@@ -14,6 +14,8 @@ from markpy.errors import warn
 from markpy.formula.nodes import Node
 
 MAX_EXPANSION = 50_000
+# (1 | id) becomes this variable: a standard Normal value, whose coefficient is the deviation.
+INDIVIDUAL = "(1 | id)"
 
 
 @dataclass(frozen=True)
@@ -21,11 +23,13 @@ class Terms:
     intercept: bool
     terms: tuple[tuple[Node, ...], ...]  # by degree; each term's parts in order of first mention
     offsets: tuple[Node, ...]
+    random: tuple[tuple[Node, ...], ...] = ()  # the factors of each (1 | ...)
 
     @property
     def atoms(self) -> list[Node]:
         """The variables and calls that the terms multiply together."""
-        return list(dict.fromkeys([atom for term in self.terms for atom in term] + [*self.offsets]))
+        inside = [atom for term in (*self.terms, *self.random) for atom in term]
+        return list(dict.fromkeys([*inside, *self.offsets]))
 
 
 class _Skeleton(NamedTuple):
@@ -35,7 +39,7 @@ class _Skeleton(NamedTuple):
 
 
 def expand(right_side: Node) -> Terms:
-    builder = _Builder()
+    builder = _Builder(_summands(right_side))
     skeleton = builder.visit(right_side, added=True)
     atoms = list(builder.atoms)
     terms = [
@@ -47,7 +51,27 @@ def expand(right_side: Node) -> Terms:
             raise term[0].error("An offset stands alone. Multiply inside it: offset(a * b).")
         offsets += [atom for atom in term if atom.is_call("offset")]
     fitted = tuple(term for term in terms if term[0] not in offsets)
-    return Terms(builder.intercept, fitted, tuple(offsets))
+    return Terms(builder.intercept, fitted, tuple(offsets), tuple(builder.random))
+
+
+def has_individual_effect(right_side: Node) -> bool:
+    bars = (node for node in _summands(right_side) if (node.kind, node.value) == ("operator", "|"))
+    return any(str(node.args[1]) == "id" for node in bars)
+
+
+def _summands(node: Node) -> list[Node]:
+    if node.kind == "parentheses" or (node.kind == "operator" and node.value in "+-"):
+        added = node.args[: len(node.args) - (node.value == "-")]
+        return [found for arg in added for found in _summands(arg)]
+    return [node]
+
+
+def _crossed(node: Node) -> tuple[Node, ...]:
+    if node.kind == "operator" and node.value == ":":
+        return (*_crossed(node.args[0]), *_crossed(node.args[1]))
+    if node.kind not in ("name", "call"):
+        raise node.error("After | comes a factor, or several joined by :, as in (1 | site:time).")
+    return (node,)
 
 
 @lru_cache(maxsize=512)
@@ -62,7 +86,9 @@ def _expand(skeleton: str) -> tuple[tuple[int, ...], ...]:
 class _Builder:
     """Takes out the intercept, whose rules in formulaic differ from R's inside parentheses."""
 
-    def __init__(self) -> None:
+    def __init__(self, summands: list[Node]) -> None:
+        self.summands = summands
+        self.random: dict[tuple[Node, ...], None] = {}
         self.intercept = True
         self.atoms: dict[Node, int] = {}
 
@@ -77,12 +103,21 @@ class _Builder:
             return self.visit(node.args[0], added)
         if node.kind != "operator" or node.value not in ("+", "-", "*", ":", "/", "^", "%in%"):
             if node.value == "|" and node.kind == "operator":
-                raise node.error("Random effects are not available. Use a fixed term instead.")
+                return self.random_effect(node)
             raise node.error(f"{node} is not a model term. Put arithmetic and tests inside I().")
         skeleton = self.power(node, added) if node.value == "^" else self.combine(node, added)
         if skeleton and skeleton.most_terms > MAX_EXPANSION:
             raise node.error("This expands to too many terms. List the interactions you need.")
         return skeleton
+
+    def random_effect(self, node: Node) -> _Skeleton | None:
+        left, group = node.args
+        if (left.kind, left.value) != ("number", 1) or not any(node is s for s in self.summands):
+            raise node.error("A random effect is an intercept that is added, as in x + (1 | time).")
+        if (group.kind, group.value) == ("name", "id"):
+            return self.visit(replace(group, value=INDIVIDUAL), True)
+        self.random[_crossed(group)] = None
+        return None
 
     def power(self, node: Node, added: bool) -> _Skeleton | None:
         base, degree = self.visit(node.args[0], added), node.args[1]

@@ -16,6 +16,7 @@ from markpy.errors import listing, suggestion, warn
 from markpy.formula.evaluate import CONSTANTS
 from markpy.formula.nodes import Node
 from markpy.formula.parameter import TIME, Parameter
+from markpy.formula.terms import INDIVIDUAL
 from markpy.formula.values import (
     MISSING,
     Column,
@@ -90,6 +91,8 @@ def _as_column(values: np.ndarray, covariate: Varying) -> Column:
 
 def _unknown(name: str, catalogue: Iterable[str], parameter: Parameter) -> str:
     known = f"{parameter.name} can use {listing(catalogue, most=40)}."
+    if name == INDIVIDUAL:
+        return f"{name} is for CJS models. In a closed population, use mixtures= instead."
     if name in BUILT_IN and formula_name(name) in catalogue:
         return f"'{name}' is reserved. Your column is '{formula_name(name)}'. {known}"
     if name in BUILT_IN:

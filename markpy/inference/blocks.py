@@ -1,6 +1,6 @@
 """A model as inference sees it: blocks of coefficients, a likelihood, and facts about the data."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
@@ -13,6 +13,7 @@ from markpy.formula.prediction import CellRows
 from markpy.formula.responses import Binomial, Response, Scale
 from markpy.formula.shares import REFERENCE
 from markpy.formula.statements import find_parameter
+from markpy.inference.effects import Effect
 from markpy.inference.estimates import Estimand
 from markpy.inference.normal import Linear
 from markpy.inference.surface import Surface
@@ -100,10 +101,51 @@ class Compiled:
     describes: Callable[[], Mapping[str, str]]
     n_uncounted: int  # coefficients that belong to what the likelihood conditions on
     notes: tuple[str, ...]
+    effects: tuple[Effect, ...] = ()
 
     @cached_property
     def labels(self) -> list[str]:
-        return [label for block in self.blocks.values() for label in block.labels]
+        """Of all the coefficients, the levels of random effects included."""
+        deviations = [f"{e.parameter}:sd({e.name})" for e in self.effects if len(e.levels)]
+        return [label for block in self.blocks.values() for label in block.labels] + deviations
+
+    @cached_property
+    def shown(self) -> np.ndarray:
+        """The coefficients that users give and get: all but the levels of random effects."""
+        levels = [at for effect in self.effects for at in effect.levels]
+        return np.delete(np.arange(len(self.labels)), levels)
+
+    @cached_property
+    def shown_labels(self) -> list[str]:
+        return [self.labels[at] for at in self.shown]
+
+    @property
+    def is_mixed(self) -> bool:
+        return len(self.shown) < len(self.labels)
 
     def block(self, name: str) -> Block:
         return self.blocks[find_parameter(name, self.blocks)]
+
+
+def effects_of(blocks: Iterable[Block], size: int) -> tuple[Effect, ...]:
+    """`size` is the number of the blocks' coefficients."""
+    found = []
+    for block in blocks:
+        columns = list(enumerate(block.design.columns, block.coefficients.start))
+        for name in dict.fromkeys(column.effect for _, column in columns if column.effect):
+            levels = np.array([at for at, column in columns if column.effect == name])
+            if len(levels) < 2 or (
+                block.design.parameter.is_probability and block.response.link.reaches_bounds
+            ):
+                raise block.design.submodel.terms.error(
+                    f"(1 | {name}) needs two or more levels, and a link such as logit that has no "
+                    "bounds."
+                )
+            found.append(Effect(block.name, name, levels, size))
+            size += 1
+        found += [
+            Effect(block.name, "id", np.zeros(0, int), at)
+            for at, c in columns
+            if c.name == "sd(id)"
+        ]
+    return tuple(found)

@@ -76,7 +76,7 @@ def em_step(surface: Surface, x: np.ndarray) -> np.ndarray:
 
 def maximise(surface: Surface, x: np.ndarray, counts: Counts) -> np.ndarray:
     """The M-step: weighted generalised linear models, all at once, by Fisher scoring."""
-    point = _complete(surface, x, counts)
+    point = complete(surface, x, counts)
     first_gain = None
     for _ in range(_SCORING_STEPS):
         scaling = inverse_root(point.information)
@@ -87,7 +87,7 @@ def maximise(surface: Surface, x: np.ndarray, counts: Counts) -> np.ndarray:
             break
         step *= min(1.0, _LONGEST_STEP / np.abs(step).max())
         for _ in range(20):
-            trial = _complete(surface, point.x + step, counts)
+            trial = complete(surface, point.x + step, counts)
             if trial.loglike >= point.loglike - 1e-14 * abs(point.loglike):
                 break
             step /= 2
@@ -99,7 +99,7 @@ def maximise(surface: Surface, x: np.ndarray, counts: Counts) -> np.ndarray:
     return point.x
 
 
-def _complete(surface: Surface, x: np.ndarray, counts: Counts) -> Point:
+def complete(surface: Surface, x: np.ndarray, counts: Counts) -> Point:
     params = surface.params(x)
     loglike, score, information = 0.0, np.zeros(len(params)), np.zeros((len(params),) * 2)
     with np.errstate(all="ignore"):

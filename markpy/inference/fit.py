@@ -9,7 +9,7 @@ import pandas as pd
 from scipy.special import ndtri
 
 from markpy.errors import MarkpyError, known_options, listing, one_of
-from markpy.inference import nested
+from markpy.inference import effects, nested
 from markpy.inference.bootstrap import Bootstrap
 from markpy.inference.criteria import checked_c_hat, criterion
 from markpy.inference.estimates import Estimand, Z, stack
@@ -57,7 +57,7 @@ class Fit(Publishable):
         self.model, self._solution, self.c_hat = model, solution, c_hat
         self.llf, self.converged = solution.loglike, solution.converged
         by_columns = solution.count == "columns"
-        self.n_params = len(solution.params) if by_columns else solution.uncertainty.rank
+        self.n_params = len(model._compiled.shown) if by_columns else solution.uncertainty.rank
         self.n_params -= model._compiled.n_uncounted
         size = model._compiled.n_effective
         self.n_effective = int(size) if float(size).is_integer() else size
@@ -65,12 +65,13 @@ class Fit(Publishable):
     @property
     def params(self) -> pd.Series:
         """The coefficients, on the link scale and in the covariates' own units."""
-        return pd.Series(self._solution.params, self.model._compiled.labels, copy=True)
+        compiled = self.model._compiled
+        return pd.Series(self._solution.params[compiled.shown], compiled.shown_labels)
 
     @property
     def bse(self) -> pd.Series:
         """Standard errors. A coefficient that is confounded or on a boundary has NaN."""
-        return pd.Series(self._coefficient_errors.se, self.model._compiled.labels)
+        return pd.Series(self._coefficient_errors.se, self.model._compiled.shown_labels)
 
     @property
     def aic(self) -> float:
@@ -94,7 +95,7 @@ class Fit(Publishable):
         return -2 * self.llf - self.model._compiled.saturated()
 
     def cov_params(self) -> pd.DataFrame:
-        errors, labels = self._coefficient_errors, self.model._compiled.labels
+        errors, labels = self._coefficient_errors, self.model._compiled.shown_labels
         factor = np.where(errors.undetermined[:, None], np.nan, errors.factor)
         matrix = factor @ factor.T + np.outer(0 * errors.se, 0 * errors.se)
         return pd.DataFrame(matrix, labels, labels)
@@ -198,6 +199,14 @@ class Fit(Publishable):
         """A figure of one animal's smoothed covariate, or its chance of being alive."""
         return figures().animal(self, animal, ax)
 
+    def variance_components(self) -> pd.DataFrame:
+        """Each random effect's standard deviation, on the link scale."""
+        return effects.variance_components(self)
+
+    def random_effects(self) -> pd.DataFrame:
+        """The shrunken estimate of each level, on the link scale. `real` includes them."""
+        return effects.random_effects(self)
+
     def transition_matrix(self, **at: Any) -> pd.DataFrame:
         """psi as a table of states left by states reached, at the given values of its variables."""
         return transition_matrix(self, at)
@@ -269,6 +278,8 @@ class Fit(Publishable):
     def _profile(
         self, value: Any, jacobian: Any, scale: str, skipped: np.ndarray, z: float
     ) -> np.ndarray:
+        if self.model._compiled.effects:
+            raise MarkpyError("With random effects there is no profile. Use bootstrap or sample.")
         params, limits = self._solution.params, np.full((len(skipped), 2), np.nan)
         surface = self.model._surface_at(params)
         for cell in np.flatnonzero(~skipped):
@@ -280,14 +291,15 @@ class Fit(Publishable):
         return limits
 
     def _linear_errors(self, matrix: np.ndarray) -> Errors:
-        return self._errors(lambda params: matrix)
+        whole = matrix @ np.eye(len(self._solution.params))[self.model._compiled.shown]
+        return self._errors(lambda params: whole)
 
     def _estimate(self, estimand: Estimand) -> pd.DataFrame:
         return estimand.table(self._solution.params, self._errors(estimand.jacobian), self.c_hat)
 
     @cached_property
     def _coefficient_errors(self) -> Errors:
-        return self._linear_errors(np.eye(len(self._solution.params)))
+        return self._linear_errors(np.eye(len(self.model._compiled.shown)))
 
     @property
     def _coefficient_notes(self) -> np.ndarray:

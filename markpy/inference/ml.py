@@ -11,6 +11,8 @@ from markpy.inference.climb import climb
 from markpy.inference.em import MONTE_CARLO_TOLERANCE, climb_by_em, climb_by_mcem
 from markpy.inference.fit import Solution
 from markpy.inference.identifiability import uncertainty_at
+from markpy.inference.laplace import Marginal
+from markpy.inference.likelihood import Likelihood
 from markpy.inference.newton import finish
 from markpy.inference.search import Ascent, Effort, search
 from markpy.inference.surface import Surface
@@ -21,6 +23,7 @@ METHODS = ("ml", "em", "mcem")
 
 def maximise(
     compiled: Compiled,
+    surface: Surface,
     method: str,
     starts: Sequence[np.ndarray],
     restarts: int | None,
@@ -28,8 +31,8 @@ def maximise(
     random: np.random.Generator,
     count: str,
     surface_at: Callable[[np.ndarray], Surface],
-) -> Solution:
-    surface, by_draws = compiled.surface, one_of("method", method, METHODS) == "mcem"
+) -> tuple[Surface, Solution]:
+    by_draws = one_of("method", method, METHODS) == "mcem"
     ascend: Ascent = climb_by_em if method == "em" else climb
     one_of("count", count, ("rank", "columns"))
     restarts = None if restarts is None else whole_number("restarts", restarts)
@@ -41,7 +44,7 @@ def maximise(
         peak = optimum.peak
         if np.isfinite(peak.point.loglike):
             checked = surface_at(surface.params(peak.point.x))
-            if checked is not surface:
+            if _source(checked) is not _source(surface):
                 surface, peak = checked, finish(checked, climb(checked, peak.point.x))
         uncertainty = uncertainty_at(surface, peak)
         if by_draws:  # the exact maximum serves only for the errors, and to judge this estimate
@@ -59,7 +62,7 @@ def maximise(
             f"{compiled.formula} did not converge, so its numbers are not the maximum likelihood "
             "estimates. Try more restarts=, another method=, another link or a simpler model."
         )
-    return Solution(
+    return surface, Solution(
         surface.params(peak.point.x),
         peak.point.loglike,
         peak.converged,
@@ -69,3 +72,8 @@ def maximise(
         optimum.n_starts,
         optimum.n_agreed,
     )
+
+
+def _source(surface: Surface) -> Likelihood:
+    found = surface.likelihood
+    return found.whole.likelihood if isinstance(found, Marginal) else found

@@ -64,6 +64,15 @@ def _checked(fit: "Fit") -> "Fit":
 def _difference(small: "Fit", large: "Fit") -> tuple[float, int]:
     names = [fit.model._compiled.formula for fit in (small, large)]
     require_same_data(zip(names, (small, large), strict=True))
+    effects = [
+        {(e.parameter, e.name) for e in fit.model._compiled.effects} for fit in (small, large)
+    ]
+    if not effects[0] <= effects[1]:
+        raise MarkpyError(
+            f"'{names[1]}' lacks a random effect of '{names[0]}', so they are not nested."
+        )
+    if effects[0] != effects[1]:
+        warn("A variance of 0 is on a boundary, so this p-value is about twice too large.")
     inner, outer = small.model._blocks, large.model._blocks
     shared = [name for name in inner if name in outer]
     if (
@@ -91,6 +100,7 @@ def _within(small: Block, large: Block) -> bool:
     point = middle + basis.vectors @ np.random.default_rng(0).normal(
         0, 0.02, basis.vectors.shape[1]
     )
+    point *= _is_fixed(small)
     real, fixed = inner.real(small.response, point), outer.picked(outer.fixed)
     free = np.isnan(fixed)
     with np.errstate(all="ignore"):
@@ -107,6 +117,10 @@ def _within(small: Block, large: Block) -> bool:
     if np.isinf(wanted[free]).any():
         warn(f"The smaller model has {small.name} on a boundary, so this p-value is too large.")
         free &= np.isfinite(wanted)
-    matrix = outer.picked(outer.matrix)[free] @ large.design.basis.vectors
+    matrix = (outer.picked(outer.matrix)[free] * _is_fixed(large)) @ large.design.basis.vectors
     wanted = (wanted - outer.picked(outer.offset))[free]
     return bool(np.allclose(matrix @ np.linalg.lstsq(matrix, wanted)[0], wanted, 0, 1e-8))
+
+
+def _is_fixed(block: Block) -> np.ndarray:
+    return np.array([column.effect is None for column in block.design.columns])

@@ -49,6 +49,10 @@ class NormalTable(Table):
     variance: Linear  # with a log link
     lengths: np.ndarray | float = 1.0  # both are per unit time
 
+    @property
+    def blocks(self) -> list[slice]:
+        return [part.coefficients for part in (self.mean, self.variance) if part]
+
     def values(self, params: np.ndarray) -> Normal:
         variance = self.variance(params) * self.lengths
         if self.mean is None:

@@ -23,6 +23,11 @@ class Constraint(NamedTuple):
 class Table(ABC):
     """One factor of the complete-data likelihood. `values` and `counts` are the table's own."""
 
+    @property
+    @abstractmethod
+    def blocks(self) -> list[slice]:
+        """The coefficients that it depends on."""
+
     @abstractmethod
     def values(self, params: np.ndarray) -> Any: ...
 
@@ -55,6 +60,10 @@ class LinearTable(Table):
     response: Response
     fixed: np.ndarray | None
     coefficients: slice
+
+    @property
+    def blocks(self) -> list[slice]:
+        return [self.coefficients]
 
     def values(self, params: np.ndarray) -> Values:
         return self.response.values(self.predictor(params[self.coefficients]), self.fixed)

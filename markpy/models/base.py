@@ -22,10 +22,12 @@ from markpy.formula.prediction import CellRows
 from markpy.formula.responses import Binomial, Quantity, Scale
 from markpy.formula.shares import shares
 from markpy.formula.statements import Statement, Submodel, read_statements, submodels
-from markpy.inference.blocks import Block, Compiled
+from markpy.inference.blocks import Block, Compiled, effects_of
+from markpy.inference.effects import Effect
 from markpy.inference.estimates import Estimand
 from markpy.inference.fit import Fit, Solution
 from markpy.inference.jobs import generator
+from markpy.inference.laplace import Marginal, with_positive_deviations
 from markpy.inference.likelihood import Likelihood
 from markpy.inference.ml import maximise
 from markpy.inference.paths import Mode
@@ -74,19 +76,60 @@ class Model(ABC):
         seed : for those starts
         count : "rank" counts the parameters that the data identify; "columns" counts as RMark does
         """
+        compiled = self._compiled
+        if method in ("em", "mcem") and (reason := self._why_no_em()):
+            raise MarkpyError(f'EM cannot fit {reason}. Use method="ml".')
         starts = self._starts() if start is None else [self._start_from(start)]
-        settings = (self._effort(), generator(seed), count, self._surface_at)
-        return self._result(maximise(self._compiled, method, starts, restarts, *settings))
+        settings = (restarts, self._effort(), generator(seed), count, self._marginal_at)
+        surface, found = maximise(
+            compiled, self._marginal(compiled.surface), method, starts, *settings
+        )
+        if isinstance(surface.likelihood, Marginal):
+            with serial_blas():
+                found = surface.likelihood.whole_solution(found)
+        return self._result(with_positive_deviations(found, compiled.surface, compiled.effects))
+
+    @known_options
+    def sample(
+        self,
+        priors: Mapping[str, Any] | None = None,
+        chains: int = 4,
+        draws: int = 1000,
+        seed: int | None = 0,
+        *,
+        method: str = "nuts",
+        order: Any = None,
+        tune: int | None = None,
+        pointwise: bool | None = None,
+        n_jobs: int | None = None,
+    ) -> Any:
+        """Draw from the posterior. Returns ArviZ's InferenceData, and needs the extra `bayes`.
+
+        Parameters
+        ----------
+        priors : distributions of `markpy.bayes`, by coefficient ("phi:mass") or by real cells
+            ("p[time == 3]"). The rest keep weakly informative defaults.
+        method : "nuts", on the marginal likelihood; or "gibbs", which draws the hidden paths
+        order : constraints such as "p[stratum == 1] < p[stratum == 2]"
+        tune : the draws of each chain that are thrown away
+        pointwise : store each animal's log-likelihood, for WAIC and LOO; by default, if it is small
+        n_jobs : the number of joblib workers to run chains on
+        """
+        from markpy.bayes.sampling import Run, sample
+
+        return sample(
+            self, priors, order, Run(method, chains, draws, tune, seed, n_jobs), pointwise
+        )
 
     def loglike(self, params: Any) -> float:
         """The log-likelihood at these coefficients, ordered as `Fit.params` is."""
         params = self._checked(params)
-        return self._surface_at(params).likelihood.evaluate(params).loglike
+        return self._marginal_at(params).likelihood.evaluate(params).loglike
 
     def score(self, params: Any) -> np.ndarray:
         """The exact gradient of `loglike`."""
         params = self._checked(params)
-        return self._surface_at(params).likelihood.evaluate(params).score
+        return self._marginal_at(params).likelihood.evaluate(params).score
 
     def design_data(self, name: str) -> pd.DataFrame:
         """A row per distinct cell: the variables in use, and `fix` (NaN where it is free)."""
@@ -106,10 +149,11 @@ class Model(ABC):
     @known_options
     def simulate(self, params: Any, seed: int | None = None) -> Encounters:
         """A study of the same design, drawn from the model at these coefficients."""
-        params = self._checked(params)
+        random = generator(seed)
+        params = self._whole(self._checked(params), random)
         if self._compiled.surface.likelihood.violated(params):
             raise MarkpyError("These coefficients give a probability outside 0 to 1.")
-        return Encounters(self._simulate(params, generator(seed)))
+        return Encounters(self._simulate(params, random))
 
     def __repr__(self) -> str:
         return f"<{self._family} model {self._compiled.formula}>"
@@ -141,6 +185,29 @@ class Model(ABC):
     def _surface_at(self, params: np.ndarray) -> Surface:
         """The surface, with any quadrature checked to be accurate at these coefficients."""
         return self._compiled.surface
+
+    def _marginal(self, surface: Surface) -> Surface:
+        compiled = self._compiled
+        return (
+            Marginal(surface, compiled.effects, compiled.shown).surface
+            if compiled.is_mixed
+            else surface
+        )
+
+    def _marginal_at(self, params: np.ndarray) -> Surface:
+        return self._marginal(self._surface_at(self._whole(params)))
+
+    def _whole(self, params: np.ndarray, random: np.random.Generator | None = None) -> np.ndarray:
+        """With the levels of the random effects: drawn, or else 0."""
+        whole = np.zeros(len(self._compiled.labels))
+        whole[self._compiled.shown] = params
+        for effect in self._compiled.effects if random else ():
+            assert random is not None
+            whole[effect.levels] = whole[effect.sd] * random.normal(size=len(effect.levels))
+        return whole
+
+    def _why_no_em(self) -> str:
+        return "random effects" * self._compiled.is_mixed
 
     def _result(self, solution: Solution) -> Fit:
         return Fit(self, solution)
@@ -174,7 +241,7 @@ class Model(ABC):
 
     def _starts(self) -> list[np.ndarray]:
         surface = self._compiled.surface
-        return [surface.params(surface.centre)]
+        return [surface.params(surface.centre)[self._compiled.shown]]
 
     def _n_effective(self) -> float:
         return records.releases(self._study)
@@ -238,14 +305,25 @@ class Model(ABC):
     def _coordinates(self) -> tuple[CoefficientBasis, np.ndarray]:
         """The basis of all coefficients, and the default start in it."""
         blocks = list(self._blocks.values())
-        basis = CoefficientBasis.join([self._basis(block) for block in blocks])
+        bases = {block.name: self._basis(block) for block in blocks}
+        units = [bases[e.parameter].vectors[-1, -1] for e in self._effects if len(e.levels)]
+        basis = CoefficientBasis.join(
+            [*bases.values(), *(CoefficientBasis.plain(1).in_units(u) for u in units)]
+        )
         start = [
             block.design.basis.nearest(
                 float(block.response.link.forward(np.array(self._typical(block.design.parameter))))
             )
             for block in blocks
         ]
-        return basis, basis.inverse @ np.concatenate(start)
+        params = np.concatenate([*start, 0.5 * np.array(units)])
+        params[[effect.sd for effect in self._effects if not len(effect.levels)]] = 0.5
+        return basis, basis.inverse @ params
+
+    @cached_property
+    def _effects(self) -> tuple[Effect, ...]:
+        blocks = self._blocks.values()
+        return effects_of(blocks, sum(len(block.design.columns) for block in blocks))
 
     def _assemble(self) -> Compiled:
         surface = Surface(self._likelihood(), *self._coordinates)
@@ -259,6 +337,7 @@ class Model(ABC):
             cache(self._describes),
             self._n_uncounted(),
             tuple(self._notes),
+            self._effects,
         )
 
     def _refuse_impossible_histories(self) -> None:
@@ -283,7 +362,7 @@ class Model(ABC):
 
     def _checked(self, params: Any) -> np.ndarray:
         """Coefficients as an array. Labelled ones may come in any order."""
-        labels = self._compiled.labels
+        labels = self._compiled.shown_labels
         if isinstance(params, Mapping) or _is_labelled(params):
             self._require_known(params.keys())
             missing = [name for name in labels if name not in params]
@@ -299,7 +378,7 @@ class Model(ABC):
         return array
 
     def _require_known(self, names: Iterable[Any]) -> None:
-        labels = self._compiled.labels
+        labels = self._compiled.shown_labels
         for name in names:
             if name not in labels:
                 raise MarkpyError(
@@ -308,11 +387,11 @@ class Model(ABC):
                 )
 
     def _start_from(self, start: Any) -> np.ndarray:
-        labels, surface = self._compiled.labels, self._compiled.surface
+        labels = self._compiled.shown_labels
         if isinstance(start, Fit):
             start = {name: value for name, value in start.params.items() if name in labels}
         if isinstance(start, Mapping) or _is_labelled(start):
-            default = surface.params(surface.centre)
+            default = Model._starts(self)[0]
             start = dict(zip(labels, default, strict=True)) | dict(start)
         params = self._checked(start)
         if not np.isfinite(self.loglike(params)):

@@ -9,12 +9,13 @@ from markpy.data.encounters import Encounters
 from markpy.data.levels import label
 from markpy.data.study import Study
 from markpy.errors import MarkpyError, known_options, listing
-from markpy.formula.parameter import Parameter, Timing, flag_axis
+from markpy.formula.parameter import Axis, Parameter, Timing, flag_axis
 from markpy.formula.responses import Values
 from markpy.formula.statements import Statement
+from markpy.formula.terms import INDIVIDUAL, has_individual_effect
 from markpy.inference.likelihood import Chunk
-from markpy.models.chain import Hidden
-from markpy.models.discrete import DiscreteModel
+from markpy.models.chain import Hidden, Lookup, Wiring
+from markpy.models.discrete import DiscreteModel, Slots
 from markpy.models.records import releases
 
 PHI = Parameter("phi", Timing.INTERVAL, axes=(flag_axis("seen_now"),), per_unit_time=True)
@@ -52,10 +53,32 @@ class CJS(DiscreteModel):
         return replace(study, codes=codes, states=("1",), unknown=None, state_parts=None)
 
     def _parameters(self, statements: list[Statement]) -> list[Parameter]:
-        return [PHI, P]
+        named = {s.target.name for s in statements if s.terms and has_individual_effect(s.terms)}
+        varied = [parameter.name for parameter in (PHI, P) if parameter.name in named]
+        if not varied:
+            return [PHI, P]
+        # Quadrature nodes are hidden states that an animal never leaves. Longer histories need
+        # more.
+        spacing = min(0.35, 1.4 / np.sqrt(self._study.n_occasions)) * len(varied) ** 0.5
+        nodes = np.arange(-int(5.6 / spacing), int(5.6 / spacing) + 1) * spacing
+        places = np.indices([len(nodes)] * len(varied), np.int32).reshape(len(varied), -1)
+        weights = np.exp(-(nodes[places] ** 2).sum(axis=0) / 2)
+        self._weights, states = weights / weights.sum(), np.arange(len(weights), dtype=np.int32)
+        self._hidden = Hidden(("1",), 0 * states, states, dict(zip(varied, places, strict=True)))
+        axes = {name: (Axis(name, {name: nodes, INDIVIDUAL: nodes}),) for name in varied}
+        return [replace(p, axes=p.axes + axes.get(p.name, ())) for p in (PHI, P)]
+
+    def _wiring(self, slots: Slots, emission: np.ndarray, **given: Lookup | None) -> Wiring:
+        if self._hidden.size > 1:
+            rows, size = 0 * slots["p"].rows, self._hidden.size
+            offsets = np.tile(np.arange(size, dtype=np.int32), (2, 1))
+            given["pi"] = Lookup(self._weights.reshape(1, 1, -1), np.zeros(size), rows, offsets, 0)
+        return super()._wiring(slots, emission, **given)
 
     def _chunk(self, records: np.ndarray, weights: np.ndarray) -> Chunk:
         """With one state, a kernel of its own is several times faster."""
+        if self._hidden.size > 1:
+            return super()._chunk(records, weights)
         study = self._study
         phi, phi_rows = self._blocks["phi"].table(records)
         p, p_rows = self._blocks["p"].table(records)

@@ -93,5 +93,6 @@ def extensions(model: Model) -> dict[str, object]:
     """What no engine can do."""
     return {
         "memory (prevstratum)": "piprev" in model._blocks,
+        "random effects": model._compiled.effects,
         "measurement error": "error" in model._blocks,
     }

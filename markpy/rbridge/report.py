@@ -90,7 +90,7 @@ class Other:
             & (self.real["other_se"] < _FLOOR)
             & (self.real["se"] > _FLOOR)
         )
-        only_theirs &= (self.real["other"] - 0.5).abs() > 0.5 - _FLOOR
+        only_theirs &= (self.real["other"] - 0.5).abs() > 0.5 - _AT_BOUNDARY
         for_errors = excuse or "other is on a boundary" * bool(only_theirs.any())
         for cell in self.real.itertuples():
             slack = _AT_BOUNDARY if cell.note == BOUNDARY else ESTIMATE * cell.se + _FLOOR

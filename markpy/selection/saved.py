@@ -104,7 +104,7 @@ def restored_fit(model: Model, row: dict[str, Any]) -> Fit:
 
 
 def _warn_if_changed(fit: Fit) -> None:
-    now = fit.model.loglike(fit._solution.params)
+    now = fit.model.loglike(fit.params)
     if not abs(now - fit.llf) < 0.005 + 1e-9 * abs(now):
         warn(
             f"{fit.model._compiled.formula} was saved with -2lnL {-2 * fit.llf:.3f}, but its "

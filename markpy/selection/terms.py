@@ -8,7 +8,7 @@ from markpy import limits
 from markpy.errors import MarkpyError
 from markpy.formula.nodes import Node
 from markpy.formula.statements import read_statements
-from markpy.formula.terms import expand
+from markpy.formula.terms import INDIVIDUAL, expand
 from markpy.inference.fit import Fit
 
 
@@ -32,9 +32,13 @@ def all_subsets(terms: str) -> list[str]:
         ]
         limits.within(len(subsets), limits.MODELS, "or more subsets", "Use fewer terms.")
     whole = [s for s in subsets if all(m in s for t in s for m in full.terms if _is_margin(m, t))]
-    always = [str(node) for node in full.offsets]
+    always = [*map(str, full.offsets), *(f"(1 | {':'.join(map(str, t))})" for t in full.random)]
     return [
-        " + ".join([":".join(map(str, term)) for term in subset] + always) or "1"
+        " + ".join(
+            [":".join(map(str, term)).replace(f"`{INDIVIDUAL}`", INDIVIDUAL) for term in subset]
+            + always
+        )
+        or "1"
         for subset in sorted(whole, key=len)
     ]
 
@@ -78,4 +82,9 @@ def _terms(fit: Fit) -> list[tuple[str, str]]:
         if block.design.columns
         for term in block.design.terms.terms
     )
-    return [(name, ":".join(sorted(map(str, term)))) for name, term in found]
+    fixed = [
+        (name, ":".join(sorted(map(str, term))))
+        for name, term in found
+        if term[0].value != INDIVIDUAL
+    ]
+    return fixed + [(e.parameter, f"(1 | {e.name})") for e in fit.model._compiled.effects]

@@ -85,9 +85,8 @@ def _fletcher(fit: Fit) -> float:
     faults = {
         f"the {model._family} model": model._family not in ("CJS", "ArnasonSchwarz"),
         "an m-array": not study.has_histories,
-        "individual covariates or random effects": not np.nan_to_num(
-            model._compiled.saturated(), nan=1
-        ),
+        "individual covariates or random effects": model._compiled.effects
+        or not np.nan_to_num(model._compiled.saturated(), nan=1),
         "losses on capture": study.lost.any(),
         "unknown states": study.unknown is not None,
         "values fixed at 0 or 1": any(

@@ -1,0 +1,16 @@
+"""Priors for `model.sample`, and what to do with its draws."""
+
+from markpy.bayes.checks import compare_priors, criteria, draw_paths, lifetimes, predictive_check
+from markpy.bayes.distributions import Beta, Dirichlet, InverseGamma, Normal
+
+__all__ = [
+    "Beta",
+    "Dirichlet",
+    "InverseGamma",
+    "Normal",
+    "compare_priors",
+    "criteria",
+    "draw_paths",
+    "lifetimes",
+    "predictive_check",
+]

@@ -1,0 +1,136 @@
+"""What to do with posterior draws: check the model, compare it, and follow single animals."""
+
+from collections.abc import Iterator, Mapping
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from markpy.data.m_array import m_array
+from markpy.data.study import Study
+from markpy.errors import MarkpyError, known_options, optional_import, whole_number
+from markpy.inference.jobs import generator
+from markpy.inference.paths import Mode
+from markpy.models.base import Model
+
+_FOR_EXPECTATION = 4
+
+
+@known_options
+def predictive_check(model: Model, posterior: Any, draws: int = 200, seed: Any = 0) -> pd.Series:
+    """Freeman-Tukey discrepancies of the m-array: their means, and the Bayesian p-value.
+
+    A p-value near 0 means that the data fit worse than studies simulated from the model.
+    """
+    random, counts, pairs = generator(seed), _counts(model._study), []
+    for params in _thinned(model, posterior, draws):
+        replicate, *others = (
+            _counts(model._simulate(params, random)) for _ in range(_FOR_EXPECTATION + 1)
+        )
+        expected = np.sqrt(np.mean(others, axis=0))
+        pairs.append([((np.sqrt(found) - expected) ** 2).sum() for found in (counts, replicate)])
+    observed, replicated = np.array(pairs).T
+    return pd.Series(
+        {
+            "observed": observed.mean(),
+            "replicated": replicated.mean(),
+            "p": (replicated >= observed).mean(),
+        }
+    )
+
+
+def criteria(model: Model, posterior: Any) -> pd.DataFrame:
+    """DIC, and WAIC and LOO if each animal's log-likelihood was stored; all as deviances."""
+    draws = np.array(list(_thinned(model, posterior, 2_000)))
+    likelihood = model._surface_at(draws.mean(axis=0)).likelihood
+    mean = np.mean([-2 * likelihood.evaluate(params).loglike for params in draws])
+    size = mean + 2 * likelihood.evaluate(draws.mean(axis=0)).loglike
+    rows = {"DIC": (mean + size, np.nan, size)}
+    if "log_likelihood" in posterior.groups():
+        arviz = optional_import("arviz", "WAIC")
+        for name, method in (("WAIC", arviz.waic), ("LOO", arviz.loo)):
+            rows[name] = tuple(method(posterior, scale="deviance").iloc[:3])
+    return pd.DataFrame.from_dict(rows, "index", columns=["value", "se", "n_params"])
+
+
+@known_options
+def draw_paths(
+    model: Model, posterior: Any, draws: int = 100, animals: Any = None, seed: Any = 0
+) -> pd.DataFrame:
+    """As `Fit.draw_paths`, but each draw has its own parameters from the posterior."""
+    random = generator(seed)
+    tables = [
+        model._paths(params, Mode.DRAW, animals, random)
+        for params in _thinned(model, posterior, draws)
+    ]
+    return pd.concat(
+        [table.assign(draw=at) for at, table in enumerate(tables, 1)], ignore_index=True
+    )
+
+
+@known_options
+def lifetimes(
+    model: Model, posterior: Any, draws: int = 100, animals: Any = None, seed: Any = 0
+) -> pd.DataFrame:
+    """For each draw and animal: the first and last time alive, and whether it outlived the data."""
+    paths = draw_paths(model, posterior, draws, animals, seed)
+    alive = (
+        paths[paths["alive"]].groupby(["draw", "animal"], sort=False)["time"].agg(["first", "last"])
+    )
+    elapsed = dict(zip(model._study.times, model._study.elapsed, strict=True))
+    ended = paths.groupby(["draw", "animal"], sort=False)["alive"].last()
+    return alive.assign(
+        lifetime=alive["last"].map(elapsed) - alive["first"].map(elapsed), censored=ended
+    ).reset_index()
+
+
+def compare_priors(model: Model, priors: Mapping[str, Any], **options: Any) -> pd.DataFrame:
+    """Each real parameter's posterior under each named set of priors. Options go to `sample`."""
+    if not isinstance(priors, Mapping) or not priors:
+        raise MarkpyError(
+            "Name each set of priors, as in {'default': None, 'firm': {'p': Beta(8, 2)}}."
+        )
+    rows = []
+    for name, given in priors.items():
+        found = model.sample(given, **{"pointwise": False, **options}).posterior.drop_vars(
+            "coefficients"
+        )
+        for parameter, values in found.items():
+            draws = values.values.reshape(-1, values.shape[2])
+            summaries = (
+                draws.mean(axis=0),
+                draws.std(axis=0),
+                *np.quantile(draws, [0.025, 0.975], axis=0),
+            )
+            rows += [
+                (parameter, cell, name, *rest)
+                for cell, *rest in zip(values[f"{parameter}_cell"].values, *summaries, strict=True)
+            ]
+    table = pd.DataFrame(
+        rows, columns=["parameter", "cell", "prior", "mean", "sd", "lower", "upper"]
+    )
+    return table.iloc[
+        np.argsort(table.groupby(["parameter", "cell"], sort=False).ngroup(), kind="stable")
+    ].reset_index(drop=True)
+
+
+def _thinned(model: Model, posterior: Any, draws: int) -> Iterator[np.ndarray]:
+    found = getattr(posterior, "posterior", None)
+    if (
+        not isinstance(model, Model)
+        or found is None
+        or found.attrs.get("formula") != model._compiled.formula
+    ):
+        raise MarkpyError("Give a model, and then what that model's sample() returned.")
+    every = found["coefficients"].values.reshape(-1, len(model._compiled.labels))
+    count = min(whole_number("draws", draws, 1), len(every))
+    return iter(every[np.linspace(0, len(every) - 1, count).astype(int)])
+
+
+def _counts(study: Study) -> np.ndarray:
+    """First captures, next captures, releases never seen again, and recoveries."""
+    size, table = study.n_occasions, m_array(study, as_recoveries=False).to_numpy(float)
+    dead = np.full(study.n_records, -1) if study.recovered is None else study.recovered
+    found = np.bincount(study.first * size + dead.clip(min=0), study.freq * (dead >= 0), size**2)
+    never = (table[:, 0] - table[:, 1:].sum(axis=1)).clip(min=0)
+    return np.r_[np.bincount(study.first, study.freq, size), table[:, 1:].ravel(), never, found]

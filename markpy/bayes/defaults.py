@@ -1,0 +1,76 @@
+"""The default prior: Normal, on coefficients that are centred and scaled by their covariates."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from markpy.formula.values import raw, reduce_to
+from markpy.inference.blocks import Block
+from markpy.models.base import Model
+
+LEVEL_SD = 1.75  # on the logit scale, close to uniform on 0 to 1
+EFFECT_SD = 2.5
+
+
+class Gaussian(NamedTuple):
+    """`rows @ params - means` are independent standard Normal values."""
+
+    rows: np.ndarray
+    means: np.ndarray
+
+
+def default_prior(model: Model) -> Gaussian:
+    """The levels of random effects are standardised here, and every deviation is half-Normal."""
+    surface = model._compiled.surface
+    units = np.linalg.norm(surface.basis.vectors, axis=1)
+    rows, means = np.diag(1 / units), np.zeros(len(units))
+    for block in model._blocks.values():
+        columns = block.design.columns
+        fixed = np.flatnonzero([c.effect is None and c.name != "sd(id)" for c in columns])
+        if len(fixed):
+            at = block.coefficients.start + fixed
+            rows[np.ix_(at, at)], means[at] = _block_prior(model, block, fixed)
+        for at in (
+            np.flatnonzero([column.name == "sd(id)" for column in columns])
+            + block.coefficients.start
+        ):
+            rows[at, at] = 1
+    return Gaussian(rows, means)
+
+
+def _block_prior(model: Model, block: Block, fixed: np.ndarray) -> Gaussian:
+    design, parameter = block.design, block.design.parameter
+    mean, square = (moment[fixed] for moment in _moments(block))
+    is_indicator = np.isclose(mean, square, 1e-9, 0)
+    spread = np.sqrt((square - mean**2).clip(min=0))
+    spread = np.where(is_indicator, 1, np.where(spread > 1e-7 * np.abs(mean), spread, np.abs(mean)))
+    # The columns that carry the constant stand for the level at the covariates' means.
+    carries = (
+        np.abs((design.basis.nearest(1) - design.basis.nearest(0))[fixed] - 1) < 1e-6
+    ) & is_indicator
+    carries |= np.array([not design.columns[at].parts for at in fixed])
+    unit = np.linalg.norm(model._basis(block).vectors) / np.linalg.norm(design.basis.vectors)
+    sd = unit * np.where(carries & parameter.is_probability, LEVEL_SD, EFFECT_SD) / spread
+    middle = 0.0
+    if parameter.per_unit_time:
+        lengths = design.study.intervals
+        half = max(0.5 ** (1 / np.median(lengths[lengths > 0])), 0.01)
+        middle = float(block.response.link.forward(np.array(half)))
+    elif not parameter.is_probability:
+        middle = float(block.response.link.forward(np.array(model._typical(parameter))))
+    centred = np.eye(len(fixed)) + np.outer(carries, mean * ~is_indicator)
+    return Gaussian(centred / sd[:, None], middle * carries / sd)
+
+
+def _moments(block: Block) -> tuple[np.ndarray, np.ndarray]:
+    """Each column's mean and mean square, over the cells that the likelihood reads."""
+    design, everyone = block.design, np.arange(block.design.study.n_records)
+    predictor = design.layout(everyone).predictor
+    weights = design.cells.modelled * 1.0
+    if design.individual:
+        weights = design.free_by_record * design.parameter.along(0, design.study.freq)
+        for column in design.cells.record_frame(design.drifting, everyone).values():
+            weights = weights * np.isfinite(raw(column))
+    weights = reduce_to(weights * np.ones(predictor.shape), predictor.shape)
+    weights /= weights.sum()
+    return predictor.pull_back(weights), np.diag(predictor.gram(weights))

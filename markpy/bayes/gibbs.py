@@ -1,0 +1,138 @@
+"""Data augmentation: draw the hidden paths, and then the parameters given those.
+
+Cells that each have a Beta or Dirichlet prior are drawn from their conjugate posterior (Dupuis
+2002). Any other parameter takes Metropolis-Hastings steps (Bonner and Schwarz 2006).
+"""
+
+import numpy as np
+
+from markpy.bayes.posterior import Posterior, Prior
+from markpy.errors import MarkpyError
+from markpy.formula.links import LOGIT
+from markpy.inference.blocks import Block
+from markpy.inference.em import Counts, complete
+from markpy.inference.surface import Surface
+from markpy.models.base import Model
+
+_TRIES = 100
+
+
+def require_supported(model: Model) -> None:
+    if model._family not in ("CJS", "ArnasonSchwarz", "Drift") or model._compiled.effects:
+        raise MarkpyError(
+            '"gibbs" serves CJS, ArnasonSchwarz and Drift without random effects. Use "nuts".'
+        )
+
+
+def gibbs_chain(
+    model: Model, posterior: Posterior, length: int, random: np.random.Generator
+) -> np.ndarray:
+    surface, prior = posterior.joint.surface, posterior.prior
+    steps = [
+        _Step(surface, prior, block) for block in model._blocks.values() if block.design.columns
+    ]
+    x, chain = (
+        posterior.y(random.normal(size=len(surface.centre))),
+        np.empty((length, len(surface.centre))),
+    )
+    for number in range(length):
+        found = surface.likelihood.drawn(random).map(surface.params(x), lambda step: step.tables)
+        counts = [(table, counts) for tables in found for table, _, counts in tables]
+        for step in steps:
+            x = step(
+                x, [pair for pair in counts if step.block.coefficients in pair[0].blocks], random
+            )
+        chain[number] = x
+    return chain
+
+
+class _Step:
+    """One parameter's update."""
+
+    def __init__(self, surface: Surface, prior: Prior, block: Block) -> None:
+        self.surface, self.prior, self.block = surface, prior, block
+        self.at = np.flatnonzero(surface.basis.vectors[block.coefficients].any(axis=0))
+        self.pieces = [piece for piece in prior.pieces if piece.rows[:, self.at].any()]
+        rows = [row[self.at] for piece in self.pieces for row in piece.rows]
+        design = block.design
+        self.is_conjugate = (
+            len(rows)
+            == len(self.at)
+            == len(np.unique(design._matrix[design._matrix.any(axis=1)], axis=0))
+            and all(piece.kind == "shares" and piece.link is LOGIT for piece in self.pieces)
+            and getattr(block.response, "power", None) is None
+            and not design.terms.offsets
+            and not (design.study.drifting and design.parameter.per_unit_time)
+            and not (design.parameter.reference is not None and design.submodel.link)
+        )
+        self.inverse = np.linalg.inv(rows) if self.is_conjugate else np.zeros(0)
+
+    def __call__(self, x: np.ndarray, counts: Counts, random: np.random.Generator) -> np.ndarray:
+        return (self._conjugate if self.is_conjugate else self._metropolis)(x, counts, random)
+
+    def _conjugate(self, x: np.ndarray, counts: Counts, random: np.random.Generator) -> np.ndarray:
+        # Where all outcomes are equally likely, the score and information give the counts back.
+        even = x.copy()
+        even[self.at] = 0
+        point = complete(self.surface, even, counts)
+        scores = point.score[self.at] @ self.inverse
+        sizes = np.diag(self.inverse.T @ point.information[np.ix_(self.at, self.at)] @ self.inverse)
+        shapes, start = [], 0
+        for piece in self.pieces:
+            width = len(piece.constants)
+            trials = sizes[start] * width**2 / (width - 1)
+            taken = scores[start : start + width - 1] + trials / width
+            shapes.append(np.append(taken, trials - taken.sum()).round() + piece.constants)
+            start += width - 1
+        for _ in range(_TRIES):  # an order constraint is met by drawing again
+            logs = [
+                np.log(random.gamma(shape + 1)) + np.log(random.random(len(shape))) / shape
+                for shape in shapes
+            ]
+            even[self.at] = self.inverse @ np.concatenate([log[:-1] - log[-1] for log in logs])
+            if self.prior.allows(even):
+                return even
+        return x
+
+    def _metropolis(self, x: np.ndarray, counts: Counts, random: np.random.Generator) -> np.ndarray:
+        """The proposal is a partial Fisher-scoring step, so it needs no tuning."""
+        at, stride = self.at, random.choice([1.0, 0.3])
+
+        def state(x: np.ndarray) -> tuple[float, np.ndarray, np.ndarray]:
+            point, (value, slope) = complete(self.surface, x, counts), self.prior(x)
+            precision = (
+                np.nan_to_num(point.information[np.ix_(at, at)])
+                + self.prior.precision[np.ix_(at, at)]
+                + self._stiffness
+            )
+            mean = x[at] + stride * np.linalg.solve(precision, (point.score + slope)[at])
+            return (
+                point.loglike + value,
+                mean,
+                np.linalg.cholesky(precision / (stride * (2 - stride))),
+            )
+
+        def density(point: np.ndarray, mean: np.ndarray, root: np.ndarray) -> float:
+            return float(np.log(np.diag(root)).sum() - np.sum(((point[at] - mean) @ root) ** 2) / 2)
+
+        height, *forward = state(x)
+        trial = x.copy()
+        trial[at] = forward[0] + np.linalg.solve(forward[1].T, random.normal(size=len(at)))
+        if not self.prior.allows(trial):
+            return x
+        try:
+            with np.errstate(all="ignore"):
+                new_height, *back = state(trial)
+                gain = new_height - height + density(x, *back) - density(trial, *forward)
+        except np.linalg.LinAlgError:
+            return x
+        return trial if np.log(random.random()) < gain else x
+
+    @property
+    def _stiffness(self) -> np.ndarray:
+        """Roughly, the precision of the user's own priors."""
+        total = 1e-6 * np.eye(len(self.at))
+        for piece in self.pieces:
+            weight = piece.constants[1] ** -2 if piece.kind == "normal" else min(piece.constants)
+            total += weight * piece.rows[:, self.at].T @ piece.rows[:, self.at]
+        return total

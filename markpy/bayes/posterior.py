@@ -1,0 +1,153 @@
+"""The posterior density, in the coordinates of the model's surface."""
+
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+from scipy import linalg, optimize, special
+
+from markpy.bayes import targets
+from markpy.bayes.defaults import default_prior
+from markpy.data.readers.options import as_list
+from markpy.errors import MarkpyError
+from markpy.inference.effects import Standardised
+from markpy.inference.surface import inverse_root
+from markpy.models.base import Model
+
+
+class Prior:
+    """A user's priors replace the default's margins. The rest keeps the default, given those."""
+
+    def __init__(self, model: Model, priors: Any, order: Any) -> None:
+        compiled, vectors = model._compiled, model._compiled.surface.basis.vectors
+        if any(link.reaches_bounds for link in model._links):
+            raise MarkpyError(
+                "Sampling needs links without bounds. Use logit, probit, loglog or cloglog."
+            )
+        if not isinstance(priors, Mapping | None):
+            raise MarkpyError("priors must be a dict, such as {'phi:mass': Normal(0, 0.1)}.")
+        given = [
+            p
+            for target, prior in (priors or {}).items()
+            for p in targets.pieces(compiled, target, prior)
+        ]
+        self.pieces = [piece._replace(rows=piece.rows @ vectors) for piece in given]
+        self.rows = np.vstack(
+            [np.zeros((0, vectors.shape[1])), *(piece.rows for piece in self.pieces)]
+        )
+        _require_independent(
+            self.rows,
+            "The formula cannot carry these priors: they are on more values than it has free "
+            "coefficients, or two are on one value. Use a fuller formula, or Normal priors on its "
+            "coefficients.",
+        )
+        default = default_prior(model)
+        root = default.rows @ vectors
+        precision, self.mean = root.T @ root, np.linalg.lstsq(root, default.means)[0]
+        margins = self.rows @ np.linalg.solve(precision, self.rows.T)
+        self.precision = precision - self.rows.T @ np.linalg.solve(margins, self.rows)
+
+        bounds = [targets.inequalities(compiled, text) for text in as_list("order", order)]
+        bounds.append(
+            (
+                np.eye(len(vectors))[[e.sd for e in compiled.effects]],
+                np.zeros(len(compiled.effects)),
+            )
+        )
+        rows = np.vstack([rows for rows, _ in bounds]) @ vectors
+        _require_independent(
+            rows,
+            "The formula cannot carry this order: it makes two sides equal, or one constraint "
+            "repeats or contradicts the others.",
+        )
+        sizes = np.linalg.norm(rows, axis=1)
+        self.bounds, self.least = (
+            rows / sizes[:, None],
+            -np.concatenate([at for _, at in bounds]) / sizes,
+        )
+
+    def allows(self, y: np.ndarray) -> bool:
+        return bool((self.bounds @ y > self.least).all())
+
+    def __call__(self, y: np.ndarray) -> tuple[float, np.ndarray]:
+        gradient = self.precision @ (self.mean - y)
+        total = float(gradient @ (y - self.mean)) / 2
+        for piece in self.pieces:
+            value, slope = piece.density(piece.rows @ y + piece.offsets)
+            total, gradient = total + value, gradient + slope @ piece.rows
+        return total, gradient
+
+
+class Posterior:
+    """Samplers move in `w`, which has no bounds and is roughly standard Normal."""
+
+    def __init__(self, model: Model, prior: Prior) -> None:
+        compiled = model._compiled
+        self.prior, self.joint = prior, Standardised(compiled.surface, compiled.effects)
+        self.n_bounds = len(prior.bounds)
+        free = linalg.null_space(prior.bounds) if self.n_bounds else np.eye(len(prior.mean))
+        self._to_y = np.hstack([np.linalg.pinv(prior.bounds), free])
+        self._middle, self._root = (
+            np.r_[np.zeros(self.n_bounds), compiled.surface.centre @ free],
+            np.eye(len(free)),
+        )
+        self._middle[: self.n_bounds] = -0.4
+        self._standardise(bool(len(self.joint.levels)))
+        checked = model._surface_at(self.params(self.y(np.zeros(len(free)))))
+        self.joint = Standardised(checked, compiled.effects)
+
+    def y(self, w: np.ndarray) -> np.ndarray:
+        v = self._middle + self._root @ w
+        v[: self.n_bounds] = self.prior.least + np.logaddexp(0, v[: self.n_bounds])
+        return self._to_y @ v
+
+    def params(self, y: np.ndarray) -> np.ndarray:
+        return self.joint.surface.params(self.joint.x(y))
+
+    def __call__(self, w: np.ndarray) -> tuple[float, np.ndarray]:
+        with np.errstate(all="ignore"):
+            y = self.y(w)
+            point, (value, slope) = self.joint.at(y), self.prior(y)
+            value, slope = value + point.loglike, (slope + point.score) @ self._to_y
+            if self.n_bounds:
+                bounded = (self._middle + self._root @ w)[: self.n_bounds]
+                value += special.log_expit(bounded).sum()
+                slope[: self.n_bounds] = slope[: self.n_bounds] * special.expit(
+                    bounded
+                ) + special.expit(-bounded)
+        return (value, slope @ self._root) if np.isfinite(value + slope.sum()) else (-np.inf, 0 * w)
+
+    def _standardise(self, has_effects: bool) -> None:
+        """Deviations stay as they start, since at the joint mode they would be too large."""
+        held = self.n_bounds * has_effects
+        size, y = len(self._middle), self.y(0 * self._middle)
+        information = self._to_y.T @ self.joint.at(y, information=True).information @ self._to_y
+        moving = np.eye(size)[:, held:]
+
+        def scale_by(curvature: np.ndarray) -> None:
+            self._root = linalg.block_diag(
+                0.5 * np.eye(held), inverse_root(curvature[held:, held:], 0.1)
+            )
+
+        def loss(step: np.ndarray) -> tuple[float, np.ndarray]:
+            value, slope = self(moving @ step)
+            return (
+                (-value, -slope @ moving) if np.isfinite(value) else (1e12 + step @ step, 2 * step)
+            )
+
+        scale_by(information + np.eye(size))
+        found = optimize.minimize(loss, np.zeros(size - held), jac=True, method="L-BFGS-B")
+        self._middle, self._root = self._middle + self._root @ moving @ found.x, np.eye(size)
+        value, slope = self(np.zeros(size))
+        if not np.isfinite(value):
+            raise MarkpyError(
+                "The data are impossible wherever the search began. Check the priors and offsets."
+            )
+        curvature = np.array([slope - self(1e-5 * unit)[1] for unit in np.eye(size)]) / 1e-5
+        scale_by((curvature + curvature.T) / 2)
+
+
+def _require_independent(rows: np.ndarray, problem: str) -> None:
+    sizes = np.linalg.norm(rows, axis=1, keepdims=True)
+    if len(rows) and (not sizes.all() or np.linalg.matrix_rank(rows / sizes, 1e-9) < len(rows)):
+        raise MarkpyError(problem)

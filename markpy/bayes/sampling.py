@@ -1,0 +1,153 @@
+"""Runs the chains, and gathers their draws in ArviZ's structure."""
+
+from functools import partial
+from typing import Any, NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from markpy.bayes import gibbs
+from markpy.bayes.posterior import Posterior, Prior
+from markpy.data.levels import label
+from markpy.errors import MarkpyError, listing, one_of, optional_import, warn, whole_number
+from markpy.inference.estimates import Estimand
+from markpy.inference.jobs import generator, run_jobs
+from markpy.inference.threads import serial_blas
+from markpy.models.base import Model
+from markpy.models.simulation import repeated
+
+_MOST_POINTWISE = 20_000_000
+_LEAST_ESS_PER_CHAIN = 100
+
+
+class Run(NamedTuple):
+    method: str
+    chains: int
+    draws: int
+    tune: int | None
+    seed: Any
+    n_jobs: int | None
+
+
+def sample(model: Model, priors: Any, order: Any, run: Run, pointwise: bool | None) -> Any:
+    if one_of("method", run.method, ("nuts", "gibbs")) == "gibbs":
+        gibbs.require_supported(model)
+    if not len(model._compiled.labels):
+        raise MarkpyError("Every parameter is fixed, so there is nothing to sample.")
+    Prior(model, priors, order)  # its errors come before any work
+    tune = 400 if run.tune is None else whole_number("tune", run.tune, 10)
+    run = run._replace(tune=tune, draws=whole_number("draws", run.draws, 4))
+    arviz, random = optional_import("arviz", "Sampling"), generator(run.seed)
+    seeds = random.integers(2**63, size=whole_number("chains", run.chains, 1)).tolist()
+    chains = list(run_jobs(partial(_chain, model, priors, order, run), seeds, run.n_jobs))
+    params = np.array([params for params, _ in chains])
+    stats = {name: np.array([found[name] for _, found in chains]) for name in chains[0][1]}
+
+    quantities = {name: block.reals for name, block in model._blocks.items()}
+    quantities |= {name: make() for name, make in model._derived().items()}
+    quantities = {name: found for name, found in quantities.items() if not found.is_fixed.all()}
+    posterior = {"coefficients": params}
+    coords, dims = {"coefficient": model._compiled.labels}, {"coefficients": ["coefficient"]}
+    for name, found in quantities.items():
+        values = [
+            _value(found, draw, random)[~found.is_fixed]
+            for draw in params.reshape(-1, params.shape[2])
+        ]
+        posterior[name] = np.reshape(values, (*params.shape[:2], -1))
+        coords[f"{name}_cell"], dims[name] = _names(found.cells[~found.is_fixed]), [f"{name}_cell"]
+    groups = {"posterior": posterior, "sample_stats": stats or None}
+    small = model._study.freq.sum() * params[..., 0].size <= _MOST_POINTWISE
+    if pointwise or (
+        pointwise is None and small and model._can_resample() and not (model._study.freq % 1).any()
+    ):
+        groups["log_likelihood"], dims["history"] = (
+            {"history": _pointwise(model, params)},
+            ["animal"],
+        )
+    result = arviz.from_dict(**groups, coords=coords, dims=dims)
+    result.posterior.attrs.update(formula=model._compiled.formula, sampler=run.method)
+    _diagnose(arviz, result, run)
+    return result
+
+
+def _chain(
+    model: Model, priors: Any, order: Any, run: Run, seed: int
+) -> tuple[np.ndarray, dict[str, np.ndarray]]:
+    assert run.tune is not None
+    with serial_blas():
+        posterior, stats = Posterior(model, Prior(model, priors, order)), {}
+        if run.method == "gibbs":
+            draws = gibbs.gibbs_chain(model, posterior, run.tune + run.draws, generator(seed))[
+                run.tune :
+            ]
+        else:
+            trace = _nuts(posterior, run, seed)
+            draws = np.array([posterior.y(w) for w in trace.posterior["w"].values[0]])
+            kept = ("diverging", "energy", "depth", "n_steps", "step_size")
+            stats = {name: trace.sample_stats[name].values[0] for name in kept}
+    return np.array([posterior.params(y) for y in draws]), stats
+
+
+def _nuts(posterior: Posterior, run: Run, seed: int) -> Any:
+    nutpie = optional_import("nutpie", "Sampling by NUTS")
+    size = len(posterior.prior.mean)
+    compiled = nutpie.compiled_pyfunc.from_pyfunc(
+        size,
+        lambda: posterior.__call__,
+        lambda *seeds: lambda w: {"w": np.array(w)},
+        [np.dtype(float)],
+        [(size,)],
+        ["w"],
+        make_initial_point_fn=lambda seed: generator(seed).normal(size=size),
+    )
+    target = 0.9 if len(posterior.joint.levels) or posterior.prior.pieces else 0.8
+    settings = {"draws": run.draws, "tune": run.tune, "seed": seed, "target_accept": target}
+    return nutpie.sample(
+        compiled, chains=1, cores=1, progress_bar=False, save_warmup=False, **settings
+    )
+
+
+def _value(quantity: Estimand, params: np.ndarray, random: np.random.Generator) -> np.ndarray:
+    value = quantity.value(params)
+    if quantity.own_variance is None:
+        return value
+    unseen, variance = (
+        (value - quantity.least).clip(min=1e-12),
+        quantity.own_variance(params).clip(min=1e-24),
+    )
+    return np.asarray(quantity.least + random.gamma(unseen**2 / variance, variance / unseen))
+
+
+def _names(cells: pd.DataFrame) -> list[str]:
+    rows = cells.to_dict("records") or [{}] * len(cells)
+    return [
+        ", ".join(f"{name}={label(value)}" for name, value in row.items()) or "all" for row in rows
+    ]
+
+
+def _pointwise(model: Model, params: np.ndarray) -> np.ndarray:
+    if not model._can_resample():
+        raise MarkpyError("This likelihood is no sum over animals, so it has no pointwise values.")
+    animals = model._pool.kind[repeated(model._study.freq)]
+    likelihood = model._surface_at(params.mean(axis=(0, 1))).likelihood
+    return np.array([[likelihood.by_record(draw)[animals] for draw in chain] for chain in params])
+
+
+def _diagnose(arviz: Any, result: Any, run: Run) -> None:
+    if run.method == "nuts" and (count := int(result.sample_stats["diverging"].sum())):
+        warn(
+            f"{count} draws diverged, so the posterior may be biased. Raise tune=, or use firmer "
+            "priors."
+        )
+    draws = result.posterior[["coefficients"]]
+    with np.errstate(all="ignore"):
+        ess = arviz.ess(draws)["coefficients"].values
+        r_hat = arviz.rhat(draws)["coefficients"].values if run.chains > 1 else np.ones(len(ess))
+    poor = ~((r_hat <= 1.01) & (ess >= _LEAST_ESS_PER_CHAIN * run.chains))
+    if poor.any():
+        warn(
+            f"The chains mix poorly for {listing(draws['coefficient'].values[poor], 5)}: R-hat is "
+            "up "
+            f"to {r_hat.max():.3f}, and the effective sample size down to {ess.min():.0f}. Take "
+            "more draws."
+        )

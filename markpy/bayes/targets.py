@@ -1,0 +1,205 @@
+"""What a user's prior or constraint is about: linear functions of the coefficients."""
+
+from collections.abc import Iterator, Mapping
+from typing import Any, NamedTuple
+
+import numpy as np
+from scipy import special
+
+from markpy.bayes.distributions import Beta, Dirichlet, InverseGamma, Normal
+from markpy.data.levels import label
+from markpy.errors import MarkpyError, listing, suggestion
+from markpy.formula import frames
+from markpy.formula.evaluate import Evaluator
+from markpy.formula.fixes import matches
+from markpy.formula.grid import Grid
+from markpy.formula.links import LOGIT, Link
+from markpy.formula.nodes import Node
+from markpy.formula.parser import parse
+from markpy.formula.prediction import CellRows
+from markpy.formula.shares import REFERENCE, Multinomial
+from markpy.inference.blocks import Block, Compiled
+
+
+class Piece(NamedTuple):
+    """A density of `rows @ params + offsets`."""
+
+    rows: np.ndarray
+    offsets: np.ndarray
+    kind: str  # "normal", "log variance", "sd" or "shares"
+    constants: tuple[float, ...]  # for shares: each row's weight, and then the reference's
+    link: Link = LOGIT
+
+    def density(self, eta: np.ndarray) -> tuple[float, np.ndarray]:
+        """Its logarithm, and the gradient."""
+        a, b = self.constants[:2]
+        if self.kind == "normal":
+            return float(-((eta[0] - a) ** 2) / (2 * b**2)), (a - eta) / b**2
+        if self.kind == "log variance":
+            return float(-a * eta[0] - b * np.exp(-eta[0])), b * np.exp(-eta) - a
+        if self.kind == "sd":
+            return float(-(2 * a + 1) * np.log(eta[0]) - b / eta[0] ** 2), 2 * b / eta**3 - (
+                2 * a + 1
+            ) / eta
+        if self.link is LOGIT:
+            weights, padded = np.array(self.constants), np.append(eta, 0)
+            logs = padded - np.logaddexp.reduce(padded)
+            return float(weights @ logs), (weights - weights.sum() * np.exp(logs))[:-1]
+        near = eta[0] + np.array([0, 1e-5, -1e-5])
+        real = self.link.inverse(near)
+        logs = (
+            special.xlogy(a - 1, real)
+            + special.xlog1py(b - 1, -real)
+            + np.log(self.link.slope(near))
+        )
+        return float(logs[0]), (logs[1:2] - logs[2]) / 2e-5
+
+
+def pieces(compiled: Compiled, target: str, prior: Any) -> list[Piece]:
+    if not isinstance(prior, Normal | InverseGamma | Beta | Dirichlet) or not isinstance(
+        target, str
+    ):
+        raise MarkpyError(
+            f"priors must map text to distributions of markpy.bayes; it has {target!r}: {prior!r}."
+        )
+    labels = compiled.labels
+    if target in compiled.shown_labels:
+        row = np.eye(len(labels))[[labels.index(target)]]
+        if isinstance(prior, Normal):
+            return [Piece(row, np.zeros(1), "normal", (prior.mean, prior.sd))]
+        if isinstance(prior, InverseGamma) and any(
+            labels[e.sd] == target for e in compiled.effects
+        ):
+            return [Piece(row, np.zeros(1), "sd", (prior.shape, prior.scale))]
+        raise MarkpyError(
+            f"The coefficient {target} takes a Normal prior. Put {prior} on real cells, as in "
+            "'p[time == 3]'."
+        )
+    if ":" in target.partition("[")[0]:
+        raise MarkpyError(
+            f"This model has no coefficient '{target}'.{suggestion(target, labels)} It has "
+            f"{listing(compiled.shown_labels)}."
+        )
+    cells = _Picked(compiled, _one(target))
+    found = {(p.rows.tobytes(), p.offsets.tobytes(), p.constants): p for p in cells.pieces(prior)}
+    return list(found.values())
+
+
+def inequalities(compiled: Compiled, text: str) -> tuple[np.ndarray, np.ndarray]:
+    """Rows and offsets whose value must be positive."""
+    node = _one(text)
+    if node.kind != "operator" or node.value not in ("<", ">", "<=", ">="):
+        raise node.error("Write an order as 'p[stratum == 1] < p[stratum == 2]'.")
+    low, high = (
+        _Picked(compiled, side) for side in node.args[:: 1 if node.value[0] == "<" else -1]
+    )
+    below, above = low.predictors(), high.predictors()
+    if low.block.response.link is not high.block.response.link or (
+        len(below) != len(above) and min(len(below), len(above)) > 1
+    ):
+        raise node.error("The two sides must have one link, and pick equally many cells.")
+    if isinstance(low.block.response, Multinomial) or isinstance(high.block.response, Multinomial):
+        one_row = low.rows.matrix.shape == high.rows.matrix.shape and np.array_equal(
+            low.rows.matrix, high.rows.matrix
+        )
+        if not one_row:
+            below, above = low.log_odds(), high.log_odds()
+    gaps = np.unique(above - below, axis=0)
+    return gaps[:, :-1], gaps[:, -1]
+
+
+def _one(text: Any) -> Node:
+    nodes = parse(text) if isinstance(text, str) else []
+    if len(nodes) != 1:
+        raise MarkpyError(f"{text!r} must be text that makes one statement.")
+    return nodes[0]
+
+
+class _Picked:
+    """The free cells that `p[time == 3]` picks."""
+
+    def __init__(self, compiled: Compiled, node: Node) -> None:
+        named, *conditions = node.args if node.kind == "index" else (node,)
+        self.node, self.size = node, len(compiled.labels)
+        self.block: Block = compiled.block(str(named))
+        design = self.block.design
+        if design.individual or any(
+            effect.parameter == self.block.name for effect in compiled.effects
+        ):
+            raise self.cannot(
+                "it has an individual covariate or a random effect. Put Normal priors on its "
+                "coefficients"
+            )
+        frame, size = frames.reported_cells(
+            Grid(design.study, design.parameter, design.expressions + conditions)
+        )
+        every = CellRows.of(design, frame, size)
+        picked = matches(conditions, Evaluator(frame, dict(design.learned))) & ~every.is_fixed
+        if not picked.any():
+            raise node.error(
+                f"This matches no free cell of {self.block.name}. Check it against design_data()."
+            )
+        self.rows = CellRows(*(getattr(every, name)[picked] for name in vars(every)))
+        self.left_out = CellRows(
+            *(getattr(every, name)[~picked & ~every.is_fixed] for name in vars(every))
+        )
+
+    def cannot(self, reason: str) -> MarkpyError:
+        return self.node.error(
+            f"The formula of {self.block.name} cannot carry this prior: {reason}."
+        )
+
+    def whole(self, matrix: np.ndarray) -> np.ndarray:
+        rows = np.zeros((len(matrix), self.size))
+        rows[:, self.block.coefficients] = matrix
+        return rows
+
+    def predictors(self) -> np.ndarray:
+        """With the offsets as a last column."""
+        rows = self.rows
+        return np.column_stack([self.whole(rows.picked(rows.matrix)), rows.picked(rows.offset)])
+
+    def log_odds(self) -> np.ndarray:
+        rows = self.rows
+        if ((~(rows.fixed >= 0)).sum(axis=1) > 2).any() or (rows.fixed > 0).any():
+            raise self.cannot(
+                "with three or more states, only moves out of one state can be ordered"
+            )
+        both = np.column_stack([self.whole(rows.matrix.sum(axis=1)), rows.offset.sum(axis=1)])
+        return both * np.where(rows.picked(rows.fixed) == REFERENCE, -1, 1)[:, None]
+
+    def pieces(self, prior: Any) -> Iterator[Piece]:
+        rows, parameter, link = self.rows, self.block.design.parameter, self.block.response.link
+        is_share = parameter.reference is not None
+        others = {row.tobytes() for row in self.left_out.picked(self.left_out.matrix) if row.any()}
+        if not is_share and any(row.tobytes() in others for row in rows.picked(rows.matrix)):
+            raise self.cannot("it gives other cells the same value as these")
+        for matrix, offset, fixed, pick in zip(
+            rows.matrix, rows.offset, rows.fixed, rows.pick, strict=True
+        ):
+            free = np.isnan(fixed)
+            place = (self.whole(matrix[free]), offset[free])
+            if isinstance(prior, InverseGamma) and self.block.name.endswith(("variance", "error")):
+                yield Piece(*place, "log variance", (prior.shape, prior.scale))
+            elif isinstance(prior, Beta) and parameter.is_probability and free.sum() == 1:
+                yield Piece(*place, "shares", (prior.a, prior.b)[:: 1 if free[pick] else -1], link)
+            elif isinstance(prior, Dirichlet) and isinstance(self.block.response, Multinomial):
+                weights = self._weights(prior, ~(fixed >= 0))
+                yield Piece(*place, "shares", (*weights[free], *weights[fixed == REFERENCE]))
+            else:
+                raise self.cannot(
+                    "a probability takes Beta, three or more shares Dirichlet, and a variance "
+                    "InverseGamma"
+                )
+
+    def _weights(self, prior: Dirichlet, sharing: np.ndarray) -> np.ndarray:
+        axis, given = self.block.design.parameter.axes[-1], prior.weights
+        names = np.array([label(level) for level in axis.variables[axis.name].levels])[sharing]  # type: ignore[union-attr]
+        if isinstance(given, Mapping):
+            named = {label(key): weight for key, weight in given.items()}
+            given = [named[name] for name in names] if set(named) == set(names) else []
+        if np.ndim(given) and len(given) != len(names):
+            raise self.node.error(f"The Dirichlet needs a weight for each of {listing(names)}.")
+        weights = np.zeros(len(sharing))
+        weights[sharing] = given
+        return weights
