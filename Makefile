@@ -1,6 +1,6 @@
 PYTHON ?= python3
 BIN := .venv/bin
-KERNELS := $(wildcard markpy/_cython/*.pyx markpy/_cython/*.pxd)
+KERNELS := $(wildcard markpy/_cython/*.pyx markpy/_cython/*.pxd markpy/_cython/*.h)
 
 .PHONY: demo test lint bench
 

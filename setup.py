@@ -14,7 +14,12 @@ FLAGS = [] if sys.platform == "win32" else ["-O3", "-g0", "-ffp-contract=off"]
 setup(
     ext_modules=cythonize(
         [
-            Extension(f"markpy._cython.{path.stem}", [path.as_posix()], extra_compile_args=FLAGS)
+            Extension(
+                f"markpy._cython.{path.stem}",
+                [path.as_posix()],
+                ["markpy/_cython"],
+                extra_compile_args=FLAGS,
+            )
             for path in sorted(Path("markpy/_cython").glob("*.pyx"))
         ],
         build_dir="build/checked" if CHECKED else "build/cython",

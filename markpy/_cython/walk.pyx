@@ -10,11 +10,12 @@ import numpy as np
 
 cimport cython
 from libc.math cimport INFINITY, ceil, exp, fabs, floor, log
+from libc.string cimport memset
 
 cdef double ROOT_TWO_PI = 2.5066282746310002
 # Steps are cut off at a few standard deviations. If what is left of a chain's probability is less
 # than SLIGHT, as after an outlier, the cut could matter, and the chain is redone out to FAR.
-cdef double SLIGHT = 1e-4, FAR = 37, NEGLIGIBLE = 1e-15
+cdef double SLIGHT = 1e-4, FAR = 37, NEGLIGIBLE = 1e-13
 
 
 cdef struct Row:
@@ -23,20 +24,12 @@ cdef struct Row:
     Py_ssize_t first, count
 
 
-cdef inline double dot(const double *x, const double *y, Py_ssize_t count) noexcept nogil:
-    # Separate sums, since the compiler may not reorder a single one.
-    cdef double a = 0, b = 0, c = 0, d = 0
-    cdef Py_ssize_t j = 0
-    while j + 4 <= count:
-        a += x[j] * y[j]
-        b += x[j + 1] * y[j + 1]
-        c += x[j + 2] * y[j + 2]
-        d += x[j + 3] * y[j + 3]
-        j += 4
-    while j < count:
-        a += x[j] * y[j]
-        j += 1
-    return (a + b) + (c + d)
+cdef extern from "lanes.h" nogil:
+    double dot(const double *x, const double *y, Py_ssize_t count)
+    void send(
+        const double *steps, const double *later, const double *z, double mean, double share,
+        double *onward, Py_ssize_t count, double *moments,
+    )
 
 
 cdef inline void bell(double start, double step, Py_ssize_t count, double *out) noexcept nogil:
@@ -56,17 +49,21 @@ cdef class Walk:
 
     cdef const int[::1] begin, station, following, entry_begin, entry_visits
     cdef const unsigned char[::1] may_die, is_grid
-    cdef const double[::1] spacing, z, lift, emission, entry, phi, mean, sd
+    cdef const double[::1] spacing, z, lift, emission, entry, phi, mean, sd, peak
+    cdef const double[::1] nearest, furthest  # per station: the least and the most that a step moves
     cdef double reach, trim
     # Per visit: the chance of its event and all that follows is beta[at + node] * exp(scale).
     cdef Py_ssize_t[::1] low, high, at, pending
     cdef double[::1] beta, scale, norm, onward, scratch, line
     cdef unsigned char[::1] wide
     cdef Py_ssize_t used
-    # Rows from grid to grid, kept for stations that are visited often.
+    # Rows from grid to grid, kept for stations that are visited often. They are padded with zeros
+    # to one length, since loops of changing length take several times as long.
     cdef const Py_ssize_t[::1] kept_at
-    cdef Py_ssize_t[::1] kept_first, kept_count
+    cdef Py_ssize_t[::1] kept_first
+    cdef signed char[::1] is_kept  # per station; -1 until it is first needed
     cdef double[:, ::1] kept
+    cdef double[::1] padded, arriving, ramp
     cdef double[::1] totals
     cdef readonly object loglike
 
@@ -76,7 +73,10 @@ cdef class Walk:
         self.is_grid, self.begin, self.spacing = route.is_grid, nodes.begin, nodes.spacing
         self.z, self.reach, self.trim = nodes.z, nodes.reach, exp(-nodes.reach ** 2 / 2 - 2)
         self.lift, self.emission, self.entry = lift, emission, entry
-        self.phi, self.mean, self.sd = phi, mean, sd
+        self.phi, self.mean, self.sd, self.peak = phi, mean, sd, phi / (ROOT_TWO_PI * sd)
+        starts = nodes.begin[: len(nodes.begin) - 1]
+        self.nearest = np.minimum.reduceat(mean - nodes.z - nodes.reach * sd, starts)
+        self.furthest = np.maximum.reduceat(mean - nodes.z + nodes.reach * sd, starts)
         cdef Py_ssize_t v, i, n_visits = len(route.station), n_records = len(route.entry_begin) - 1
         self.low, self.high, self.at, self.pending = np.zeros((4, n_visits), np.intp)
         self.scale, self.norm, self.onward = np.zeros((3, n_visits))
@@ -84,8 +84,10 @@ cdef class Walk:
         self.beta = np.empty(2 * nodes.visited + 1)  # a visit is redone once at most
         self.scratch, self.line = np.empty((2, nodes.most))
         self.kept_at = nodes.kept_at
-        self.kept_first, self.kept_count = np.full((2, nodes.n_kept), -1, np.intp)
-        self.kept = np.empty((nodes.n_kept, nodes.band))
+        self.kept_first, self.kept = np.zeros(nodes.n_kept + 1, np.intp), np.zeros((nodes.n_kept + 1, nodes.band))
+        self.is_kept = np.full(len(nodes.kept_at), -1, np.int8)
+        self.padded, self.arriving = np.zeros((2, nodes.most + nodes.band))
+        self.ramp = np.arange(float(nodes.band))
         self.loglike = np.empty(n_records)
         self.totals = self.loglike
         with nogil:
@@ -122,30 +124,31 @@ cdef class Walk:
 
     cdef inline Row row(self, Py_ssize_t v, Py_ssize_t g) noexcept nogil:
         cdef Py_ssize_t n = self.following[v], source = self.station[v], target = self.station[n]
-        cdef Py_ssize_t low = self.low[n], high = self.high[n], k, first
-        cdef Row row = Row(&self.line[0], low, high - low)
+        cdef Py_ssize_t low = self.low[n], high = self.high[n]
         if self.is_exact(source) and self.is_exact(target):  # its exponent goes into the scale
             self.line[0] = 1
-            return row
-        if self.wide[v]:
-            return self.fresh_row(g, target, FAR, low, high, &self.line[0])
-        if not (
-            self.is_grid[target]
-            and self.kept_at[source] >= 0
-            and 2 * self.reach * self.sd[g] < (self.kept.shape[1] - 2) * self.spacing[target]
-        ):
-            return self.fresh_row(g, target, self.reach, low, high, &self.line[0])
-        k = self.kept_at[source] + g - self.begin[source]
-        if self.kept_count[k] < 0:  # all grids of one time have the same nodes
-            row = self.fresh_row(
-                g, target, self.reach, self.begin[target], self.begin[target + 1], &self.kept[k, 0]
-            )
-            self.kept_first[k], self.kept_count[k] = row.first - self.begin[target], row.count
-        first = self.begin[target] + self.kept_first[k]
-        row.first = max(first, low)
-        row.count = min(first + self.kept_count[k], high) - row.first
-        row.values = &self.kept[k, 0] + (row.first - first)
-        return row
+            return Row(&self.line[0], low, high - low)
+        return self.fresh_row(g, target, FAR if self.wide[v] else self.reach, low, high, &self.line[0])
+
+    cdef bint uses_kept(self, Py_ssize_t v) noexcept nogil:
+        """If so, `padded` now holds the following visit's values, over its whole grid."""
+        cdef Py_ssize_t n = self.following[v], source = self.station[v], g, k
+        if n < 0 or self.wide[v] or self.kept_at[source] < 0 or not self.is_grid[self.station[n]]:
+            return False
+        cdef Py_ssize_t target = self.station[n], low = self.begin[target], high = self.begin[target + 1]
+        if self.is_kept[source] < 0:  # all grids of one time have the same nodes
+            self.is_kept[source] = True
+            for g in range(self.begin[source], self.begin[source + 1]):
+                if not 2 * self.reach * self.sd[g] < (self.kept.shape[1] - 2) * self.spacing[target]:
+                    self.is_kept[source] = False
+                    break
+                k = self.kept_at[source] + g - self.begin[source]
+                self.kept_first[k] = self.fresh_row(g, target, self.reach, low, high, &self.kept[k, 0]).first - low
+        if self.is_kept[source]:
+            memset(&self.padded[0], 0, self.padded.shape[0] * sizeof(double))
+            for g in range(self.low[n], self.high[n]):
+                self.padded[g - low] = self.beta[self.at[n] + g]
+        return self.is_kept[source]
 
     cdef double step_back(self, Py_ssize_t v) noexcept nogil:
         """Returns how far this visit's steps overlap with what follows; about 1 is full."""
@@ -154,7 +157,14 @@ cdef class Walk:
         cdef double *out = &self.scratch[0] - low
         cdef double scale = 0, onward = 1, overlap = 0, largest = 0, total, bottom = 0, top = 0
         cdef double reach = FAR if self.wide[v] else self.reach
-        cdef bint dies = False
+        cdef bint dies = False, kept = self.uses_kept(v)
+        cdef Py_ssize_t k = self.kept_at[s] - low, band = self.kept.shape[1]
+        cdef const double *emission = &self.emission[0]
+        cdef const double *peak = &self.peak[0]
+        cdef const double *rows = &self.kept[0, 0]
+        cdef const double *padded = &self.padded[0]
+        cdef const Py_ssize_t *kept_first = &self.kept_first[0]
+        cdef double ends[2]
         cdef Row row
         if n >= 0:
             scale = self.scale[n]
@@ -166,15 +176,28 @@ cdef class Walk:
                 dies |= self.phi[g] < 1
             if dies:
                 scale, onward = 0, exp(scale)
+        if n >= 0 and not dies and not self.wide[v] and self.spacing[s] > 0:
+            # Only the nodes whose steps can reach what follows. NaN leaves the ends as they are.
+            ends[0] = (bottom - self.furthest[s] - self.z[low]) / self.spacing[s]
+            ends[1] = (top - self.nearest[s] - self.z[low]) / self.spacing[s] + 1
+            if 1 < ends[1] < high - low:
+                high = low + <Py_ssize_t> ends[1]
+            if 0 < ends[0] < high - low - 1:
+                low += <Py_ssize_t> ends[0]
         for g in range(low, high):
             total = n < 0
-            if n >= 0 and bottom - reach * self.sd[g] < self.mean[g] < top + reach * self.sd[g]:
+            if kept:
+                total = dot(rows + (k + g) * band, padded + kept_first[k + g], band)
+            elif n >= 0 and bottom - reach * self.sd[g] < self.mean[g] < top + reach * self.sd[g]:
                 row = self.row(v, g)
                 total = dot(row.values, &self.beta[0] + self.at[n] + row.first, row.count)
-                overlap = max(overlap, total * self.emission[g])
-                total *= self.phi[g] * onward / (ROOT_TWO_PI * self.sd[g])
-            out[g] = self.emission[g] * (total + (1 - self.phi[g] if dies else 0))
-            largest = max(largest, out[g])
+            total *= emission[g]
+            overlap = max(overlap, total)
+            if n >= 0:
+                total *= peak[g] * onward
+            if dies:
+                total += emission[g] * (1 - self.phi[g])
+            out[g], largest = total, max(largest, total)
         if not self.wide[v] and not dies:
             while high > low + 1 and out[high - 1] <= self.trim * largest:
                 high -= 1
@@ -246,38 +269,61 @@ cdef class Walk:
         return result
 
     cdef void step_forward(self, Py_ssize_t v, double *flows, double[:, ::1] counts) noexcept nogil:
-        cdef Py_ssize_t n = self.following[v], g, j
+        cdef Py_ssize_t n = self.following[v], s = self.station[v], g, first, start = 0
+        cdef Py_ssize_t k = self.kept_at[s] - self.begin[s], band = self.kept.shape[1]
         cdef const double *flow = flows + self.at[v]
         cdef const double *beta = &self.beta[0] + self.at[v]
-        cdef const double *later
-        cdef const double *z
-        cdef double *onward
-        cdef double least = 0, share, moved, residual, total, first, second, mean
+        cdef double moments[3]
+        cdef double least = 0, share, unit = 1, per_unit = 1
         cdef Row row
         for g in range(self.low[v], self.high[v]):
-            least += NEGLIGIBLE * fabs(flow[g] * beta[g])
+            least += fabs(flow[g] * beta[g])
+        if least == 0:
+            return
+        least *= NEGLIGIBLE
+        cdef bint kept = self.uses_kept(v)
+        if kept:
+            start, unit = self.begin[self.station[n]], self.spacing[self.station[n]]
+            per_unit = 1 / unit
+            memset(&self.arriving[0], 0, self.arriving.shape[0] * sizeof(double))
+        cdef double *present = &counts[1, 0]
+        cdef double *survived = &counts[2, 0]
+        cdef double *residuals = &counts[4, 0]
+        cdef double *squares = &counts[5, 0]
+        cdef double norm = self.norm[v], onward = self.onward[v]
+        cdef bint may_die = self.may_die[v]
         for g in range(self.low[v], self.high[v]):
-            if not fabs(flow[g] * beta[g]) > least:
+            share = flow[g] * beta[g]
+            if not fabs(share) > least:
                 continue
-            counts[1, g] += flow[g] * beta[g]
+            present[g] += share
             if n < 0:
                 continue
-            share = flow[g] * (self.emission[g] * self.norm[v])
-            counts[3, g] += share * (1 - self.phi[g]) * self.may_die[v]
-            share *= self.phi[g] * self.onward[v] / (ROOT_TWO_PI * self.sd[g])
-            row, mean = self.row(v, g), self.mean[g]
-            later, onward = &self.beta[0] + self.at[n] + row.first, flows + self.at[n] + row.first
-            z, total, first, second = &self.z[0] + row.first, 0, 0, 0
-            for j in range(row.count):
-                onward[j] += share * row.values[j]
-            for j in range(row.count):
-                moved, residual = row.values[j] * later[j], z[j] - mean
-                total += moved
-                first += moved * residual
-                second += moved * residual * residual
-            counts[2, g] += share * total
-            counts[4, g] += share * first
-            counts[5, g] += share * second
+            share = flow[g] * (self.emission[g] * norm)
+            if may_die:
+                counts[3, g] += share * (1 - self.phi[g])
+            share *= self.peak[g] * onward
+            if kept:
+                first = self.kept_first[k + g]
+                send(
+                    &self.kept[k + g, 0], &self.padded[first], &self.ramp[0],
+                    (self.mean[g] - self.z[start + first]) * per_unit, share,
+                    &self.arriving[first], band, moments,
+                )
+            else:
+                row = self.row(v, g)
+                first = self.at[n] + row.first
+                send(
+                    row.values, &self.beta[0] + first, &self.z[0] + row.first, self.mean[g], share,
+                    flows + first, row.count, moments,
+                )
+            survived[g] += share * moments[0]
+            share *= unit
+            residuals[g] += share * moments[1]
+            squares[g] += share * moments[2] * unit
+        if kept:
+            for g in range(self.low[n], self.high[n]):
+                flows[self.at[n] + g] += self.arriving[g - start]
 
     def draw(self, const Py_ssize_t[::1] records, const double[:, ::1] uniforms):
         """A random path for each of `records`: its counts as in `expect`, and its nodes in order
@@ -332,7 +378,7 @@ cdef class Walk:
         left -= share * (1 - self.phi[g]) * self.may_die[v]
         if left < 0:
             return -1
-        share *= self.phi[g] * self.onward[v] / (ROOT_TWO_PI * self.sd[g])
+        share *= self.peak[g] * self.onward[v]
         row = self.row(v, g)
         for j in range(row.count):
             chance = share * row.values[j] * self.beta[self.at[n] + row.first + j]

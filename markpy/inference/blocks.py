@@ -7,6 +7,7 @@ from typing import Any
 
 import numpy as np
 
+from markpy.data.distinct import distinct_rows
 from markpy.formula import frames
 from markpy.formula.design import Design, Points
 from markpy.formula.prediction import CellRows
@@ -17,7 +18,7 @@ from markpy.inference.effects import Effect
 from markpy.inference.estimates import Estimand
 from markpy.inference.normal import Linear
 from markpy.inference.surface import Surface
-from markpy.inference.tables import LinearTable
+from markpy.inference.tables import LinearTable, linear_table
 
 
 @dataclass(frozen=True, eq=False)
@@ -35,6 +36,13 @@ class Block:
 
     def table(self, records: np.ndarray) -> tuple[LinearTable, np.ndarray]:
         """The table for these records, and each record's row in it."""
+        kind = np.arange(len(records))
+        if self.design.individual:  # animals that this formula cannot tell apart share a row
+            examples, alike = distinct_rows(
+                [key[records] for key in self.design.pooling_keys()], len(records)
+            )
+            if len(examples) < 0.8 * len(records):
+                records, kind = records[examples], alike
         layout, parameter = self.design.layout(records), self.design.parameter
         fixed = layout.fixed
         if parameter.reference is not None:
@@ -42,7 +50,9 @@ class Block:
         if parameter.absent is not None:
             fixed = np.where(parameter.absent, 0.0, np.nan if fixed is None else fixed)
         assert isinstance(self.response, Response)
-        return LinearTable(layout.predictor, self.response, fixed, self.coefficients), layout.rows
+        return linear_table(layout.predictor, self.response, fixed, self.coefficients), layout.rows[
+            kind
+        ]
 
     def table_at(self, points: Points, lengths: np.ndarray | None = None) -> LinearTable:
         """A probability's table at a list of points, over intervals of these lengths."""

@@ -79,7 +79,9 @@ class Likelihood:
         return Evaluation(-np.inf if np.isnan(loglike) else loglike + self.constant, score, matrix)
 
     def by_record(self, params: np.ndarray) -> np.ndarray:
-        return np.concatenate(self.map(params, lambda step: step.by_record))
+        # Kernels skip the counts of a record that has no weight.
+        idle = self.changed(lambda _, chunk: replace(chunk, weights=0 * chunk.weights))
+        return np.concatenate(idle.map(params, lambda step: step.by_record))
 
     def violated(self, params: np.ndarray) -> list[Constraint]:
         found = self.map(params, lambda step: _violated(params, step))

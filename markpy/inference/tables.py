@@ -6,11 +6,14 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from markpy._cython.rows import add_residuals, logistic
+from markpy.formula.links import LOGIT
 from markpy.formula.predictor import Predictor
-from markpy.formula.responses import MARGIN, Response, Values
+from markpy.formula.responses import MARGIN, Binomial, Response, Values
 from markpy.formula.values import reduce_to
 
 _AT_BOUND = 1e-5
+_LARGEST_EXPONENT = 300
 
 
 class Constraint(NamedTuple):
@@ -108,3 +111,61 @@ class LinearTable(Table):
     def _add_gram(self, weights: np.ndarray, values: Values, matrix: np.ndarray) -> None:
         gram = self.predictor.gram(reduce_to(weights, values.eta.shape))
         matrix[self.coefficients, self.coefficients] += gram
+
+
+class AdditiveLogitTable(LinearTable):
+    """The same numbers, faster, where an animal's own covariates add to its class's predictor.
+
+    It takes one exponential per animal, in place of one per cell.
+    """
+
+    @staticmethod
+    def suits(predictor: Predictor, response: Response, fixed: np.ndarray | None) -> bool:
+        is_logit = (
+            isinstance(response, Binomial) and response.link is LOGIT and response.power is None
+        )
+        adds = predictor.own is not None and not predictor.crossed and not predictor.n_offsets
+        return (
+            is_logit and adds and fixed is None and predictor.shape[1:] == predictor.index.shape[1:]
+        )
+
+    def values(self, params: np.ndarray) -> Values:
+        found, beta = self.predictor, -params[self.coefficients]
+        shared, own = (
+            found.plain.matrix @ beta[found.plain.columns],
+            found.own @ beta[found.own_columns],
+        )
+        if max(shared.max(), -shared.min(), own.max(), -own.min()) > _LARGEST_EXPONENT:
+            return super().values(params)
+        table = np.empty(found.shape)
+        odds = np.exp(shared)[found.index].reshape(len(found.index), -1)
+        logistic(odds, self._classes, np.exp(own), table.reshape(len(table), -1))
+        return Values(table, None, table, table)  # with this link, only the shape of eta is read
+
+    def add_score(self, values: Values, counts: np.ndarray, score: np.ndarray) -> None:
+        found, size, own = self.predictor, len(values.table), score[self.coefficients]
+        by_class, by_row = np.zeros((len(found.index), found.index[0].size)), np.empty(size)
+        add_residuals(
+            counts.reshape(2, size, -1),
+            values.table.reshape(size, -1),
+            self._classes,
+            by_class,
+            by_row,
+        )
+        by_cell = np.bincount(found.index.ravel(), by_class.ravel(), len(found.plain.matrix))
+        own[found.plain.columns] += by_cell @ found.plain.matrix
+        own[found.own_columns] += by_row @ found.own
+
+    @property
+    def _classes(self) -> np.ndarray:
+        assert self.predictor.classes is not None
+        return self.predictor.classes
+
+
+def linear_table(
+    predictor: Predictor, response: Response, fixed: np.ndarray | None, coefficients: slice
+) -> LinearTable:
+    kind = (
+        AdditiveLogitTable if AdditiveLogitTable.suits(predictor, response, fixed) else LinearTable
+    )
+    return kind(predictor, response, fixed, coefficients)

@@ -6,7 +6,7 @@ from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager
 from functools import cache
-from typing import TypeVar
+from typing import Any, TypeVar
 
 from threadpoolctl import ThreadpoolController
 
@@ -33,7 +33,26 @@ def thread_count() -> int:
 def in_parallel(function: Callable[[T], R], items: Sequence[T]) -> list[R]:
     if len(items) < 2 or getattr(_local, "alone", False) or (count := thread_count()) == 1:
         return [function(item) for item in items]
-    return list(_pool(os.getpid(), count).map(function, items))
+    results: list[Any] = [None] * len(items)
+    waiting = list(range(len(items)))[::-1]
+
+    def work() -> None:
+        try:
+            while True:
+                try:
+                    at = waiting.pop()
+                except IndexError:
+                    return
+                results[at] = function(items[at])
+        finally:  # after an error or Ctrl-C, the other threads stop too
+            waiting.clear()
+
+    helpers = [_pool(os.getpid(), count).submit(work) for _ in range(min(count, len(items)) - 1)]
+    work()
+    for helper in helpers:
+        if not helper.cancel():
+            helper.result()
+    return results
 
 
 @contextmanager

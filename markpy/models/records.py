@@ -14,7 +14,7 @@ from markpy.formula.design import Design
 from markpy.formula.variables import Scope, group_factor
 
 # A chunk's tables should fit in a core's cache. Its size never depends on the number of threads.
-_CELLS_PER_CHUNK = 2**16
+_CELLS_PER_CHUNK = 2**17
 
 
 @dataclass(frozen=True, eq=False)

@@ -103,6 +103,7 @@ class Nodes:
         reach = 7 + mesh.level / 2
         lengths = study.intervals[study.intervals > 0]
         band = int((2 * reach * mesh.most_sd * np.sqrt(lengths) / by_session[1:]).max()) + 3
+        band += -band % 4
         kept = sizes * route.is_grid * (np.bincount(route.station) > 2)
         kept[kept.cumsum() * float(band) > _MOST_KEPT] = 0
         kept_at = np.where(kept > 0, kept.cumsum() - kept, -1).astype(np.intp)

@@ -1,0 +1,61 @@
+/* The drift kernel's inner loops, written as four separate sums.
+
+   A compiler may not reorder one sum, but it can run these side by side. The order of every
+   addition is fixed, so the result is the same whichever instructions it picks. */
+
+/* Where the loader can choose by processor, a copy with wider instructions is built too. */
+#if defined(__x86_64__) && defined(__GLIBC__) && !defined(__clang__) && !defined(__SANITIZE_ADDRESS__)
+#define WIDE __attribute__((target_clones("avx2", "default")))
+#else
+#define WIDE
+#endif
+
+#if defined(__GNUC__) && !defined(MARKPY_PLAIN_LOOPS)
+typedef double lanes __attribute__((vector_size(32), aligned(8), may_alias));
+#define EACH_LANE
+#define AT(x) (*(lanes *) (x))
+#else
+#define EACH_LANE for (int lane = 0; lane < 4; lane++)
+#define AT(x) (x)[lane]
+#endif
+#define SUM(x) (((x)[0] + (x)[2]) + ((x)[1] + (x)[3]))
+
+WIDE static double dot(const double *x, const double *y, Py_ssize_t count) {
+    double sums[4] = {0};
+    Py_ssize_t j = 0;
+    for (; j + 4 <= count; j += 4) {
+        EACH_LANE AT(sums) += AT(x + j) * AT(y + j);
+    }
+    double total = SUM(sums);
+    for (; j < count; j++) total += x[j] * y[j];
+    return total;
+}
+
+/* Adds a node's share to the nodes that it steps to. `moments` gets the steps' total weight, and
+   their weighted residual and squared residual. */
+WIDE static void send(
+    const double *steps, const double *later, const double *z, double mean, double share,
+    double *onward, Py_ssize_t count, double *moments
+) {
+    double total[4] = {0}, first[4] = {0}, second[4] = {0}, moved[4], residual[4];
+    Py_ssize_t j = 0;
+    for (; j + 4 <= count; j += 4) {
+        EACH_LANE {
+            AT(moved) = AT(steps + j) * AT(later + j);
+            AT(residual) = AT(z + j) - mean;
+            AT(total) += AT(moved);
+            AT(moved) *= AT(residual);
+            AT(first) += AT(moved);
+            AT(second) += AT(moved) * AT(residual);
+            AT(onward + j) += share * AT(steps + j);
+        }
+    }
+    moments[0] = SUM(total), moments[1] = SUM(first), moments[2] = SUM(second);
+    for (; j < count; j++) {
+        double weight = steps[j] * later[j], distance = z[j] - mean;
+        onward[j] += share * steps[j];
+        moments[0] += weight;
+        moments[1] += weight * distance;
+        moments[2] += weight * distance * distance;
+    }
+}

@@ -1,0 +1,80 @@
+"""Workers change nothing but the time taken."""
+
+import os
+import signal
+import subprocess
+import sys
+import threading
+
+import joblib
+import pandas as pd
+import pytest
+from distributed import Client, LocalCluster
+
+import markpy as mp
+from markpy.inference import jobs, threads
+
+MODELS = {"phi": ["1", "time", "mass", "sex * time"], "p": ["1", "sex", "nothing"]}
+pytestmark = pytest.mark.filterwarnings("ignore::markpy.errors.MarkpyWarning")
+
+
+def results(n_jobs):
+    table = mp.select(mp.example("simulated-birds"), MODELS, n_jobs=n_jobs, progress=False)
+    return [table.to_frame(), table.average(), table.best.bootstrap(8, n_jobs=n_jobs).params]
+
+
+def assert_same(found):
+    for serial, parallel in zip(results(None), found, strict=True):
+        pd.testing.assert_frame_equal(serial, parallel, check_exact=True)
+
+
+def test_local_workers():
+    assert_same(results(2))
+
+
+def test_a_dask_cluster_that_loses_a_worker(monkeypatch):
+    options = {"host": "127.0.0.1", "dashboard_address": None, "threads_per_worker": 1}
+    with LocalCluster(n_workers=2, processes=True, **options) as cluster, Client(cluster) as client:
+        workers = list(client.run(os.getpid).values())
+        with joblib.parallel_config(backend="dask"):
+            assert_same(results(-1))
+
+            def with_a_death(*arguments):
+                for number, result in enumerate(jobs.run_jobs(*arguments)):
+                    if number == 0:
+                        os.kill(workers[0], signal.SIGKILL)
+                    yield result
+
+            monkeypatch.setattr(sys.modules["markpy.selection.select"], "run_jobs", with_a_death)
+            found = results(-1)
+        assert workers[0] not in client.run(os.getpid).values()
+    monkeypatch.undo()
+    assert_same(found)
+
+
+def test_a_worker_keeps_to_one_thread(monkeypatch):
+    monkeypatch.setenv("MARKPY_THREADS", "4")
+
+    def used(_):
+        return len(set(threads.in_parallel(lambda _: threading.get_ident(), range(500))))
+
+    with joblib.parallel_config(backend="threading"):
+        assert list(jobs.run_jobs(used, range(2), 2)) == [1, 1]
+
+
+@pytest.mark.skipif(os.name == "nt", reason="sends a POSIX signal")
+def test_ctrl_c_ends_a_fit_that_would_not():
+    code = (
+        "import markpy as mp, signal; signal.signal(signal.SIGINT, signal.default_int_handler)\n"
+        "model = mp.Drift('phi ~ mass', mp.example('simulated-voles')); print(flush=True)\n"
+        "model.fit(restarts=10**9)"
+    )
+    with subprocess.Popen(
+        [sys.executable, "-c", code], stdout=subprocess.PIPE, stderr=subprocess.PIPE
+    ) as child:
+        try:
+            child.stdout.readline()
+            child.send_signal(signal.SIGINT)
+            assert b"KeyboardInterrupt" in child.communicate(timeout=120)[1]
+        finally:
+            child.kill()
