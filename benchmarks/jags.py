@@ -43,7 +43,8 @@ def drift(table: pd.DataFrame, burn: int, draws: int) -> tuple[pd.DataFrame, flo
     data = {name: values[used] for name, values in data.items()}
     data |= {"N": used.sum(), "T": len(times), "centre": centre, "spread": spread}
     monitors = "".join(f"monitor {name}\n" for name in ("a", "b", "mu", "tau"))
-    script = f'model in "m"\ndata in "d"\ncompile\nparameters in "i"\ninitialize\nupdate {burn}\n{monitors}update {draws}\ncoda *\n'
+    script = 'model in "m"\ndata in "d"\ncompile\nparameters in "i"\ninitialize\n'
+    script += f"update {burn}\n{monitors}update {draws}\ncoda *\n"
     with tempfile.TemporaryDirectory() as name:
         folder = Path(name)
         seed = '.RNG.name <- "base::Mersenne-Twister"\n.RNG.seed <- 1\n'

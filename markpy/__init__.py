@@ -7,13 +7,17 @@ from typing import TYPE_CHECKING, Any
 __version__ = "0.1.0"
 __all__ = [
     "CJS",
+    "POPAN",
     "ArnasonSchwarz",
+    "Closed",
     "Drift",
     "Encounters",
     "Fit",
     "MarkpyError",
     "MarkpyWarning",
     "ModelTable",
+    "Recovery",
+    "RobustDesign",
     "all_subsets",
     "compare",
     "example",

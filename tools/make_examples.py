@@ -56,6 +56,56 @@ def voles() -> pd.DataFrame:
     return pd.concat(captures).sort_values(["id", "time"])
 
 
+def robust_voles(seed: int = 2011) -> tuple[pd.DataFrame, np.ndarray]:
+    """Schofield and Barker's design: 6 sessions of 5, and the number alive in each.
+
+    Of 200 voles, logit phi = -1.2 + 0.045 mass and logit p = -3.6 + 0.07 mass. Mass is N(40, 100)
+    on entry and drifts by N(1.5, 16). A weighing has an error of SD 2, to the gram, up to 60.
+    """
+    random, count = np.random.default_rng(seed), 200
+    entry = random.choice(6, count, p=[0.35, *[0.13] * 5])
+    mass, alive, captures, present = np.zeros(count), np.zeros(count, bool), [], []
+    for session in range(6):
+        mass = np.where(entry == session, random.normal(40, 10, count), mass)
+        alive |= entry == session
+        present.append(alive.sum())
+        for day in range(5):
+            seen = alive & (random.random(count) < expit(-3.6 + 0.07 * mass))
+            weighed = random.normal(mass, 2).round().clip(max=60).astype(int)
+            columns = {"id": np.arange(count) + 1, "time": 5 * session + day + 1, "mass": weighed}
+            captures.append(pd.DataFrame(columns)[seen])
+        alive &= random.random(count) < expit(-1.2 + 0.045 * mass)
+        mass = mass + random.normal(1.5, 4, count)
+    return pd.concat(captures).sort_values(["id", "time"]), np.array(present)
+
+
+def finches() -> pd.DataFrame:
+    """1,000 birds over 8 occasions, healthy (H) or ill (I); ? is seen but not judged.
+
+    phi is 0.85 and 0.65, p 0.5 and 0.35, and delta 0.9 and 0.7. 15% enter ill, 12% of the healthy
+    fall ill, and 40% of the ill recover.
+    """
+    random, count, occasions = np.random.default_rng(2009), 1000, 8
+    entry = random.choice(occasions, count, p=[0.3, *[0.1] * 7])
+    marks, alive, ill = (
+        np.full((count, occasions), "0"),
+        np.zeros(count, bool),
+        np.zeros(count, bool),
+    )
+
+    def happens(if_healthy: float, if_ill: float) -> np.ndarray:
+        return random.random(count) < np.where(ill, if_ill, if_healthy)
+
+    for t in range(occasions):
+        ill, alive = np.where(entry == t, happens(0.15, 0.15), ill), alive | (entry == t)
+        seen = alive & happens(0.5, 0.35)
+        marks[seen, t] = np.where(happens(0.9, 0.7), np.where(ill, "I", "H"), "?")[seen]
+        alive, ill = alive & happens(0.85, 0.65), happens(0.12, 0.6)
+    counts = pd.Series(["".join(row) for row in marks]).value_counts().sort_index(ascending=False)
+    return pd.DataFrame({"ch": counts.index, "freq": counts.to_numpy()}).query("ch != '00000000'")
+
+
 if __name__ == "__main__":
-    for study in (birds, sites, voles):
-        study().to_csv(FOLDER / f"simulated-{study.__name__}.csv", index=False)
+    studies = {study.__name__: study() for study in (birds, sites, voles, finches)}
+    for name, table in (studies | {"robust-voles": robust_voles()[0]}).items():
+        table.to_csv(FOLDER / f"simulated-{name}.csv", index=False)

@@ -43,7 +43,7 @@ def sample(model: Model, priors: Any, order: Any, run: Run, pointwise: bool | No
     params = np.array([params for params, _ in chains])
     stats = {name: np.array([found[name] for _, found in chains]) for name in chains[0][1]}
 
-    quantities = {name: block.reals for name, block in model._blocks.items()}
+    quantities = {name: block.reals for name, block in model._compiled.reported.items()}
     quantities |= {name: make() for name, make in model._derived().items()}
     quantities = {name: found for name, found in quantities.items() if not found.is_fixed.all()}
     posterior = {"coefficients": params}

@@ -42,6 +42,7 @@ class Cells:
             if axis.always
         ]
         absent = np.array(False) if parameter.absent is None else parameter.absent
+        absent = absent if parameter.idle is None else absent | parameter.idle
         self.shape = np.broadcast_shapes(*shapes, absent.shape)
         limits.within(
             math.prod(self.shape),
@@ -100,7 +101,9 @@ class Cells:
         if self.by_cohort:
             rows = applies[self._marked].reshape(len(self._marked), *self.occasions.shape[TIME:])
         else:
-            rows = parameter.along(TIME, applies.sum(axis=0))
+            rows = parameter.along(
+                TIME, applies.sum(axis=0) if parameter.timing.follows_marking else applies[0] * 1
+            )
         rows = reduce_to(rows * parameter.along(0, self._n_groups), self.shape)
         for dimension, axis in enumerate(parameter.axes, TIME + 1):
             if axis.in_rmark and self.shape[dimension] == 1:
@@ -131,9 +134,9 @@ class Cells:
         study, timing = self.study, self.parameter.timing
         occasions = self.occasions.ravel()
         needed = timing.applies(occasions, study.first[:, None])
-        final = np.where(lost, study.last - (timing is Timing.INTERVAL), study.n_occasions)
+        final = np.where(lost, study.last - timing.is_interval, study.n_occasions)
         needed &= occasions <= final[:, None]
-        if timing is Timing.RECAPTURE:
+        if timing in (Timing.RECAPTURE, Timing.OCCASION):
             needed &= study.codes[:, occasions] != NOT_SAMPLED
         elif timing is Timing.CAPTURE:
             needed &= study.seen[:, occasions]

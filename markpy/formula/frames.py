@@ -23,7 +23,8 @@ Flat = dict[str, Column]
 def reported_cells(design: Grid) -> tuple[Flat, int]:
     """Each distinct cell, with individual covariates at their mean, and the number of cells."""
     cells = design.cells
-    tables, where = with_axes(design, cells.frame), cells.exists
+    tables = with_axes(design, cells.frame)
+    where = cells.exists if design.parameter.lists_reference else cells.modelled
     listed: Flat = {}
     for name in design.individual:
         if name in design.drifting:
@@ -68,7 +69,7 @@ def design_cells(design: Grid) -> tuple[Flat, int]:
 
 def asked_cells(design: Design, newdata: Any) -> tuple[Flat, int]:
     """A user's table of covariate values, checked and coded as the fitted data were."""
-    table = _as_table(newdata)
+    table = as_table(newdata)
     known = with_axes(design, design.cells.record_frame(design.variables, np.array([0])))
     axes = {axis.name: axis.variables[axis.name] for axis in design.parameter.axes}
     required = [
@@ -84,12 +85,19 @@ def asked_cells(design: Design, newdata: Any) -> tuple[Flat, int]:
             if array.shape[dimension] > 1
         }
         shared = name not in design.variables or design.variables[name].scope is Scope.CELL
-        if shared and all(key in table for key in keys.values()) and name not in axes:
+        when = _positions_in_time(design, array) if TIME in keys else np.zeros(0, int)
+        if (
+            shared
+            and when is not None
+            and all(key in table for key in keys.values())
+            and name not in axes
+        ):
             positions = [np.zeros(len(table), int)] * array.ndim
             for dimension, key in keys.items():
                 along = _time(design) if dimension == TIME else axes[key]
                 frame.setdefault(key, _coded(table, key, along))
-                positions[dimension] = raw(_coded(table, key, along)).astype(int)
+                codes = raw(_coded(table, key, along)).astype(int)
+                positions[dimension] = when[codes] if dimension == TIME else codes
             frame[name] = like(known[name], array[tuple(positions)])
         elif name in required:
             near = suggestion(name, map(str, table.columns)).replace("Did you mean", "Is it")
@@ -140,12 +148,26 @@ def _time(design: Grid) -> Column:
     return built_in("time", design.study, design.parameter).read(nobody, nobody)
 
 
+def _positions_in_time(design: Grid, array: np.ndarray) -> np.ndarray | None:
+    """Where each level of `time` stands; None if, in a robust design, it leaves `array` open."""
+    codes, exists = raw(_time(design)).ravel(), design.cells.exists_by_time
+    real = np.flatnonzero(np.moveaxis(exists, TIME, 0).reshape(len(codes), -1).any(axis=1))
+    positions = np.zeros(codes.max() + 1, int)
+    positions[codes], positions[codes[real]] = np.arange(len(codes)), real
+    settled = np.array_equal(array[:, real], array[:, positions[codes[real]]], equal_nan=True)
+    return positions if settled else None
+
+
+def taken(frame: Frame, rows: np.ndarray) -> Flat:
+    return {name: like(column, raw(column)[rows]) for name, column in frame.items()}
+
+
 def _is_made_a_factor(design: Grid, name: str) -> bool:
     calls = (node for atom in design.expressions for node in atom.walk())
     return any(name in design.names_in([node]) for node in calls if node.is_call(*FACTOR_MAKERS))
 
 
-def _as_table(newdata: Any) -> pd.DataFrame:
+def as_table(newdata: Any) -> pd.DataFrame:
     try:
         if isinstance(newdata, Mapping) and all(np.ndim(v) == 0 for v in newdata.values()):
             newdata = [newdata]

@@ -22,14 +22,32 @@ class Timing(Enum):
     RECAPTURE = "recapture"  # each occasion after marking
     CAPTURE = "capture"  # each occasion from marking on
     MARKING = "marking"  # the occasion of marking alone
+    # Where the model covers animals before they are marked, and those that never are:
+    SPAN = "span"  # each interval
+    OCCASION = "occasion"
+    SESSION = "session"  # the first occasion of each session
+    ONCE = "once"
+
+    @property
+    def is_interval(self) -> bool:
+        return self in (Timing.INTERVAL, Timing.SPAN)
+
+    @property
+    def follows_marking(self) -> bool:
+        return self in (Timing.INTERVAL, Timing.RECAPTURE, Timing.CAPTURE, Timing.MARKING)
 
     def occasions(self, n_occasions: int) -> np.ndarray:
-        return np.arange(self is Timing.RECAPTURE, n_occasions - (self is Timing.INTERVAL))
+        end = 1 if self is Timing.ONCE else n_occasions - self.is_interval
+        return np.arange(self is Timing.RECAPTURE, end)
 
     def applies(self, occasion: np.ndarray, marked: np.ndarray) -> np.ndarray:
         if self is Timing.MARKING:
             return occasion == marked
-        return occasion > marked if self is Timing.RECAPTURE else occasion >= marked
+        return (
+            occasion > marked
+            if self is Timing.RECAPTURE
+            else occasion >= marked * self.follows_marking
+        )
 
 
 @dataclass(frozen=True, eq=False)
@@ -56,7 +74,8 @@ class Parameter:
     absent: np.ndarray | None = None  # cells that cannot occur, whose value is 0
     is_probability: bool = True
     per_unit_time: bool = False  # raised to the interval's length, as survival is
-    shares: str | None = None  # the parameter whose coefficients it uses
+    idle: np.ndarray | None = None  # cells that do not exist, and that no kernel reads
+    lists_reference: bool = True  # whether results show the reference cells
     subject: str | None = None  # the covariate that it describes, as in drift(mass)
 
     @property

@@ -99,7 +99,7 @@ def find_parameter(name: str, names: Mapping[str, object]) -> str:
     """The parameter that a user means by `name`: any letter case, and S for phi."""
     wanted = str(name).casefold().partition("(")[0]
     for known in names:
-        if _ALIASES.get(wanted, wanted) == known.casefold():
+        if _ALIASES.get(wanted, wanted) == known.casefold() and (wanted != "f" or name == known):
             return known
     raise MarkpyError(f"This model has no parameter '{name}'. It has {listing(names)}.")
 

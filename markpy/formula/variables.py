@@ -15,7 +15,7 @@ from markpy.data.study import Study, Varying
 from markpy.errors import listing, suggestion, warn
 from markpy.formula.evaluate import CONSTANTS
 from markpy.formula.nodes import Node
-from markpy.formula.parameter import TIME, Parameter
+from markpy.formula.parameter import TIME, Parameter, Timing
 from markpy.formula.terms import INDIVIDUAL
 from markpy.formula.values import (
     MISSING,
@@ -104,7 +104,6 @@ def _unknown(name: str, catalogue: Iterable[str], parameter: Parameter) -> str:
 def _catalogue(study: Study, parameter: Parameter) -> dict[str, Callable[[], Variable]]:
     """A maker for each variable, so that only those in use are worked out."""
     occasions = parameter.timing.occasions(study.n_occasions)
-    elapsed = study.elapsed[occasions]
 
     def cell(dimension: int, column: Column) -> Variable:
         return _table(like(column, parameter.along(dimension, raw(column))))
@@ -121,15 +120,29 @@ def _catalogue(study: Study, parameter: Parameter) -> dict[str, Callable[[], Var
     for name in study.by_time:
         makers[formula_name(name)] = partial(by_time, name)
     makers |= {
-        "time": lambda: cell(TIME, _time_factor(study, occasions)),
-        "Time": lambda: cell(TIME, _rounded(elapsed - elapsed[0])),
+        "time": lambda: cell(TIME, _clock(study, parameter)[0]),
+        "Time": lambda: cell(TIME, _clock(study, parameter)[1]),
         "occasion": lambda: cell(TIME, occasions + 1.0),
-        "age": lambda: _age(study, parameter, factor_of_numbers),
-        "Age": lambda: _age(study, parameter, _rounded),
-        "cohort": lambda: _cohort(parameter, _time_factor(study, np.arange(study.n_occasions))),
-        "Cohort": lambda: _cohort(parameter, _rounded(study.elapsed)),
         "group": lambda: _per_record(parameter, group_factor(study)),
     }
+    if parameter.timing.follows_marking:  # otherwise nobody knows when an animal arrived
+        makers |= {
+            "age": lambda: _age(study, parameter, factor_of_numbers),
+            "Age": lambda: _age(study, parameter, _rounded),
+            "cohort": lambda: _cohort(parameter, sessions(study, np.arange(study.n_occasions))),
+            "Cohort": lambda: _cohort(parameter, _rounded(study.elapsed)),
+        }
+    if not study.intervals.all():
+        makers["session"] = lambda: cell(TIME, sessions(study, occasions))
+    if parameter.timing is Timing.ONCE:
+        timed = {
+            "time",
+            "Time",
+            "occasion",
+            "session",
+            *map(formula_name, [*study.by_time, *study.varying]),
+        }
+        makers = {name: make for name, make in makers.items() if name not in timed}
     for dimension, axis in enumerate(parameter.axes, TIME + 1):
         for name, column in axis.variables.items():
             makers[name] = partial(cell, dimension, column)
@@ -157,8 +170,22 @@ def _rounded(times: np.ndarray) -> np.ndarray:
     return np.asarray(factor_of_numbers(times).numbers(), float)
 
 
-def _time_factor(study: Study, occasions: np.ndarray) -> Factor:
-    return Factor(np.arange(len(occasions)), tuple(study.times[at] for at in occasions))
+def sessions(study: Study, occasions: np.ndarray) -> Factor:
+    """Labelled by their times. Outside a robust design, each occasion is a session."""
+    used, codes = np.unique(study.session_of[occasions], return_inverse=True)
+    return Factor(codes, tuple(study.times[at] for at in study.session_starts[used]))
+
+
+def _clock(study: Study, parameter: Parameter) -> tuple[Factor, np.ndarray]:
+    """`time` and `Time`. What happens within a session is timed from that session's start."""
+    occasions = parameter.timing.occasions(study.n_occasions)
+    factor, clock = sessions(study, occasions), study.elapsed[occasions]
+    if parameter.timing is Timing.OCCASION and not study.intervals.all():
+        clock = occasions - study.session_starts[study.session_of[occasions]]
+        factor = factor_of_numbers(clock + 1.0)
+    idle = np.zeros((1, 1), bool) if parameter.idle is None else parameter.idle
+    first = idle.reshape(idle.shape[TIME], -1).all(axis=1).argmin()
+    return factor, _rounded(clock - clock[first] + 0.0)
 
 
 def _table(column: Column) -> Variable:

@@ -10,6 +10,7 @@ import numpy as np
 from markpy.data.distinct import distinct_rows
 from markpy.formula import frames
 from markpy.formula.design import Design, Points
+from markpy.formula.grid import Grid
 from markpy.formula.prediction import CellRows
 from markpy.formula.responses import Binomial, Response, Scale
 from markpy.formula.shares import REFERENCE
@@ -65,9 +66,17 @@ class Block:
         layout = self.design.layout_at(points)
         return Linear(layout.predictor, self.response.link, layout.fixed, self.coefficients)
 
+    @property
+    def grid(self) -> Grid:
+        """What tells its reported values apart."""
+        return self.design
+
     @cached_property
     def reported(self) -> tuple[frames.Flat, int]:
-        return frames.reported_cells(self.design)
+        return self.cells_among(self.grid)
+
+    def cells_among(self, grid: Grid) -> tuple[frames.Flat, int]:
+        return frames.reported_cells(grid)
 
     @cached_property
     def reals(self) -> Estimand:
@@ -92,7 +101,11 @@ class Block:
             frames.to_table(frame, size),
             lambda params: rows.real(self.response, params[self.coefficients]),
             jacobian,
-            "logit" if parameter.is_probability else self.design.submodel.link or parameter.link,
+            "logit"
+            if parameter.is_probability
+            else "count"
+            if self.name == "f0"
+            else self.design.submodel.link or parameter.link,
             rows.is_fixed,
             rows.without_data,
         )
@@ -103,6 +116,7 @@ class Compiled:
     family: str
     formula: str  # with every parameter's statement, defaults included
     blocks: Mapping[str, Block]
+    reported: Mapping[str, Block]  # as users see them, where two parameters share one block
     surface: Surface
     n_effective: float
     saturated: Callable[[], float]  # -2lnL of the saturated model; 0 or NaN where there is none
@@ -134,7 +148,7 @@ class Compiled:
         return len(self.shown) < len(self.labels)
 
     def block(self, name: str) -> Block:
-        return self.blocks[find_parameter(name, self.blocks)]
+        return self.reported[find_parameter(name, self.reported)]
 
 
 def effects_of(blocks: Iterable[Block], size: int) -> tuple[Effect, ...]:

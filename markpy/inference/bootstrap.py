@@ -31,7 +31,7 @@ class Bootstrap:
         self, fit: "Fit", replicates: int, seed: Any, parametric: bool, n_jobs: int | None
     ) -> None:
         self._fit = fit
-        frames = {name: block.reported for name, block in fit.model._compiled.blocks.items()}
+        frames = {name: block.reported for name, block in fit.model._compiled.reported.items()}
         work = partial(_replicate, fit.model, fit.params, frames, parametric)
         results = replicated(work, replicates, seed, n_jobs)
         fitted = [found for found in results if not isinstance(found, str)]
@@ -50,7 +50,7 @@ class Bootstrap:
     def real(self, name: str | None = None) -> pd.DataFrame:
         """As `Fit.real`, with the replicates' errors and limits."""
         compiled = self._fit.model._compiled
-        blocks = compiled.blocks.values() if name is None else [compiled.block(name)]
+        blocks = compiled.reported.values() if name is None else [compiled.block(name)]
         return stack([self._table(block.reals, self._values[block.name]) for block in blocks])
 
     def derived(self, what: str | Function) -> pd.DataFrame:
@@ -93,7 +93,8 @@ def _replicate(
     try:
         fit = refit(model, params, parametric, seed)
         quantities = {
-            name: fit.model._blocks[name].estimand(*frame) for name, frame in frames.items()
+            name: fit.model._compiled.reported[name].estimand(*frame)
+            for name, frame in frames.items()
         }
         quantities |= {f"derived {name}": make() for name, make in fit.model._derived().items()}
         return fit.params.to_dict(), {

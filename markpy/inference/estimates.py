@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 from scipy.special import expit, logit
 
+from markpy.formula.basis import CoefficientBasis
 from markpy.inference.identifiability import BOUNDARY, CONFOUNDED, FIXED, Errors
 
 RESULTS = ("estimate", "se", "lower", "upper", "note")
@@ -60,6 +61,29 @@ class Estimand:
         cells = self.cells.rename(columns={name: f"{name}_value" for name in taken})
         columns = {"parameter": [self.name] * len(cells), **cells}
         return pd.DataFrame(columns | dict(zip(RESULTS, results, strict=True)), cells.index)
+
+
+def by_differences(
+    name: str,
+    cells: pd.DataFrame,
+    value: Callable[[np.ndarray], np.ndarray],
+    basis: CoefficientBasis,
+    scale: str,
+) -> Estimand:
+    """A quantity that has no formula for its derivatives."""
+
+    def quiet(params: np.ndarray) -> np.ndarray:
+        with np.errstate(all="ignore"):
+            return value(params)
+
+    def jacobian(params: np.ndarray) -> np.ndarray:
+        slopes = [
+            (quiet(params + step) - quiet(params - step)) / 2e-4 for step in 1e-4 * basis.vectors.T
+        ]
+        return np.nan_to_num(np.reshape(slopes, (-1, len(cells))).T) @ basis.inverse
+
+    nowhere = np.zeros(len(cells), bool)
+    return Estimand(name, cells, quiet, jacobian, scale, nowhere, nowhere)
 
 
 def limits(estimate: np.ndarray, se: np.ndarray, scale: str) -> tuple[np.ndarray, np.ndarray]:

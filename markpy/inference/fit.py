@@ -125,7 +125,7 @@ class Fit(Publishable):
         "fixed", "boundary" or "confounded" where an estimate has no error.
         """
         compiled = self.model._compiled
-        blocks = compiled.blocks.values() if name is None else [compiled.block(name)]
+        blocks = compiled.reported.values() if name is None else [compiled.block(name)]
         return stack([self._estimate(block.reals) for block in blocks])
 
     def predict(self, name: str, newdata: Any = None) -> pd.DataFrame:
@@ -264,7 +264,7 @@ class Fit(Publishable):
 
     def _derived(self, what: str | Function, scale: str) -> Estimand:
         if callable(what):
-            reals = {name: block.reals for name, block in self.model._blocks.items()}
+            reals = {name: block.reals for name, block in self.model._compiled.reported.items()}
             return function_of(reals, what, self._solution.params, scale)
         makers = self.model._derived()
         if not isinstance(what, str) or what not in makers:

@@ -144,6 +144,7 @@ class AdditiveLogitTable(LinearTable):
 
     def add_score(self, values: Values, counts: np.ndarray, score: np.ndarray) -> None:
         found, size, own = self.predictor, len(values.table), score[self.coefficients]
+        assert found.own is not None
         by_class, by_row = np.zeros((len(found.index), found.index[0].size)), np.empty(size)
         add_residuals(
             counts.reshape(2, size, -1),

@@ -32,7 +32,7 @@ def paths(
 def loglikes(model: "Model", params: np.ndarray) -> pd.DataFrame:
     study = model._study
     columns = {"animal": study.origin.labels, "ch": study.histories(), "freq": study.freq}
-    return pd.DataFrame(columns | {"loglike": model._by_record(params)})
+    return pd.DataFrame(columns | {"loglike": model._by_record(params)})[study.freq > 0]
 
 
 def _chosen(model: "Model", animals: Any) -> np.ndarray:
@@ -40,9 +40,9 @@ def _chosen(model: "Model", animals: Any) -> np.ndarray:
     if not model._study.has_histories:
         raise MarkpyError("An m-array has no individual animals. Read the histories instead.")
     if animals is None:
-        return np.arange(len(origin.labels))
+        return np.flatnonzero(model._study.freq)
     wanted = [str(animal) for animal in np.atleast_1d(animals)]
-    known = pd.Index(origin.labels).astype(str)
+    known = pd.Index(origin.labels[model._study.freq > 0]).astype(str)
     missing = set(wanted) - set(known)
     if missing or not wanted:
         raise MarkpyError(

@@ -84,6 +84,11 @@ class Model(ABC):
         surface, found = maximise(
             compiled, self._marginal(compiled.surface), method, starts, *settings
         )
+        if (usual := self._relabelled(self._whole(found.params))) is not None:
+            surface, again = maximise(
+                compiled, surface, "ml", [usual[compiled.shown]], 0, *settings[1:]
+            )
+            found = replace(again, n_starts=found.n_starts, n_agreed=found.n_agreed)
         if isinstance(surface.likelihood, Marginal):
             with serial_blas():
                 found = surface.likelihood.whole_solution(found)
@@ -206,6 +211,17 @@ class Model(ABC):
             whole[effect.levels] = whole[effect.sd] * random.normal(size=len(effect.levels))
         return whole
 
+    def _constant(self) -> float:
+        """The part of the log-likelihood that belongs to no record."""
+        return 0.0
+
+    def _reported(self) -> Mapping[str, Block]:
+        return self._blocks
+
+    def _relabelled(self, params: np.ndarray) -> np.ndarray | None:
+        """Where the same fit can be written in several ways: the usual one, if this is not it."""
+        return None
+
     def _why_no_em(self) -> str:
         return "random effects" * self._compiled.is_mixed
 
@@ -273,10 +289,13 @@ class Model(ABC):
     def _compile(self, statements: list[Statement]) -> dict[str, Block]:
         parameters = {parameter.name: parameter for parameter in self._parameters(statements)}
         blocks, size = {}, 0
-        for name, submodel in submodels(statements, parameters.values()).items():
+        for name, submodel in submodels(self._for_blocks(statements), parameters.values()).items():
             blocks[name] = self._block(parameters[name], submodel, size)
             size = blocks[name].coefficients.stop
         return blocks
+
+    def _for_blocks(self, statements: list[Statement]) -> list[Statement]:
+        return statements
 
     def _block(self, parameter: Parameter, submodel: Submodel, start: int = 0) -> Block:
         if submodel.link == parameter.link:  # so that one model has one name
@@ -331,6 +350,7 @@ class Model(ABC):
             self._family,
             ", ".join(str(design.submodel) for design in self._designs),
             self._blocks,
+            self._reported(),
             surface,
             self._n_effective(),
             cache(self._saturated),

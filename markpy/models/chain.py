@@ -7,8 +7,10 @@ from typing import NamedTuple
 import numpy as np
 
 from markpy._cython.chain import expected_counts
+from markpy._cython.rows import add_rows
 from markpy.data.study import NOT_SAMPLED, STATE_UNKNOWN, Study
 from markpy.formula.parameter import TIME, Parameter, Timing
+from markpy.formula.values import reduce_to
 from markpy.inference.paths import Mode
 
 MISSED, UNSAMPLED = -1, -2  # events; a capture is a row of the emission table
@@ -25,6 +27,7 @@ class Histories(NamedTuple):
     recovered: np.ndarray  # the interval in which it was found dead, or -1
     still: np.ndarray  # (occasions,) uint8: nothing can happen before the next occasion
     remembers: np.ndarray  # (occasions,) a flag that is set stays set on the next occasion
+    forgets: np.ndarray  # (occasions,) no flag is set on the next occasion
     detects_entry: bool  # False to condition on the first capture
 
     @classmethod
@@ -41,7 +44,18 @@ class Histories(NamedTuple):
         end = np.where(recovered >= 0, recovered + 1, end).astype(np.int32)
         still = np.r_[study.intervals == 0, True].astype(np.uint8)
         found = recovered.astype(np.int32)
-        return cls(events, flags, first, first, last, end, found, still, 0 * still, False)
+        return cls(
+            events, flags, first, first, last, end, found, still, 0 * still, 0 * still, False
+        )
+
+    def take(self, records: np.ndarray) -> "Histories":
+        return self._replace(**{name: getattr(self, name)[records] for name in self._fields[:7]})
+
+    def unobserved_after(self, last: np.ndarray) -> "Histories":
+        """As if the animals were let go then, and nobody looked again."""
+        later = np.arange(self.events.shape[1]) > last[:, None]
+        events = np.where(later, UNSAMPLED, self.events).astype(np.int32)
+        return self._replace(events=events, end=np.full_like(self.end, events.shape[1] - 1))
 
 
 class Slot(NamedTuple):
@@ -144,3 +158,33 @@ class Wiring:
 
 
 _NOTHING = np.zeros((0, 0, 0))
+
+
+class Spread:
+    """A probability's table written out per record, for a family that rearranges it."""
+
+    def __init__(self, slot: Slot, *shape: int) -> None:
+        self.slot, self.rows = slot, slot.rows * np.int32(len(slot.values) > 1)
+        self.values = np.broadcast_to(slot.values[self.rows], (len(slot.rows), *shape))
+
+    def pass_back(self, successes: np.ndarray, failures: np.ndarray) -> None:
+        shape = (len(self.rows), *self.slot.values.shape[1:])
+        for counts, sums in zip((successes, failures), self.slot.counts, strict=True):
+            flat = np.ascontiguousarray(reduce_to(counts, shape)).reshape(shape[0], -1)
+            add_rows(flat, self.rows, sums.reshape(len(sums), -1))
+
+
+def derived_lookup(
+    values: np.ndarray, offsets: np.ndarray | list[list[int]], first_time: int = 0
+) -> Lookup:
+    """A table of (records, times, ...) that a family has made, with counts of its own."""
+    flat = np.ascontiguousarray(values, float).reshape(*values.shape[:2], -1)
+    places = np.ascontiguousarray(np.broadcast_to(offsets, (2, np.shape(offsets)[-1])), np.int32)
+    return Lookup(
+        flat, np.zeros(2 * flat.size), np.arange(len(flat), dtype=np.int32), places, first_time
+    )
+
+
+def counts_of(lookup: Lookup, *shape: int) -> np.ndarray:
+    """Successes and failures; for shares, the first alone."""
+    return lookup.counts.reshape(2, *lookup.values.shape[:2], *shape)

@@ -107,6 +107,6 @@ def require_open_design(study: Study) -> None:
     if not study.intervals.all():
         time = label(study.times[int(study.intervals.argmin())])
         raise MarkpyError(
-            f"The interval after time {time} is 0, which marks a robust design. For this model, "
-            "pool each session's occasions into one."
+            f"The interval after time {time} is 0, which marks a robust design. Fit "
+            "RobustDesign or POPAN, or pool each session's occasions into one."
         )

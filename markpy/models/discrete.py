@@ -8,6 +8,7 @@ import pandas as pd
 
 from markpy.data.study import NOT_SAMPLED, Study
 from markpy.formula.responses import Values
+from markpy.inference.blocks import Block
 from markpy.inference.likelihood import Chunk, Likelihood, Sampler
 from markpy.inference.paths import Mode
 from markpy.models import records as pooling
@@ -22,6 +23,12 @@ class DiscreteModel(Model):
     """A family says what its hidden states are, and wires its parameters' tables to them."""
 
     _hidden: Hidden
+
+    @property
+    def _chances(self) -> dict[str, Block]:
+        return {
+            n: block for n, block in self._blocks.items() if block.design.parameter.is_probability
+        }
 
     def _histories(self, records: np.ndarray) -> Histories:
         return Histories.from_first_capture(self._study, records)
@@ -47,17 +54,17 @@ class DiscreteModel(Model):
     def _likelihood(self) -> Likelihood:
         self._pool = pooling.Pool.of(self._study, self._designs)
         chunks = self._pool.chunks(self._study.n_occasions * self._hidden.size)
-        return Likelihood([self._chunk(*chunk) for chunk in chunks], links=self._links)
+        return Likelihood([self._chunk(*chunk) for chunk in chunks], self._constant(), self._links)
 
     def _chunk(self, records: np.ndarray, weights: np.ndarray) -> Chunk:
-        tables, rows = zip(*(b.table(records) for b in self._blocks.values()), strict=True)
+        tables, rows = zip(*(b.table(records) for b in self._chances.values()), strict=True)
         histories = self._histories(records)
 
         def kernel(
             weights: np.ndarray, values: list[Values], counts: list[np.ndarray]
         ) -> np.ndarray:
             slots = map(Slot, (found.table for found in values), counts, rows)
-            return self._run(dict(zip(self._blocks, slots, strict=True)), histories, weights)
+            return self._run(dict(zip(self._chances, slots, strict=True)), histories, weights)
 
         return Chunk(tables, kernel, weights, self._sampler(records, rows))
 
@@ -71,7 +78,7 @@ class DiscreteModel(Model):
             animals, loglike = simulation.repeated(weights), np.zeros(len(records))
             slots = map(Slot, (found.table for found in values), counts, (r[animals] for r in rows))
             histories = self._histories(records[animals])
-            with self._wired(dict(zip(self._blocks, slots, strict=True)), histories) as (
+            with self._wired(dict(zip(self._chances, slots, strict=True)), histories) as (
                 wiring,
                 wired,
             ):
@@ -86,7 +93,7 @@ class DiscreteModel(Model):
 
     def _slots(self, params: np.ndarray, records: np.ndarray) -> dict[str, Slot]:
         slots = {}
-        for name, block in self._blocks.items():
+        for name, block in self._chances.items():
             table, rows = block.table(records)
             with np.errstate(all="ignore"):
                 values = table.values(params)
@@ -114,8 +121,11 @@ class DiscreteModel(Model):
 
     def _simulate(self, params: np.ndarray, random: np.random.Generator) -> Study:
         animals = simulation.animals_of(self._study, self._designs)
-        codes = simulation.in_batches(lambda some: self._draw(params, some, random)[0], animals)
-        return simulation.as_study(self._study, animals, codes, random)
+        drawn = simulation.in_batches(
+            lambda some: np.column_stack(self._draw(params, some, random)), animals
+        )
+        recovered = None if self._study.recovered is None else drawn[:, -1]
+        return simulation.as_study(self._study, animals, drawn[:, :-1], random, recovered=recovered)
 
     def _draw(
         self, params: np.ndarray, animals: np.ndarray, random: np.random.Generator
@@ -126,7 +136,9 @@ class DiscreteModel(Model):
             lives = simulation.Lives.draw(wiring, wired, random, self._first_states(animals))
         codes = np.where(lives.seen, self._shown_on_capture(slots, lives.states, random), 0)
         unsampled = self._study.codes[animals] == NOT_SAMPLED
-        return np.where(unsampled, NOT_SAMPLED, codes).astype(np.int8), lives.recovered
+        return np.where(unsampled, NOT_SAMPLED, codes).astype(np.int8), lives.recovered.astype(
+            np.int16
+        )
 
     def _first_states(self, animals: np.ndarray) -> np.ndarray | None:
         """(animals, hidden states): those it may start in, if the model conditions on that."""
@@ -138,5 +150,5 @@ class DiscreteModel(Model):
         return np.ones(states.shape, np.int8)
 
 
-_STARTS = ("pi", "piprev", "pent")
+_STARTS = ("pi", "piprev")
 _ROLES = ("phi", "p", "psi", "r", "pi", "piprev")

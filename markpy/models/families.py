@@ -14,11 +14,16 @@ from markpy.inference.fit import Fit
 from markpy.models.arnason_schwarz import ArnasonSchwarz
 from markpy.models.base import Model
 from markpy.models.cjs import CJS
+from markpy.models.closed import Closed
 from markpy.models.drift import Drift
 from markpy.models.drifting import covariate
+from markpy.models.popan import POPAN
+from markpy.models.recovery import Recovery
+from markpy.models.robust_design import RobustDesign
 
 FAMILIES: dict[str, type[Model]] = {
-    family.__name__: family for family in (CJS, ArnasonSchwarz, Drift)
+    family.__name__: family
+    for family in (CJS, ArnasonSchwarz, Drift, POPAN, Closed, RobustDesign, Recovery)
 }
 _FIT_OPTIONS = ("method", "start", "restarts", "seed", "count")
 
@@ -45,7 +50,11 @@ def choose(
     if not (isinstance(family, type) and issubclass(family, Model)):
         name = _suitable(study, statements, options) if family is None else family
         family = FAMILIES[one_of("family", name, FAMILIES)]
-    if len(parsed) > 1 and drifting and "covariate" in inspect.signature(family).parameters:
+    if (
+        len(parsed) > 1
+        and drifting
+        and "covariate" in inspect.signature(family.__init__).parameters
+    ):
         if len(drifting) > 1:
             raise MarkpyError(
                 f"These models use {' and '.join(drifting)}, which are known only on capture. Each "
@@ -58,10 +67,25 @@ def choose(
 
 def _suitable(study: Study, statements: list[Statement], options: Mapping[str, Any]) -> str:
     named = {statement.target.name for statement in statements}
-    drifts = covariate.mentioned(study, statements) or named & set(covariate.PARAMETERS)
-    if drifts or options.keys() & {"covariate", "rounding", "limit"}:
-        return "Drift"
+    used = {node.value for statement in statements for node in statement.variables()}
+    drifts = covariate.is_asked_for(study, statements, options)
     has_states = len(study.states) > 1 or study.unknown is not None or "states" in options
+    has_sessions = not study.intervals.all()
+    if study.recovered is not None:
+        return "Recovery"
+    if named & {"pent", "n"} or (has_sessions and (drifts or has_states)):
+        return "POPAN"
+    if has_sessions and study.intervals.any():
+        return "RobustDesign"
+    if (
+        has_sessions
+        or named & {"f0", "c"}
+        or used & {"c", "mixture"}
+        or options.keys() & {"mixtures", "conditional"}
+    ):
+        return "Closed"
+    if drifts:
+        return "Drift"
     return "ArnasonSchwarz" if has_states and not options.get("pool_states") else "CJS"
 
 

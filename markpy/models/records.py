@@ -7,6 +7,7 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
+from scipy.special import xlogy
 
 from markpy.data.distinct import distinct_rows
 from markpy.data.study import Study
@@ -29,8 +30,10 @@ class Pool:
     def of(cls, study: Study, designs: Iterable[Design], *keys: np.ndarray) -> "Pool":
         by_design = [key for design in designs for key in design.pooling_keys()]
         columns = [study.first, study.history_kind, *by_design, *keys]
+        columns.append((study.freq == 0).cumsum() * (study.freq == 0))
         examples, kind = distinct_rows(columns, study.n_records)
-        return cls(examples, np.bincount(kind, study.freq), kind)
+        # A record with no animals stands for all that were never seen, and counts once.
+        return cls(examples, np.bincount(kind, np.where(study.freq, study.freq, 1)), kind)
 
     def chunks(self, cells_per_record: int) -> Iterator[tuple[np.ndarray, np.ndarray]]:
         """The examples and their weights, in chunks of nearly equal size."""
@@ -59,7 +62,7 @@ def releases(study: Study) -> float:
 
 
 def saturated_neg2lnl(
-    study: Study, designs: Iterable[Design], by_first_state: bool = True
+    study: Study, designs: Iterable[Design], by_first_state: bool = True, by_cohort: bool = True
 ) -> float:
     """MARK's saturated model: each history has its observed share of its release cohort."""
     if not study.has_histories:
@@ -68,10 +71,10 @@ def saturated_neg2lnl(
     if any(_splits_groups(design, group) for design in designs):
         return 0.0
     first_state = study.codes[np.arange(study.n_records), study.first] * by_first_state
-    _, cohort = distinct_rows([group, study.first, first_state], study.n_records)
+    _, cohort = distinct_rows([group, study.first * by_cohort, first_state], study.n_records)
     examples, history = distinct_rows([cohort, study.history_kind], study.n_records)
     counts, released = np.bincount(history, study.freq), np.bincount(cohort, study.freq)
-    return float(-2 * counts @ np.log(counts / released[cohort[examples]]))
+    return float(-2 * xlogy(counts, counts / released[cohort[examples]]).sum())
 
 
 def fingerprint(rows: np.ndarray, freq: np.ndarray) -> str:
@@ -91,7 +94,8 @@ def histories_fingerprint(study: Study) -> str:
     )
     renumber = np.arange(-2, len(study.states) + 1, dtype=np.int8)
     renumber[np.array(seen, int) + 2] = np.arange(1, len(seen) + 1)
-    rows = np.column_stack([renumber[codes + 2], study.lost[examples]]).astype(np.int8)
+    dead = [] if study.recovered is None else [study.recovered[examples]]
+    rows = np.column_stack([renumber[codes + 2], study.lost[examples], *dead]).astype(np.int16)
     return fingerprint(rows, np.bincount(kind, study.freq))
 
 

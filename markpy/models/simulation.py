@@ -33,6 +33,23 @@ def animals_of(study: Study, designs: Iterable[Design]) -> np.ndarray:
     return np.repeat(np.arange(study.n_records), counts.astype(int))
 
 
+def population(sizes: np.ndarray, n_occasions: int, random: np.random.Generator) -> np.ndarray:
+    """Each animal's record, given sizes that need not be whole."""
+    if not sizes.sum() * n_occasions < _MOST_CELLS / 10:
+        raise MarkpyError(f"{sizes.sum():,.0f} animals are too many to simulate one by one.")
+    return np.repeat(np.arange(len(sizes)), (sizes + random.random(len(sizes))).astype(int))
+
+
+def those_seen(
+    study: Study, animals: np.ndarray, codes: np.ndarray, random: np.random.Generator
+) -> tuple[Study, np.ndarray]:
+    """The study that a simulated population gives, and which of its animals are in it."""
+    seen = ((codes > 0) | (codes == STATE_UNKNOWN)).any(axis=1)
+    if not seen.any():
+        raise MarkpyError("No animal was caught in this simulation. Raise p or the population.")
+    return as_study(study, animals[seen], codes[seen], random, np.full(study.n_records, -1)), seen
+
+
 def repeated(weights: np.ndarray) -> np.ndarray:
     """Each record's number, once for each of its animals."""
     if (np.abs(weights - weights.round()) > 1e-9).any():
@@ -43,7 +60,7 @@ def repeated(weights: np.ndarray) -> np.ndarray:
 
 
 def in_batches(draw: Callable[[np.ndarray], np.ndarray], animals: np.ndarray) -> np.ndarray:
-    batches = np.array_split(animals, -(-len(animals) // _ANIMALS_AT_ONCE))
+    batches = np.array_split(animals, max(-(-len(animals) // _ANIMALS_AT_ONCE), 1))
     return np.concatenate([draw(batch) for batch in batches])
 
 
@@ -85,6 +102,7 @@ class Lives(NamedTuple):
                 seen |= alive & sampled & happens(wiring.p, t, flag)
             lives.states[:, t], lives.seen[:, t] = state, seen
             flag = seen | (flag & bool(histories.remembers[t]))
+            flag &= not histories.forgets[t]
             if histories.still[t] or wiring.phi is None:
                 continue
             dies = alive & ~happens(wiring.phi, t, seen)
@@ -121,16 +139,18 @@ def as_study(
     codes: np.ndarray,
     random: np.random.Generator,
     entry: np.ndarray | None = None,
+    recovered: np.ndarray | None = None,
 ) -> Study:
     """The simulated histories, cut short by losses on capture as often as the real ones were.
 
-    `entry` is each record's capture up to which it is kept as it was; by default the first.
+    `entry` is each record's capture up to which it is kept as it was; by default the first. With
+    -1, nothing is kept.
     """
     entry = study.first if entry is None else entry
     occasions = np.arange(study.n_occasions)
     first = entry[animals, None]
     recaptured = ((codes > 0) | (codes == STATE_UNKNOWN)) & (occasions > first)
-    removed = recaptured & (random.random(codes.shape) < _loss_rates(study))
+    removed = recaptured & (random.random(codes.shape) < _loss_rates(study, entry))
     removed |= (occasions == first) & (study.lost & (study.last == entry))[animals, None]
     lost = removed.any(axis=1)
     gone = lost[:, None] & (occasions > removed.argmax(axis=1)[:, None])
@@ -139,16 +159,18 @@ def as_study(
         codes=np.where(gone & (codes != NOT_SAMPLED), NOT_SEEN, codes).astype(np.int8),
         lost=lost,
         twins=animals,
+        recovered=None if recovered is None else np.where(lost, -1, recovered),
         origin=Origin("the simulated study", "animal", np.arange(1, len(animals) + 1)),
         notes=("These data are simulated.",),
     )
 
 
-def _loss_rates(study: Study) -> np.ndarray:
-    """The share of each occasion's recaptures that were not released."""
+def _loss_rates(study: Study, entry: np.ndarray) -> np.ndarray:
+    """The share of each occasion's captures after `entry` that were not released."""
     if not study.has_histories:  # an m-array follows each release only to its next capture
         return np.ones(study.n_occasions)
-    size, again = study.n_occasions, study.last > study.first
-    recaptures = study.freq @ study.seen - np.bincount(study.first, study.freq, size)
-    losses = np.bincount(study.last, study.freq * (study.lost & again), size)
+    recaptures = study.freq @ (study.seen & (np.arange(study.n_occasions) > entry[:, None]))
+    losses = np.bincount(
+        study.last, study.freq * (study.lost & (study.last > entry)), study.n_occasions
+    )
     return losses / np.maximum(recaptures, 1e-9)

@@ -52,21 +52,17 @@ class _Matched:
         spread = np.arange(study.n_records) % _ANIMALS_PER_COHORT
         keys = [translation.group_of, study.first, spread * bool(translation.covariates)]
         cells = CellList.of(design, distinct_rows(keys, study.n_records)[0])
-        self.cells = cells = cells.take(np.flatnonzero(cells.in_use))
-        wanted = {"occasion": cells.occasions + 1, "record": cells.records + 1}
-        wanted |= {"marked": study.first[cells.records] + 1}
-        axes = [axis.name for axis in design.parameter.axes if target.position(axis.name) != "1"]
-        places = {"occasion": target.occasion(design)} | {a: target.position(a) for a in axes}
-        wanted |= {axis: cells.positions[axis] + 1 for axis in axes}
-        name = target.parameters[design.parameter.name]
-        found = session.call("rmark_rows", made, name, as_r(pd.DataFrame(wanted)), as_r(places))
-        self.data = from_r(found.rx2("data"))
-        entries, kinds = np.array(found.rx2("entries")), list(found.rx2("kinds"))
-        self.theirs = np.zeros(entries.shape)
-        for number, entry in enumerate(kinds, 1):
-            row, column = np.nonzero(entries == number)
-            self.theirs[row, column] = _value(entry, translation, cells.take(row))
-        self.fixed = np.array(found.rx2("fixed"))
+        names = target.called(design)
+        sides = cells.positions[names[-1]] if len(names) > 1 else 0
+        parts = [np.flatnonzero(cells.in_use & (sides == side)) for side in range(len(names))]
+        self.cells = cells.take(np.concatenate(parts))
+        found = [
+            _their_rows(translation, cells.take(at), name, made)
+            for at, name in zip(parts, names, strict=True)
+        ]
+        self.theirs, self.fixed = (np.concatenate([part[at] for part in found]) for at in (0, 1))
+        # Without cohorts, the script gives RMark its own columns for times.
+        self.data = found[0][2] if target.by_cohort else pd.DataFrame()
 
     def rows(self) -> list[Row]:
         name, frame = self.cells.design.parameter.name, self.cells.frame()
@@ -112,6 +108,25 @@ class _Matched:
 _BUILT_IN = ("time", "Time", "age", "Age", "cohort", "Cohort")
 
 
+def _their_rows(
+    translation: Translation, cells: CellList, name: str, made: object
+) -> tuple[np.ndarray, np.ndarray, pd.DataFrame]:
+    """RMark's design matrix, fixed values and design data in these cells."""
+    places = translation.target.places(cells.design, name)
+    known = {"occasion": cells.occasions, **cells.positions}
+    wanted = {"record": cells.records}
+    if translation.target.by_cohort:
+        wanted["marked"] = translation.study.first[cells.records]
+    wanted |= {place: known[place] for place in places}
+    found = session.call("rmark_rows", made, name, as_r(pd.DataFrame(wanted) + 1), as_r(places))
+    entries = np.array(found.rx2("entries"))
+    matrix = np.zeros(entries.shape)
+    for number, entry in enumerate(found.rx2("kinds"), 1):
+        row, column = np.nonzero(entries == number)
+        matrix[row, column] = _value(entry, translation, cells.take(row))
+    return matrix, np.array(found.rx2("fixed")), from_r(found.rx2("data"))
+
+
 def _value(entry: str, translation: Translation, cells: CellList) -> np.ndarray:
     """An entry of MARK's design matrix: a number, a covariate, or product(covariate,number)."""
     value = np.ones(len(cells))
@@ -121,11 +136,8 @@ def _value(entry: str, translation: Translation, cells: CellList) -> np.ndarray:
             value *= float(factor)
             continue
         table = translation.covariates[name]
-        occasion = 0 * cells.occasions
-        if table.shape[1] > 1:
-            occasion = translation.target.occasion_named(
-                translation.study, translation.begin, factor[len(name) :], cells.occasions
-            )
+        times = translation.begin + np.r_[0, translation.intervals.cumsum()]
+        occasion = np.abs(times - float(factor[len(name) :])).argmin() if table.shape[1] > 1 else 0
         value *= table[cells.records, occasion]
     return value
 

@@ -36,6 +36,9 @@ class Translation:
     def __post_init__(self) -> None:
         self.study, self.target = self.model._study, RMarkModel.of(self.model)
         refuse(self.model, "RMark", _lacking(self.model))
+        self.intervals = (
+            np.ones(self.study.n_occasions - 1) if self.target.is_closed else self.study.intervals
+        )
         self.groups = _groups(self.study, self.model._designs)
         codes = [factor.codes for factor in self.groups.values()]
         self.examples, self.group_of = distinct_rows(codes[::-1], self.study.n_records)
@@ -45,7 +48,15 @@ class Translation:
             self.states = list(_LETTERS[: len(self.states)])
         begin = as_number(self.study.times[0])
         self.begin = begin if begin is not None and 0 <= begin < 1e4 else 1.0
-        self._parameters = [self._parameter(design) for design in self.model._designs]
+        self._parameters = [
+            self._parameter(d, name) for d in self.model._designs for name in self.target.called(d)
+        ]
+        varies = any(table.shape[1] > 1 for table in self.covariates.values())
+        refuse(
+            self.model,
+            "this bridge",
+            {"time-varying covariates in a robust design": varies and self.target.has_sessions},
+        )
 
     def histories(self) -> np.ndarray:
         return replace(self.study, states=tuple(self.states)).histories()
@@ -65,7 +76,7 @@ class Translation:
             f"animals <- data.frame(ch = {syntax.vector(self.histories())}, stringsAsFactors = "
             "FALSE)",
             f"animals$freq <- {syntax.vector(signed)}",
-            f"intervals <- {syntax.vector(study.intervals)}",
+            f"intervals <- {syntax.vector(self.intervals)}",
             f"times <- {syntax.number(self.begin)} + c(0, cumsum(intervals))",
         ]
         for name, factor in self.groups.items():
@@ -73,10 +84,10 @@ class Translation:
             lines.append(f"animals${self.group_names[name]} <- {syntax.column(factor, levels)}")
         for name, table in self.covariates.items():
             for at, values in enumerate(table.T, 1):
-                suffix = f", {self.target.time_suffix(study, at)}" * (table.shape[1] > 1)
+                suffix = f", times[{at}]" * (table.shape[1] > 1)
                 lines.append(f'animals[[paste0("{name}"{suffix})]] <- {syntax.vector(values)}')
         options = [f'model = "{self.target.name}"', "begin.time = times[1]", *self.target.options]
-        options += ["time.intervals = intervals"] * self.target.has_intervals
+        options += ["time.intervals = intervals"] * (not self.target.is_closed)
         if self.groups:
             options.append(f"groups = {syntax.vector(self.group_names.values())}")
         if "initial age" in self.groups:
@@ -85,7 +96,11 @@ class Translation:
         if "psi" in self.model._blocks:
             options.append(f"strata.labels = {syntax.vector(self.states)}")
         return "\n".join(
-            [*lines, f"processed <- RMark::process.data(animals, {', '.join(options)})"]
+            [
+                *lines,
+                "processed <- RMark::process.data(animals[animals$freq != 0, ], "
+                f"{', '.join(options)})",
+            ]
         )
 
     def _layouts(self) -> str:
@@ -99,22 +114,22 @@ class Translation:
                 options.append(
                     f"subtract.stratum = {syntax.vector(self.states[at] for at in references)}"
                 )
-            layouts += [f"{self.target.parameters[name]} = list({', '.join(options)})"] * bool(
+            layouts += [f"{self.target.called(design)[0]} = list({', '.join(options)})"] * bool(
                 options
             )
         return ", ".join(layouts)
 
-    def _parameter(self, design: Design) -> str:
-        name = self.target.parameters[design.parameter.name]
+    def _parameter(self, design: Design, name: str) -> str:
+        places, (owner, *sharers) = self.target.places(design, name), self.target.called(design)
         shared = [n for n in design.variables if not _is_individual(design, n)]
         names = dict(zip(shared, _names(shared, "v", keep=BUILT_IN), strict=True))
         render = syntax.Renderer(design, names)
         lines = [
             f"\n# {syntax.text(design.submodel)}",
             f"d <- ddl${name}",
-            f"occasion <- {self.target.occasion(design)}",
+            f"occasion <- {places['occasion']}",
             "cells <- data.frame(row.names = seq_len(nrow(d)))",
-            *(f"cells${names[n]} <- {self._variable(design, n)}" for n in shared),
+            *(f"cells${names[n]} <- {self._variable(design, n, places)}" for n in shared),
         ]
         formula = self._formula(design, render, lines)
         lines += ["d$fix <- NA"] * bool(design.submodel.fixes)
@@ -122,10 +137,15 @@ class Translation:
             picked = f"which(rep_len(with(cells, {render.condition(fix.conditions)}), nrow(d)))"
             lines.append(f"d$fix[{picked}] <- {syntax.number(fix.value)}")
         link = f', link = "{design.submodel.link}"' if design.submodel.link else ""
-        lines += [f"ddl${name} <- d", f"parameters${name} <- list(formula = {formula}{link})"]
-        return "\n".join(lines + self.target.after(design))
+        lines.append(f"ddl${name} <- d")
+        if name == owner:
+            lines.append(
+                f"parameters${name} <- list(formula = "
+                f"{formula}{link}{', share = TRUE' * bool(sharers)})"
+            )
+        return "\n".join(lines)
 
-    def _variable(self, design: Design, name: str) -> str:
+    def _variable(self, design: Design, name: str, given: dict[str, str]) -> str:
         """A shared variable in the user's own levels, for each row of RMark's design data."""
         variable, study = design.variables[name], self.study
         if name in ("Time", "Age", "Cohort", "age") and self.target.by_cohort:
@@ -142,13 +162,13 @@ class Translation:
         first = int(design.cells.occasions.flat[0])
         places = [
             f"occasion - {first}",
-            *(self.target.position(a.name) for a in design.parameter.axes),
+            *(given.get(a.name, "1") for a in design.parameter.axes),
         ]
         index, stride = ["1"], 1
         for place, size in reversed(list(zip(places, raw(table).shape[TIME:], strict=True))):
             index += [f"({place} - 1) * {stride}"] * (size > 1)
             stride *= size
-        return f"{syntax.column(table)}[{' + '.join(index)}]"
+        return f"{syntax.column(table)}[rep_len({' + '.join(index)}, nrow(d))]"
 
     def _formula(self, design: Design, render: syntax.Renderer, lines: list[str]) -> str:
         """Adds the lines that make its columns. RMark reads column names back as code, and sets
@@ -210,7 +230,18 @@ class Translation:
         return name
 
 
-_RMARK_NEEDS = ("time", "age", "cohort", "group", "stratum", "tostratum", "session", "mixture")
+_RMARK_NEEDS = (
+    "time",
+    "age",
+    "cohort",
+    "group",
+    "stratum",
+    "tostratum",
+    "session",
+    "mixture",
+    "c",
+    "GammaPrime",
+)
 
 
 def _part(name: str, atom: object, at: int) -> str:

@@ -62,14 +62,7 @@ def paper_table(source: Any) -> PaperTable:
 def model_names(fits: Sequence[Fit]) -> list[str]:
     """Such as φ(mass + t) p(sex). Fixed values appear where the models differ in them."""
     shared = set(_shared_fixes(fits))
-    return [
-        " ".join(
-            _part(design, shared)
-            for design in fit.model._designs
-            if design.parameter.shares is None
-        )
-        for fit in fits
-    ]
+    return [" ".join(_part(design, shared) for design in fit.model._designs) for fit in fits]
 
 
 def names_in(table: ModelTable) -> list[str]:

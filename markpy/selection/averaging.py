@@ -9,6 +9,7 @@ import pandas as pd
 from markpy.errors import MarkpyError
 from markpy.formula import frames
 from markpy.formula.grid import Grid
+from markpy.formula.nodes import Node
 from markpy.inference.estimates import Estimand, stack
 from markpy.inference.fit import Fit
 from markpy.inference.identifiability import BOUNDARY, CONFOUNDED, FIXED
@@ -20,7 +21,11 @@ def average(weighted: Sequence[tuple[Fit, float]], name: str | None, newdata: An
     fits, weights = [fit for fit, _ in weighted], np.array([weight for _, weight in weighted])
     if name is None and newdata is not None:
         raise MarkpyError("Name the parameter to predict, as in average('phi', newdata).")
-    shared = [n for n in fits[0].model._blocks if all(n in fit.model._blocks for fit in fits)]
+    shared = [
+        n
+        for n in fits[0].model._compiled.reported
+        if all(n in fit.model._compiled.reported for fit in fits)
+    ]
     names = shared if name is None else [name]
     return stack([_average(fits, weights, _estimands(fits, name, newdata)) for name in names])
 
@@ -37,7 +42,14 @@ def _estimands(fits: Sequence[Fit], name: str, newdata: Any) -> list[Estimand]:
     blocks = [fit.model._compiled.block(name) for fit in fits]
     if newdata is not None:
         return [block.reals_at(newdata) for block in blocks]
-    cells = frames.reported_cells(Grid.spanning([block.design for block in blocks]))
+    widest = max(blocks, key=lambda block: len(block.design.parameter.axes))
+    grid = Grid.spanning([block.grid for block in blocks])
+    if len({type(block) for block in blocks}) > 1 and "Time" in grid.variables:
+        # Shared coefficients share an origin for Time, and so each model must work out its own.
+        grid = Grid(grid.study, grid.parameter, [*grid.expressions, Node("name", "time")])
+        table = frames.to_table(*widest.cells_among(grid)).drop(columns="Time")
+        return [block.reals_at(table).in_cells(table) for block in blocks]
+    cells = widest.cells_among(grid)
     return [block.estimand(*cells) for block in blocks]
 
 

@@ -133,10 +133,8 @@ def test_what_follows_sampling():
 
 
 def test_the_predictive_check_sees_a_wrong_model():
-    data = mp.CJS("p ~ seen_before", mp.read(random_table(animals=400))).simulate(
-        [1, -1.5, 3], seed=0
-    )
-    wrong, right = (mp.CJS(formula, data) for formula in ("p ~ 1", "p ~ seen_before"))
+    data = mp.CJS("p ~ Time", mp.read(random_table(animals=400))).simulate([1, -1.5, 1], seed=0)
+    wrong, right = (mp.CJS(formula, data) for formula in ("p ~ 1", "p ~ Time"))
     p = pd.Series(
         [bayes.predictive_check(model, model.sample(**QUICK), 40)["p"] for model in (wrong, right)]
     )

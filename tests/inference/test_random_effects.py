@@ -53,9 +53,10 @@ def test_the_variance_is_recovered_and_the_estimates_shrink(tmp_path):
 
 def test_no_variance_is_a_boundary_and_a_fixed_twin_does_not_hide_the_count():
     data = mp.example("simulated-birds")
-    fit = mp.fit("phi ~ mass + (1 | time), p ~ sex", data)
+    twice = pd.concat([data.to_frame().assign(copy=name) for name in "ab"])
+    fit = mp.fit("phi ~ mass + (1 | copy)", mp.read(twice))
     assert fit.variance_components()["note"].tolist() == ["boundary"]
-    assert fit.llf == pytest.approx(mp.fit("phi ~ mass, p ~ sex", data).llf, abs=1e-6)
+    assert fit.llf == pytest.approx(2 * mp.fit("phi ~ mass", data).llf, abs=1e-6)
     assert mp.fit("phi ~ time, p ~ time + (1 | sex)", data).n_params == 14
 
 

@@ -112,6 +112,21 @@ def test_rmark_builds_the_same_design(rmark, formula, tmp_path, monkeypatch):
     assert not list(tmp_path.iterdir())
 
 
+@pytest.mark.parametrize(
+    ("formula", "intervals", "options"),
+    [
+        ("phi ~ time, p ~ sex + Time, pent ~ Time, N ~ sex", [1, 2, 1, 0.5, 1], {}),
+        ("p ~ time + c + mixture, p[time == 2] = 0.5, f0 ~ sex", None, {"mixtures": 2}),
+        ("p ~ I(mass^2), c ~ Time", None, {"conditional": True}),
+        ("phi ~ time, GammaDoublePrime ~ Time, p ~ session + time + c", [0, 2, 0, 0.5, 0], {}),
+        ("GammaPrime ~ 1, p ~ mass, c ~ session", [0, 2, 0, 0.5, 0], {"conditional": True}),
+    ],
+)
+def test_rmark_builds_the_same_design_for_abundance(rmark, formula, intervals, options):
+    data = mp.read(random_table(occasions=6), groups=["sex"], intervals=intervals, begin=2001)
+    assert_agrees(mp.fit(formula, data, restarts=0, **options), "rmark")
+
+
 def test_rmark_with_a_stand_in_for_mark(rmark, reference, tmp_path, monkeypatch):
     output = reference / "mark-files" / "dipper-sex-time.out"
     (tmp_path / "mark").write_text(

@@ -22,6 +22,10 @@ def example(name: str) -> Encounters:
         Simulated: 900 animals that move among three sites over 6 occasions.
     "simulated-voles"
         Simulated: 199 voles over 4 occasions, with `sex`, and `mass` weighed on each capture.
+    "simulated-robust-voles"
+        Simulated: voles in 6 sessions of 5 occasions, weighed to the gram, up to 60.
+    "simulated-finches"
+        Simulated: birds that are healthy (H), ill (I) or not judged (?), over 8 occasions.
     """
     return _EXAMPLES[one_of("example", name, _EXAMPLES)]()
 
@@ -49,4 +53,8 @@ _EXAMPLES: dict[str, Callable[[], Encounters]] = {
     "simulated-birds": lambda: _simulated("simulated-birds.csv", groups=["sex"], begin=2011),
     "simulated-sites": lambda: _simulated("simulated-sites.csv"),
     "simulated-voles": lambda: _simulated("simulated-voles.csv", groups=["sex"]),
+    "simulated-robust-voles": lambda: _simulated(
+        "simulated-robust-voles.csv", intervals=[0, 0, 0, 0, 1] * 5 + [0] * 4
+    ),
+    "simulated-finches": lambda: _simulated("simulated-finches.csv", unknown="?"),
 }

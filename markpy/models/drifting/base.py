@@ -4,7 +4,7 @@ from abc import abstractmethod
 from collections.abc import Mapping
 from dataclasses import replace
 from functools import cache, cached_property, lru_cache, partial
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -34,6 +34,15 @@ _WORTH_A_WARNING = 0.005
 _FINEST_LEVEL = 5
 _MOST_NODES_HELD = 2_000_000
 _LINKS = {"drift": ("identity", "log"), "initial": ("identity",)}
+
+
+class Part(NamedTuple):
+    """A chunk's animals, before a mesh is chosen."""
+
+    records: np.ndarray
+    route: Route
+    weights: np.ndarray
+    offsets: np.ndarray
 
 
 class DriftingModel(Model):
@@ -75,7 +84,8 @@ class DriftingModel(Model):
         self, statements: list[Statement], steps: Timing, captures: Timing, initial: bool
     ) -> list[Parameter]:
         named = {statement.target.name for statement in statements}
-        has_error = self._covariate.is_coarse or "error" in named
+        repeats = np.add.reduceat(self._covariate.measured, self._study.session_starts, axis=1) > 1
+        has_error = self._covariate.is_coarse or "error" in named or bool(repeats.any())
         quantity = partial(Parameter, is_probability=False, subject=self._covariate.subject)
         found = [
             quantity("drift", steps, "-1 + time", "identity"),
@@ -102,7 +112,7 @@ class DriftingModel(Model):
                 raise fix.target.node.error(f"{name} is a variance, so it must be above 0.")
         block = super()._block(parameter, submodel, start)
         if block.design.drifting and (
-            name.startswith("initial") or parameter.reference is not None
+            name.startswith("initial") or parameter.timing is Timing.ONCE
         ):
             raise submodel.terms.error(f"{name} comes before {covariate}, so it cannot use it.")
         if block.design.drifting and parameter.is_probability and block.response.link.passes_bounds:
@@ -138,12 +148,14 @@ class DriftingModel(Model):
         self._choose_mesh = MeshChooser(study, covariate, self._blocks, lives, self._unit)
         unshared = (self._kinds.max() + 1) / len(pool.examples)
         self._parts = [
-            (Route.of(study, self._lifelines(some)), weights, self._offsets(some))
+            Part(some, Route.of(study, self._lifelines(some)), weights, self._offsets(some))
             for some, weights in pool.chunks(int(study.n_occasions * (1 + 20 * unshared)))
         ]
         self._chunks_on = lru_cache(3)(self._make_chunks)
         self._at_level = cache(
-            lambda level: Likelihood(partial(self._chunks_at, level=level), links=self._links)
+            lambda level: Likelihood(
+                partial(self._chunks_at, level=level), self._constant(), self._links
+            )
         )
         self._settled: tuple[bytes, int] = (b"", 0)
         return self._at_level(0)
@@ -151,11 +163,12 @@ class DriftingModel(Model):
     def _nodal(self, route: Route, mesh: Mesh) -> Nodal:
         return Nodal(self._study, self._covariate, self._blocks, route, mesh)
 
-    def _make_chunks(self, mesh: Mesh) -> Chunks:
-        def make(part: tuple[Route, np.ndarray, np.ndarray]) -> Chunk:
-            return self._nodal(part[0], mesh).chunk(*part[1:])
+    def _chunk_on(self, mesh: Mesh, part: Part) -> Chunk:
+        return self._nodal(part.route, mesh).chunk(part.weights, part.offsets)
 
-        n_grids = sum(int(route.is_grid.sum()) for route, _, _ in self._parts)
+    def _make_chunks(self, mesh: Mesh) -> Chunks:
+        make = partial(self._chunk_on, mesh)
+        n_grids = sum(int(part.route.is_grid.sum()) for part in self._parts)
         if n_grids * mesh.n_nodes(self._study) > _MOST_NODES_HELD:
             return [partial(make, part) for part in self._parts]
         return in_parallel(make, self._parts)
@@ -163,7 +176,7 @@ class DriftingModel(Model):
     def _chunks_at(self, params: np.ndarray, level: int) -> Chunks:
         mesh = self._choose_mesh(params, level)
         if mesh is None:
-            return [Chunk([], _out_of_reach, weights) for _, weights, _ in self._parts]
+            return [Chunk([], _out_of_reach, part.weights) for part in self._parts]
         return self._chunks_on(mesh)
 
     def _surface_at(self, params: np.ndarray) -> Surface:
@@ -212,7 +225,7 @@ class DriftingModel(Model):
         values = self._covariate.from_z(np.linspace(mesh.low, mesh.high, 200))
         if not any(design.undefined_at(values).any() for design in self._designs):
             return
-        for route, weights, _ in self._parts:
+        for _, route, weights, _ in self._parts:
             nodal = self._nodal(route, mesh)
             present = nodal.at(params).walk.expect(weights)[1]
             values = self._covariate.from_z(nodal.nodes.z)

@@ -1,7 +1,7 @@
 """Which covariate drifts, on what scale, and what its measurements say."""
 
 import numbers
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
@@ -28,6 +28,12 @@ def mentioned(study: Study, statements: Iterable[Statement]) -> list[str]:
         columns = (study.column_named.get(node.value, "") for node in statement.variables())
         found += [column for column in columns if study.is_known_only_on_capture(column)]
     return list(dict.fromkeys(found))
+
+
+def is_asked_for(study: Study, statements: list[Statement], options: Mapping[str, Any]) -> bool:
+    named = {statement.target.name for statement in statements} & set(PARAMETERS)
+    given = any(options.get(name) is not None for name in ("covariate", "rounding", "limit"))
+    return bool(mentioned(study, statements) or named or given)
 
 
 @dataclass(frozen=True, eq=False)

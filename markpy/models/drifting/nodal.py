@@ -77,6 +77,10 @@ class Nodal:
                 for name in ("initial", "initial_variance")
             )
             self.tables["initial"] = NormalTable(mean, variance)
+        if "pent" in blocks:
+            animals, animal = np.unique(record[self.entries], return_inverse=True)
+            self.tables["pent"], rows = blocks["pent"].table(animals)
+            self.arrivals = rows[animal], 0 * animal, session[self.entries]
 
     def chunk(self, weights: np.ndarray, offsets: np.ndarray) -> Chunk:
         """`offsets` are added to the records' log-likelihoods."""
@@ -113,7 +117,7 @@ class Nodal:
             shown += np.bincount(self.weighed, readings["error"].log_chance, size)
         lift = np.maximum.reduceat(shown, nodes.begin[:-1]).clip(min=-1e300)
         entry = np.zeros(size)
-        entry[self.entries] = self.entering(values)
+        entry[self.entries] = values["pent"].table[self.arrivals] if "pent" in values else 1
         if "initial" in values:
             z = nodes.z[self.entries]
             readings["initial"] = Reading.of(z, z, values["initial"])
@@ -125,10 +129,6 @@ class Nodal:
         walk = Walk(self.route, nodes, lift, emission, entry, phi, nodes.z + step.mean, sd)
         return Passed(walk, values, readings)
 
-    def entering(self, values: Mapping[str, Any]) -> np.ndarray | float:
-        """The chance of entering in each entry node's session."""
-        return 1.0
-
     def share_out(self, passed: Passed, found: np.ndarray, tables: list[np.ndarray]) -> None:
         counts, values = dict(zip(self.tables, tables, strict=True)), passed.values
         entered, present, survived, died, first, second = found
@@ -138,3 +138,5 @@ class Nodal:
         for name, reading in passed.readings.items():
             number = present[self.weighed] if name == "error" else entered[self.entries]
             counts[name][:] = reading.counts(values[name], number)
+        if "pent" in counts:
+            np.add.at(counts["pent"], self.arrivals, entered[self.entries])

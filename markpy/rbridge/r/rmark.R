@@ -28,7 +28,7 @@ rmark_rows <- function(made, name, wanted, places) {
     ours[[group]] <- as.character(made$animals[[group]][wanted$record])
     theirs[[group]] <- as.character(d[[group]])
   }
-  if (!is.null(d$cohort)) {
+  if ("cohort" %in% names(d) && "marked" %in% names(wanted)) {
     ours$marked <- wanted$marked
     theirs$marked <- findInterval(as.numeric(as.character(d$cohort)) * (1 + 1e-12), made$times)
   }

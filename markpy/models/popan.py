@@ -1,0 +1,312 @@
+"""POPAN: an open population with births, and with states or a drifting covariate if it has them."""
+
+from abc import abstractmethod
+from collections.abc import Callable, Iterator, Mapping
+from contextlib import contextmanager
+from dataclasses import replace
+from functools import partial
+from typing import Any
+
+import numpy as np
+from scipy.special import gammaln
+
+from markpy.data.encounters import Encounters, study_of
+from markpy.data.names import formula_name
+from markpy.data.study import NOT_SAMPLED, Study, Varying
+from markpy.errors import MarkpyError, known_options
+from markpy.formula.design import Points
+from markpy.formula.parameter import Axis, Parameter, Timing
+from markpy.formula.statements import Statement, Submodel, read_statements
+from markpy.formula.values import Column, from_pandas
+from markpy.formula.variables import group_factor, sessions
+from markpy.inference.blocks import Block
+from markpy.inference.estimates import Estimand
+from markpy.inference.likelihood import Chunk
+from markpy.inference.paths import Mode
+from markpy.models import records as pooling
+from markpy.models import simulation
+from markpy.models.base import Model
+from markpy.models.chain import Histories, Lookup, Wiring
+from markpy.models.cjs import P
+from markpy.models.discrete import Slots
+from markpy.models.drifting import covariate as drifting
+from markpy.models.drifting.base import DriftingModel, Part
+from markpy.models.drifting.mesh import Mesh
+from markpy.models.drifting.route import Lifelines, Route
+from markpy.models.drifting.simulation import draw_lives
+from markpy.models.strata import StrataModel, with_states
+from markpy.models.unseen import demography, population
+from markpy.models.unseen.counts import (
+    LEAST_LOG_CHANCE,
+    NO_EM,
+    Total,
+    UnseenTable,
+    require_countable,
+)
+
+
+class POPAN(Model):
+    """Survival `phi`, capture `p`, entry `pent`, and the number `N` that were ever there.
+
+    With states it has those of `ArnasonSchwarz` too, with `pi` for the state on entry. With a
+    drifting covariate it has those of `Drift`, with `initial` for the value on entry.
+
+    Parameters
+    ----------
+    formula : such as "phi ~ 1, p ~ 1, pent ~ time"
+    data : from `markpy.read`. Occasions may be nested in sessions, by intervals of 0.
+    states, reference : as in `ArnasonSchwarz`
+    covariate, rounding, limit : as in `Drift`
+    """
+
+    _family = "POPAN"
+
+    def __new__(cls, formula: str, data: Encounters, **options: Any) -> "POPAN":
+        statements = read_statements(formula)
+        drifts = drifting.is_asked_for(study_of(data), statements, options)
+        return super().__new__(_Drifting if drifts else _Discrete)
+
+    @known_options
+    def __init__(
+        self,
+        formula: str,
+        data: Encounters,
+        *,
+        states: Any = None,
+        reference: Any = None,
+        covariate: str | None = None,
+        rounding: float | None = None,
+        limit: Any = None,
+    ) -> None:
+        super().__init__(
+            formula,
+            data,
+            states=states,
+            reference=reference,
+            covariate=covariate,
+            rounding=rounding,
+            limit=limit,
+        )
+
+    @abstractmethod
+    def _presence(self, params: np.ndarray, records: np.ndarray, last: np.ndarray) -> np.ndarray:
+        """(records, sessions, states): the chance of being there, if nobody looked after `last`."""
+
+    def _completed(self, study: Study, statements: list[Statement]) -> Study:
+        population.require_live_histories(study)
+        if not study.intervals.any():
+            raise MarkpyError(
+                "These data have one session, so nothing arrives or dies. Fit Closed."
+            )
+        for node in (
+            n for s in statements for n in s.variables() if n.value in ("seen_now", "prevstratum")
+        ):
+            raise node.error(f"POPAN cannot use {node}. ArnasonSchwarz and CJS can.")
+        way_out = (
+            "If it is measured on each capture, read it so, and add initial({}) ~ 1. Else fit CJS."
+        )
+        population.require_known_for_the_unseen(study, statements, way_out)
+        return population.with_never_seen(study)
+
+    def _with_entry(self, phi: Parameter, p: Parameter, *others: Parameter) -> list[Parameter]:
+        study = self._study
+        starts, times = study.session_starts, sessions(study, study.session_starts)
+        variables: dict[str, Column] = {
+            "time": times,
+            "Time": study.elapsed[starts] - study.elapsed[starts[1]],
+        }
+        variables |= {"occasion": starts + 1.0} | (
+            {} if study.intervals.all() else {"session": times}
+        )
+        variables |= {
+            formula_name(n): from_pandas(column.iloc[starts]) for n, column in study.by_time.items()
+        }
+        pent = Parameter(
+            "pent", Timing.ONCE, link="mlogit", axes=(Axis("time", variables, True, True),)
+        )
+        pent = replace(pent, reference=pent.along(-1, starts == 0), lists_reference=False)
+        total = Parameter("N", Timing.ONCE, link="log", is_probability=False)
+        phi, p, *rest = (population.from_the_start(found, study) for found in (phi, p, *others))
+        return [phi, p, pent, total, *rest]
+
+    def _block(self, parameter: Parameter, submodel: Submodel, start: int = 0) -> Block:
+        if parameter.name == "N":
+            require_countable(submodel)
+        return super()._block(parameter, submodel, start)
+
+    def _reported(self) -> Mapping[str, Block]:
+        total = self._blocks["N"]
+        return self._blocks | {"N": Total("N", total.design, total.response, total.coefficients)}
+
+    def _typical(self, parameter: Parameter) -> float:
+        if parameter.name == "N":
+            return max(float(self._seen().mean()) / 2, 1)
+        return 0.25 if parameter.name == "pent" else super()._typical(parameter)
+
+    def _seen(self) -> np.ndarray:
+        return population.seen_by_group(self._study, np.ones((self._study.n_records, 1))).ravel()
+
+    def _with_the_unseen(self, chunk: Chunk, records: np.ndarray) -> Chunk:
+        at = np.flatnonzero(self._study.freq[records] == 0)
+        if not len(at):
+            return chunk
+        seen = self._seen()[group_factor(self._study).codes[records[at]]]
+        table = UnseenTable.of(self._blocks["N"], records[at], 0 * at, seen)
+
+        def kernel(weights: np.ndarray, values: list[Any], counts: list[np.ndarray]) -> np.ndarray:
+            copies = weights.copy()
+            copies[at] *= values[-1].f0
+            loglike = chunk.kernel(copies, values[:-1], counts[:-1])
+            missed = loglike[at].clip(min=LEAST_LOG_CHANCE)
+            counts[-1][:] = weights[at], weights[at] * missed
+            loglike[at] = table.terms(values[-1], missed)
+            return loglike
+
+        return Chunk([*chunk.tables, table], kernel, chunk.weights)
+
+    def _constant(self) -> float:
+        study = self._study
+        firsts = population.seen_by_group(
+            study, study.first[:, None] == np.arange(study.n_occasions)
+        )
+        return -float(gammaln(firsts + 1).sum())
+
+    def _sizes(self, params: np.ndarray) -> np.ndarray:
+        """N, by group."""
+        ghosts = np.flatnonzero(self._study.freq == 0)
+        return self._seen() + UnseenTable.of(self._blocks["N"], ghosts, 0 * ghosts, ghosts).f0(
+            params
+        )
+
+    def _everyone(self, params: np.ndarray, random: np.random.Generator) -> np.ndarray:
+        sizes = np.zeros(self._study.n_records)
+        sizes[self._study.freq == 0] = self._sizes(params).round()
+        return simulation.population(sizes, self._study.n_occasions, random)
+
+    def _entry_chances(self, params: np.ndarray, records: np.ndarray) -> np.ndarray:
+        table, rows = self._blocks["pent"].table(records)
+        with np.errstate(all="ignore"):
+            return table.values(params).table[rows, 0]
+
+    def _derived(self) -> Mapping[str, Callable[[], Estimand]]:
+        names = [
+            n for n in demography.NAMES if n != "total_abundance" or len(self._study.states) > 1
+        ]
+        return {name: partial(demography.estimand, self, name) for name in names}
+
+    def _n_effective(self) -> float:
+        return float(self._study.freq @ self._study.seen.sum(axis=1))
+
+    def _why_no_em(self) -> str:
+        return NO_EM
+
+    def _can_resample(self) -> bool:
+        return False
+
+    def _saturated(self) -> float:
+        if self._study.drifting:
+            return np.nan
+        shares = pooling.saturated_neg2lnl(self._study, self._designs, False, by_cohort=False)
+        return float(shares - 2 * (gammaln(self._seen() + 1).sum() + self._constant()))
+
+    def _describes(self) -> Mapping[str, str]:
+        return {**population.describes(self._study, "POPAN", True), **super()._describes()}
+
+
+class _Discrete(POPAN, StrataModel):
+    _start_timing = Timing.SESSION
+
+    def _prepare(self, study: Study, statements: list[Statement]) -> Study:
+        return self._completed(with_states(study, self._options["states"]), statements)
+
+    def _parameters(self, statements: list[Statement]) -> list[Parameter]:
+        return self._with_entry(
+            *self._strata_parameters(statements, replace(P, timing=Timing.OCCASION))
+        )
+
+    def _histories(self, records: np.ndarray) -> Histories:
+        found, is_real = super()._histories(records), self._study.freq[records] > 0
+        return found._replace(
+            enters_from=0 * found.last,
+            enters_by=np.where(is_real, found.enters_by, found.end),
+            last=np.where(is_real, found.last, -1).astype(np.int32),
+            detects_entry=True,
+        )
+
+    @contextmanager
+    def _wired(self, slots: Slots, histories: Histories) -> Iterator[tuple[Wiring, Histories]]:
+        pent, starts = slots["pent"], self._study.session_starts
+        by_occasion, counts = np.zeros((2, len(pent.values), self._study.n_occasions, 1))
+        by_occasion[:, starts, 0] = pent.values[:, 0]
+        anywhere = np.zeros((2, self._hidden.size), np.int32)
+        with super()._wired(slots, histories) as (wiring, wired):
+            wiring.starts += (Lookup(by_occasion, counts.reshape(-1), pent.rows, anywhere, 0),)
+            yield wiring, wired
+        pent.counts[:, 0] += counts[:, starts, 0]
+
+    def _chunk(self, records: np.ndarray, weights: np.ndarray) -> Chunk:
+        return self._with_the_unseen(super()._chunk(records, weights), records)
+
+    def _presence(self, params: np.ndarray, records: np.ndarray, last: np.ndarray) -> np.ndarray:
+        histories = self._histories(records).unobserved_after(last)
+        with self._wired(self._slots(params, records), histories) as (wiring, wired):
+            return wiring.occupancy(wired, Mode.EXPECT, np.random.default_rng(0))[
+                :, self._study.session_starts
+            ]
+
+    def _simulate(self, params: np.ndarray, random: np.random.Generator) -> Study:
+        animals = self._everyone(params, random)
+        codes = simulation.in_batches(lambda some: self._draw(params, some, random)[0], animals)
+        return simulation.those_seen(self._study, animals, codes, random)[0]
+
+
+class _Drifting(POPAN, DriftingModel):
+    def _prepare(self, study: Study, statements: list[Statement]) -> Study:
+        if self._options["states"] is not None or self._options["reference"] is not None:
+            raise MarkpyError("A model can have states or a drifting covariate, not both.")
+        column = drifting.Covariate.choose(study, statements, self._options["covariate"])
+        return self._with_covariate(
+            self._completed(replace(study, drifting=column), statements), column, statements
+        )
+
+    def _parameters(self, statements: list[Statement]) -> list[Parameter]:
+        phi = Parameter("phi", Timing.SPAN, per_unit_time=True)
+        return self._with_entry(
+            phi, P, *self._walk_parameters(statements, Timing.SPAN, Timing.OCCASION, True)
+        )
+
+    def _lifelines(self, animals: np.ndarray) -> Lifelines:
+        study = self._study
+        latest = study.session_of[np.where(study.freq[animals] > 0, study.first[animals], -1)]
+        seen = (study.codes[animals], self._covariate.values[animals], study.lost[animals])
+        return Lifelines(animals, self._kinds[animals], *seen, 0 * latest, latest, True)
+
+    def _chunk_on(self, mesh: Mesh, part: Part) -> Chunk:
+        return self._with_the_unseen(super()._chunk_on(mesh, part), part.records)
+
+    def _presence(self, params: np.ndarray, records: np.ndarray, last: np.ndarray) -> np.ndarray:
+        lives, study = self._lifelines(records), self._study
+        codes = np.where(np.arange(study.n_occasions) > last[:, None], NOT_SAMPLED, lives.codes)
+        route = Route.of(
+            study, lives._replace(kinds=np.arange(len(records)), codes=codes, lost=last < -1)
+        )
+        nodal = self._nodal(route, self._mesh(params, 1))
+        present = nodal.at(params).walk.expect(np.ones(len(records)))[1]
+        found = np.zeros((len(records), len(study.session_starts), 1))
+        found[route.animal, route.session, 0] = np.add.reduceat(present, nodal.nodes.begin[:-1])
+        return found
+
+    def _simulate(self, params: np.ndarray, random: np.random.Generator) -> Study:
+        study, covariate, animals = self._study, self._covariate, self._everyone(params, random)
+        entry = study.session_starts[simulation.pick(self._entry_chances(params, animals), random)]
+        points = Points(animals, entry, 0 * entry, 0.0 * entry)
+        mean, variance = (
+            self._blocks[n].linear_at(points)(params) for n in ("initial", "initial_variance")
+        )
+        first = random.normal(mean, np.sqrt(variance))
+        codes, values = draw_lives(
+            study, covariate, self._blocks, params, animals, entry, first, random, True
+        )
+        drawn, seen = simulation.those_seen(study, animals, codes, random)
+        measured = Varying(np.where(drawn.seen, values[seen], np.nan))
+        return replace(drawn, varying={**drawn.varying, covariate.column: measured}, drifting=None)

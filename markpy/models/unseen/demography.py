@@ -1,0 +1,77 @@
+"""What a POPAN fit says about the population: its size, births, growth and lifetimes."""
+
+from dataclasses import replace
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from markpy.formula.variables import group_factor
+from markpy.inference.estimates import Estimand, by_differences
+from markpy.models.unseen.population import cells_of
+
+if TYPE_CHECKING:
+    from markpy.models.popan import POPAN
+
+NAMES = (
+    "abundance",
+    "total_abundance",
+    "superpopulation",
+    "births",
+    "birth_rate",
+    "growth",
+    "lifetime",
+)
+
+
+def estimand(model: "POPAN", name: str) -> Estimand:
+    study, basis = model._study, model._compiled.surface.basis
+    times = [study.times[at] for at in study.session_starts]
+    when = "time" if study.intervals.all() else "session"
+    by_state = {"stratum": list(study.states)} if len(study.states) > 1 else {}
+    cells = {
+        "abundance": {when: times, **by_state},
+        "total_abundance": {when: times},
+        "births": {when: times[1:]},
+        "birth_rate": {when: times[:-1]},
+        "growth": {when: times[:-1]},
+    }
+    found = by_differences(
+        name,
+        cells_of(study, **cells.get(name, {})),
+        lambda at: _value(model, name, at).ravel(),
+        basis,
+        "count",
+    )
+    return replace(found, least=model._seen()) if name == "superpopulation" else found
+
+
+def _value(model: "POPAN", name: str, params: np.ndarray) -> np.ndarray:
+    study, sizes = model._study, model._sizes(params)
+    if name == "superpopulation":
+        return sizes
+    ghosts, lost = np.flatnonzero(study.freq == 0), np.flatnonzero(study.lost)
+    entering = model._entry_chances(params, ghosts)
+    if name == "births":
+        return sizes[:, None] * entering[:, 1:]
+    presence = model._presence(params, np.r_[ghosts, lost], np.r_[0 * ghosts - 1, study.last[lost]])
+    there, had_they_lived = presence[: len(ghosts)], presence[len(ghosts) :]
+    if name == "lifetime":
+        return _lifetime(there.sum(axis=2), entering, study.intervals[study.intervals > 0])
+    present = sizes[:, None, None] * there
+    after_loss = np.arange(there.shape[1]) > study.session_of[study.last[lost], None]
+    removed = (study.freq[lost, None] * after_loss)[..., None] * had_they_lived
+    np.subtract.at(present, group_factor(study).codes[lost], removed)
+    total = present.sum(axis=2)
+    if name in ("abundance", "total_abundance"):
+        return present if name == "abundance" else total
+    return (sizes[:, None] * entering[:, 1:] if name == "birth_rate" else total[:, 1:]) / total[
+        :, :-1
+    ]
+
+
+def _lifetime(there: np.ndarray, entering: np.ndarray, lengths: np.ndarray) -> np.ndarray:
+    """Time lived per death, with a constant hazard within each interval: -1 / ln phi if phi is."""
+    at_risk = there[:, :-1]
+    dying = (1 - (there - entering)[:, 1:] / at_risk.clip(min=1e-300)).clip(1e-15, 1 - 1e-15)
+    lived = at_risk * lengths * dying / -np.log1p(-dying)
+    return np.asarray(lived.sum(axis=1) / (at_risk * dying).sum(axis=1))

@@ -1,0 +1,244 @@
+"""What closed and robust-design models share: sessions within which nothing changes.
+
+Both are one animal's Markov model, times powers of each session's chance of a capture, p*. That
+comes from the same kernel, as the chance of an empty history.
+"""
+
+from collections.abc import Callable, Mapping
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+from scipy.special import gammaln
+
+from markpy.data.study import NOT_SAMPLED, Study
+from markpy.errors import MarkpyError, listing
+from markpy.formula.parameter import Parameter, Timing
+from markpy.formula.statements import Statement, Submodel
+from markpy.formula.variables import group_factor
+from markpy.inference.blocks import Block
+from markpy.inference.estimates import Estimand, by_differences
+from markpy.inference.likelihood import Chunk
+from markpy.models import records as pooling
+from markpy.models import simulation
+from markpy.models.chain import MISSED, Histories, Slot
+from markpy.models.discrete import DiscreteModel, Slots
+from markpy.models.unseen import population
+from markpy.models.unseen.counts import LEAST_LOG_CHANCE, NO_EM, UnseenTable, require_countable
+from markpy.models.unseen.sharing import Pair
+
+
+class SessionModel(DiscreteModel):
+    _pairs: list[Pair]
+    _starts_at: np.ndarray  # each session's first occasion
+
+    @property
+    def _is_full(self) -> bool:
+        return not self._options["conditional"]
+
+    def _with_sessions(
+        self, study: Study, statements: list[Statement], starts: np.ndarray
+    ) -> Study:
+        population.require_live_histories(study)
+        if not isinstance(self._options["conditional"], bool):
+            raise MarkpyError(
+                f"conditional must be True or False, not {self._options['conditional']!r}."
+            )
+        if len(study.states) > 1 or study.unknown is not None:
+            raise MarkpyError(
+                f"These data have the states {listing(study.states)}. Fit them with POPAN."
+            )
+        self._starts_at = starts
+        self._session_of = np.searchsorted(starts, np.arange(study.n_occasions), "right") - 1
+        if not self._is_full:
+            return study
+        population.require_known_for_the_unseen(
+            study, statements, "Pass conditional=True, for Huggins's form."
+        )
+        return population.with_never_seen(study)
+
+    def _capture_pair(self, statements: list[Statement], *axes: Any) -> Pair:
+        is_first = np.isin(np.arange(self._study.n_occasions), self._starts_at)
+        return Pair.of(Parameter("p", Timing.OCCASION, axes=axes), "c", is_first, statements)
+
+    def _for_blocks(self, statements: list[Statement]) -> list[Statement]:
+        for pair in self._pairs:
+            statements = pair.for_blocks(statements)
+        return statements
+
+    def _block(self, parameter: Parameter, submodel: Submodel, start: int = 0) -> Block:
+        if parameter.name == "f0":
+            require_countable(submodel)
+        return super()._block(parameter, submodel, start)
+
+    def _reported(self) -> Mapping[str, Block]:
+        found = self._blocks
+        for pair in self._pairs:
+            found = {
+                name: side
+                for block in found.values()
+                for name, side in pair.reported(block).items()
+            }
+        return found
+
+    def _typical(self, parameter: Parameter) -> float:
+        study = self._study
+        if parameter.name == "f0":
+            return max(float(self._seen_in_sessions().mean()) / 2, 1)
+        if parameter.name in ("p", "c"):
+            return float(
+                np.clip(study.freq @ study.seen.mean(axis=1) / study.freq.sum(), 0.05, 0.5)
+            )
+        return super()._typical(parameter)
+
+    def _in_sessions(self, records: np.ndarray | slice = slice(None)) -> np.ndarray:
+        return np.maximum.reduceat(self._study.seen[records], self._starts_at, axis=1)
+
+    def _seen_in_sessions(self) -> np.ndarray:
+        return population.seen_by_group(self._study, self._in_sessions())
+
+    def _histories(self, records: np.ndarray) -> Histories:
+        found, session, starts = super()._histories(records), self._session_of, self._starts_at
+        caught = found.events >= 0
+        before = caught.cumsum(axis=1) - caught
+        is_last = np.r_[np.diff(session) > 0, True]
+        entry = starts[session[found.enters_from]].astype(np.int32)
+        return found._replace(
+            flags=(before > before[:, starts[session]]).view(np.uint8),
+            enters_from=entry,
+            enters_by=entry,
+            last=np.where(caught.any(axis=1), found.last, -1).astype(np.int32),
+            still=np.r_[~is_last[:-1], True].view(np.uint8),
+            remembers=~is_last,
+            forgets=is_last,
+            detects_entry=True,
+        )
+
+    def _empty_histories(self, records: np.ndarray, sessions: np.ndarray) -> Histories:
+        """Of an animal like each record that is there for that one session, and is never caught."""
+        found, starts = self._histories(records), self._starts_at
+        entry, end = (
+            at[sessions].astype(np.int32)
+            for at in (starts, np.r_[starts[1:], len(self._session_of)] - 1)
+        )
+        events = np.minimum(found.events, MISSED)
+        return found._replace(
+            events=events,
+            flags=0 * found.flags,
+            enters_from=entry,
+            enters_by=entry,
+            last=0 * end - 1,
+            end=end,
+        )
+
+    def _chunk(self, records: np.ndarray, weights: np.ndarray) -> Chunk:
+        study, size = self._study, len(records)
+        tables, rows = zip(*(block.table(records) for block in self._chances.values()), strict=True)
+        seen, is_real = self._in_sessions(records), study.freq[records] > 0
+        powers = seen * float(self._is_full) - (seen & (seen.cumsum(axis=1) == 1))
+        owner, session = np.nonzero((powers != 0) | ~is_real[:, None])
+        powers, ghosts = powers[owner, session], np.flatnonzero(~is_real[owner])
+        histories, empty = self._histories(records), self._empty_histories(records[owner], session)
+        extra = []
+        if len(ghosts):
+            at = records[owner[ghosts]], session[ghosts]
+            counted = self._seen_in_sessions()[group_factor(study).codes[at[0]], at[1]]
+            extra = [UnseenTable.of(self._blocks["f0"], at[0], self._starts_at[at[1]], counted)]
+
+        def kernel(weights: np.ndarray, values: list[Any], counts: list[np.ndarray]) -> np.ndarray:
+            slots = {
+                name: Slot(v.table, c, r)
+                for name, v, c, r in zip(self._chances, values, counts, rows, strict=False)
+            }
+            loglike = np.where(is_real, self._run(slots, histories, weights * is_real), 0)
+            if not len(owner):
+                return loglike
+            with self._wired(
+                {n: slot._replace(rows=slot.rows[owner]) for n, slot in slots.items()}, empty
+            ) as (wiring, wired):
+                missed = wiring.run(wired, 0 * powers).clip(min=LEAST_LOG_CHANCE)
+                caught = np.where(powers != 0, -np.expm1(missed), 1)
+                terms, copies = powers * np.log(caught), -powers * np.exp(missed) / caught
+                for table in extra:
+                    terms[ghosts], copies[ghosts] = (
+                        table.terms(values[-1], missed[ghosts]),
+                        values[-1].f0,
+                    )
+                    counts[-1][:] = weights[owner[ghosts]] * [np.ones(len(ghosts)), missed[ghosts]]
+                wiring.run(wired, weights[owner] * copies)
+            return np.asarray(loglike + np.bincount(owner, terms, size))
+
+        return Chunk([*tables, *extra], kernel, weights)
+
+    def _caught_at_all(
+        self, params: np.ndarray, records: np.ndarray, sessions: np.ndarray
+    ) -> np.ndarray:
+        """p*."""
+        slots: Slots = self._slots(params, records)
+        return -np.expm1(
+            self._run(slots, self._empty_histories(records, sessions), np.zeros(len(records)))
+        )
+
+    def _derived(self) -> Mapping[str, Callable[[], Estimand]]:
+        return {"abundance": self._abundance}
+
+    def _abundance(self) -> Estimand:
+        study, starts, seen = self._study, self._starts_at, self._seen_in_sessions().ravel()
+        cells = population.cells_of(
+            study, **{"session": [study.times[at] for at in starts]} if len(starts) > 1 else {}
+        )
+        basis = self._compiled.surface.basis
+        if self._is_full:
+            ghosts = np.flatnonzero(study.freq == 0)
+            f0 = UnseenTable.of(
+                self._blocks["f0"], ghosts.repeat(len(starts)), np.tile(starts, len(ghosts)), seen
+            ).f0
+            return replace(
+                by_differences("abundance", cells, lambda at: seen + f0(at), basis, "count"),
+                least=seen,
+            )
+        record, session = np.nonzero(self._in_sessions())
+        cell = group_factor(study).codes[record] * len(starts) + session
+
+        def total(each: Callable[[np.ndarray], np.ndarray]) -> Callable[[np.ndarray], np.ndarray]:
+            return lambda at: np.bincount(
+                cell, study.freq[record] * each(self._caught_at_all(at, record, session)), len(seen)
+            )
+
+        found = by_differences("abundance", cells, total(np.reciprocal), basis, "count")
+        return replace(
+            found, least=seen, own_variance=total(lambda caught: (1 - caught) / caught**2)
+        )
+
+    def _simulate(self, params: np.ndarray, random: np.random.Generator) -> Study:
+        """Each animal stands for 1 / p* that were there in its first session."""
+        study, session = self._study, self._session_of[self._study.first]
+        if self._is_full and len(self._starts_at) == 1:
+            sizes = np.zeros(study.n_records)
+            sizes[study.freq == 0] = self._abundance().value(params).round()
+        else:
+            real = np.flatnonzero(study.freq)
+            sizes = study.freq[real] / self._caught_at_all(params, real, session[real])
+            for design in self._designs:
+                design.require_values_until_the_end()
+        animals = simulation.population(sizes, study.n_occasions, random)
+        codes = simulation.in_batches(lambda some: self._draw(params, some, random)[0], animals)
+        on_time = ((codes > 0) & (self._session_of == session[animals, None])).any(axis=1)
+        codes = np.where(on_time[:, None] | (codes == NOT_SAMPLED), codes, 0).astype(np.int8)
+        return simulation.those_seen(study, animals, codes, random)[0]
+
+    def _why_no_em(self) -> str:
+        return NO_EM if self._is_full else "a conditional likelihood"
+
+    def _can_resample(self) -> bool:
+        return False
+
+    def _saturated(self) -> float:
+        if len(self._starts_at) > 1:
+            return np.nan
+        shares = pooling.saturated_neg2lnl(self._study, self._designs, False, by_cohort=False)
+        return float(shares - 2 * self._is_full * gammaln(self._seen_in_sessions() + 1).sum())
+
+    def _describes(self) -> Mapping[str, str]:
+        kind = f"{self._family} {self._is_full} {self._starts_at.tolist()}"
+        return {**population.describes(self._study, kind, self._is_full), **super()._describes()}
