@@ -2,6 +2,7 @@
 
 import runpy
 import time
+from functools import partial
 
 import numpy as np
 import pandas as pd
@@ -12,27 +13,38 @@ import markpy as mp
 FORMULA = "phi ~ mass, p ~ mass, pent ~ time, drift(mass) ~ 1"
 
 
-def estimates(seed: int) -> pd.DataFrame:
-    table, alive = runpy.run_path(str(ROOT / "tools" / "make_examples.py"))["robust_voles"](seed)
-    data = mp.read(table, occasions=30, intervals=([0] * 4 + [1]) * 5 + [0] * 4)
+def study(seed: int) -> tuple[pd.DataFrame, np.ndarray]:
+    return runpy.run_path(str(ROOT / "tools" / "make_examples.py"))["robust_voles"](seed)
+
+
+def expected() -> np.ndarray:
+    """The number alive, averaged over many populations."""
+    return np.mean([study(seed)[1] for seed in range(1_000, 2_500)], axis=0)
+
+
+def estimates(mean: np.ndarray, seed: int) -> pd.DataFrame:
+    table, alive = study(seed)
+    data = mp.read(table, occasions=30, begin=1, intervals=([0] * 4 + [1]) * 5 + [0] * 4)
     start = time.perf_counter()
     fit = mp.POPAN(FORMULA, data, rounding=1, limit=60).fit()
     seconds = time.perf_counter() - start
-    fits = {"with mass": fit, "ignoring mass": mp.POPAN("pent ~ time", data).fit()}
+    plain = mp.POPAN("pent ~ time", data).fit()
     rows = [
-        f.abundance().assign(model=name, truth=alive, converged=f.converged)
-        for name, f in fits.items()
+        f.derived(what).assign(model=f"{name}: {what}", truth=truth, converged=f.converged)
+        for name, f in (("with mass", fit), ("ignoring mass", plain))
+        for what, truth in (("realised_abundance", alive), ("abundance", mean))
     ]
     return pd.concat(rows).assign(seconds=seconds, animals=data.n_animals)
 
 
 if __name__ == "__main__":
+    mean = expected()
     floor, seconds = (
         floor_seconds(),
-        np.median([estimates(seed)["seconds"].iloc[0] for seed in range(5)]),
+        np.median([estimates(mean, seed)["seconds"].iloc[0] for seed in range(5)]),
     )
     print(f"One fit: {seconds:.2f} s = {seconds / floor:.1f} F", flush=True)
-    found = pd.concat(replicates(estimates, 300))
+    found = pd.concat(replicates(partial(estimates, mean), 300))
     found["bias %"] = 100 * (found["estimate"] / found["truth"] - 1)
     found["coverage %"] = 100 * (
         (found["lower"] <= found["truth"]) & (found["truth"] <= found["upper"])

@@ -89,7 +89,9 @@ class POPAN(Model):
         )
 
     @abstractmethod
-    def _presence(self, params: np.ndarray, records: np.ndarray, last: np.ndarray) -> np.ndarray:
+    def _presence(
+        self, params: np.ndarray, records: np.ndarray, last: np.ndarray | None
+    ) -> np.ndarray:
         """(records, sessions, states): the chance of being there, if nobody looked after `last`."""
 
     def _completed(self, study: Study, statements: list[Statement]) -> Study:
@@ -247,8 +249,11 @@ class _Discrete(POPAN, StrataModel):
     def _chunk(self, records: np.ndarray, weights: np.ndarray) -> Chunk:
         return self._with_the_unseen(super()._chunk(records, weights), records)
 
-    def _presence(self, params: np.ndarray, records: np.ndarray, last: np.ndarray) -> np.ndarray:
-        histories = self._histories(records).unobserved_after(last)
+    def _presence(
+        self, params: np.ndarray, records: np.ndarray, last: np.ndarray | None
+    ) -> np.ndarray:
+        histories = self._histories(records)
+        histories = histories if last is None else histories.unobserved_after(last)
         with self._wired(self._slots(params, records), histories) as (wiring, wired):
             return wiring.occupancy(wired, Mode.EXPECT, np.random.default_rng(0))[
                 :, self._study.session_starts
@@ -284,12 +289,14 @@ class _Drifting(POPAN, DriftingModel):
     def _chunk_on(self, mesh: Mesh, part: Part) -> Chunk:
         return self._with_the_unseen(super()._chunk_on(mesh, part), part.records)
 
-    def _presence(self, params: np.ndarray, records: np.ndarray, last: np.ndarray) -> np.ndarray:
+    def _presence(
+        self, params: np.ndarray, records: np.ndarray, last: np.ndarray | None
+    ) -> np.ndarray:
         lives, study = self._lifelines(records), self._study
-        codes = np.where(np.arange(study.n_occasions) > last[:, None], NOT_SAMPLED, lives.codes)
-        route = Route.of(
-            study, lives._replace(kinds=np.arange(len(records)), codes=codes, lost=last < -1)
-        )
+        if last is not None:
+            codes = np.where(np.arange(study.n_occasions) > last[:, None], NOT_SAMPLED, lives.codes)
+            lives = lives._replace(codes=codes, lost=np.zeros(len(records), bool))
+        route = Route.of(study, lives._replace(kinds=np.arange(len(records))))
         nodal = self._nodal(route, self._mesh(params, 1))
         present = nodal.at(params).walk.expect(np.ones(len(records)))[1]
         found = np.zeros((len(records), len(study.session_starts), 1))

@@ -62,6 +62,8 @@ class RMarkModel:
             "time": _BY_TIME,
             **{sharer: f"rep({1 + (sharer == name)}, nrow(d))" for sharer in _SHARERS},
         }
+        if self.name != "Multistrata":
+            del known["stratum"]
         axes = {axis.name: known[axis.name] for axis in design.parameter.axes if axis.name in known}
         return {"occasion": self._occasion(design.parameter.timing, name), **axes}
 

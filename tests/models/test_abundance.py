@@ -118,7 +118,7 @@ def test_popan_with_drift_against_quadrature(intervals, options):
 
 
 def test_a_covariate_without_effect_leaves_plain_popan():
-    """Exactly so if newcomers are like residents. Otherwise a first mass hints at the entry time."""
+    """Exactly so if newcomers are like residents. Else a first mass hints at the entry time."""
     data = mp.read(weighed_table(animals=80, losses=0.1), groups=["sex"])
     formula = "phi ~ sex, pent ~ Time, N ~ sex"
     plain, full = (mp.fit(formula + more, data) for more in ("", ", drift(mass) ~ 1"))
@@ -161,6 +161,16 @@ def test_derived_values_follow_marks_recursion():
     assert fit.derived("superpopulation")["se"][0] == pytest.approx(
         fit.real("N")["se"][0], rel=1e-5
     )
+
+
+def test_realised_abundance_is_the_count_when_all_are_caught():
+    data = histories({"1100": 9, "0111": 6, "0010": 4, "1111": 3, "0001": 2})
+    found = mp.POPAN("p = 0.999999, pent ~ 1", data).fit().derived("realised_abundance")
+    np.testing.assert_allclose(found["estimate"], [12, 18, 13, 11], atol=1e-3)
+    fit = mp.fit("phi ~ time, p ~ time, pent ~ time", mp.read(random_table(animals=300)))
+    realised, mean = (fit.derived(name).iloc[1:3] for name in ("realised_abundance", "abundance"))
+    np.testing.assert_allclose(realised["estimate"], mean["estimate"], rtol=0.01)
+    assert (realised["se"] < mean["se"]).all()
 
 
 def test_kendalls_product():
@@ -248,7 +258,7 @@ def test_gradient_and_recovery_of_simulated_truth(name):
     assert fit.converged
     # The number never seen changes with the number caught; their sum is what stays.
     assert (np.abs(fit.params - truth) < 3.5 * fit.bse).filter(regex="^(?!N:|f0:)").all()
-    for name in model._derived():
+    for name in model._derived().keys() - {"realised_abundance"}:
         found = fit.derived(name)
         assert (
             abs(found["estimate"] - model._derived()[name]().value(truth)) < 4 * found["se"]

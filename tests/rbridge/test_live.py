@@ -116,7 +116,7 @@ def test_rmark_builds_the_same_design(rmark, formula, tmp_path, monkeypatch):
     ("formula", "intervals", "options"),
     [
         ("phi ~ time, p ~ sex + Time, pent ~ Time, N ~ sex", [1, 2, 1, 0.5, 1], {}),
-        ("p ~ time + c + mixture, p[time == 2] = 0.5, f0 ~ sex", None, {"mixtures": 2}),
+        ("p ~ time + c + mixture, p[time == 2002] = 0.5, f0 ~ sex", None, {"mixtures": 2}),
         ("p ~ I(mass^2), c ~ Time", None, {"conditional": True}),
         ("phi ~ time, GammaDoublePrime ~ Time, p ~ session + time + c", [0, 2, 0, 0.5, 0], {}),
         ("GammaPrime ~ 1, p ~ mass, c ~ session", [0, 2, 0, 0.5, 0], {"conditional": True}),

@@ -54,7 +54,7 @@ _EXAMPLES: dict[str, Callable[[], Encounters]] = {
     "simulated-sites": lambda: _simulated("simulated-sites.csv"),
     "simulated-voles": lambda: _simulated("simulated-voles.csv", groups=["sex"]),
     "simulated-robust-voles": lambda: _simulated(
-        "simulated-robust-voles.csv", intervals=[0, 0, 0, 0, 1] * 5 + [0] * 4
+        "simulated-robust-voles.csv", intervals=[0, 0, 0, 0, 1] * 5 + [0] * 4, begin=1
     ),
     "simulated-finches": lambda: _simulated("simulated-finches.csv", unknown="?"),
 }

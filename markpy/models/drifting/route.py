@@ -56,6 +56,8 @@ class Route:
     @classmethod
     def of(cls, study: Study, lives: Lifelines) -> "Route":
         session_of, caught = study.session_of, lives.codes > 0
+        gone = lives.lost[:, None] & (caught[:, ::-1].cumsum(axis=1) == 0)[:, ::-1]
+        lives = lives._replace(codes=np.where(gone, NOT_SAMPLED, lives.codes))
         flags = np.pad(caught, ((0, 0), (1, 0)))
         last = (caught * (session_of + 1)).max(axis=1) - 1
         end = np.where(lives.lost, last, session_of[-1])

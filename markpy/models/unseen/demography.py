@@ -7,7 +7,7 @@ import numpy as np
 
 from markpy.formula.variables import group_factor
 from markpy.inference.estimates import Estimand, by_differences
-from markpy.models.unseen.population import cells_of
+from markpy.models.unseen.population import cells_of, seen_by_group
 
 if TYPE_CHECKING:
     from markpy.models.popan import POPAN
@@ -15,6 +15,7 @@ if TYPE_CHECKING:
 NAMES = (
     "abundance",
     "total_abundance",
+    "realised_abundance",
     "superpopulation",
     "births",
     "birth_rate",
@@ -31,6 +32,7 @@ def estimand(model: "POPAN", name: str) -> Estimand:
     cells = {
         "abundance": {when: times, **by_state},
         "total_abundance": {when: times},
+        "realised_abundance": {when: times, **by_state},
         "births": {when: times[1:]},
         "birth_rate": {when: times[:-1]},
         "growth": {when: times[:-1]},
@@ -42,6 +44,13 @@ def estimand(model: "POPAN", name: str) -> Estimand:
         basis,
         "count",
     )
+    if name == "realised_abundance":
+        starts, states = study.session_starts, range(1, len(study.states) + 1)
+        seen = np.stack(
+            [np.maximum.reduceat(study.codes == s, starts, axis=1) for s in states], axis=2
+        )
+        least = seen_by_group(study, seen.reshape(len(seen), -1)).ravel()
+        return replace(found, least=least, own_variance=lambda at: _realised(model, at)[1].ravel())
     return replace(found, least=model._seen()) if name == "superpopulation" else found
 
 
@@ -49,6 +58,8 @@ def _value(model: "POPAN", name: str, params: np.ndarray) -> np.ndarray:
     study, sizes = model._study, model._sizes(params)
     if name == "superpopulation":
         return sizes
+    if name == "realised_abundance":
+        return _realised(model, params)[0]
     ghosts, lost = np.flatnonzero(study.freq == 0), np.flatnonzero(study.lost)
     entering = model._entry_chances(params, ghosts)
     if name == "births":
@@ -67,6 +78,17 @@ def _value(model: "POPAN", name: str, params: np.ndarray) -> np.ndarray:
     return (sizes[:, None] * entering[:, 1:] if name == "birth_rate" else total[:, 1:]) / total[
         :, :-1
     ]
+
+
+def _realised(model: "POPAN", params: np.ndarray) -> np.ndarray:
+    """The mean and the variance of the number present, given each animal's own history."""
+    study, examples = model._study, model._pool.examples
+    present = model._presence(params, examples, None).clip(0, 1)
+    group, freq = group_factor(study).codes, study.freq.copy()
+    freq[freq == 0] = model._sizes(params) - model._seen()
+    weights = np.zeros((group.max() + 1, len(examples)))
+    np.add.at(weights, (group, model._pool.kind), freq)
+    return np.stack([np.tensordot(weights, part, 1) for part in (present, present * (1 - present))])
 
 
 def _lifetime(there: np.ndarray, entering: np.ndarray, lengths: np.ndarray) -> np.ndarray:
