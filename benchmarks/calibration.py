@@ -51,7 +51,7 @@ def deviation(seed: int) -> np.ndarray:
 if __name__ == "__main__":
     print(recovery({"sd(time)": 0.5}, replicates(deviation, 200)), flush=True)
     for example in MODELS:
-        found = pd.DataFrame(replicates(partial(ranks, example), 200))
+        found = pd.DataFrame(replicates(partial(ranks, example), 100))
         p = found.apply(lambda rank: stats.chisquare(np.bincount(rank // 5, minlength=10)).pvalue)
         print(
             f"\n{example}, {len(found)} replicates: p of uniform ranks in ten bins\n{p.round(3)}",

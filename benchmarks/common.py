@@ -1,6 +1,7 @@
 """What the benchmarks share: their studies, the time unit F, and summaries of replicates."""
 
 import os
+import runpy
 import subprocess
 import sys
 import warnings
@@ -27,6 +28,11 @@ def run_bench_script(name: str, *arguments: object) -> str:
 def floor_seconds() -> float:
     """F: a C loop's time to fit one CJS model to the `cjs` study, on one thread."""
     return float(run_bench_script("floor.py").split()[2])
+
+
+def simulated(study: str, *arguments: Any) -> Any:
+    """One of the studies of tools/make_examples.py, which do not use markpy."""
+    return runpy.run_path(str(ROOT / "tools" / "make_examples.py"))[study](*arguments)
 
 
 def replicates(study: Callable[[int], Any], default: int) -> list[Any]:

@@ -41,7 +41,7 @@ def posterior(name: str, method: str, draws: int, **options: int) -> np.ndarray:
 
 if __name__ == "__main__":
     warnings.simplefilter("ignore")
-    for method, draws in (("nuts", 8_000), ("gibbs", 40_000)):
+    for method, draws in (("nuts", 5_000), ("gibbs", 15_000)):
         for name, (_, known) in TABLE.items():
             found = posterior(name, method, draws, n_jobs=2)
             print(

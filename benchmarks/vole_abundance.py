@@ -1,29 +1,24 @@
 """Schofield and Barker's vole design, simulated: the coverage of abundance, and the time to fit."""
 
-import runpy
 import time
 from functools import partial
 
 import numpy as np
 import pandas as pd
-from common import ROOT, floor_seconds, replicates
+from common import floor_seconds, replicates, simulated
 
 import markpy as mp
 
 FORMULA = "phi ~ mass, p ~ mass, pent ~ time, drift(mass) ~ 1"
 
 
-def study(seed: int) -> tuple[pd.DataFrame, np.ndarray]:
-    return runpy.run_path(str(ROOT / "tools" / "make_examples.py"))["robust_voles"](seed)
-
-
 def expected() -> np.ndarray:
     """The number alive, averaged over many populations."""
-    return np.mean([study(seed)[1] for seed in range(1_000, 2_500)], axis=0)
+    return np.mean([simulated("robust_voles", seed)[1] for seed in range(1_000, 2_500)], axis=0)
 
 
 def estimates(mean: np.ndarray, seed: int) -> pd.DataFrame:
-    table, alive = study(seed)
+    table, alive = simulated("robust_voles", seed)
     data = mp.read(table, occasions=30, begin=1, intervals=([0] * 4 + [1]) * 5 + [0] * 4)
     start = time.perf_counter()
     fit = mp.POPAN(FORMULA, data, rounding=1, limit=60).fit()

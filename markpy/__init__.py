@@ -10,6 +10,7 @@ __all__ = [
     "POPAN",
     "ArnasonSchwarz",
     "Closed",
+    "ContinuousTime",
     "Drift",
     "Encounters",
     "Fit",

@@ -9,6 +9,7 @@ from markpy.inference.fit import Fit as Fit
 from markpy.models.arnason_schwarz import ArnasonSchwarz as ArnasonSchwarz
 from markpy.models.cjs import CJS as CJS
 from markpy.models.closed import Closed as Closed
+from markpy.models.continuous_time import ContinuousTime as ContinuousTime
 from markpy.models.drift import Drift as Drift
 from markpy.models.families import fit as fit
 from markpy.models.popan import POPAN as POPAN

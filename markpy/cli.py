@@ -27,12 +27,16 @@ _READ_FLAGS = {
     "states": ("CODE,...", "all the states, in order"),
     "occasions": ("N", "their number, to restore leading zeros; or a long table's times"),
     "live_dead": (None, "the histories are LDLD pairs"),
+    "continuous": (None, "a long table's times are dates or any numbers"),
+    "end": ("TIME", "continuous time: the study's end"),
+    "closed": ("START,END", "continuous time: a period when nobody was looking"),
+    "changes": ("FILE", "continuous time: id, time and the covariates that change then"),
     "dayfirst": ("true|false", "whether 01/02/2020 is in February"),
     "decimal": ("MARK", "the decimal mark, where the file leaves doubt"),
     "encoding": ("NAME", "the code page of a file that is not Unicode"),
     "sheet": ("NAME", "the sheet of a workbook, or the data frame of an .rda"),
 }
-_REPEATABLE = ("groups", "by_time")
+_REPEATABLE = ("groups", "by_time", "closed")
 _DATA_HELP = "a data file, or a shipped example such as example:dipper"
 _OUT_HELP = "write the table as .tex, .md, .html, .csv, .xlsx or .docx"
 

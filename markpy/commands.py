@@ -25,7 +25,11 @@ _MOST_OCCASIONS_SHOWN = 20
 def describe(args: Namespace, read_flags: Flags) -> int:
     data = _data(args, read_flags)
     print(data)
-    if data.n_occasions <= _MOST_OCCASIONS_SHOWN and len(study_of(data).states) == 1:
+    if (
+        type(data) is Encounters
+        and data.n_occasions <= _MOST_OCCASIONS_SHOWN
+        and len(study_of(data).states) == 1
+    ):
         print(f"\nReleases, and when they were next caught\n{data.m_array().to_string()}")
     return 0
 
@@ -146,6 +150,8 @@ def _read_options(flags: Flags) -> dict[str, Any]:
         options[name] = _values(options[name])
     if len(options.get("occasions", [])) == 1:
         (options["occasions"],) = options["occasions"]
+    if "closed" in options:
+        options["closed"] = [_items(pair) for pair in options["closed"]]
     if "dayfirst" in options:
         options["dayfirst"] = _literal(options["dayfirst"])
     for name in options.keys() & {"begin", "initial_age"}:

@@ -105,7 +105,40 @@ def finches() -> pd.DataFrame:
     return pd.DataFrame({"ch": counts.index, "freq": counts.to_numpy()}).query("ch != '00000000'")
 
 
+def cod(
+    seed: int = 2006, count: int = 3_000, days: int = 1_500, effort: float = 0.2
+) -> pd.DataFrame:
+    """Fish that are tagged and reported on any day. A third of the recaptures are kept.
+
+    Per year, mortality is 0.4 exp(0.4 male - 0.02 (length - 50)), and capture is
+    `effort` exp(-0.2 male + 0.015 (length - 50) + 0.7 recaptured).
+    """
+    random = np.random.default_rng(seed)
+    male, length = random.random(count) < 0.5, random.normal(50, 10, count).round(1)
+    now = random.integers(0, days - 100, count).astype(float)
+    death = now + 365 * random.exponential(size=count) / (
+        0.4 * np.exp(0.4 * male - 0.02 * (length - 50))
+    )
+    rate = effort / 365 * np.exp(-0.2 * male + 0.015 * (length - 50))
+    seen, released, captures = np.ones(count, bool), np.ones(count, bool), []
+    while seen.any():
+        columns = {"id": np.arange(count) + 1, "day": now, "released": released}
+        captures.append(
+            pd.DataFrame({**columns, "sex": np.where(male, "M", "F"), "length": length})[seen]
+        )
+        now = np.ceil(
+            now + random.exponential(size=count) / rate / np.exp(0.7 * (len(captures) > 1))
+        )
+        seen, released = (
+            seen & released & (now <= np.minimum(death, days)),
+            random.random(count) > 1 / 3,
+        )
+    table = pd.concat(captures).sort_values(["id", "day"])
+    table.insert(1, "date", pd.Timestamp("2015-01-01") + pd.to_timedelta(table.pop("day"), "D"))
+    return table
+
+
 if __name__ == "__main__":
-    studies = {study.__name__: study() for study in (birds, sites, voles, finches)}
+    studies = {study.__name__: study() for study in (birds, sites, voles, finches, cod)}
     for name, table in (studies | {"robust-voles": robust_voles()[0]}).items():
         table.to_csv(FOLDER / f"simulated-{name}.csv", index=False)

@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from markpy.data.encounters import study_of
 from markpy.data.m_array import m_array
 from markpy.data.study import Study
 from markpy.errors import MarkpyError, known_options, optional_import, whole_number
@@ -22,6 +23,7 @@ def predictive_check(model: Model, posterior: Any, draws: int = 200, seed: Any =
 
     A p-value near 0 means that the data fit worse than studies simulated from the model.
     """
+    study_of(getattr(model, "data", None))  # refuses continuous time
     random, counts, pairs = generator(seed), _counts(model._study), []
     for params in _thinned(model, posterior, draws):
         replicate, *others = (

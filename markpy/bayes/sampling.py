@@ -14,7 +14,6 @@ from markpy.inference.estimates import Estimand
 from markpy.inference.jobs import generator, run_jobs
 from markpy.inference.threads import serial_blas
 from markpy.models.base import Model
-from markpy.models.simulation import repeated
 
 _MOST_POINTWISE = 20_000_000
 _LEAST_ESS_PER_CHAIN = 100
@@ -30,6 +29,7 @@ class Run(NamedTuple):
 
 
 def sample(model: Model, priors: Any, order: Any, run: Run, pointwise: bool | None) -> Any:
+    model._require_parameters()
     if one_of("method", run.method, ("nuts", "gibbs")) == "gibbs":
         gibbs.require_supported(model)
     if not len(model._compiled.labels):
@@ -56,9 +56,12 @@ def sample(model: Model, priors: Any, order: Any, run: Run, pointwise: bool | No
         posterior[name] = np.reshape(values, (*params.shape[:2], -1))
         coords[f"{name}_cell"], dims[name] = _names(found.cells[~found.is_fixed]), [f"{name}_cell"]
     groups = {"posterior": posterior, "sample_stats": stats or None}
-    small = model._study.freq.sum() * params[..., 0].size <= _MOST_POINTWISE
+    small = model._pool.weights.sum() * params[..., 0].size <= _MOST_POINTWISE
     if pointwise or (
-        pointwise is None and small and model._can_resample() and not (model._study.freq % 1).any()
+        pointwise is None
+        and small
+        and model._can_resample()
+        and not (model._pool.weights % 1).any()
     ):
         groups["log_likelihood"], dims["history"] = (
             {"history": _pointwise(model, params)},
@@ -128,7 +131,7 @@ def _names(cells: pd.DataFrame) -> list[str]:
 def _pointwise(model: Model, params: np.ndarray) -> np.ndarray:
     if not model._can_resample():
         raise MarkpyError("This likelihood is no sum over animals, so it has no pointwise values.")
-    animals = model._pool.kind[repeated(model._study.freq)]
+    animals = model._animals()
     likelihood = model._surface_at(params.mean(axis=(0, 1))).likelihood
     return np.array([[likelihood.by_record(draw)[animals] for draw in chain] for chain in params])
 

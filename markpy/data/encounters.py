@@ -61,11 +61,11 @@ class Encounters:
 
     @property
     def n_occasions(self) -> int:
-        return self._study.n_occasions - (self._study.recovered is not None)
+        return study_of(self).n_occasions - (self._study.recovered is not None)
 
     def m_array(self) -> pd.DataFrame:
         """The number released on each occasion, and the numbers next caught on each later one."""
-        return m_array.m_array(self._study)
+        return m_array.m_array(study_of(self))
 
     def to_frame(self) -> pd.DataFrame:
         """A wide table, which `read` takes back with the same options."""
@@ -126,6 +126,11 @@ def study_of(data: Any) -> Study:
         raise MarkpyError(
             f"The data must be Encounters, not {type(data).__name__}. Pass your file or "
             "DataFrame through mp.read first."
+        )
+    if not isinstance(data._study, Study):
+        raise MarkpyError(
+            "These captures are in continuous time, and this needs occasions. Fit ContinuousTime, "
+            "or make occasions with data.pool(periods)."
         )
     return data._study
 

@@ -6,8 +6,9 @@ from typing import Any
 
 import pandas as pd
 
+from markpy.data.dated_encounters import DatedEncounters
 from markpy.data.encounters import Encounters
-from markpy.data.readers import assemble, grid, headed, inp, long, wide
+from markpy.data.readers import assemble, dated, grid, headed, inp, long, wide
 from markpy.data.readers.options import Options, as_list
 from markpy.data.readers.sheet import Sheet
 from markpy.data.readers.source import as_table, open_source
@@ -34,6 +35,10 @@ def read(
     states: Any = None,
     unknown: Any = None,
     live_dead: bool = False,
+    continuous: bool = False,
+    end: Any = None,
+    closed: Any = None,
+    changes: Any = None,
     dayfirst: bool | None = None,
     decimal: str | None = None,
     encoding: str | None = None,
@@ -61,10 +66,16 @@ def read(
     states : all the states in order, including any that are never seen
     unknown : the code for "seen, state unknown"
     live_dead : the histories are LDLD pairs
+    continuous, end : a long table's times are dates or any numbers, up to the study's end
+    closed : in continuous time, the (start, end) of each period when nobody was looking
+    changes : in continuous time, a table of `id`, `time` and the covariates that change then
     dayfirst, decimal, encoding, sheet : settle a file that is ambiguous
     """
     options = Options(**{name: value for name, value in locals().items() if name != "source"})
     table, options = _open(source, options)
+    if continuous:
+        return DatedEncounters(dated.read_dated(table, options))
+    options.refuse("end closed changes", "occasions; it needs continuous=True")
     is_long = any(option is not None for option in (time, state, released))
     if not is_long and ch is None and not table.find("ch"):
         is_long = bool((id is not None or table.find("id")) and table.find("time"))
@@ -77,8 +88,9 @@ def read(
 
 
 def _open(source: Any, options: Options) -> tuple[Sheet, Options]:
-    if not isinstance(options.live_dead, bool):
-        raise MarkpyError(f"live_dead must be True or False, not {options.live_dead!r}.")
+    for flag in ("live_dead", "continuous"):
+        if not isinstance(getattr(options, flag), bool):
+            raise MarkpyError(f"{flag} must be True or False, not {getattr(options, flag)!r}.")
     named = [*as_list("ch", options.ch), options.id, options.time]
     keys = ["ch", "freq", "id", *(name for name in named if isinstance(name, str))]
     opened = open_source(source, keys, options)

@@ -46,7 +46,7 @@ class CoefficientBasis:
     def join(cls, bases: Sequence["CoefficientBasis"]) -> "CoefficientBasis":
         """The basis of several designs' coefficients, one block after another."""
         matrices = [
-            _block_diagonal([getattr(basis, name) for basis in bases])
+            block_diagonal([getattr(basis, name) for basis in bases])
             for name in ("vectors", "inverse", "aliased")
         ]
         lists = [
@@ -70,7 +70,7 @@ class CoefficientBasis:
         return self.vectors @ (predictor * self.constant - self.offset)
 
 
-def _block_diagonal(blocks: list[np.ndarray]) -> np.ndarray:
+def block_diagonal(blocks: list[np.ndarray]) -> np.ndarray:
     # scipy's block_diag takes longer than a small model's whole likelihood.
     matrix = np.zeros(np.sum([block.shape for block in blocks], axis=0))
     row = column = 0

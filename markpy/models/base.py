@@ -34,7 +34,7 @@ from markpy.inference.paths import Mode
 from markpy.inference.search import Effort
 from markpy.inference.surface import Surface
 from markpy.inference.threads import serial_blas
-from markpy.models import animals, records
+from markpy.models import animals, records, simulation
 
 
 class Model(ABC):
@@ -47,9 +47,7 @@ class Model(ABC):
         statements = read_statements(formula)
         self.formula, self.data, self._options = formula, data, options
         self._notes: list[str] = []
-        study = study_of(data)
-        if not study.freq.all():  # records that stand for no animal
-            study = study.take(np.flatnonzero(study.freq))
+        study = self._source(data, statements)
         with serial_blas():
             self._study = self._prepare(study, statements)
             self._blocks = self._compile(statements)
@@ -158,7 +156,7 @@ class Model(ABC):
         params = self._whole(self._checked(params), random)
         if self._compiled.surface.likelihood.violated(params):
             raise MarkpyError("These coefficients give a probability outside 0 to 1.")
-        return Encounters(self._simulate(params, random))
+        return self._as_data(self._simulate(params, random))
 
     def __repr__(self) -> str:
         return f"<{self._family} model {self._compiled.formula}>"
@@ -190,6 +188,21 @@ class Model(ABC):
     def _surface_at(self, params: np.ndarray) -> Surface:
         """The surface, with any quadrature checked to be accurate at these coefficients."""
         return self._compiled.surface
+
+    def _source(self, data: Encounters, statements: list[Statement]) -> Study:
+        study = study_of(data)
+        return study if study.freq.all() else study.take(np.flatnonzero(study.freq))
+
+    def _as_data(self, study: Study) -> Encounters:
+        return Encounters(study)
+
+    def _animals(self) -> np.ndarray:
+        """Each animal's place among the likelihood's records."""
+        return self._pool.kind[simulation.repeated(self._study.freq)]
+
+    def _require_parameters(self) -> None:
+        """Refuse what needs the coefficients to describe the whole model, if they do not."""
+        return
 
     def _marginal(self, surface: Surface) -> Surface:
         compiled = self._compiled

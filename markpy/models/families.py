@@ -5,6 +5,7 @@ from collections.abc import Iterable, Mapping
 from functools import partial
 from typing import Any
 
+from markpy.data.dated_encounters import DatedEncounters
 from markpy.data.encounters import Encounters, study_of
 from markpy.data.names import formula_name
 from markpy.data.study import Study
@@ -15,6 +16,7 @@ from markpy.models.arnason_schwarz import ArnasonSchwarz
 from markpy.models.base import Model
 from markpy.models.cjs import CJS
 from markpy.models.closed import Closed
+from markpy.models.continuous_time import ContinuousTime
 from markpy.models.drift import Drift
 from markpy.models.drifting import covariate
 from markpy.models.popan import POPAN
@@ -23,7 +25,16 @@ from markpy.models.robust_design import RobustDesign
 
 FAMILIES: dict[str, type[Model]] = {
     family.__name__: family
-    for family in (CJS, ArnasonSchwarz, Drift, POPAN, Closed, RobustDesign, Recovery)
+    for family in (
+        CJS,
+        ArnasonSchwarz,
+        Drift,
+        POPAN,
+        Closed,
+        RobustDesign,
+        Recovery,
+        ContinuousTime,
+    )
 }
 _FIT_OPTIONS = ("method", "start", "restarts", "seed", "count")
 
@@ -44,6 +55,8 @@ def choose(
     family: Any, formulas: Iterable[str], data: Encounters, options: Mapping[str, Any]
 ) -> partial[Model]:
     """One family for all these formulas, set up so that their likelihoods can be compared."""
+    if isinstance(data, DatedEncounters) and family in (None, "ContinuousTime", ContinuousTime):
+        return partial(FAMILIES["ContinuousTime"], data=data, **options)
     study, parsed = study_of(data), [read_statements(formula) for formula in formulas]
     statements = [statement for formula in parsed for statement in formula]
     drifting = covariate.mentioned(study, statements)

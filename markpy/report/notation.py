@@ -13,6 +13,7 @@ from markpy.errors import MarkpyError
 from markpy.formula.design import Design
 from markpy.inference.estimates import RESULTS
 from markpy.inference.fit import Fit
+from markpy.models.hazards.nonparametric import NonparametricFit
 from markpy.selection.goodness.tests import GoodnessOfFit
 from markpy.selection.table import OK, ModelTable
 
@@ -45,6 +46,11 @@ def paper_table(source: Any) -> PaperTable:
         notes = ["The fit did not converge."] * (not source.converged)
         notes += [f"Errors are inflated for ĉ = {source.c_hat:.3g}."] * (source.c_hat != 1)
         return _frame(source.real(), [f"Model: {model_names([source])[0]}.", *notes])
+    if isinstance(source, NonparametricFit):
+        return _frame(
+            source.hazard_ratios() if len(source.params) else source.curve(),
+            ["The fit did not converge."] * (not source.converged),
+        )
     if isinstance(source, GoodnessOfFit):
         return _frame(source.to_frame(), source.readings())
     if not isinstance(source, pd.DataFrame):

@@ -250,6 +250,44 @@ def animal(fit: Fit, tag: Any, ax: Any) -> Any:
     return ax.figure
 
 
+def curve(table: pd.DataFrame, name: str, steps: bool, ax: Any) -> Any:
+    """Where the curve is not identified, the figure says so and draws nothing."""
+    ax, unknown = axes(ax), table["note"] == CONFOUNDED
+    known = table[~unknown]
+    ax.fill_between(
+        known["time"],
+        known["lower"],
+        known["upper"],
+        step="post" if steps else None,
+        color=_COLOURS[0],
+        alpha=0.15,
+        linewidth=0,
+    )
+    ax.plot(
+        known["time"],
+        known["estimate"],
+        drawstyle="steps-post" if steps else "default",
+        color=_COLOURS[0],
+    )
+    if unknown.any():
+        ax.axvspan(
+            known["time"].iloc[-1],
+            table["time"].iloc[-1],
+            color="0.9",
+            linewidth=0,
+            label="not identified",
+        )
+        ax.legend(frameon=False, fontsize="small", loc="lower left")
+    ax.set(
+        xlabel="time",
+        ylabel="Not caught" if name.lower() == "capture" else "Survival",
+        ylim=(-0.02, 1.02),
+    )
+    if table["time"].dtype.kind == "M":
+        ax.tick_params(axis="x", rotation=30)
+    return ax.figure
+
+
 def weights(table: ModelTable, ax: Any) -> Any:
     shown = table.to_frame().assign(name=names_in(table)).dropna(subset="weight").head(_MOST_MODELS)
     ax = axes(ax, (3 + 0.075 * shown["name"].str.len().max(), 0.8 + 0.27 * len(shown)))

@@ -13,7 +13,7 @@ from markpy.data.text import read_text
 from markpy.errors import MarkpyError, listing, suggestion
 
 _EXAMPLE = "example:"
-_FILE_OPTIONS = ("by_time", "by_transition")
+_FILE_OPTIONS = ("by_time", "by_transition", "changes")
 _KEYS: dict[str, tuple[tuple[type, ...], str]] = {
     "data": ((str,), "a file's name in quotes"),
     "models": ((dict, list), "a [models] table of right-hand sides, or a list of formulas"),

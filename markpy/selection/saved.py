@@ -15,19 +15,22 @@ import numpy as np
 
 from markpy import __version__, limits
 from markpy.data.codec import decode, encode
+from markpy.data.dated_encounters import DatedEncounters
 from markpy.data.encounters import Encounters
 from markpy.data.study import Origin, Study, Varying
 from markpy.data.text import read_bytes, write_file
+from markpy.data.timeline import Change, Clock, Timeline
 from markpy.errors import MarkpyError, MarkpyWarning, warn
 from markpy.inference.criteria import checked_c_hat
 from markpy.inference.fit import Fit, Solution
 from markpy.inference.identifiability import Uncertainty
 from markpy.models.base import Model
 from markpy.models.families import FAMILIES
+from markpy.models.hazards.jumps import JumpSolution
 from markpy.selection.table import Candidate, ModelTable, criterion_named
 
 FORMAT = 1
-_RECORDS = (Study, Origin, Varying, Solution, Uncertainty)
+_RECORDS = (Study, Origin, Varying, Solution, Uncertainty, Timeline, Clock, Change, JumpSolution)
 _DIRECTIONS = ("edges", "ridges", "null")
 Path = str | os.PathLike[str]
 
@@ -52,7 +55,10 @@ def load(path: Path) -> Any:
         studies = [decode(study, _RECORDS) for study in content["studies"]]
         if not all(study.is_consistent() for study in studies):
             raise ValueError("its data do not hang together")
-        data = [Encounters(study) for study in studies]
+        data = [
+            DatedEncounters(study) if isinstance(study, Timeline) else Encounters(study)
+            for study in studies
+        ]
         candidates = []
         for row in content["models"]:
             fit = None
@@ -66,7 +72,7 @@ def load(path: Path) -> Any:
                 _warn_if_changed(fit)
             candidates.append(Candidate(str(row["name"]), fit, str(row["failure"])))
         c_hat, fits = checked_c_hat(content["c_hat"]), [c.fit for c in candidates if c.fit]
-        first = fits[0].with_c_hat(c_hat)
+        first = fits[0] if c_hat == 1 else fits[0].with_c_hat(c_hat)
         if content["kind"] == "fit":
             return first
         return ModelTable(candidates, criterion_named(content["criterion"], c_hat), c_hat)
@@ -74,20 +80,24 @@ def load(path: Path) -> Any:
 
 def stored_fit(fit: Fit) -> dict[str, Any]:
     """Directions are stored as changes of the coefficients: the basis may differ by machine."""
-    model, found = fit.model, fit._solution.uncertainty
-    vectors = model._compiled.surface.basis.vectors
-    moved = {name: vectors @ getattr(found, name) for name in ("root", *_DIRECTIONS)}
+    model, solution = fit.model, fit._solution
+    if isinstance(solution, Solution):
+        found, vectors = solution.uncertainty, model._compiled.surface.basis.vectors
+        moved = {name: vectors @ getattr(found, name) for name in ("root", *_DIRECTIONS)}
+        solution = replace(solution, uncertainty=replace(found, **moved))
     return {
         "family": model._family,
         "formula": model.formula,
         "options": encode(model._options),
         "labels": model._compiled.labels,
-        "solution": encode(replace(fit._solution, uncertainty=replace(found, **moved))),
+        "solution": encode(solution),
     }
 
 
 def restored_fit(model: Model, row: dict[str, Any]) -> Fit:
     solution = decode(row["solution"], _RECORDS)
+    if isinstance(solution, JumpSolution):
+        return model._result(solution)  # type: ignore[arg-type]
     found, size = solution.uncertainty, (len(model._compiled.labels),)
     if row["labels"] != model._compiled.labels or {solution.params.shape, found.interior.shape} != {
         size
@@ -104,7 +114,12 @@ def restored_fit(model: Model, row: dict[str, Any]) -> Fit:
 
 
 def _warn_if_changed(fit: Fit) -> None:
-    now = fit.model.loglike(fit.params)
+    found: Any = fit
+    now = (
+        fit.model.loglike(fit.params)
+        if isinstance(fit, Fit)
+        else found._jumps.evaluate(found._solution.theta)[0]
+    )
     if not abs(now - fit.llf) < 0.005 + 1e-9 * abs(now):
         warn(
             f"{fit.model._compiled.formula} was saved with -2lnL {-2 * fit.llf:.3f}, but its "

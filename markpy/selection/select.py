@@ -15,7 +15,9 @@ from markpy.inference.criteria import checked_c_hat
 from markpy.inference.fit import Fit
 from markpy.inference.jobs import run_jobs
 from markpy.models.base import Model
+from markpy.models.continuous_time import ContinuousTime
 from markpy.models.families import choose, split_options
+from markpy.models.hazards.nonparametric import NO_AIC
 from markpy.selection.candidates import formulas_of
 from markpy.selection.checkpoint import Checkpoint
 from markpy.selection.table import Candidate, ModelTable, criterion_named
@@ -52,6 +54,11 @@ def select(
     criterion = criterion_named(criterion, c_hat)
     for_model, for_fit = split_options(options)
     build = choose(family, filter(_is_readable, formulas), data, for_model)
+    if (
+        build.func is ContinuousTime
+        and for_model.get("baseline", "nonparametric") == "nonparametric"
+    ):
+        raise MarkpyError(NO_AIC)
     settings = [
         build.func.__name__,
         {k: v for k, v in build.keywords.items() if k != "data"},

@@ -14,6 +14,7 @@ from markpy.inference.fit import Fit
 from markpy.inference.nested import require_same_data
 from markpy.inference.publishable import Publishable, figures
 from markpy.inference.summary import text_table
+from markpy.models.hazards.nonparametric import NO_AIC, NonparametricFit
 from markpy.selection import averaging, terms
 
 OK, NOT_CONVERGED = "ok", "not converged"
@@ -206,6 +207,8 @@ def compare(
         named = list(fits.items())
     else:
         named = [(None, fit) for fit in (fits if isinstance(fits, Iterable) else [fits])]
+    if any(isinstance(fit, NonparametricFit) for _, fit in named):
+        raise MarkpyError(NO_AIC)
     if not named or not all(isinstance(fit, Fit) for _, fit in named):
         raise MarkpyError("compare takes a list of fits. To get one from a model, call its fit().")
     candidates = [

@@ -5,7 +5,7 @@ from dataclasses import replace
 from importlib import resources
 from typing import Any
 
-from markpy.data.encounters import Encounters, study_of
+from markpy.data.encounters import Encounters
 from markpy.data.read import read
 from markpy.errors import one_of
 
@@ -26,6 +26,8 @@ def example(name: str) -> Encounters:
         Simulated: voles in 6 sessions of 5 occasions, weighed to the gram, up to 60.
     "simulated-finches"
         Simulated: birds that are healthy (H), ill (I) or not judged (?), over 8 occasions.
+    "simulated-cod"
+        Simulated: 3,000 fish tagged and reported on any date, with `sex` and `length`.
     """
     return _EXAMPLES[one_of("example", name, _EXAMPLES)]()
 
@@ -44,8 +46,8 @@ def _simulated(file: str, **options: Any) -> Encounters:
 
 
 def _noted(data: Encounters, note: str) -> Encounters:
-    study = study_of(data)
-    return Encounters(replace(study, notes=(note, *study.notes)))
+    study = data._study
+    return type(data)(replace(study, notes=(note, *study.notes)))
 
 
 _EXAMPLES: dict[str, Callable[[], Encounters]] = {
@@ -56,5 +58,6 @@ _EXAMPLES: dict[str, Callable[[], Encounters]] = {
     "simulated-robust-voles": lambda: _simulated(
         "simulated-robust-voles.csv", intervals=[0, 0, 0, 0, 1] * 5 + [0] * 4, begin=1
     ),
+    "simulated-cod": lambda: _simulated("simulated-cod.csv", continuous=True, end="2019-02-09"),
     "simulated-finches": lambda: _simulated("simulated-finches.csv", unknown="?"),
 }

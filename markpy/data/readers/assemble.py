@@ -49,9 +49,9 @@ def study(
     intervals = _intervals(options.intervals, gaps, codes.shape[1] - 1)
     if times is None or options.begin is not None:
         times = _times(options.begin, intervals)
-    ages = _initial_ages(covariates, sheet, options)
+    ages = initial_ages(covariates, sheet, options)
     groups = as_names("groups", options.groups)
-    columns = dict(covariates) | {name: _group(covariates, name, sheet) for name in groups}
+    columns = dict(covariates) | {name: group(covariates, name, sheet) for name in groups}
     by_time = _by_time(options, times, recovered is not None, sheet)
     for name in columns.keys() & by_time.keys():
         raise MarkpyError(f"'{name}' is both a column and an occasion covariate. Rename one.")
@@ -77,7 +77,7 @@ def study(
 
 def by_transition(source: Any, states: Sequence[str], options: Options) -> pd.DataFrame:
     keys = ["stratum", "tostratum"]
-    sheet = _side_table(source, "by_transition", keys, options)
+    sheet = side_table(source, "by_transition", keys, options)
     table: dict[str, Any] = {}
     for key in keys:
         rows, texts = sheet.text(sheet.require(key, "by_transition"))
@@ -129,7 +129,7 @@ def _times(begin: Any, intervals: np.ndarray) -> tuple[Any, ...]:
     return tuple(plain_number(start + time) for time in np.r_[0, np.cumsum(intervals)])
 
 
-def _group(covariates: Mapping[str, Values], name: str, sheet: Sheet) -> pd.Categorical:
+def group(covariates: Mapping[str, Values], name: str, sheet: Sheet) -> pd.Categorical:
     if name not in covariates:
         raise MarkpyError(f"'{name}' already has another role, so it cannot be a group.")
     sheet.unusable.pop(name, None)
@@ -143,8 +143,8 @@ def _group(covariates: Mapping[str, Values], name: str, sheet: Sheet) -> pd.Cate
     return factor
 
 
-def _initial_ages(covariates: Mapping[str, Values], sheet: Sheet, options: Options) -> np.ndarray:
-    given, size = options.initial_age, len(sheet)
+def initial_ages(covariates: Mapping[str, Values], sheet: Sheet, options: Options) -> np.ndarray:
+    given, size = options.initial_age, len(sheet.origin.labels)
     if not isinstance(given, str):
         ages = as_numbers("initial_age", 0 if given is None else given)
         if len(ages) != 1:
@@ -161,7 +161,7 @@ def _initial_ages(covariates: Mapping[str, Values], sheet: Sheet, options: Optio
     return ages
 
 
-def _side_table(source: Any, option: str, keys: list[str], options: Options) -> Sheet:
+def side_table(source: Any, option: str, keys: list[str], options: Options) -> Sheet:
     if isinstance(source, str | os.PathLike):
         return open_table(source, keys, Options(decimal=options.decimal, encoding=options.encoding))
     try:
@@ -192,7 +192,7 @@ def _by_time(
                 lists[name] = pd.Categorical(given[name])
         given = {"time": range(count), **lists}
         times = tuple(range(len(times)))
-    sheet = _side_table(given, "by_time", ["time"], options)
+    sheet = side_table(given, "by_time", ["time"], options)
     key = sheet.require("time", "by_time")
     rows, texts = sheet.text(key)
     sheet.refuse(pd.Index(rows).duplicated(), key, "This time is listed twice.")

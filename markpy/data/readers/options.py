@@ -30,6 +30,7 @@ class Options:
     continuous: Any = False
     end: Any = None
     closed: Any = None
+    changes: Any = None
     dayfirst: Any = None
     decimal: Any = None
     encoding: Any = None

@@ -1,0 +1,116 @@
+"""Continuous-time data as users hold them."""
+
+import textwrap
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from markpy.data.encounters import Encounters
+from markpy.data.levels import plain_number
+from markpy.data.readers import long
+from markpy.data.readers.options import Options
+from markpy.data.readers.sheet import Sheet
+from markpy.data.timeline import Timeline
+from markpy.errors import MarkpyError, listing, warn
+
+_LONG_PERIOD = 0.2  # of the interval beside it
+
+
+class DatedEncounters(Encounters):
+    """Captures on any date. `markpy.read` makes these with continuous=True."""
+
+    __slots__ = ()
+    _study: Any
+
+    def __init__(self, timeline: Timeline) -> None:
+        object.__setattr__(self, "_study", timeline)
+
+    @property
+    def n_animals(self) -> int | float:
+        return plain_number(self._study.freq.sum())
+
+    @property
+    def n_occasions(self) -> int:
+        """The number of distinct times."""
+        return len(np.unique(self._study.time))
+
+    def to_frame(self) -> pd.DataFrame:
+        """A row per capture."""
+        found: Timeline = self._study
+        keys = {
+            "id": found.origin.labels[found.animal],
+            "time": found.clock.shown(found.time),
+            "released": found.is_released,
+        }
+        table = pd.DataFrame(
+            keys | {n: column.array[found.animal] for n, column in found.covariates.items()}
+        )
+        captures = pd.MultiIndex.from_arrays([found.animal, found.time])
+        for name, change in found.changes.items():
+            if change.on_capture:
+                values = change.values["value"].set_axis(
+                    pd.MultiIndex.from_arrays([change.animal, change.time])
+                )
+                table[name] = values[~values.index.duplicated("last")].reindex(captures).array
+        return table
+
+    def pool(self, periods: Any) -> Encounters:
+        """Occasions for the discrete families: one per (start, end), at its middle.
+
+        A period includes both its ends. Pooling biases survival unless the periods are short
+        beside the gaps between them; `ContinuousTime.pooling_bias` measures by how much.
+        """
+        found: Timeline = self._study
+        bounds = found.clock.periods("periods", periods)
+        middles, lengths = bounds.mean(axis=1), bounds[:, 1] - bounds[:, 0]
+        if len(bounds) < 2 or not np.diff(middles).all():
+            raise MarkpyError("Give two or more different periods, each as (start, end).")
+        share = (np.maximum(lengths[1:], lengths[:-1]) / np.diff(middles)).max()
+        if share > _LONG_PERIOD:
+            warn(
+                f"A period lasts {share:.0%} of the interval beside it, which can bias survival. "
+                "Fit ContinuousTime, or measure the bias with its pooling_bias."
+            )
+        period = np.searchsorted(bounds[:, 1], found.time).clip(max=len(bounds) - 1)
+        inside = (bounds[period, 0] <= found.time) & (found.time <= bounds[period, 1])
+        notes = [*found.notes, "Dates were pooled into occasions."]
+        if not inside.all():
+            gone = len(found.freq) - len(np.unique(found.animal[inside]))
+            notes.append(
+                f"{(~inside).sum():,} captures lie in no period and are left out, and with them "
+                f"{gone:,} animals."
+            )
+            warn(notes[-1])
+        sheet = Sheet.of_frame(
+            self.to_frame().assign(time=period + 1)[inside], "the pooled captures"
+        )
+        sheet.notes += notes
+        options = Options(
+            occasions=len(bounds), intervals=np.diff(middles), groups=list(found.groups)
+        )
+        return Encounters(long.read_long(sheet, options))
+
+    def __repr__(self) -> str:
+        found: Timeline = self._study
+        span = f"{found.clock.label(found.time.min())} to {found.clock.label(found.end)}"
+        facts = {
+            "Recaptures": f"{(~found.is_first).sum():,}",
+            "Kept": f"{found.lost.sum():,}",
+            "Nobody was looking": listing(
+                " to ".join(map(found.clock.label, pair)) for pair in found.closed
+            ),
+            "Covariates": listing(found.covariates),
+            "Covariates that change": listing(found.changes),
+        }
+        lines = [f"Captures of {self.n_animals:,} animals in continuous time ({span})"]
+        lines += [*(f"{name}: {text}" for name, text in facts.items() if text), *found.notes]
+        return "\n".join(textwrap.fill(line, 100, subsequent_indent="  ") for line in lines)
+
+
+def timeline_of(data: Any) -> Timeline:
+    if not isinstance(data, DatedEncounters):
+        raise MarkpyError(
+            "ContinuousTime needs a table of captures, read with continuous=True and end=."
+        )
+    return data._study

@@ -1,0 +1,119 @@
+"""The arrays behind continuous-time data: captures on any date."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from markpy.data.levels import as_number, label
+from markpy.data.readers import dates
+from markpy.data.readers.options import as_list
+from markpy.data.readers.sheet import clean
+from markpy.data.study import Origin
+from markpy.errors import MarkpyError
+
+
+@dataclass(frozen=True, eq=False)
+class Clock:
+    """Times are the user's own numbers or, for dates, days since the first."""
+
+    first_day: float | None = None  # in days since 1970
+    dayfirst: bool | None = None
+
+    def read(self, option: str, given: Any) -> np.ndarray:
+        texts = [clean(item) for item in as_list(option, given)]
+        if self.first_day is None:
+            times = np.array([as_number(text) for text in texts], float)
+        else:
+            times = (
+                dates.as_days(texts, dates.day_order(texts, self.dayfirst, option)) - self.first_day
+            )
+        if not np.isfinite(times).all():
+            kind = "numbers" if self.first_day is None else "dates"
+            raise MarkpyError(
+                f"{option} must be {kind}, as the captures' times are; not {given!r:.200}."
+            )
+        return times
+
+    def periods(self, option: str, given: Any) -> np.ndarray:
+        """(periods, 2), in order."""
+        pairs = [
+            self.read(option, pair)
+            for pair in as_list(
+                option, given.to_numpy() if isinstance(given, pd.DataFrame) else given
+            )
+        ]
+        found = (
+            np.array(sorted(map(tuple, pairs))).reshape(-1, 2)
+            if all(len(p) == 2 for p in pairs)
+            else None
+        )
+        if found is None or (np.diff(found.ravel()) < 0).any():
+            raise MarkpyError(f"{option} must be pairs of (start, end) that do not overlap.")
+        return found
+
+    def shown(self, times: np.ndarray) -> Any:
+        if self.first_day is None:
+            return times
+        return pd.to_datetime(((times + self.first_day) * 86_400).round(), unit="s")
+
+    def label(self, time: float) -> str:
+        return label(time) if self.first_day is None else dates.date_label(time + self.first_day)
+
+
+@dataclass(frozen=True, eq=False)
+class Change:
+    """A covariate's values, each of which holds from its time on."""
+
+    animal: np.ndarray | None  # None if it is the same for all
+    time: np.ndarray
+    values: pd.DataFrame  # one column
+    on_capture: bool = False
+
+
+@dataclass(frozen=True, eq=False)
+class Timeline:
+    animal: np.ndarray  # per capture, in order of animal and time
+    time: np.ndarray
+    lost: np.ndarray  # per animal, as are the next four: kept at its last capture
+    freq: np.ndarray
+    covariates: pd.DataFrame
+    initial_age: np.ndarray | None
+    origin: Origin
+    end: float
+    closed: np.ndarray  # (periods, 2): nobody was looking
+    clock: Clock
+    changes: Mapping[str, Change] = field(default_factory=dict)
+    groups: tuple[str, ...] = ()
+    unusable: Mapping[str, str] = field(default_factory=dict)
+    notes: tuple[str, ...] = ()
+
+    @cached_property
+    def is_first(self) -> np.ndarray:
+        return np.r_[True, np.diff(self.animal) != 0]
+
+    @cached_property
+    def is_last(self) -> np.ndarray:
+        return np.r_[self.is_first[1:], True]
+
+    @property
+    def is_released(self) -> np.ndarray:
+        return ~(self.is_last & self.lost[self.animal])
+
+    def is_closed(self, times: np.ndarray) -> np.ndarray:
+        """A period leaves out its start and includes its end."""
+        return np.searchsorted(self.closed.ravel(), times) % 2 == 1
+
+    def is_consistent(self) -> bool:
+        size = len(self.freq)
+        return bool(
+            np.array_equal(self.animal[self.is_first], np.arange(size))
+            and self.animal.shape == self.time.shape
+            and (np.diff(self.time) > 0)[~self.is_first[1:]].all()
+            and np.isfinite([self.time.min(), self.end]).all()
+            and self.time.max() <= self.end
+            and len(self.lost) == len(self.covariates) == len(self.origin.labels) == size
+        )

@@ -1,0 +1,1 @@
+"""The parts of the continuous-time model."""

@@ -1,0 +1,125 @@
+"""Parametric baselines, written as terms in the time `t`, and their part of the likelihood."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from markpy.errors import MarkpyError, one_of, whole_number
+from markpy.formula import frames
+from markpy.formula.design import Design
+from markpy.formula.grid import Grid
+from markpy.formula.prediction import CellRows
+from markpy.inference.blocks import Block
+from markpy.inference.tables import Table
+
+KINDS = ("nonparametric", "constant", "piecewise", "seasonal", "spline")
+TIME = "t"
+
+
+def terms_of(
+    kind: str,
+    breaks: np.ndarray,
+    period: Any,
+    df: Any,
+    recaptures: np.ndarray,
+    span: tuple[float, float],
+) -> str:
+    def listed(values: Any) -> str:
+        return f"c({', '.join(f'{value:.12g}'.replace('inf', 'Inf') for value in values)})"
+
+    if one_of("baseline", kind, KINDS) == "piecewise":
+        if not len(breaks) or breaks.min() <= span[0] or breaks.max() >= span[1]:
+            raise MarkpyError(
+                "A piecewise baseline needs breaks=, the times within the study at which it "
+                "changes."
+            )
+        return f"cut(t, {listed([-np.inf, *breaks, np.inf])})"
+    if kind == "seasonal":
+        if (
+            isinstance(period, bool)
+            or not isinstance(period, int | float)
+            or not 0 < period < np.inf
+        ):
+            raise MarkpyError(
+                "A seasonal baseline needs period=, the length of a year in your units."
+            )
+        return " + ".join(f"{wave}(2 * pi * t / {period:.12g})" for wave in ("sin", "cos"))
+    if kind == "spline":
+        shares = np.linspace(0, 1, whole_number("df", df, 2) + 1)[1:-1]
+        knots = [
+            float(f"{knot:.6g}")
+            for knot in np.quantile(recaptures if len(recaptures) else span, shares)
+        ]
+        return f"ns(t, knots = {listed(knots)}, Boundary.knots = {listed(span)})"
+    return ""
+
+
+def rows_at(design: Design, frame: frames.Flat, size: int) -> np.ndarray:
+    """The design matrix, with the offsets as a last column."""
+    rows = CellRows.of(design, frame, size)
+    return np.column_stack([rows.matrix[:, 0], rows.offset[:, 0]])
+
+
+def linear(matrix: np.ndarray, coefficients: np.ndarray) -> np.ndarray:
+    return matrix @ np.append(coefficients, 1)
+
+
+@dataclass(eq=False)
+class HazardTable(Table):
+    """Log hazards are a segment's part plus a piece's. The values hold both, and those at events.
+
+    The counts are each value's derivative, and a rough expected number of events.
+    """
+
+    by_segment: np.ndarray
+    by_piece: np.ndarray
+    at_events: np.ndarray
+    coefficients: slice
+
+    def __post_init__(self) -> None:
+        self.matrix = np.vstack([self.by_segment, self.by_piece, self.at_events])
+        self.cuts = np.cumsum([len(self.by_segment), len(self.by_piece)])
+
+    @property
+    def blocks(self) -> list[slice]:
+        return [self.coefficients]
+
+    def values(self, params: np.ndarray) -> list[np.ndarray]:
+        return np.split(linear(self.matrix, params[self.coefficients]), self.cuts)
+
+    def no_counts(self, values: Any) -> np.ndarray:
+        return np.zeros((2, len(self.matrix)))
+
+    def complete_loglike(self, values: Any, counts: np.ndarray) -> float:
+        raise MarkpyError("This model has no complete-data likelihood.")
+
+    def add_score(self, values: Any, counts: np.ndarray, score: np.ndarray) -> None:
+        score[self.coefficients] += (counts[0] @ self.matrix)[:-1]
+
+    def add_information(self, values: Any, counts: np.ndarray, matrix: np.ndarray) -> None:
+        events, by_piece, _ = np.split(counts[1], self.cuts)
+        shares = by_piece / max(by_piece.sum(), 1e-300)
+        typical = shares @ self.by_piece
+        for rows, weights in (
+            (self.by_segment + typical, events),
+            (self.by_piece - typical, shares * events.sum()),
+        ):
+            matrix[self.coefficients, self.coefficients] += ((rows.T * weights) @ rows)[:-1, :-1]
+
+
+@dataclass(frozen=True, eq=False)
+class OverTime(Block):
+    """A hazard that changes with `t` is listed at several times."""
+
+    times: Callable[[], np.ndarray]
+
+    def cells_among(self, grid: Grid) -> tuple[frames.Flat, int]:
+        frame, size = super().cells_among(grid)
+        if TIME not in frame:
+            return frame, size
+        times = self.times()
+        return frames.taken(frame, np.arange(size).repeat(len(times))) | {
+            TIME: np.tile(times, size)
+        }, size * len(times)

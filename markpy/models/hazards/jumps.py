@@ -1,0 +1,243 @@
+"""Nonparametric baselines: a jump of each hazard at every date.
+
+Olsen's EM starts the search. It crawls when recaptures are rare, so Newton steps on its E-step take
+over. Most jumps of mortality end at 0, and a barrier that fades keeps them from going below.
+"""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+
+import numpy as np
+from scipy import linalg, sparse
+
+from markpy._cython.tails import Tails
+from markpy.models.hazards.expectation import EXACT, Course, Expected
+
+LAST_BARRIER = 1e-9
+GRADIENT_TOLERANCE = 1e-6  # on the log-likelihood that a Newton step would still gain
+_EM_STEPS = 15
+_MOST_STEPS = 300
+_MOST_INNER_STEPS = 200
+Solver = Callable[[np.ndarray], np.ndarray]
+
+
+@dataclass(frozen=True, eq=False)
+class JumpSolution:
+    theta: np.ndarray
+    loglike: float
+    converged: bool
+
+
+class Jumps:
+    """`theta` is mortality's jumps, capture's on the dates that have one, and coefficients."""
+
+    def __init__(self, course: Course, matrices: list[np.ndarray], weights: np.ndarray) -> None:
+        self.course, self.matrices, self.weights = course, matrices, weights
+        segments, size = course.segments, course.size
+        self.events, each = segments.recaptures, weights[segments.animal]
+        self.event_piece, self.event_weights = course.end[self.events] - 1, each[self.events]
+        self.caught = np.bincount(self.event_piece, self.event_weights, size)
+        self.has_jump = self.caught > 0
+        self.n_jumps = size + int(self.has_jump.sum())
+        spells = course.firsts
+        self.released = np.bincount(course.start[spells], each[spells], size + 1)
+        self.returned = returned = np.bincount(
+            course.start[spells], (each * segments.is_caught)[spells], size + 1
+        )
+        self.known_alive = returned.cumsum()[:-1] - self.caught.cumsum() + self.caught
+
+    def baselines(self, theta: np.ndarray) -> np.ndarray:
+        found = np.zeros((2, self.course.size))
+        found[0], found[1, self.has_jump] = np.split(theta[: self.n_jumps], [self.course.size])
+        return found
+
+    def logs(self, theta: np.ndarray) -> np.ndarray:
+        parts = np.split(theta[self.n_jumps :], [self.matrices[0].shape[1]])
+        return np.array([matrix @ part for matrix, part in zip(self.matrices, parts, strict=True)])
+
+    def evaluate(
+        self, theta: np.ndarray, error: float = EXACT, spans: np.ndarray | None = None
+    ) -> tuple[float, np.ndarray, Expected]:
+        baselines, logs = self.baselines(theta), self.logs(theta)
+        with np.errstate(all="ignore"):
+            found = self.course.expect(baselines, logs, self.weights, error, spans)
+            # Prentice and Gloeckler's term for a capture, in place of passing that date unseen.
+            factor = np.exp(logs[1, self.events])
+            hazard = factor * baselines[1, self.event_piece]
+            chance = -np.expm1(-hazard)
+            loglike = self.weights @ found.by_animal + self.event_weights @ (
+                hazard + np.log(chance)
+            )
+            found.by_segment[1, self.events] += self.event_weights * hazard / chance
+            capture = found.by_piece[1] + np.bincount(
+                self.event_piece, self.event_weights * factor / chance, self.course.size
+            )
+        slopes = [
+            slope @ matrix for slope, matrix in zip(found.by_segment, self.matrices, strict=True)
+        ]
+        score = np.concatenate([found.by_piece[0], capture[self.has_jump], *slopes])
+        return (
+            (float(loglike) if np.isfinite(score).all() and loglike < np.inf else -np.inf),
+            score,
+            found,
+        )
+
+    def maximise(self) -> JumpSolution:
+        theta, n = self._by_em(), self.n_jumps
+        barrier = 0.1 / np.sqrt(n)
+        error = 1e-4  # in the interpolation, until the search is nearly there
+        loglike, score, _ = self.evaluate(theta, error)
+        duals = barrier / theta[:n]
+        for _ in range(_MOST_STEPS):
+            jumps, slope = theta[:n], score.copy()
+            slope[:n] += barrier * (1 / jumps - 1)
+            step = self.solver(theta, duals / jumps, 3e-2, 0.15)(slope)
+            gain = step @ slope / 2
+            if (
+                barrier == LAST_BARRIER
+                and gain < GRADIENT_TOLERANCE / 10
+                and (score[:n] * jumps < 1e-6).all()
+            ):
+                return JumpSolution(theta, loglike, True)
+            length = min(1.0, 0.99 / max((-step[:n] / jumps).max(), 1e-9), 2 / np.abs(step).max())
+            for _ in range(30 if error == EXACT else 4):
+                trial = theta + length * step
+                found = self.evaluate(trial, error)
+                change = (
+                    found[0]
+                    - loglike
+                    + barrier * (np.log(trial[:n] / jumps) - length * step[:n]).sum()
+                )
+                if change > -1e-11 * abs(loglike):
+                    break
+                length /= 2
+            else:
+                if error == EXACT:
+                    break
+                error = EXACT
+                loglike, score, _ = self.evaluate(theta)
+                continue
+            wanted = barrier / jumps - duals * (1 + step[:n] / jumps)
+            duals = duals + wanted * min(1.0, 0.99 / max((-wanted / duals).max(), 1e-9))
+            theta, (loglike, score, _) = trial, found
+            duals = duals.clip(barrier / theta[:n] / 1e4, barrier / theta[:n] * 1e4)
+            if gain < barrier * n and length > 0.3:
+                barrier = max(barrier / 8, LAST_BARRIER)
+            if barrier < 1e-7 and error > EXACT:
+                error = EXACT
+                loglike, score, _ = self.evaluate(theta)
+        return JumpSolution(theta, loglike, False)
+
+    def _by_em(self) -> np.ndarray:
+        size, steps = self.course.size, np.diff(self.course.times)
+        theta = np.zeros(self.n_jumps + sum(matrix.shape[1] for matrix in self.matrices))
+        theta[:size], theta[size : self.n_jumps] = steps / steps.sum(), 1 / size
+        for _ in range(_EM_STEPS):
+            _, score, found = self.evaluate(theta)
+            alive = found.at_risk.clip(min=1e-9)
+            deaths = (score[:size] + alive) * np.expm1(theta[:size])
+            theta[:size] = np.log1p(deaths / alive).clip(1e-3 / size, 2)
+            theta[size : self.n_jumps] = -np.log1p(-(self.caught / alive).clip(max=0.9))[
+                self.has_jump
+            ]
+        return theta
+
+    def stiffness(self, theta: np.ndarray) -> np.ndarray:
+        """The barrier's curvature at the maximum, which holds the jumps of 0 still."""
+        return LAST_BARRIER / theta[: self.n_jumps] ** 2
+
+    def solver(
+        self, theta: np.ndarray, stiffness: np.ndarray, error: float, tolerance: float
+    ) -> Solver:
+        """Solves with the observed information: conjugate gradients on the score's differences."""
+        n, spans, rough = self.n_jumps, self.logs(theta), self.rough_solver(theta, stiffness)
+        centre = self.evaluate(theta, error)[1]
+        # A jump near 0 may pass it: the likelihood is smooth there.
+        scales = np.r_[
+            np.maximum(theta[: self.course.size], 0.1),
+            theta[self.course.size : n],
+            np.ones(len(theta) - n),
+        ]
+
+        def times(vector: np.ndarray) -> np.ndarray:
+            length = 1e-5 / max(
+                np.abs(vector / scales).max(),
+                10 * np.abs(vector[: self.course.size].cumsum()).max(),
+            )
+            product = (centre - self.evaluate(theta + length * vector, error, spans)[1]) / length
+            product[:n] += stiffness * vector[:n]
+            return product
+
+        def solve(left: np.ndarray) -> np.ndarray:
+            found, direction = np.zeros(len(left)), rough(left)
+            size = start = left @ direction
+            for number in range(_MOST_INNER_STEPS):
+                if not size > tolerance**2 * start:
+                    break
+                product = times(direction)
+                curvature = direction @ product
+                if not curvature > 1e-6 * size:
+                    return found if number else direction
+                found, left = (
+                    found + size / curvature * direction,
+                    left - size / curvature * product,
+                )
+                scaled = rough(left)
+                size, before = left @ scaled, size
+                direction = scaled + size / before * direction
+            return found
+
+        return solve
+
+    def rough_solver(self, theta: np.ndarray, stiffness: np.ndarray) -> Solver:
+        """Solves with the expected information of animals that are all alike.
+
+        Their likelihood is a product of binomials, in each release's chance of recapture and each
+        date's share of captures. In those terms the information is a narrow band.
+        """
+        size, n, baselines = self.course.size, self.n_jumps, self.baselines(theta)
+        alike = (np.ones(1), np.ones(1), np.arange(size + 1), *np.ones((2, size + 1, 1)))
+        again = Tails(baselines[0], baselines[1], True, *alike).chances()[0]
+        missed, p = np.exp(-baselines[1]), -np.expm1(-baselines[1])
+        either = (p + missed * again[1:]).clip(min=1e-300)
+        t, c = np.arange(size), np.flatnonzero(self.has_jump)
+
+        def matrix(
+            rows: int, *entries: tuple[np.ndarray, np.ndarray, np.ndarray | float]
+        ) -> sparse.csr_matrix:
+            row, column, value = (
+                np.concatenate([np.broadcast_to(e[k], len(e[0])) for e in entries])
+                for k in range(3)
+            )
+            return sparse.csr_matrix((value, (row, column)), (rows, 2 * size + 1))[:, :-1]
+
+        # Unknowns alternate: a release's log chance of recapture, and the next date's jump.
+        to_theta = matrix(
+            n,
+            (t, 2 * t, -1.0),
+            (c, 2 * c + 1, (missed * (1 - again[1:]) / either)[c]),
+            (t, 2 * t + 2, missed * again[1:] / either),
+            (size + np.arange(len(c)), 2 * c + 1, 1.0),
+        )
+        share = (p / either)[c]
+        root = np.sqrt(self.known_alive[c] * share * (1 - share))
+        by_share = matrix(size, (c, 2 * c + 1, root / p[c]), (c, 2 * c + 2, -root))
+        odds = self.released[:-1] * again[:-1] / (1 - again[:-1]).clip(min=1e-9)
+        whole = by_share.T @ by_share + to_theta.T @ sparse.diags(stiffness) @ to_theta
+        band = np.array(
+            [np.pad(whole.diagonal(k), (0, k))[: 2 * size] for k in range(min(3, 2 * size))]
+        )
+        band[0] = band[0] * (1 + 1e-14) + np.column_stack([odds + 1e-9, ~self.has_jump]).ravel()
+        factor = linalg.cholesky_banded(band, lower=True)
+
+        # A recapture says far less about mortality's coefficients than about capture's.
+        sizes = (
+            np.repeat([0.15, 0.7], [matrix.shape[1] for matrix in self.matrices])
+            * self.caught.sum()
+        )
+
+        def solve(left: np.ndarray) -> np.ndarray:
+            jumps = to_theta @ linalg.cho_solve_banded((factor, True), to_theta.T @ left[:n])
+            return np.concatenate([jumps, left[n:] / sizes])
+
+        return solve

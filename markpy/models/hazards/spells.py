@@ -1,0 +1,118 @@
+"""Time at large, cut into segments within which no covariate changes."""
+
+from collections.abc import Collection
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+
+from markpy import limits
+from markpy.data.timeline import Timeline
+from markpy.errors import MarkpyError
+from markpy.models.drifting.route import ragged
+
+_MOST_SEGMENTS = 5_000_000
+
+
+@dataclass(frozen=True, eq=False)
+class Segments:
+    """A spell runs from a release to the next capture or the end, on the model's time scale."""
+
+    spell: np.ndarray
+    animal: np.ndarray
+    start: np.ndarray
+    end: np.ndarray
+    is_watched: np.ndarray  # False where nobody looked, if the scale is age
+    is_caught: np.ndarray  # its spell ends in a capture
+    covariates: pd.DataFrame
+
+    @classmethod
+    def of(
+        cls, timeline: Timeline, used: Collection[str], by_age: bool, whole_lives: bool = False
+    ) -> "Segments":
+        """With `whole_lives`, each animal has one spell, from its first release to the end."""
+        at = np.flatnonzero(
+            timeline.is_released
+            & (timeline.is_first | (not whole_lives))
+            & (timeline.time < timeline.end)
+        )
+        animal, start, caught = (
+            timeline.animal[at],
+            timeline.time[at],
+            ~timeline.is_last[at] & (not whole_lives),
+        )
+        end = np.where(caught, np.r_[timeline.time, 0][at + 1], timeline.end)
+        changes = {name: change for name, change in timeline.changes.items() if name in used}
+        for_all = np.unique(
+            np.concatenate(
+                [
+                    timeline.closed.ravel() if by_age else [],
+                    *(c.time for c in changes.values() if c.animal is None),
+                ]
+            )
+        )
+        first, counts = np.searchsorted(for_all, start, "right"), np.searchsorted(for_all, end)
+        limits.within(
+            (counts - first).sum(),
+            _MOST_SEGMENTS,
+            "changes of an animal's covariates",
+            "Let them change less often.",
+        )
+        owner, cut = ragged(first, counts - first)
+        cuts = [
+            pd.DataFrame({"spell": np.arange(len(at)), "time": start}),
+            pd.DataFrame({"spell": owner, "time": for_all[cut]}),
+        ]
+        spells = pd.DataFrame(
+            {"animal": animal, "spell": np.arange(len(at)), "start": start, "end": end}
+        )
+        for change in (c for c in changes.values() if c.animal is not None):
+            own = spells.merge(pd.DataFrame({"animal": change.animal, "time": change.time}))
+            cuts.append(
+                own.loc[
+                    (own["start"] < own["time"]) & (own["time"] < own["end"]), ["spell", "time"]
+                ]
+            )
+        table = pd.concat(cuts).drop_duplicates().sort_values(["spell", "time"])
+        spell, begins = table["spell"].to_numpy(), table["time"].to_numpy(float)
+        ends, who = (
+            np.where(np.r_[np.diff(spell) == 0, False], np.roll(begins, -1), end[spell]),
+            animal[spell],
+        )
+
+        covariates = timeline.covariates.take(who).reset_index(drop=True)
+        covariates["recaptured"] = 1.0 * ~timeline.is_first[at][spell]
+        for name, change in changes.items():
+            asked = pd.DataFrame({"time": begins, "animal": who}).sort_values("time", kind="stable")
+            known = change.values.assign(
+                time=change.time, animal=change.animal if change.animal is not None else 0
+            )
+            found = pd.merge_asof(
+                asked, known, on="time", by=None if change.animal is None else "animal"
+            )
+            covariates[name] = found["value"].set_axis(asked.index).sort_index()
+        watched = ~(timeline.is_closed(ends) & by_age)
+        shift = to_scale(timeline, by_age)[who]
+        begins, ends = ((times + shift).round(9) for times in (begins, ends))
+        return cls(spell, who, begins, ends, watched, caught[spell], covariates)
+
+    @property
+    def is_final(self) -> np.ndarray:
+        return np.r_[np.diff(self.spell) != 0, True]
+
+    @property
+    def recaptures(self) -> np.ndarray:
+        """The segments that end in one."""
+        return np.flatnonzero(self.is_caught & self.is_final)
+
+
+def to_scale(timeline: Timeline, by_age: bool) -> np.ndarray:
+    """Per animal, what turns a date into its time on the model's scale."""
+    if not by_age:
+        return np.zeros(len(timeline.freq))
+    if timeline.initial_age is None:
+        raise MarkpyError(
+            'scale="age" needs each age at marking. Read the data with initial_age=; '
+            "0 gives time since marking."
+        )
+    return timeline.initial_age - timeline.time[timeline.is_first]
