@@ -2,7 +2,7 @@ PYTHON ?= python3
 BIN := .venv/bin
 KERNELS := $(wildcard markpy/_cython/*.pyx markpy/_cython/*.pxd markpy/_cython/*.h)
 
-.PHONY: demo test lint bench
+.PHONY: demo test lint bench sanitize
 
 demo: .venv/.run
 	@$(BIN)/markpy select formulas/dipper.toml
@@ -10,7 +10,7 @@ demo: .venv/.run
 	@$(BIN)/markpy select formulas/voles.toml
 
 test: .venv/.test
-	$(BIN)/python -m pytest
+	$(BIN)/python -m pytest --numprocesses auto --maxprocesses 4
 
 lint: .venv/.lint
 	$(BIN)/ruff check .
@@ -20,6 +20,17 @@ lint: .venv/.lint
 
 bench: .venv/.run
 	$(BIN)/python benchmarks/speed.py
+
+# The checked kernels are built in a copy, so that they never replace the fast ones.
+sanitize: .venv/.test
+	$(BIN)/python -m pip install --quiet --disable-pip-version-check Cython setuptools
+	rm -rf build/sanitize && mkdir -p build/sanitize
+	cp -r markpy tests setup.py pyproject.toml README.md build/sanitize
+	cd build/sanitize && MARKPY_BOUNDS_CHECK=1 CFLAGS=-fsanitize=address LDFLAGS=-fsanitize=address \
+		../../$(BIN)/python setup.py --quiet build_ext --inplace --force
+	cd build/sanitize && ASAN_OPTIONS=detect_leaks=0 \
+		LD_PRELOAD="$$(gcc -print-file-name=libasan.so) $$(gcc -print-file-name=libstdc++.so)" \
+		../../$(BIN)/python -m pytest tests/models tests/test_limits.py -k "not past_each_limit"
 
 $(BIN)/python:
 	$(PYTHON) -m venv .venv

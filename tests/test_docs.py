@@ -6,6 +6,8 @@ import matplotlib.pyplot as plt
 import pytest
 from conftest import ROOT
 
+import markpy as mp
+
 PAGES = sorted([ROOT / "README.md", *ROOT.glob("docs/*.md"), *ROOT.glob("vignettes/*.md")])
 
 
@@ -32,3 +34,17 @@ def test_examples_run(page, tmp_path, monkeypatch, request):
 def test_links_lead_somewhere(page):
     for target in re.findall(r"\]\((?!http)([\w./-]+)[^)]*\)", page.read_text("utf-8")):
         assert (page.parent / target).exists(), target
+
+
+def test_the_reference_lists_every_public_name():
+    listed = set(re.findall(r"`(\w+)`", (ROOT / "docs/api.md").read_text("utf-8")))
+    members = [
+        name for kind in (mp.Encounters, mp.CJS, mp.Fit, mp.ModelTable) for name in dir(kind)
+    ]
+    public = {
+        *mp.__all__,
+        *mp.bayes.__all__,
+        *mp.rbridge.__all__,
+        *(n for n in members if n[0] != "_"),
+    }
+    assert public <= listed

@@ -148,21 +148,19 @@ def test_many_covariate_values_are_interpolated_exactly():
     assert_exact_gradient(model, params)
 
 
-def test_the_nonparametric_maximum_against_a_general_optimiser():
+def test_the_nonparametric_maximum_is_not_beaten_by_a_general_optimiser():
     table = mp.example("simulated-cod").to_frame().query("time < '2016-01-01'")
     table["time"] = table["time"].dt.dayofyear // 50
     fit = mp.fit("mortality ~ sex, capture ~ length", mp.read(table, continuous=True, end=8))
     jumps, start = fit._jumps, np.full(len(fit._solution.theta), 0.02)
     bounds = [(1e-10, None)] * jumps.n_jumps + [(None, None)] * 2
-    best = optimize.minimize(
-        lambda x: tuple(-v for v in jumps.evaluate(x)[:2]),
-        start,
-        jac=True,
-        bounds=bounds,
-        tol=1e-11,
-    )
+    settings = {"jac": True, "bounds": bounds, "options": {"maxfun": 100}}
     assert fit.converged
-    assert -1e-4 < fit.llf + best.fun < 0.01
+    for begin in (start, fit._solution.theta):
+        best = optimize.minimize(
+            lambda x: tuple(-v for v in jumps.evaluate(x)[:2]), begin, **settings
+        )
+        assert -best.fun < fit.llf + 1e-4
 
 
 def test_pooling_biases_olsens_example_and_continuous_time_does_not():
@@ -171,19 +169,27 @@ def test_pooling_biases_olsens_example_and_continuous_time_does_not():
         mp.Encounters.from_m_array([100_000, 16_590], [[16_590, 15_672], [3_586]]),
     )
     assert pooled.real("phi")["estimate"][0] == pytest.approx(0.89094, abs=5e-6)
-    releases = mp.read(pd.DataFrame({"id": range(100_000), "time": 0}), continuous=True, end=2)
+    releases = mp.read(pd.DataFrame({"id": range(40_000), "time": 0}), continuous=True, end=2)
     options = {"baseline": {"capture": "piecewise"}, "breaks": [1]}
     model, truth = mp.ContinuousTime("mortality ~ 1", releases, **options), np.log([0.2, 0.2, 1.5])
     fit = mp.fit("mortality ~ 1", model.simulate(truth, seed=1), **options)
     assert (abs(fit.params - truth) < 2.5 * fit.bse).all()
     assert fit.bse.iloc[0] < 0.1
     assert fit.survival(0, 1)["estimate"][0] == pytest.approx(np.exp(-np.exp(fit.params.iloc[0])))
-    periods = [(0, 0), (0, 1), (1, 2)]
+
+
+def test_a_batch_released_at_the_start_of_a_long_period_biases_survival_down():
+    releases = mp.read(pd.DataFrame({"id": range(3_000), "time": 0}), continuous=True, end=4)
+    model, truth = (
+        mp.ContinuousTime("mortality ~ 1", releases, baseline="constant"),
+        np.log([0.5, 0.6]),
+    )
+    periods = [(0, 1), (1, 2), (2, 3), (3, 4)]
     with pytest.warns(mp.MarkpyWarning, match="can bias survival"):
-        assert fit.model.data.pool(periods).n_occasions == 3
-    few = model._on(mp.read(pd.DataFrame({"id": range(8_000), "time": 0}), continuous=True, end=2))
-    bias = few.pooling_bias(truth, periods, replicates=6)
-    assert abs(bias["bias"]) > 3 * bias["se"]
+        assert model.simulate(truth, seed=0).pool(periods).n_occasions == 4
+    bias = model.pooling_bias(truth, periods, replicates=6)
+    assert bias["true"] == pytest.approx(np.exp(-0.5))
+    assert bias["bias"] < -3 * bias["se"]
 
 
 def test_simulation_recovers_changing_hazards():

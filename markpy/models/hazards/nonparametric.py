@@ -160,7 +160,8 @@ class NonparametricFit(HazardResults, Publishable):
 
     def __repr__(self) -> str:
         state = "" if self.converged else ", NOT CONVERGED"
-        return f"<Nonparametric fit of {self.model._compiled.formula}: -2lnL {-2 * self.llf:.3f}{state}>"
+        formula = self.model._compiled.formula
+        return f"<Nonparametric fit of {formula}: -2lnL {-2 * self.llf:.3f}{state}>"
 
     @property
     def aic(self) -> NoReturn:

@@ -115,6 +115,8 @@ def goodness_of_fit(
     """
     steps = None
     if isinstance(data, Fit):
+        if data.model._family == "Closed":
+            raise MarkpyError("These tests are for open populations. Use mp.overdispersion(fit).")
         steps = increments.checks(data, seed) if data.model._study.drifting else None
         data = data.model.data
     notes: list[str] = []
@@ -152,6 +154,8 @@ def all_components(study: Study, pool_states: bool, notes: list[str]) -> pd.Data
                     None if state is None else study.states[state],
                 )
                 rows.append((test, label(level) if study.groups else "all", *place, *outcome))
+    if study.recovered is not None and not (study.last > study.first).any():
+        raise MarkpyError("These tests need live recaptures. Use mp.overdispersion(fit).")
     if not rows:
         raise MarkpyError("These tests need three or more occasions of an open population.")
     table = pd.DataFrame(rows, columns=["test", "group", "time", "stratum", "statistic", "df", "z"])
