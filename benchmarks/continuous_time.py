@@ -26,7 +26,7 @@ def study(seed: int, count: int, days: int, effort: float) -> mp.Encounters:
 
 
 def estimates(seed: int) -> np.ndarray:
-    fit = mp.ContinuousTime(FORMULA, study(seed, 4_000, 1_500, 0.5)).fit()
+    fit = mp.ContinuousTime(FORMULA, study(seed, 3_000, 1_500, 0.6)).fit()
     yearly = fit.survival(YEARS[:-1], YEARS[1:], {"sex": "F", "length": 50})
     rows = np.vstack(
         [np.column_stack([fit.params, fit.conf_int()]), yearly[["estimate", "lower", "upper"]]]

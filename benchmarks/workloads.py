@@ -80,7 +80,7 @@ ROWS = {
 }
 GROWTH = {"base": (1, 1), "animals": (10, 1), "occasions": (1, 10)}
 SCALED = {
-    f"{name}-{how}": Row(partial(read, f"{name}-{how}"), partial(fit, STEADY[name]), repeats=3)
+    f"{name}-{how}": Row(partial(read, f"{name}-{how}"), partial(fit, STEADY[name]), repeats=1)
     for name in FORMULAS
     for how in GROWTH
 }

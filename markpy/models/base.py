@@ -12,7 +12,7 @@ import pandas as pd
 
 from markpy.data.encounters import Encounters, study_of
 from markpy.data.study import Study
-from markpy.errors import MarkpyError, MarkpyWarning, known_options, listing, suggestion
+from markpy.errors import MarkpyError, MarkpyWarning, known_options
 from markpy.formula import frames
 from markpy.formula.basis import CoefficientBasis
 from markpy.formula.design import Design
@@ -34,7 +34,7 @@ from markpy.inference.paths import Mode
 from markpy.inference.search import Effort
 from markpy.inference.surface import Surface
 from markpy.inference.threads import serial_blas
-from markpy.models import animals, records, simulation
+from markpy.models import animals, coefficients, records, simulation
 
 
 class Model(ABC):
@@ -316,8 +316,8 @@ class Model(ABC):
         elif submodel.link == "mlogit" and parameter.reference is None:
             submodel = replace(submodel, link="logit")
         design = Design(self._study, parameter, submodel)
-        coefficients = slice(start, start + len(design.columns))
-        return Block(parameter.name, design, self._response(parameter, submodel), coefficients)
+        own = slice(start, start + len(design.columns))
+        return Block(parameter.name, design, self._response(parameter, submodel), own)
 
     def _response(self, parameter: Parameter, submodel: Submodel) -> Scale:
         link, intervals = submodel.link or parameter.link, self._study.intervals
@@ -394,48 +394,18 @@ class Model(ABC):
         return ""
 
     def _checked(self, params: Any) -> np.ndarray:
-        """Coefficients as an array. Labelled ones may come in any order."""
-        labels = self._compiled.shown_labels
-        if isinstance(params, Mapping) or _is_labelled(params):
-            self._require_known(params.keys())
-            missing = [name for name in labels if name not in params]
-            if missing:
-                raise MarkpyError(f"There is no value for {listing(missing)}.")
-            params = [params[name] for name in labels]
-        try:
-            array = np.array(params, float)
-        except (TypeError, ValueError):
-            array = np.array(np.nan)
-        if array.shape != (len(labels),) or not np.isfinite(array).all():
-            raise MarkpyError(f"Give {len(labels)} finite coefficients, for {listing(labels)}.")
-        return array
-
-    def _require_known(self, names: Iterable[Any]) -> None:
-        labels = self._compiled.shown_labels
-        for name in names:
-            if name not in labels:
-                raise MarkpyError(
-                    f"This model has no coefficient '{name}'.{suggestion(str(name), labels)} "
-                    f"It has {listing(labels)}."
-                )
+        self._require_parameters()
+        return coefficients.as_array(params, self._compiled.shown_labels)
 
     def _start_from(self, start: Any) -> np.ndarray:
-        labels = self._compiled.shown_labels
-        if isinstance(start, Fit):
-            start = {name: value for name, value in start.params.items() if name in labels}
-        if isinstance(start, Mapping) or _is_labelled(start):
-            default = Model._starts(self)[0]
-            start = dict(zip(labels, default, strict=True)) | dict(start)
-        params = self._checked(start)
+        params = self._checked(
+            coefficients.completed(start, self._compiled.shown_labels, self._starts()[0])
+        )
         if not np.isfinite(self.loglike(params)):
             raise MarkpyError(
                 "The data are impossible at start=. Give less extreme values, or none."
             )
         return params
-
-
-def _is_labelled(params: Any) -> bool:
-    return isinstance(params, pd.Series) and any(isinstance(name, str) for name in params.index)
 
 
 def _unpickled(family: type[Model], formula: str, data: Encounters, options: Any) -> Model:

@@ -9,6 +9,7 @@ import pandas as pd
 from scipy import special
 
 from markpy.errors import MarkpyError, known_options, warn
+from markpy.inference.fit import Fit
 from markpy.inference.hypotheses import linear_test
 from markpy.inference.identifiability import BOUNDARY, CONFOUNDED, Errors
 from markpy.inference.jobs import replicated
@@ -163,11 +164,15 @@ class NonparametricFit(HazardResults, Publishable):
         formula = self.model._compiled.formula
         return f"<Nonparametric fit of {formula}: -2lnL {-2 * self.llf:.3f}{state}>"
 
-    @property
-    def aic(self) -> NoReturn:
-        raise MarkpyError(NO_AIC)
-
-    aicc = bic = n_params = aic
+    def __getattr__(self, name: str) -> NoReturn:
+        if name in ("aic", "aicc", "qaicc", "bic", "n_params"):
+            raise MarkpyError(NO_AIC)
+        if not name.startswith("_") and hasattr(Fit, name):
+            raise MarkpyError(
+                f"{name} needs a parametric baseline. This fit has hazard_ratios, curve, bands and "
+                "survival."
+            )
+        raise AttributeError(name)
 
     def _curve_times(self) -> np.ndarray:
         return np.asarray(self._jumps.course.times)
