@@ -17,24 +17,26 @@ TRUTH = {
     "capture:length": 0.015,
     "capture:recaptured": 0.7,
 }
-YEARS = pd.Timestamp("2015-01-01") + pd.to_timedelta(365 * np.arange(4), "D")
+FIRST = pd.Timestamp("2015-01-01")
+DAYS = [10, 183, 548, 913]  # on which the years start
+STARTS = FIRST + pd.to_timedelta(DAYS, "D")
 
 
 def study(seed: int, count: int, days: int, effort: float) -> mp.Encounters:
-    end = YEARS[0] + pd.Timedelta(days=days)
+    end = FIRST + pd.Timedelta(days=days)
     return mp.read(simulated("cod", seed, count, days, effort), continuous=True, end=end)
 
 
 def estimates(seed: int) -> np.ndarray:
     fit = mp.ContinuousTime(FORMULA, study(seed, 3_000, 1_500, 0.6)).fit()
-    yearly = fit.survival(YEARS[:-1], YEARS[1:], {"sex": "F", "length": 50})
+    yearly = fit.survival(STARTS, STARTS + pd.Timedelta(days=365), {"sex": "F", "length": 50})
     rows = np.vstack(
         [np.column_stack([fit.params, fit.conf_int()]), yearly[["estimate", "lower", "upper"]]]
     )
     return rows if fit.converged else np.nan * rows
 
 
-if __name__ == "__main__":
+def timings() -> None:
     floor, data = floor_seconds(), study(0, 39_243, 2_600, 0.082)
     print(data)
     for formula in ("mortality ~ 1", FORMULA):
@@ -48,5 +50,13 @@ if __name__ == "__main__":
             resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1024,
         )
         print(f"{formula}: {seconds:.1f} s = {seconds / floor:.1f} F, {peak:.0f} MB", flush=True)
-    years = {f"survival in year {year}": np.exp(-0.4) for year in (1, 2, 3)}
+
+
+def coverage() -> None:
+    years = {f"a year's survival from day {day}": np.exp(-0.4) for day in DAYS}
     print(recovery(TRUTH | years, replicates(estimates, 300)))
+
+
+if __name__ == "__main__":
+    timings()
+    coverage()

@@ -1,6 +1,7 @@
 """The posterior density, in the coordinates of the model's surface."""
 
 from collections.abc import Mapping
+from itertools import compress
 from typing import Any
 
 import numpy as np
@@ -10,6 +11,7 @@ from markpy.bayes import targets
 from markpy.bayes.defaults import default_prior
 from markpy.data.readers.options import as_list
 from markpy.errors import MarkpyError
+from markpy.formula.links import LOGIT
 from markpy.inference.effects import Standardised
 from markpy.inference.surface import inverse_root
 from markpy.models.base import Model
@@ -41,6 +43,14 @@ class Prior:
             "coefficients, or two are on one value. Use a fuller formula, or Normal priors on its "
             "coefficients.",
         )
+        # Betas on the logit scale are often many, so they are worked out together.
+        is_beta = [p.kind == "shares" and p.link is LOGIT and len(p.rows) == 1 for p in self.pieces]
+        betas = [
+            [*p.rows[0], *p.offsets, p.constants[0], sum(p.constants)]
+            for p in compress(self.pieces, is_beta)
+        ]
+        self._betas = np.reshape(betas, (-1, vectors.shape[1] + 3))
+        self._others = [piece for piece, skip in zip(self.pieces, is_beta, strict=True) if not skip]
         default = default_prior(model)
         root = default.rows @ vectors
         precision, self.mean = root.T @ root, np.linalg.lstsq(root, default.means)[0]
@@ -72,7 +82,11 @@ class Prior:
     def __call__(self, y: np.ndarray) -> tuple[float, np.ndarray]:
         gradient = self.precision @ (self.mean - y)
         total = float(gradient @ (y - self.mean)) / 2
-        for piece in self.pieces:
+        eta = self._betas[:, :-3] @ y + self._betas[:, -3]
+        a, both = self._betas[:, -2:].T
+        total += a @ eta - both @ np.logaddexp(0, eta)
+        gradient += (a - both * special.expit(eta)) @ self._betas[:, :-3]
+        for piece in self._others:
             value, slope = piece.density(piece.rows @ y + piece.offsets)
             total, gradient = total + value, gradient + slope @ piece.rows
         return total, gradient

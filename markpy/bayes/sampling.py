@@ -103,7 +103,7 @@ def _nuts(posterior: Posterior, run: Run, seed: int) -> Any:
         ["w"],
         make_initial_point_fn=lambda seed: generator(seed).normal(size=size),
     )
-    target = 0.9 if len(posterior.joint.levels) or posterior.prior.pieces else 0.8
+    target = 0.9 if len(posterior.joint.levels) else 0.8
     settings = {"draws": run.draws, "tune": run.tune, "seed": seed, "target_accept": target}
     return nutpie.sample(
         compiled, chains=1, cores=1, progress_bar=False, save_warmup=False, **settings

@@ -4,7 +4,7 @@ from abc import abstractmethod
 from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager
 from dataclasses import replace
-from functools import partial
+from functools import cached_property, lru_cache, partial
 from typing import Any
 
 import numpy as np
@@ -32,6 +32,7 @@ from markpy.models.discrete import Slots
 from markpy.models.drifting import covariate as drifting
 from markpy.models.drifting.base import DriftingModel, Part
 from markpy.models.drifting.mesh import Mesh
+from markpy.models.drifting.nodal import Nodal
 from markpy.models.drifting.route import Lifelines, Route
 from markpy.models.drifting.simulation import draw_lives
 from markpy.models.strata import StrataModel, with_states
@@ -93,6 +94,10 @@ class POPAN(Model):
         self, params: np.ndarray, records: np.ndarray, last: np.ndarray | None
     ) -> np.ndarray:
         """(records, sessions, states): the chance of being there, if nobody looked after `last`."""
+
+    def _number_present(self, params: np.ndarray, weights: np.ndarray) -> np.ndarray:
+        """(groups, sessions, states), given how many of each pooled record each group has."""
+        return np.tensordot(weights, self._presence(params, self._pool.examples, None), 1)
 
     def _completed(self, study: Study, statements: list[Statement]) -> Study:
         population.require_live_histories(study)
@@ -292,16 +297,40 @@ class _Drifting(POPAN, DriftingModel):
     def _presence(
         self, params: np.ndarray, records: np.ndarray, last: np.ndarray | None
     ) -> np.ndarray:
-        lives, study = self._lifelines(records), self._study
-        if last is not None:
-            codes = np.where(np.arange(study.n_occasions) > last[:, None], NOT_SAMPLED, lives.codes)
-            lives = lives._replace(codes=codes, lost=np.zeros(len(records), bool))
-        route = Route.of(study, lives._replace(kinds=np.arange(len(records))))
-        nodal = self._nodal(route, self._mesh(params, 1))
+        asked = tuple(records.tolist()), None if last is None else tuple(last.tolist())
+        nodal, study = self._watched(*asked, self._mesh(params, 0)), self._study
+        route = nodal.route
         present = nodal.at(params).walk.expect(np.ones(len(records)))[1]
         found = np.zeros((len(records), len(study.session_starts), 1))
         found[route.animal, route.session, 0] = np.add.reduceat(present, nodal.nodes.begin[:-1])
         return found
+
+    def _number_present(self, params: np.ndarray, weights: np.ndarray) -> np.ndarray:
+        """Far faster than animal by animal, since animals then share their grids."""
+        nodal = self._watched(
+            tuple(self._pool.examples.tolist()), None, self._mesh(params, 0), True
+        )
+        walk, session = nodal.at(params).walk, nodal.route.session[nodal.nodes.station]
+        return np.array([np.bincount(session, walk.expect(each)[1]) for each in weights])[..., None]
+
+    @cached_property
+    def _watched(self) -> Callable[..., Nodal]:
+        """Kept between calls, since errors and posteriors ask at many nearby coefficients."""
+
+        @lru_cache(4)
+        def nodal(
+            records: tuple[int, ...], last: tuple[int, ...] | None, mesh: Mesh, shared: bool = False
+        ) -> Nodal:
+            lives = self._lifelines(np.array(records))
+            lives = lives if shared else lives._replace(kinds=np.arange(len(records)))
+            if last is not None:
+                later = np.arange(self._study.n_occasions) > np.array(last)[:, None]
+                lives = lives._replace(
+                    codes=np.where(later, NOT_SAMPLED, lives.codes), lost=lives.lost & False
+                )
+            return self._nodal(Route.of(self._study, lives), mesh)
+
+        return nodal
 
     def _simulate(self, params: np.ndarray, random: np.random.Generator) -> Study:
         study, covariate, animals = self._study, self._covariate, self._everyone(params, random)

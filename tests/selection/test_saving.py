@@ -39,14 +39,26 @@ def test_a_table_keeps_its_failures_and_its_ranking(tmp_path):
     assert repr(mp.load(tmp_path / "table")) == repr(table)
 
 
-def test_format_one_still_opens():
-    table = mp.load(Path(__file__).with_name("format-1.markpy"))
+FORMAT_ONE = Path(__file__).with_name("format-1")
+
+
+def test_a_table_of_format_one_still_opens():
+    table = mp.load(FORMAT_ONE / "table.markpy")
     assert table.to_frame()["neg2lnl"].round(2).tolist()[:2] == [660.10, 656.95]
     found = table.best.predict("phi", {"flood": [0, 1]})
     np.testing.assert_allclose(
         found[["estimate", "se"]], [[0.607, 0.031], [0.469, 0.043]], atol=1e-3
     )
     assert table[1].real()["note"].tolist().count("confounded") == 2
+
+
+@pytest.mark.filterwarnings("error::markpy.errors.MarkpyWarning")
+@pytest.mark.parametrize("name", ["drift", "states", "random", "recovery", "dated"])
+def test_fits_of_format_one_still_open(name):
+    """Each lies beside what it gave when it was saved."""
+    fit, then = mp.load(FORMAT_ONE / f"{name}.markpy"), pd.read_csv(FORMAT_ONE / f"{name}.csv")
+    now = fit.hazard_ratios() if name == "dated" else fit.real()
+    np.testing.assert_allclose(now[then.columns], then, rtol=1e-3)
 
 
 def test_newer_and_damaged_files_are_refused(tmp_path):

@@ -50,7 +50,7 @@ def estimand(model: "POPAN", name: str) -> Estimand:
             [np.maximum.reduceat(study.codes == s, starts, axis=1) for s in states], axis=2
         )
         least = seen_by_group(study, seen.reshape(len(seen), -1)).ravel()
-        return replace(found, least=least, own_variance=lambda at: _realised(model, at)[1].ravel())
+        return replace(found, least=least, own_variance=lambda at: _own_variance(model, at))
     return replace(found, least=model._seen()) if name == "superpopulation" else found
 
 
@@ -59,7 +59,7 @@ def _value(model: "POPAN", name: str, params: np.ndarray) -> np.ndarray:
     if name == "superpopulation":
         return sizes
     if name == "realised_abundance":
-        return _realised(model, params)[0]
+        return model._number_present(params, _weights(model, params))
     ghosts, lost = np.flatnonzero(study.freq == 0), np.flatnonzero(study.lost)
     entering = model._entry_chances(params, ghosts)
     if name == "births":
@@ -80,15 +80,19 @@ def _value(model: "POPAN", name: str, params: np.ndarray) -> np.ndarray:
     ]
 
 
-def _realised(model: "POPAN", params: np.ndarray) -> np.ndarray:
-    """The mean and the variance of the number present, given each animal's own history."""
-    study, examples = model._study, model._pool.examples
-    present = model._presence(params, examples, None).clip(0, 1)
-    group, freq = group_factor(study).codes, study.freq.copy()
+def _weights(model: "POPAN", params: np.ndarray) -> np.ndarray:
+    """(groups, pooled records): how many animals each stands for."""
+    group, freq = group_factor(model._study).codes, model._study.freq.copy()
     freq[freq == 0] = model._sizes(params) - model._seen()
-    weights = np.zeros((group.max() + 1, len(examples)))
+    weights = np.zeros((group.max() + 1, len(model._pool.examples)))
     np.add.at(weights, (group, model._pool.kind), freq)
-    return np.stack([np.tensordot(weights, part, 1) for part in (present, present * (1 - present))])
+    return weights
+
+
+def _own_variance(model: "POPAN", params: np.ndarray) -> np.ndarray:
+    """Of the number present, given each animal's own history."""
+    present = model._presence(params, model._pool.examples, None).clip(0, 1)
+    return np.tensordot(_weights(model, params), present * (1 - present), 1).ravel()
 
 
 def _lifetime(there: np.ndarray, entering: np.ndarray, lengths: np.ndarray) -> np.ndarray:
