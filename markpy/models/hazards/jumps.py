@@ -13,7 +13,7 @@ from scipy import linalg, sparse
 from markpy._cython.tails import Tails
 from markpy.models.hazards.expectation import EXACT, Course, Expected
 
-LAST_BARRIER = 1e-9
+_FIRST_BARRIER, LAST_BARRIER = 0.02, 1e-9
 GRADIENT_TOLERANCE = 1e-6  # on the log-likelihood that a Newton step would still gain
 _EM_STEPS = 15
 _MOST_STEPS = 300
@@ -83,47 +83,47 @@ class Jumps:
         )
 
     def maximise(self) -> JumpSolution:
-        theta, n = self._by_em(), self.n_jumps
-        barrier = 0.1 / np.sqrt(n)
-        error = 1e-4  # in the interpolation, until the search is nearly there
+        theta, n, size = self._by_em(), self.n_jumps, self.course.size
+        barrier, error = _FIRST_BARRIER, 1e-4  # the interpolation is rough until the end is near
         loglike, score, _ = self.evaluate(theta, error)
         duals = barrier / theta[:n]
         for _ in range(_MOST_STEPS):
             jumps, slope = theta[:n], score.copy()
             slope[:n] += barrier * (1 / jumps - 1)
-            step = self.solver(theta, duals / jumps, 3e-2, 0.15)(slope)
-            gain = step @ slope / 2
+            step = self.solver(theta, duals / jumps, 3e-2, 0.1)(slope)
+            gain, shares = step @ slope / 2, step[:n] / jumps
             if (
                 barrier == LAST_BARRIER
-                and gain < GRADIENT_TOLERANCE / 10
-                and (score[:n] * jumps < 1e-6).all()
+                and gain < GRADIENT_TOLERANCE
+                and (score[:n] * jumps < 1e-3).all()
             ):
                 return JumpSolution(theta, loglike, True)
-            length = min(1.0, 0.99 / max((-step[:n] / jumps).max(), 1e-9), 2 / np.abs(step).max())
-            for _ in range(30 if error == EXACT else 4):
+            longest = [
+                np.abs(shares[size:]).max() / 2,
+                np.abs(step).max() / 2,
+                (-shares[:size]).max() / 3,
+            ]
+            length = 1 / max(1.0, *longest)
+            for _ in range(30 if error == EXACT else 8):
                 trial = theta + length * step
+                trial[:size] = np.maximum(trial[:size], jumps[:size] / 50)
+                # On the log scale, the ridge between a date's death and capture is straight.
+                trial[size:n] = jumps[size:] * np.exp(length * shares[size:])
                 found = self.evaluate(trial, error)
-                change = (
-                    found[0]
-                    - loglike
-                    + barrier * (np.log(trial[:n] / jumps) - length * step[:n]).sum()
-                )
-                if change > -1e-11 * abs(loglike):
+                prior = barrier * (np.log(trial[:n] / jumps) - trial[:n] + jumps).sum()
+                if found[0] - loglike + prior > -1e-11 * abs(loglike):
+                    theta, (loglike, score, _) = trial, found
                     break
                 length /= 2
             else:
                 if error == EXACT:
                     break
-                error = EXACT
-                loglike, score, _ = self.evaluate(theta)
-                continue
-            wanted = barrier / jumps - duals * (1 + step[:n] / jumps)
-            duals = duals + wanted * min(1.0, 0.99 / max((-wanted / duals).max(), 1e-9))
-            theta, (loglike, score, _) = trial, found
-            duals = duals.clip(barrier / theta[:n] / 1e4, barrier / theta[:n] * 1e4)
-            if gain < barrier * n and length > 0.3:
-                barrier = max(barrier / 8, LAST_BARRIER)
-            if barrier < 1e-7 and error > EXACT:
+                length = 0
+            duals = np.maximum(barrier / jumps - duals * shares, duals / 10)
+            duals = duals.clip(barrier / theta[:n] / 10, barrier / theta[:n] * 1e3)
+            if gain < barrier * n / 4 and length > 0.3:
+                barrier = max(barrier / 5, LAST_BARRIER)
+            if error > EXACT and (barrier < 1e-7 or not length):
                 error = EXACT
                 loglike, score, _ = self.evaluate(theta)
         return JumpSolution(theta, loglike, False)
@@ -136,7 +136,7 @@ class Jumps:
             _, score, found = self.evaluate(theta)
             alive = found.at_risk.clip(min=1e-9)
             deaths = (score[:size] + alive) * np.expm1(theta[:size])
-            theta[:size] = np.log1p(deaths / alive).clip(1e-3 / size, 2)
+            theta[:size] = np.log1p(deaths / alive).clip(0.1 / size, 20 / size + 0.1)
             theta[size : self.n_jumps] = -np.log1p(-(self.caught / alive).clip(max=0.9))[
                 self.has_jump
             ]
@@ -150,7 +150,15 @@ class Jumps:
         self, theta: np.ndarray, stiffness: np.ndarray, error: float, tolerance: float
     ) -> Solver:
         """Solves with the observed information: conjugate gradients on the score's differences."""
-        n, spans, rough = self.n_jumps, self.logs(theta), self.rough_solver(theta, stiffness)
+        n, spans, captures = self.n_jumps, self.logs(theta), theta[self.course.size : self.n_jumps]
+        # Covariates bend a little what is quite flat without them.
+        least = (
+            0.02
+            * np.r_[
+                np.exp(-theta[: self.course.size]), np.exp(-captures) / captures.clip(max=1) ** 2
+            ]
+        )
+        rough = self.rough_solver(theta, stiffness + least * (len(theta) > n))
         centre = self.evaluate(theta, error)[1]
         # A jump near 0 may pass it: the likelihood is smooth there.
         scales = np.r_[
