@@ -54,7 +54,7 @@ def timings() -> None:
 
 def coverage() -> None:
     years = {f"a year's survival from day {day}": np.exp(-0.4) for day in DAYS}
-    print(recovery(TRUTH | years, replicates(estimates, 300)))
+    print(recovery(TRUTH | years, replicates(estimates, 300)).to_string())
 
 
 if __name__ == "__main__":

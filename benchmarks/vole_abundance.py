@@ -45,5 +45,5 @@ if __name__ == "__main__":
         (found["lower"] <= found["truth"]) & (found["truth"] <= found["upper"])
     )
     shown = found[["model", "session", "truth", "animals", "bias %", "coverage %", "converged"]]
-    print(shown.groupby(["model", "session"]).mean().round(2))
-    print(shown.drop(columns="session").groupby("model").mean().round(2))
+    print(shown.groupby(["model", "session"]).mean().round(2).to_string())
+    print(shown.drop(columns="session").groupby("model").mean().round(2).to_string())

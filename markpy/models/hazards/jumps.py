@@ -14,7 +14,7 @@ from markpy._cython.tails import Tails
 from markpy.models.hazards.expectation import EXACT, Course, Expected
 
 _FIRST_BARRIER, LAST_BARRIER = 0.02, 1e-9
-GRADIENT_TOLERANCE = 1e-6  # on the log-likelihood that a Newton step would still gain
+GRADIENT_TOLERANCE = 2e-5  # on the log-likelihood that a Newton step would still gain
 _EM_STEPS = 15
 _MOST_STEPS = 300
 _MOST_INNER_STEPS = 200
@@ -95,7 +95,7 @@ class Jumps:
             if (
                 barrier == LAST_BARRIER
                 and gain < GRADIENT_TOLERANCE
-                and (score[:n] * jumps < 1e-3).all()
+                and (score[:n] * jumps < 1e-2).all()
             ):
                 return JumpSolution(theta, loglike, True)
             longest = [
@@ -121,7 +121,7 @@ class Jumps:
                 length = 0
             duals = np.maximum(barrier / jumps - duals * shares, duals / 10)
             duals = duals.clip(barrier / theta[:n] / 10, barrier / theta[:n] * 1e3)
-            if gain < barrier * n / 4 and length > 0.3:
+            if gain < max(barrier * n / 4 * (length > 0.3), GRADIENT_TOLERANCE):
                 barrier = max(barrier / 5, LAST_BARRIER)
             if error > EXACT and (barrier < 1e-7 or not length):
                 error = EXACT
