@@ -29,8 +29,10 @@ def measure(name: str, folder: Path) -> None:
         start = time.perf_counter()
         row.run(given)
         times.append(time.perf_counter() - start)
-    who = resource.RUSAGE_CHILDREN if name == "help" else resource.RUSAGE_SELF
-    peak = resource.getrusage(who).ru_maxrss / (2**20 if sys.platform == "darwin" else 2**10)
+    peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / (
+        2**20 if sys.platform == "darwin" else 2**10
+    )
+    peak = float("nan") if name == "help" else peak  # that runs in a process of its own
     print(json.dumps([statistics.median(times), peak]))
 
 

@@ -143,9 +143,11 @@ class ContinuousTime(ParametricModel):
         is_release = np.r_[True, np.diff(segments.spell) != 0]
         ends = segments.end[segments.recaptures[counted[segments.recaptures]]]
         times = np.unique(np.r_[segments.start[is_release & counted], ends])
-        return Jumps(
-            Course(segments, times[times <= ends.max()], len(freq), True), self._contrasts[1], freq
-        )
+        labels, matrices, _ = self._contrasts
+        if not labels and is_release.all():
+            segments, freq = segments.pooled(freq)
+            matrices = [np.zeros((len(freq), 0))] * 2
+        return Jumps(Course(segments, times[times <= ends.max()], len(freq), True), matrices, freq)
 
     def _result(self, solution: Solution | JumpSolution) -> Any:
         return (

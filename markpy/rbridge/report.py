@@ -96,6 +96,10 @@ class Other:
             slack = _AT_BOUNDARY if cell.note == BOUNDARY else ESTIMATE * cell.se + _FLOOR
             reason = excuse or CONFOUNDED * (cell.note == CONFOUNDED)
             rows.append(Row.of(cell.cell, cell.estimate, cell.other, slack, reason))
+            # No probability can vary that much: it is barely identified.
+            vast = "barely identified" * bool(
+                0 <= cell.estimate <= 1 and min(cell.se, cell.other_se) > 0.5
+            )
             if not cell.note:
                 rows.append(
                     Row.of(
@@ -103,7 +107,7 @@ class Other:
                         cell.se,
                         cell.other_se,
                         ERROR * cell.se + _FLOOR,
-                        for_errors,
+                        for_errors or vast,
                     )
                 )
         return Comparison(fit, rows, notes)

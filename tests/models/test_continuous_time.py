@@ -150,7 +150,7 @@ def test_many_covariate_values_are_interpolated_exactly():
 
 def test_the_nonparametric_maximum_is_not_beaten_by_a_general_optimiser():
     table = mp.example("simulated-cod").to_frame().query("time < '2016-01-01'")
-    table["time"] = table["time"].dt.dayofyear // 50
+    table["time"] = table["time"].dt.day_of_year // 50
     fit = mp.fit("mortality ~ sex, capture ~ length", mp.read(table, continuous=True, end=8))
     jumps, start = fit._jumps, np.full(len(fit._solution.theta), 0.02)
     bounds = [(1e-10, None)] * jumps.n_jumps + [(None, None)] * 2

@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 
 from markpy import limits
+from markpy.data.distinct import distinct_rows
 from markpy.data.timeline import Timeline
 from markpy.errors import MarkpyError
 from markpy.models.drifting.route import ragged
@@ -95,6 +96,17 @@ class Segments:
         shift = to_scale(timeline, by_age)[who]
         begins, ends = ((times + shift).round(9) for times in (begins, ends))
         return cls(spell, who, begins, ends, watched, caught[spell], covariates)
+
+    def pooled(self, freq: np.ndarray) -> tuple["Segments", np.ndarray]:
+        """Without covariates or cuts: each distinct spell as one animal, and its count."""
+        at, kind = distinct_rows(
+            [self.start, self.end, self.is_watched, self.is_caught], len(self.spell)
+        )
+        parts = (self.start[at], self.end[at], self.is_watched[at], self.is_caught[at])
+        numbers = np.arange(len(at))
+        return Segments(numbers, numbers, *parts, pd.DataFrame()), np.bincount(
+            kind, freq[self.animal]
+        )
 
     @property
     def is_final(self) -> np.ndarray:
