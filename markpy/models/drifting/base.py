@@ -147,9 +147,11 @@ class DriftingModel(Model):
         lives = self._lifelines(pool.examples)
         self._choose_mesh = MeshChooser(study, covariate, self._blocks, lives, self._unit)
         unshared = (self._kinds.max() + 1) / len(pool.examples)
+        # Each chunk has its own copy of the shared grids, so a longer study gets no more chunks.
+        size = int(min(study.n_occasions, 20) + 20 * study.n_occasions * unshared)
         self._parts = [
             Part(some, Route.of(study, self._lifelines(some)), weights, self._offsets(some))
-            for some, weights in pool.chunks(int(study.n_occasions * (1 + 20 * unshared)))
+            for some, weights in pool.chunks(size)
         ]
         self._chunks_on = lru_cache(3)(self._make_chunks)
         self._at_level = cache(
