@@ -49,11 +49,9 @@ class Uncertainty:
         if self.null.size:
             inside = jacobian(self.interior)
         confounded = _leans(inside / basis.scale, basis.aliased, 1e-7)
+        confounded |= _leans(inside @ basis.vectors, self.null, 1e-6)
         rows = at_maximum @ basis.vectors
         flat = [_leans(rows, directions, 1e-3) for directions in (self.edges, self.ridges)]
-        # A boundary can pin down what the interior leaves open, as a pent of 0 does for abundance.
-        loose = flat[0] | flat[1] | ~rows.any(axis=1) | (not self.edges.size)
-        confounded |= loose & _leans(inside @ basis.vectors, self.null, 1e-6)
         return Errors(rows @ self.root, confounded, *flat)
 
 

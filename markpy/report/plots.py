@@ -277,14 +277,16 @@ def curve(table: pd.DataFrame, name: str, steps: bool, ax: Any) -> Any:
             linewidth=0,
             label="not identified",
         )
-        ax.legend(frameon=False, fontsize="small", loc="lower left")
+        ax.legend(frameon=False, fontsize="small", loc="lower right", bbox_to_anchor=(1, 1))
     ax.set(
         xlabel="time",
         ylabel="Not caught" if name.lower() == "capture" else "Survival",
         ylim=(-0.02, 1.02),
     )
     if table["time"].dtype.kind == "M":
-        ax.tick_params(axis="x", rotation=30)
+        dates = optional_import("matplotlib.dates", "Plotting")
+        ax.xaxis.set_major_locator(dates.AutoDateLocator(minticks=3, maxticks=7))
+        ax.xaxis.set_major_formatter(dates.ConciseDateFormatter(ax.xaxis.get_major_locator()))
     return ax.figure
 
 

@@ -51,13 +51,13 @@ def test_the_variance_is_recovered_and_the_estimates_shrink(tmp_path):
     assert len(mp.compare([fit, free, constant]).average("phi")) == 15
 
 
-def test_no_variance_is_a_boundary_and_a_fixed_twin_does_not_hide_the_count():
+def test_no_variance_is_a_boundary_and_a_repeated_column_is_not_counted():
     data = mp.example("simulated-birds")
     twice = pd.concat([data.to_frame().assign(copy=name) for name in "ab"])
     fit = mp.fit("phi ~ mass + (1 | copy)", mp.read(twice))
     assert fit.variance_components()["note"].tolist() == ["boundary"]
     assert fit.llf == pytest.approx(2 * mp.fit("phi ~ mass", data).llf, abs=1e-6)
-    assert mp.fit("phi ~ time, p ~ time + (1 | sex)", data).n_params == 14
+    assert mp.fit("phi ~ sex + I(sex == 'Male'), p ~ (1 | time)", data).n_params == 4
 
 
 @pytest.mark.parametrize("sds", [(0, 1.5), (0.8, 1.1)])

@@ -167,7 +167,10 @@ def test_realised_abundance_is_the_count_when_all_are_caught():
     data = histories({"1100": 9, "0111": 6, "0010": 4, "1111": 3, "0001": 2})
     found = mp.POPAN("p = 0.999999, pent ~ 1", data).fit().derived("realised_abundance")
     np.testing.assert_allclose(found["estimate"], [12, 18, 13, 11], atol=1e-3)
-    fit = mp.fit("phi ~ time, p ~ time, pent ~ time", mp.read(random_table(animals=300)))
+    table = pd.concat(
+        [random_table(animals=300)[["ch", "freq"]], pd.DataFrame({"ch": ["00001"], "freq": 120})]
+    )
+    fit = mp.fit("phi ~ time, p ~ time, pent ~ time", mp.read(table))
     realised, mean = (fit.derived(name).iloc[1:3] for name in ("realised_abundance", "abundance"))
     np.testing.assert_allclose(realised["estimate"], mean["estimate"], rtol=0.01)
     assert (realised["se"] < mean["se"]).all()
