@@ -81,8 +81,8 @@ class Encounters:
         columns |= {name: study.covariates[name].array for name in study.covariates}
         for name, covariate in study.varying.items():
             for at, values in enumerate(covariate.values.T[: self.n_occasions], 1):
-                codes = np.nan_to_num(values, nan=-1).astype(int)
                 levels = covariate.levels
+                codes = None if levels is None else np.nan_to_num(values, nan=-1).astype(int)
                 columns[f"{name}{'_' * name[-1].isdigit()}{at}"] = (
                     values if levels is None else pd.Categorical.from_codes(codes, levels)
                 )
