@@ -202,7 +202,7 @@ class POPAN(Model):
         return {name: partial(demography.estimand, self, name) for name in names}
 
     def _n_effective(self) -> float:
-        return float(self._study.freq @ self._study.seen.sum(axis=1))
+        return pooling.captures(self._study)
 
     def _why_no_em(self) -> str:
         return NO_EM

@@ -61,6 +61,11 @@ def releases(study: Study) -> float:
     return float(study.freq @ (study.seen[:, :-1].sum(axis=1) - lost_early))
 
 
+def captures(study: Study) -> float:
+    """The effective sample size of open models in which first captures count too."""
+    return float(study.freq @ study.seen.sum(axis=1))
+
+
 def saturated_neg2lnl(
     study: Study, designs: Iterable[Design], by_first_state: bool = True, by_cohort: bool = True
 ) -> float:

@@ -10,6 +10,7 @@ from markpy.data.study import Study
 from markpy.errors import MarkpyError, known_options
 from markpy.formula.parameter import Parameter, Timing
 from markpy.formula.statements import Statement
+from markpy.models import records
 from markpy.models.chain import Hidden, Histories, Wiring, counts_of, derived_lookup
 from markpy.models.discrete import Slots
 from markpy.models.unseen.population import from_the_start
@@ -73,4 +74,4 @@ class RobustDesign(SessionModel):
         away.pass_back(moves[..., 1], moves[..., 0])
 
     def _n_effective(self) -> float:
-        return float(self._study.freq @ self._study.seen.sum(axis=1))
+        return records.captures(self._study)
