@@ -53,11 +53,18 @@ class Design(Grid):
     basis : coordinates for the coefficients that do not depend on any covariate's units
     """
 
-    def __init__(self, study: Study, parameter: Parameter, submodel: Submodel) -> None:
+    def __init__(
+        self,
+        study: Study,
+        parameter: Parameter,
+        submodel: Submodel,
+        learned: Mapping[Node, Any] | None = None,
+    ) -> None:
+        """`learned` has another design's centres and knots, for coefficients that mean the same."""
         self.submodel, self.terms = submodel, expand(submodel.terms)
         conditions = [node for fix in submodel.fixes for node in fix.conditions]
         super().__init__(study, parameter, self.terms.atoms + conditions)
-        self.learned: dict[Node, Any] = {}
+        self.learned: dict[Node, Any] = dict(learned or {})
         self._levels: dict[Node, tuple[Any, ...]] = {}
         self._everyone = np.arange(study.n_records)
 
@@ -76,6 +83,19 @@ class Design(Grid):
         yield self.cells.class_of
         for name in self.individual:
             yield from self.variables[name].keys
+
+    def individual_columns(self, records: np.ndarray) -> np.ndarray:
+        """(records, any): all that tells apart the design's rows for records of one class."""
+        if not self.individual:
+            return np.zeros((len(records), 0))
+        layout = self.layout(records)
+        tables = [layout.predictor.own, *(part.multiplier for part in layout.predictor.crossed)]
+        if self._fixed_by_record and layout.fixed is not None:
+            tables.append(np.nan_to_num(layout.fixed, nan=-1))
+        return np.column_stack(
+            [np.zeros((len(records), 0))]
+            + [t.reshape(len(t), -1) for t in tables if t is not None and len(t) == len(records)]
+        )
 
     @property
     def free_by_record(self) -> np.ndarray:

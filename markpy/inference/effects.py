@@ -8,6 +8,7 @@ import pandas as pd
 
 from markpy.errors import MarkpyError
 from markpy.inference.estimates import Estimand
+from markpy.inference.notes import BOUNDARY, CONFOUNDED
 from markpy.inference.surface import Point, Surface
 
 if TYPE_CHECKING:
@@ -51,21 +52,32 @@ class Standardised:
     def at(self, y: np.ndarray, information: bool = False) -> Point:
         if not len(self.levels):
             return self.surface.at(y, information)
-        point, slopes = self.surface.at(self.x(y), information), self.jacobian(y)
-        matrix = slopes.T @ point.information @ slopes if information else point.information
-        return Point(y, point.loglike, point.score @ slopes, matrix)
+        point = self.surface.at(self.x(y), information)
+        score, matrix = point.score.copy(), point.information
+        np.add.at(score, self.sd_of, point.score[self.levels] * y[self.levels])
+        score[self.levels] *= y[self.sd_of]
+        if information:
+            slopes = self.jacobian(y)
+            matrix = slopes.T @ matrix @ slopes
+        return Point(y, point.loglike, score, matrix)
 
 
 def variance_components(fit: "Fit") -> pd.DataFrame:
     effects = _effects(fit)
     cells = pd.DataFrame({"effect": [effect.name for effect in effects]})
     table = _table(fit, cells, [effect.sd for effect in effects], "log")
-    units = np.linalg.norm(
-        fit.model._compiled.surface.basis.vectors[[e.sd for e in effects]], axis=1
-    )
-    at_zero = table["estimate"] < 1e-3 * units
-    table.loc[at_zero, ["se", "lower", "upper", "note"]] = [np.nan, np.nan, np.nan, "boundary"]
+    at_zero = np.isin([effect.sd for effect in effects], deviations_at_zero(fit))
+    at_zero &= (table["note"] != CONFOUNDED).to_numpy()
+    table.loc[at_zero, ["se", "lower", "upper", "note"]] = [np.nan, np.nan, np.nan, BOUNDARY]
     return table.assign(parameter=[effect.parameter for effect in effects])
+
+
+def deviations_at_zero(fit: "Fit") -> np.ndarray:
+    """Their positions. The likelihood is even in a deviation, so its curve shows no boundary."""
+    compiled = fit.model._compiled
+    positions = np.array([effect.sd for effect in compiled.effects], int)
+    units = np.linalg.norm(compiled.surface.basis.vectors[positions], axis=1)
+    return np.asarray(positions[fit._solution.params[positions] < 1e-3 * units])
 
 
 def random_effects(fit: "Fit") -> pd.DataFrame:

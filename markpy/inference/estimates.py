@@ -8,11 +8,14 @@ import pandas as pd
 from scipy.special import expit, logit
 
 from markpy.formula.basis import CoefficientBasis
-from markpy.inference.identifiability import BOUNDARY, CONFOUNDED, FIXED, Errors
+from markpy.inference.identifiability import Errors, Jacobian
+from markpy.inference.notes import BOUNDARY, CONFOUNDED, FIXED, FLAT, NOT_SAMPLED, UNBOUNDED
 
 RESULTS = ("estimate", "se", "lower", "upper", "note")
 Z = 1.96  # MARK's value
 _EXTREME = 1e-3
+_HELD_STILL = 1e-5
+_RAN_AWAY = 5  # on the log scale: how far a flat likelihood has let an estimate run
 
 
 @dataclass(frozen=True, eq=False)
@@ -27,6 +30,8 @@ class Estimand:
     least: np.ndarray | float = 0.0  # for a count: the animals that were seen
     # For a prediction, such as Huggins's N: its variance when the coefficients are known.
     own_variance: Callable[[np.ndarray], np.ndarray] | None = None
+    unsampled: np.ndarray | bool = False  # nobody looked, so there is nothing to estimate
+    identified_with: Jacobian | None = None  # quantities that are confounded when these are
 
     def in_cells(self, cells: pd.DataFrame) -> "Estimand":
         return replace(self, cells=cells)
@@ -45,16 +50,41 @@ class Estimand:
         estimate, se = self.value(params), errors.se
         if self.own_variance is not None:
             se = np.sqrt(se**2 + c_hat * self.own_variance(params))
-        distances = {"logit": np.minimum(estimate, 1 - estimate), "log": estimate}
-        distance = (distances | {"count": estimate - self.least}).get(self.scale)
-        extreme = np.zeros(len(estimate), bool) if distance is None else distance < _EXTREME
-        saturated = extreme & ~errors.factor.any(axis=1)  # so far out that every slope is 0
-        note = np.full(len(estimate), "", object)
-        note[errors.undetermined | self.without_data] = CONFOUNDED
-        note[extreme & errors.on_edge | saturated] = BOUNDARY
-        note[self.is_fixed] = FIXED
+        note = self._notes(estimate, errors)
         se = np.where(self.is_fixed, 0.0, np.where(note == "", se, np.nan))
-        return self.with_results(estimate, se, *self.limits(estimate, se), note)
+        return self.noted(estimate, se, note)
+
+    def noted(self, estimate: np.ndarray, se: np.ndarray, note: np.ndarray) -> pd.DataFrame:
+        """The table of these estimates, with their limits."""
+        lower, upper = self.limits(estimate, se)
+        estimate, upper = (np.where(note == UNBOUNDED, np.inf, each) for each in (estimate, upper))
+        estimate = np.where(note == NOT_SAMPLED, np.nan, estimate)
+        return self.with_results(estimate, se, lower, upper, note)
+
+    def _notes(self, estimate: np.ndarray, errors: Errors) -> np.ndarray:
+        """Each note outranks those that are set before it."""
+        is_flat = errors.on_edge | errors.on_ridge
+        is_saturated = ~errors.factor.any(axis=1)  # so far out that every slope is 0
+        note = np.where(is_flat, FLAT, "").astype(object)
+        if self.scale == "logit":
+            is_extreme = np.minimum(estimate, 1 - estimate) < _EXTREME
+            note[is_extreme & (is_flat | is_saturated)] = BOUNDARY
+            # Such as four equal moves, which are 0.25 each because staying has run to 0.
+            note[is_flat & (errors.slope < _HELD_STILL)] = BOUNDARY
+        else:
+            size = np.abs(estimate - self.least)
+            if self.scale == "count":
+                note[(size < _EXTREME) & (is_flat | is_saturated)] = BOUNDARY
+            elif self.scale == "log":  # it has units, so its size alone says nothing
+                note[is_flat & (errors.run < -_RAN_AWAY * size) | (size == 0)] = BOUNDARY
+            has_grown = is_flat & (errors.run > _RAN_AWAY * size) & (estimate > 0)
+            if self.scale == "identity" and has_grown.any() and errors.before_run is not None:
+                has_grown &= size > np.abs(self.value(errors.before_run))  # and is not crossing 0
+            note[has_grown | np.isposinf(estimate)] = UNBOUNDED
+        note[errors.confounded | self.without_data] = CONFOUNDED
+        note[np.broadcast_to(self.unsampled, note.shape)] = NOT_SAMPLED
+        note[self.is_fixed] = FIXED
+        return note
 
     def with_results(self, *results: np.ndarray) -> pd.DataFrame:
         taken = [name for name in self.cells if name in ("parameter", *RESULTS)]
@@ -77,10 +107,11 @@ def by_differences(
             return value(params)
 
     def jacobian(params: np.ndarray) -> np.ndarray:
-        slopes = [
-            (quiet(params + step) - quiet(params - step)) / 2e-4 for step in 1e-4 * basis.vectors.T
-        ]
-        return np.nan_to_num(np.reshape(slopes, (-1, len(cells))).T) @ basis.inverse
+        steps = 1e-4 * basis.vectors.T
+        with np.errstate(all="ignore"):
+            changes = [value(params + step) - value(params - step) for step in steps]
+        slopes = np.reshape(changes, (-1, len(cells))).T / 2e-4
+        return np.where(np.isfinite(slopes), slopes, 0.0) @ basis.inverse
 
     nowhere = np.zeros(len(cells), bool)
     return Estimand(name, cells, quiet, jacobian, scale, nowhere, nowhere)

@@ -8,22 +8,26 @@ import numpy as np
 import pandas as pd
 from scipy.special import ndtri
 
-from markpy.errors import MarkpyError, known_options, listing, one_of
+from markpy.errors import MarkpyError, known_options, listing, one_of, suggestion, warn
 from markpy.inference import effects, nested
 from markpy.inference.bootstrap import Bootstrap
 from markpy.inference.criteria import checked_c_hat, criterion
 from markpy.inference.estimates import Estimand, Z, stack
 from markpy.inference.functions import Function, function_of
 from markpy.inference.hypotheses import linear_test
-from markpy.inference.identifiability import BOUNDARY, CONFOUNDED, FIXED, Errors, Uncertainty
+from markpy.inference.identifiability import Errors, Jacobian, Uncertainty
+from markpy.inference.notes import BOUNDARY, CONFOUNDED, FIXED, FLAT, NOT_SAMPLED, UNBOUNDED
 from markpy.inference.paths import Mode
-from markpy.inference.profile import profile_limits
+from markpy.inference.profile import lower_limit, profile_limits
 from markpy.inference.publishable import Publishable, figures
-from markpy.inference.summary import Summary, summarise
+from markpy.inference.summary import Summary, cell_name, summarise
 from markpy.inference.transitions import transition_matrix
 
 if TYPE_CHECKING:
     from markpy.models.base import Model
+
+
+_FAR_OUT = 8  # on the link scale
 
 
 @dataclass(frozen=True, eq=False)
@@ -48,7 +52,7 @@ class Fit(Publishable):
     model : the model that was fitted
     llf : the maximised log-likelihood
     converged : whether a Newton step from the estimates would gain nothing
-    n_params : how many parameters the data can identify
+    n_params : how many parameters the study's design can identify
     n_effective : the sample size in AICc
     c_hat : the factor by which every variance is inflated; see `with_c_hat`
     """
@@ -70,7 +74,7 @@ class Fit(Publishable):
 
     @property
     def bse(self) -> pd.Series:
-        """Standard errors. A coefficient that is confounded or on a boundary has NaN."""
+        """Standard errors. A coefficient that is confounded, flat or on a boundary has NaN."""
         return pd.Series(self._coefficient_errors.se, self.model._compiled.shown_labels)
 
     @property
@@ -107,7 +111,13 @@ class Fit(Publishable):
             raise MarkpyError(f"alpha must lie between 0 and 1, such as 0.05; it is {alpha!r}.")
         z = ndtri(1 - alpha / 2)
         if one_of("method", method, ("wald", "profile")) == "wald":
-            return pd.DataFrame({0: self.params - z * self.bse, 1: self.params + z * self.bse})
+            limits = pd.DataFrame({0: self.params - z * self.bse, 1: self.params + z * self.bse})
+            for label in (self.model._compiled.labels[e.sd] for e in self.model._compiled.effects):
+                # A deviation is positive, so its limits are symmetric on the log scale.
+                with np.errstate(all="ignore"):
+                    spread = np.exp(z * self.bse[label] / self.params[label])
+                    limits.loc[label] = self.params[label] * np.array([1 / spread, spread])
+            return limits
         unit = np.eye(len(self.params))
         skipped = self._coefficient_errors.confounded
         return pd.DataFrame(
@@ -122,15 +132,15 @@ class Fit(Publishable):
         """Real estimates of every parameter, or of the one named, with 95% limits.
 
         There is a row per distinct cell, with individual covariates at their mean. `note` says
-        "fixed", "boundary" or "confounded" where an estimate has no error.
+        "fixed", "confounded", "unbounded", "boundary" or "flat" where an estimate has no error.
         """
         compiled = self.model._compiled
         blocks = compiled.reported.values() if name is None else [compiled.block(name)]
-        return stack([self._estimate(block.reals) for block in blocks])
+        return stack([self._reported(block.reals) for block in blocks])
 
     def predict(self, name: str, newdata: Any = None) -> pd.DataFrame:
         """One parameter's real estimates at each row of `newdata`, a DataFrame or a dict."""
-        return self._estimate(self.model._compiled.block(name).reals_at(newdata))
+        return self._reported(self.model._compiled.block(name).reals_at(newdata))
 
     def profile(self, name: str, newdata: Any = None) -> pd.DataFrame:
         """As `predict` or `derived`, with profile-likelihood limits, which hold at a boundary."""
@@ -140,9 +150,10 @@ class Fit(Publishable):
             if is_derived
             else self.model._compiled.block(name).reals_at(newdata)
         )
-        table = self._estimate(found)
-        skipped = table["note"].isin([FIXED, CONFOUNDED]).to_numpy()
-        if found.own_variance is not None:
+        table = self._reported(found)
+        self._warn_if_unbounded(table)
+        skipped = table["note"].isin([FIXED, NOT_SAMPLED, CONFOUNDED, UNBOUNDED]).to_numpy()
+        if found.own_variance is not None and not skipped.all():
             raise MarkpyError(f"{name} is not part of this likelihood. Use the bootstrap.")
         scale, least = found.scale.replace("count", "log"), np.reshape(found.least, (-1, 1))
         limits = least + self._profile(
@@ -155,7 +166,10 @@ class Fit(Publishable):
         """The number of animals present, in the families that estimate it."""
         return self.derived("abundance")
 
-    def derived(self, what: str | Function, scale: str = "identity") -> pd.DataFrame:
+    @known_options
+    def derived(
+        self, what: str | Function, scale: str = "identity", *, labelled: bool = False
+    ) -> pd.DataFrame:
         """A quantity that the family names, or any function of the real parameters.
 
         Parameters
@@ -163,8 +177,12 @@ class Fit(Publishable):
         what : a name such as "births", or a function. That takes a dict of each parameter's
             estimates, in the order of `real`, as in `lambda real: real["phi"][:5].prod()`.
         scale : on which a function's limits are symmetric: "identity", "log" or "logit"
+        labelled : give the function Series, indexed by the variables of each parameter's formula,
+            as in `lambda real: real["phi"].xs("Male", level="sex").prod()`
         """
-        return self._estimate(self._derived(what, scale))
+        table = self._reported(self._derived(what, scale, labelled))
+        self._warn_if_unbounded(table)
+        return table
 
     @known_options
     def bootstrap(
@@ -254,22 +272,23 @@ class Fit(Publishable):
             f"-2lnL {-2 * self.llf:.3f}, AICc {self.aicc:.3f}{state}>"
         )
 
-    def _errors(self, jacobian: Any) -> Errors:
-        basis = self.model._compiled.surface.basis
-        errors = self._solution.uncertainty.errors(basis, self._solution.params, jacobian)
+    def _errors(self, jacobian: Jacobian, identified_with: Jacobian | None = None) -> Errors:
+        surface, solution = self.model._compiled.surface, self._solution
+        errors = solution.uncertainty.errors(surface, solution.params, jacobian, identified_with)
         return errors._replace(factor=errors.factor * np.sqrt(self.c_hat))
 
     def _criterion(self, name: str, c_hat: float = 1.0) -> float:
         return criterion(name, self.llf, self.n_params, self.n_effective, c_hat)
 
-    def _derived(self, what: str | Function, scale: str) -> Estimand:
+    def _derived(self, what: str | Function, scale: str, labelled: bool = False) -> Estimand:
         if callable(what):
             reals = {name: block.reals for name, block in self.model._compiled.reported.items()}
-            return function_of(reals, what, self._solution.params, scale)
+            return function_of(reals, what, self._solution.params, scale, labelled)
         makers = self.model._derived()
         if not isinstance(what, str) or what not in makers:
             raise MarkpyError(
-                f"This {self.model._family} model does not estimate {what}. It has: "
+                f"This {self.model._family} model does not estimate {what}."
+                f"{suggestion(str(what), makers)} It has: "
                 f"{listing(makers) or 'only its parameters'}. Abundance needs POPAN, Closed or "
                 "RobustDesign."
             )
@@ -295,14 +314,53 @@ class Fit(Publishable):
         return self._errors(lambda params: whole)
 
     def _estimate(self, estimand: Estimand) -> pd.DataFrame:
-        return estimand.table(self._solution.params, self._errors(estimand.jacobian), self.c_hat)
+        errors = self._errors(estimand.jacobian, estimand.identified_with)
+        return estimand.table(self._solution.params, errors, self.c_hat)
+
+    def _reported(self, estimand: Estimand) -> pd.DataFrame:
+        """The estimates, with a profile lower limit for any that has no upper one."""
+        table, params = self._estimate(estimand), self._solution.params
+        unbounded = np.flatnonzero(table["note"] == UNBOUNDED)
+        if not len(unbounded) or self.model._compiled.effects:
+            return table
+        surface, lower = self.model._surface_at(params), table["lower"].to_numpy(copy=True)
+        for cell in unbounded:
+            lower[cell] = lower_limit(
+                surface,
+                params,
+                self._solution.uncertainty.run(surface, params),
+                lambda at, cell=cell: estimand.value(at)[cell],  # type: ignore[misc]
+                lambda at, cell=cell: estimand.jacobian(at)[cell],  # type: ignore[misc]
+                self.c_hat * Z**2 / 2,
+            )
+        return table.assign(lower=lower)
+
+    def _warn_if_unbounded(self, table: pd.DataFrame) -> None:
+        rows = table[table["note"] == UNBOUNDED]
+        if len(rows):
+            names = listing((cell_name(row) for _, row in rows.iterrows()), most=6)
+            warn(
+                f"{self.model._compiled.formula} gives no finite estimate of {names}: it is "
+                f"unbounded. {self.model._why_unbounded(rows['parameter'].iloc[0])} Report its "
+                "lower limit alone."
+            )
+
+    def _warn_of_unbounded_population(self) -> None:
+        if not self._solution.uncertainty.is_regular:
+            population = self.model._population()
+            if population is not None:
+                self._warn_if_unbounded(self._estimate(population))
 
     @cached_property
     def _coefficient_errors(self) -> Errors:
-        return self._linear_errors(np.eye(len(self.model._compiled.shown)))
+        compiled = self.model._compiled
+        errors = self._linear_errors(np.eye(len(compiled.shown)))
+        at_zero = np.isin(compiled.shown, effects.deviations_at_zero(self))
+        return errors._replace(on_edge=errors.on_edge | at_zero)
 
     @property
     def _coefficient_notes(self) -> np.ndarray:
         errors = self._coefficient_errors
-        at_edge = errors.on_edge & ~errors.confounded
-        return np.where(at_edge, BOUNDARY, np.where(errors.undetermined, CONFOUNDED, ""))
+        has_run_off = errors.on_ridge & (np.abs(errors.run) > _FAR_OUT * errors.slope)
+        flags = [errors.confounded, errors.on_edge | has_run_off, errors.on_ridge]
+        return np.select(flags, [CONFOUNDED, BOUNDARY, FLAT], "")

@@ -28,8 +28,8 @@ def linear_test(
         ) from None
     if errors_of(constraint.coefs).undetermined.any():
         raise MarkpyError(
-            "This hypothesis is about a coefficient that is confounded or on a boundary, so it has "
-            "no standard error. Compare the model with one that lacks the term instead."
+            "This hypothesis is about a coefficient that is confounded, flat or on a boundary, so "
+            "it has no standard error. Compare the model with one that lacks the term instead."
         )
     factor = errors_of(np.eye(len(names))).factor
     model = SimpleNamespace(data=SimpleNamespace(param_names=names, cov_names=names))

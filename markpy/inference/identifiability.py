@@ -1,27 +1,27 @@
-"""Counts the parameters that the data can identify, and says which estimates have an error."""
+"""Which estimates have a standard error, from the shape of the likelihood at its maximum."""
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, field, replace
 from typing import NamedTuple
 
 import numpy as np
 
-from markpy.formula.basis import CoefficientBasis
-from markpy.inference.newton import FLAT, Peak
+from markpy.inference.climb import climb
+from markpy.inference.newton import FLAT, Peak, finish
 from markpy.inference.surface import EXHAUSTED, Surface
-
-BOUNDARY, CONFOUNDED, FIXED = "boundary", "confounded", "fixed"
-_RANK_TOLERANCE = 1e-10
-_SPARE_ROWS = 4
 
 Jacobian = Callable[[np.ndarray], np.ndarray]  # coefficients to (quantities, coefficients)
 
 
 class Errors(NamedTuple):
     factor: np.ndarray  # factor @ factor.T is the covariance; meaningless where a flag is set
-    confounded: np.ndarray  # the data cannot identify it, wherever the maximum lies
+    confounded: np.ndarray  # the design cannot identify it, wherever the maximum lies
     on_edge: np.ndarray  # it moves along a direction that has run to a boundary
     on_ridge: np.ndarray  # or along another in which the likelihood is flat here
+    # Its slope along those directions, times how far the search ran along them.
+    run: np.ndarray | float = 0.0
+    before_run: np.ndarray | None = None  # the coefficients, had it not run along them
+    slope: np.ndarray | float = 1.0  # how far a step of 1 in the coordinates can move it
 
     @property
     def undetermined(self) -> np.ndarray:
@@ -41,65 +41,106 @@ class Uncertainty:
     edges: np.ndarray
     ridges: np.ndarray
     interior: np.ndarray  # coefficients at which `null` was found
-    null: np.ndarray  # directions there that change no history's probability
+    null: np.ndarray  # directions there that change the expected number of no history
+    # With an N: the ridges of the likelihood's Poisson form, and the coefficients at its maximum.
+    hidden_ridges: np.ndarray = field(default_factory=lambda: np.zeros((0, 0)))
+    hidden_at: np.ndarray = field(default_factory=lambda: np.zeros(0))
 
-    def errors(self, basis: CoefficientBasis, params: np.ndarray, jacobian: Jacobian) -> Errors:
-        """Delta-method errors of any quantities."""
+    @property
+    def is_regular(self) -> bool:
+        return not (self.edges.size or self.ridges.size or self.null.size)
+
+    def in_basis(self, change: np.ndarray) -> "Uncertainty":
+        """In other coordinates, which are `change` times these."""
+
+        def changed(directions: np.ndarray) -> np.ndarray:
+            return change @ directions if directions.size else np.zeros((len(change), 0))
+
+        return replace(self._with_directions(changed), root=change @ self.root)
+
+    def orthonormal(self) -> "Uncertainty":
+        """As `errors` needs its directions to be, after a change of basis."""
+        return self._with_directions(lambda directions: np.linalg.qr(directions).Q)
+
+    def _with_directions(self, change: Callable[[np.ndarray], np.ndarray]) -> "Uncertainty":
+        return replace(
+            self,
+            edges=change(self.edges),
+            ridges=change(self.ridges),
+            null=change(self.null),
+            hidden_ridges=change(self.hidden_ridges),
+        )
+
+    def run(self, surface: Surface, params: np.ndarray) -> np.ndarray:
+        """The part of the way from the centre to the maximum that lies in the flat directions."""
+        flat = np.hstack([self.edges, self.ridges])
+        return np.asarray(flat @ ((surface.basis.inverse @ params - surface.centre) @ flat))
+
+    def errors(
+        self,
+        surface: Surface,
+        params: np.ndarray,
+        jacobian: Jacobian,
+        identified_with: Jacobian | None = None,
+    ) -> Errors:
+        """Delta-method errors of any quantities.
+
+        They are confounded if those of `identified_with` are; by default, these are the same.
+        """
+        basis = surface.basis
         at_maximum = inside = jacobian(params)
         if self.null.size:
-            inside = jacobian(self.interior)
+            inside = (identified_with or jacobian)(self.interior)
         confounded = _leans(inside / basis.scale, basis.aliased, 1e-7)
-        confounded |= _leans(inside @ basis.vectors, self.null, 1e-6)
+        confounded |= _leans(inside @ basis.vectors, self.null, 1e-5)
         rows = at_maximum @ basis.vectors
-        flat = [_leans(rows, directions, 1e-3) for directions in (self.edges, self.ridges)]
-        return Errors(rows @ self.root, confounded, *flat)
+        on_edge, on_ridge = (_leans(rows, flat, 1e-3) for flat in (self.edges, self.ridges))
+        if self.hidden_ridges.size:
+            on_ridge |= _leans(jacobian(self.hidden_at) @ basis.vectors, self.hidden_ridges, 1e-3)
+        run = self.run(surface, params)
+        flags = confounded, on_edge, on_ridge
+        return Errors(
+            rows @ self.root,
+            *flags,
+            run=rows @ run,
+            before_run=params - basis.vectors @ run,
+            slope=np.linalg.norm(rows, axis=1),
+        )
 
 
 def uncertainty_at(surface: Surface, peak: Peak) -> Uncertainty:
+    """From the curvature alone: the rank is full until `counting` has said otherwise."""
     size = len(surface.centre)
-    interior, null = surface.centre, np.zeros((size, 0))
-    if not peak.regular:  # a regular maximum proves full rank
-        interior, null = _structure(surface)
     slopes = np.abs(peak.point.score @ peak.directions)
-    noise = 1e-9 * peak.curvatures.max(initial=0)
+    noise = max(1e-9 * peak.curvatures.max(initial=0), peak.rounding)
     # On the way to a boundary the curvature falls in step with the slope.
     is_flat = peak.curvatures < np.maximum(max(FLAT, noise), 10 * slopes * peak.converged)
-    is_flat[: max(null.shape[1] - peak.pinned.shape[1], 0)] = True
     flat = peak.directions[:, is_flat]
     sizes, turns = np.linalg.eigh(flat.T @ peak.point.information @ flat)
-    flat, at_edge = flat @ turns, sizes < 10 * EXHAUSTED
+    flat, at_edge = flat @ turns, np.abs(sizes) < 10 * EXHAUSTED
     return Uncertainty(
-        rank=size - null.shape[1],
+        rank=size,
         root=peak.directions[:, ~is_flat] / np.sqrt(peak.curvatures[~is_flat]),
         edges=np.hstack([flat[:, at_edge], peak.pinned]),
         ridges=flat[:, ~at_edge],
-        interior=surface.params(interior),
-        null=null,
+        interior=surface.params(surface.centre),
+        null=np.zeros((size, 0)),
     )
 
 
-def _structure(surface: Surface) -> tuple[np.ndarray, np.ndarray]:
-    """The interior point at which the histories' scores span most, and what they leave out."""
-    random = np.random.default_rng(0)
-    found: list[tuple[np.ndarray, np.ndarray]] = []
-    while len(found) < 3:
-        x = surface.possible(surface.centre + random.normal(0, 0.3, len(surface.centre)))
-        found.append((x, _null_space(surface, x, random)))
-        nullities = [null.shape[1] for _, null in found]
-        if nullities[-1] == 0 or (len(found) == 2 and nullities[0] == nullities[1]):
-            break
-    return min(found, key=lambda pair: pair[1].shape[1])
+def with_hidden_ridges(known: Uncertainty, poisson: Surface, params: np.ndarray) -> Uncertainty:
+    """Adds the ridges that the likelihood has once nothing favours a small N for its own sake.
 
-
-def _null_space(surface: Surface, x: np.ndarray, random: np.random.Generator) -> np.ndarray:
-    """Scores under random weights span what the histories' own do, and need no new kernel."""
-    params = surface.params(x)
-    scores = [
-        surface.likelihood.randomly_weighted(int(random.integers(2**63))).evaluate(params).score
-        for _ in range(len(x) + _SPARE_ROWS)
-    ]
-    _, singular, directions = np.linalg.svd(np.array(scores) @ surface.basis.vectors)
-    return directions[singular <= _RANK_TOLERANCE * max(singular.max(initial=0), 1e-3)].T
+    That favour carries an estimate along such a ridge to a boundary, so the search starts inside.
+    """
+    x = poisson.basis.inverse @ params
+    distances = (x - poisson.centre) @ known.edges
+    inside = x - known.edges @ distances * (1 - 2 / np.abs(distances).max(initial=2))
+    peak = finish(poisson, climb(poisson, poisson.possible(inside)))
+    if not peak.converged:
+        return known
+    ridges = uncertainty_at(poisson, peak).ridges
+    return replace(known, hidden_ridges=ridges, hidden_at=poisson.params(peak.point.x))
 
 
 def _leans(rows: np.ndarray, directions: np.ndarray, tolerance: float) -> np.ndarray:

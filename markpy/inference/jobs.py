@@ -9,6 +9,7 @@ from typing import Any, TypeVar
 import numpy as np
 
 from markpy.errors import MarkpyError, MarkpyWarning, whole_number
+from markpy.inference import progress
 from markpy.inference.threads import one_thread
 
 T = TypeVar("T")
@@ -33,18 +34,19 @@ def run_jobs(work: Callable[[T], R], items: Iterable[T], n_jobs: int | None) -> 
 
 
 def _on_a_worker(work: Callable[[T], R], item: T) -> R:
-    with one_thread():
+    with one_thread(), progress.hidden():
         return work(item)
 
 
 def replicated(work: Callable[[int], R], replicates: int, seed: Any, n_jobs: int | None) -> list[R]:
     """`work` on a seed per replicate, so that the workers' number and order do not matter."""
     seeds = generator(seed).integers(2**63, size=whole_number("replicates", replicates, 2))
-    return list(run_jobs(partial(_quietly, work), seeds.tolist(), n_jobs))
+    results = run_jobs(partial(_quietly, work), seeds.tolist(), n_jobs)
+    return list(progress.counting(results, len(seeds), "replicate"))
 
 
 def _quietly(work: Callable[[int], R], seed: int) -> R:
-    with warnings.catch_warnings():
+    with warnings.catch_warnings(), progress.hidden():
         warnings.simplefilter("ignore", MarkpyWarning)
         return work(seed)
 

@@ -9,7 +9,9 @@ from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
+from scipy import special
 
+from markpy.errors import warn
 from markpy.formula.basis import CoefficientBasis
 from markpy.inference.effects import Effect, Standardised
 from markpy.inference.fit import Solution
@@ -18,6 +20,8 @@ from markpy.inference.surface import Point, Surface
 
 _SMALL, _WIDE = 1e-5, 0.02  # steps for first and for second differences
 _MOST_STEPS = 60
+_NODES = 8
+_TOLERATED = 0.3  # in -2lnL
 
 
 class _Mode(NamedTuple):
@@ -63,9 +67,6 @@ class Marginal(Likelihood):
         loglike = mode.point.loglike + np.log(np.diag(mode.root)).sum()
         return Evaluation(loglike, score, self._information(y) if information else np.zeros((0, 0)))
 
-    def randomly_weighted(self, seed: int) -> Likelihood:
-        return _WithoutEffects(self, seed)
-
     def whole_solution(self, found: Solution) -> Solution:
         """With the shrunken effects, whose errors allow for those of the other estimates."""
         mode, known = self._mode(found.params), found.uncertainty
@@ -83,6 +84,23 @@ class Marginal(Likelihood):
             **{name: placed @ getattr(known, name) for name in ("edges", "ridges", "null")},
         )
         return replace(found, params=self.whole.params(self.joint.x(y)), uncertainty=uncertainty)
+
+    def error(self, params: np.ndarray) -> float:
+        """How far the log-likelihood lies above the integral, by quadrature along each axis.
+
+        That is the whole error where the levels are independent, and its main part elsewhere.
+        """
+        mode = self._mode(params)
+        assert mode is not None
+        nodes, weights = np.polynomial.hermite_e.hermegauss(_NODES)
+        total = 0.0
+        for axis in mode.root.T:
+            step = np.zeros(len(mode.point.x))
+            step[self.z] = axis
+            heights = [self._at(mode.point.x + node * step).loglike for node in nodes]
+            excess = np.array(heights) - mode.point.loglike + nodes**2 / 2
+            total -= float(special.logsumexp(excess, b=weights / weights.sum()))
+        return total
 
     def _at(self, y: np.ndarray) -> Point:
         point = self.joint.at(y)
@@ -145,21 +163,14 @@ class Marginal(Likelihood):
         return self.basis.inverse.T @ kept @ self.basis.inverse
 
 
-class _WithoutEffects(Likelihood):
-    """For counting: the fixed effects' scores, beside deviations that always count."""
-
-    def __init__(self, marginal: Marginal, seed: int) -> None:
-        super().__init__([])
-        self.marginal, self.seed = marginal, seed
-
-    def evaluate(self, params: np.ndarray, information: bool = False) -> Evaluation:
-        whole, shown = self.marginal.whole, self.marginal.shown
-        full = np.zeros(len(whole.basis.vectors))
-        full[shown] = params
-        found = whole.likelihood.randomly_weighted(self.seed).evaluate(full)
-        deviations = np.unique(self.marginal.joint.sd_of)
-        noise = np.random.default_rng(self.seed).normal(size=len(deviations))
-        return found._replace(score=(found.score + noise @ whole.basis.inverse[deviations])[shown])
+def warn_if_inexact(marginal: Marginal, params: np.ndarray, formula: str) -> None:
+    error = -2 * marginal.error(params)
+    if abs(error) > _TOLERATED:
+        warn(
+            f"Laplace's approximation makes the -2lnL of {formula} about {abs(error):.1f} too "
+            f"{'high' if error > 0 else 'low'}, because each level of a random effect has few "
+            "animals. Allow for that in ranking models; pool levels, or use sample()."
+        )
 
 
 def with_positive_deviations(

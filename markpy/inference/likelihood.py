@@ -109,12 +109,16 @@ class Likelihood:
 
         return Likelihood(chunks_at, self.constant, self.links)
 
-    def randomly_weighted(self, seed: int) -> "Likelihood":
-        def change(number: int, chunk: Chunk) -> Chunk:
-            random = np.random.default_rng([seed, number])
-            return replace(chunk, weights=random.normal(size=len(chunk.weights)))
+    def held_at(self, params: np.ndarray) -> "Likelihood":
+        """With the chunks that it has at these coefficients, made once."""
+        return Likelihood([_made(c) for c in self.chunks_at(params)], self.constant, self.links)
 
-        return self.changed(change)
+    def reweighted(self, params: np.ndarray, weights: np.ndarray) -> "Likelihood":
+        """The likelihood at these coefficients, with another weight for each record."""
+        chunks = [_made(chunk) for chunk in self.chunks_at(params)]
+        parts = np.split(weights, np.cumsum([len(chunk.weights) for chunk in chunks])[:-1])
+        pairs = zip(chunks, parts, strict=True)
+        return Likelihood([replace(c, weights=w) for c, w in pairs], self.constant, self.links)
 
     def drawn(self, random: np.random.Generator, draws: int = 1) -> "Likelihood":
         """With counts that are the mean over this many random paths per animal."""

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Sequence
 from dataclasses import replace
+from typing import NamedTuple
 
 import numpy as np
 
@@ -21,6 +22,12 @@ from markpy.inference.threads import serial_blas
 METHODS = ("ml", "em", "mcem")
 
 
+class Maximum(NamedTuple):
+    surface: Surface  # with any quadrature checked to be accurate there
+    solution: Solution  # its parameters are still to be counted
+    is_regular: bool  # the likelihood is clearly curved in every direction
+
+
 def maximise(
     compiled: Compiled,
     surface: Surface,
@@ -31,7 +38,7 @@ def maximise(
     random: np.random.Generator,
     count: str,
     surface_at: Callable[[np.ndarray], Surface],
-) -> tuple[Surface, Solution]:
+) -> Maximum:
     by_draws = one_of("method", method, METHODS) == "mcem"
     ascend: Ascent = climb_by_em if method == "em" else climb
     one_of("count", count, ("rank", "columns"))
@@ -62,7 +69,7 @@ def maximise(
             f"{compiled.formula} did not converge, so its numbers are not the maximum likelihood "
             "estimates. Try more restarts=, another method=, another link or a simpler model."
         )
-    return surface, Solution(
+    solution = Solution(
         surface.params(peak.point.x),
         peak.point.loglike,
         peak.converged,
@@ -72,6 +79,7 @@ def maximise(
         optimum.n_starts,
         optimum.n_agreed,
     )
+    return Maximum(surface, solution, peak.regular and peak.converged)
 
 
 def _source(surface: Surface) -> Likelihood:

@@ -10,6 +10,7 @@ from markpy.inference.surface import EXHAUSTED, Point, Surface, inverse_root
 GAIN_TOLERANCE = 1e-6  # on the log-likelihood that a Newton step would still gain
 FLAT = 1e-4  # an error above 100 on the link scale
 _DIFFERENCE = 1e-6
+_WIDEST_DIFFERENCE = 0.01
 _ROUNDS = 12
 _LONGEST_STEP = 3.0
 
@@ -23,13 +24,14 @@ class Peak:
     pinned: np.ndarray  # the remaining directions, which would take a cell off a link's bound
     regular: bool  # every direction is well determined
     steps: int
+    rounding: float = 0.0  # curvatures below this may be rounding errors
 
 
 def finish(surface: Surface, point: Point) -> Peak:
     """Take Newton steps until they have nothing to gain, and step off any saddle."""
     for steps in range(_ROUNDS):
         free, pinned = surface.unpinned(point.x)
-        information, regular = _observed_information(surface, point, free)
+        information, regular, rounding = _observed_information(surface, point, free)
         if not np.isfinite(information).all():
             return Peak(point, False, np.zeros(free.shape[1]), free, pinned, False, steps)
         curvatures, directions = np.linalg.eigh(information)
@@ -39,7 +41,7 @@ def finish(surface: Surface, point: Point) -> Peak:
         noise = 1e-14 * abs(point.loglike)
         settled = slopes @ lengths / 2 < GAIN_TOLERANCE + noise
         higher = _line_search(surface, point, directions @ lengths, settled)
-        if settled and len(curvatures) and curvatures[0] < -FLAT:
+        if settled and len(curvatures) and curvatures[0] < -max(FLAT, rounding):
             # Either a saddle, or rounding along a ridge: only the likelihood itself can tell.
             for sign in (1, -1):
                 beside = _line_search(surface, point, sign * directions[:, 0], False)
@@ -48,15 +50,19 @@ def finish(surface: Surface, point: Point) -> Peak:
         stuck = higher.loglike <= point.loglike
         if settled or stuck or steps == _ROUNDS - 1:
             last = higher._replace(information=point.information) if settled else point
-            return Peak(last, bool(settled), curvatures, directions, pinned, regular, steps)
+            shape = curvatures, directions, pinned, regular
+            return Peak(last, bool(settled), *shape, steps, rounding)
         point = climb(surface, higher.x)
     raise AssertionError("the last round returns")
 
 
 def _observed_information(
     surface: Surface, point: Point, free: np.ndarray
-) -> tuple[np.ndarray, bool]:
-    """Differences of the exact score: one-sided if that is precise enough, else central."""
+) -> tuple[np.ndarray, bool, float]:
+    """Differences of the exact score: one-sided if that is precise enough, else central.
+
+    With them: whether every direction is well determined, and a bound on their rounding error.
+    """
 
     def one_side(step: float) -> np.ndarray:
         beside = [surface.at(point.x + step * direction) for direction in free.T]
@@ -66,14 +72,35 @@ def _observed_information(
         matrix = changes @ free / step
         return (matrix + matrix.T) / 2
 
+    def central(step: float) -> np.ndarray:
+        return (one_side(step) + one_side(-step)) / 2
+
     forward = one_side(_DIFFERENCE)
+    noise = _score_noise(surface, point, free, forward)
+    if noise / _DIFFERENCE > FLAT / 100 + 1e-7 * np.abs(forward).max(initial=0):
+        # Millions of unseen animals do this. Richardson's rule makes up for the wider steps.
+        step = min(noise / (FLAT / 100), _WIDEST_DIFFERENCE)
+        wide = (4 * central(step) - central(2 * step)) / 3
+        if np.isfinite(wide).all():
+            return wide, False, 30 * noise / step
     complete = free.T @ point.information @ free
     if np.isfinite(forward).all() and np.linalg.eigvalsh(complete).min(initial=1) > EXHAUSTED:
         scaling = inverse_root(complete)
         observed_share = np.linalg.eigvalsh(scaling.T @ forward @ scaling).min(initial=1)
         if observed_share > 1e-3 and np.linalg.eigvalsh(forward).min(initial=1) > 100 * FLAT:
-            return forward, free.shape[1] == len(point.x)
-    return (forward + one_side(-_DIFFERENCE)) / 2, False
+            return forward, free.shape[1] == len(point.x), 0.0
+    return (forward + one_side(-_DIFFERENCE)) / 2, False, 0.0
+
+
+def _score_noise(
+    surface: Surface, point: Point, free: np.ndarray, information: np.ndarray
+) -> float:
+    """What the curvature does not explain of the score's change over a very short step."""
+    if not np.isfinite(information).all():
+        return 0.0
+    step = _DIFFERENCE / 100 * np.sqrt(np.linspace(1, 2, len(information)))
+    change = (point.score - surface.at(point.x + free @ step).score) @ free
+    return float(np.abs(change - information @ step).max(initial=0))
 
 
 def _line_search(surface: Surface, point: Point, step: np.ndarray, settled: bool) -> Point:

@@ -23,15 +23,68 @@ def profile_limits(
     surface: Surface, params: np.ndarray, quantity: Curve, scale: str, drop: float
 ) -> list[float]:
     """Where the best log-likelihood, with the quantity held, is `drop` below the maximum."""
-    forward, inverse, slope = _SCALES[scale]
-
-    def held(x: np.ndarray) -> tuple[float, np.ndarray]:
-        value, gradient = quantity(surface.params(x))
-        return float(forward(value)), slope(np.float64(value)) * (gradient @ surface.basis.vectors)
-
     with serial_blas(), np.errstate(all="ignore"):
-        profile = _Profile(surface, surface.basis.inverse @ params, held, _ENDS[scale])
-        return [float(inverse(profile.limit(side, drop))) for side in (-1, 1)]
+        profile = _Profile.of(surface, params, quantity, scale)
+        return [float(_SCALES[scale][1](profile.limit(side, drop))) for side in (-1, 1)]
+
+
+def profile_fall(
+    surface: Surface, params: np.ndarray, quantity: Curve, scale: str, value: float
+) -> float:
+    """How far the best log-likelihood, with the quantity held at `value`, is below the maximum."""
+    with serial_blas(), np.errstate(all="ignore"):
+        profile = _Profile.of(surface, params, quantity, scale)
+        target = float(np.clip(_SCALES[scale][0](value), *profile.ends))
+        return profile.fall(target, profile.x)[0] if np.isfinite(target) else np.inf
+
+
+def lower_limit(
+    surface: Surface,
+    params: np.ndarray,
+    run: np.ndarray,
+    value: Callable[[np.ndarray], float],
+    gradient: Callable[[np.ndarray], np.ndarray],
+    drop: float,
+) -> float:
+    """The least value within `drop` of the maximum, for a quantity that `run` took to infinity."""
+    with serial_blas(), np.errstate(all="ignore"):
+        top = surface.at(surface.basis.inverse @ params)
+
+        def slack(x: np.ndarray) -> float:
+            return max(surface.at(x).loglike - top.loglike + drop, -1e6)
+
+        back = next((b for b in (1, 1.5, 2, 3) if slack(top.x - b * run) < 0), None)
+        if back is None:
+            return np.nan
+        start = top.x - run * optimize.brentq(lambda b: slack(top.x - b * run), 0, back)
+        scaling = inverse_root(surface.at(start, information=True).information, 0.05)
+        unit = value(surface.params(start))
+        if not 0 < unit < np.inf:
+            return np.nan
+
+        def at(step: np.ndarray) -> np.ndarray:
+            return start + scaling @ step
+
+        within: dict[str, object] = {
+            "type": "ineq",
+            "fun": lambda step: slack(at(step)),
+            "jac": lambda step: surface.at(at(step)).score @ scaling,
+        }
+        least = optimize.minimize(
+            lambda step: np.log(max(value(surface.params(at(step))) / unit, 1e-12)),
+            np.zeros(len(start)),
+            jac=lambda step: (
+                gradient(surface.params(at(step)))
+                @ surface.basis.vectors
+                @ scaling
+                / max(value(surface.params(at(step))), 1e-12 * unit)
+            ),
+            method="SLSQP",
+            constraints=[within],
+            options={"ftol": 1e-7, "maxiter": 200},
+        )  # type: ignore[call-overload]
+        arrived = least.success and slack(at(least.x)) > -1e-3
+        return value(surface.params(at(least.x))) if arrived else np.nan
 
 
 class _Profile:
@@ -49,6 +102,17 @@ class _Profile:
         self.x = x if ends[0] < self.estimate < ends[1] else self.inward
         self.scaling = inverse_root(surface.at(self.inward, information=True).information, 0.05)
 
+    @classmethod
+    def of(cls, surface: Surface, params: np.ndarray, quantity: Curve, scale: str) -> "_Profile":
+        forward, _, slope = _SCALES[scale]
+
+        def held(x: np.ndarray) -> tuple[float, np.ndarray]:
+            value, gradient = quantity(surface.params(x))
+            by_coordinates = gradient @ surface.basis.vectors
+            return float(forward(value)), slope(np.float64(value)) * by_coordinates
+
+        return cls(surface, surface.basis.inverse @ params, held, _ENDS[scale])
+
     def limit(self, side: int, drop: float) -> float:
         step = float(np.linalg.norm(self.held(self.x)[1] @ self.scaling)) * np.sqrt(2 * drop)
         inner, x = self.estimate, self.x
@@ -59,7 +123,7 @@ class _Profile:
             if inner == (high if side > 0 else low):
                 break
             outer = min(max(inner + side * step, low), high)
-            fall, further = self._fall(outer, x)
+            fall, further = self.fall(outer, x)
             if fall > drop:
                 return self._root(inner, outer, x, drop)
             inner, x, step = outer, further, 1.6 * step
@@ -67,7 +131,7 @@ class _Profile:
 
     def _root(self, inner: float, outer: float, x: np.ndarray, drop: float) -> float:
         def excess(target: float) -> float:  # nearly straight in the target
-            fall = 0.0 if target == self.estimate else self._fall(target, x)[0]
+            fall = 0.0 if target == self.estimate else self.fall(target, x)[0]
             return float(np.sqrt(np.clip(fall, 0, 1e6)) - np.sqrt(drop))
 
         try:
@@ -79,7 +143,7 @@ class _Profile:
         warn("A profile is not smooth, so one limit was not found and is left blank.")
         return np.nan
 
-    def _fall(self, target: float, x: np.ndarray) -> tuple[float, np.ndarray]:
+    def fall(self, target: float, x: np.ndarray) -> tuple[float, np.ndarray]:
         starts = [x, self.inward] if self.has_edges else [x]
         return min((self._held_at(target, start) for start in starts), key=lambda found: found[0])
 

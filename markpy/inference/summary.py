@@ -9,18 +9,13 @@ import pandas as pd
 from markpy.data.levels import label
 from markpy.errors import listing
 from markpy.inference.estimates import RESULTS
-from markpy.inference.identifiability import BOUNDARY, CONFOUNDED
+from markpy.inference.notes import MEANINGS
 
 if TYPE_CHECKING:
     from markpy.inference.fit import Fit
 
 _MOST_REAL_ROWS = 80
 _METHODS = {"ml": "maximum likelihood", "em": "maximum likelihood (EM)", "mcem": "Monte Carlo EM"}
-_MEANINGS = {
-    CONFOUNDED: "The data do not determine these, so their values are arbitrary",
-    BOUNDARY: "These are estimated at the end of their range and count as parameters, but have "
-    "no standard error",
-}
 
 
 class Summary(str):
@@ -99,10 +94,10 @@ def _cell(value: object, spec: str | None, is_result: bool) -> str:
 
 
 def _flagged(real: pd.DataFrame) -> list[str]:
-    found = {note: real[real["note"] == note] for note in _MEANINGS}
+    found = {note: real[real["note"] == note] for note in MEANINGS}
     return [
         f"{note.capitalize()}: {listing((cell_name(row) for _, row in rows.iterrows()), most=20)}. "
-        f"{_MEANINGS[note]}."
+        f"{MEANINGS[note]}."
         for note, rows in found.items()
         if len(rows)
     ]

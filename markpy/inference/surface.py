@@ -6,6 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from markpy.formula.basis import CoefficientBasis
+from markpy.inference import progress
 from markpy.inference.likelihood import Evaluation, Likelihood
 
 # A direction with less complete-data information than this has run to a boundary, or has no data.
@@ -26,6 +27,7 @@ class Surface:
     centre: np.ndarray  # coordinates well inside the parameter space: the default start
 
     def at(self, x: np.ndarray, information: bool = False) -> Point:
+        progress.evaluated()
         return self.point(x, self.likelihood.evaluate(self.params(x), information))
 
     def point(self, x: np.ndarray, found: Evaluation) -> Point:

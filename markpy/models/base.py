@@ -12,29 +12,33 @@ import pandas as pd
 
 from markpy.data.encounters import Encounters, study_of
 from markpy.data.study import Study
-from markpy.errors import MarkpyError, MarkpyWarning, known_options
+from markpy.errors import MarkpyError, MarkpyWarning, known_options, warn
 from markpy.formula import frames
 from markpy.formula.basis import CoefficientBasis
 from markpy.formula.design import Design
 from markpy.formula.links import LINKS, Link
+from markpy.formula.nodes import Node
 from markpy.formula.parameter import TIME, Parameter
 from markpy.formula.prediction import CellRows
 from markpy.formula.responses import Binomial, Quantity, Scale
 from markpy.formula.shares import shares
 from markpy.formula.statements import Statement, Submodel, read_statements, submodels
+from markpy.inference import progress
 from markpy.inference.blocks import Block, Compiled, effects_of
-from markpy.inference.effects import Effect
+from markpy.inference.counting import NullSpace, PossibleHistories, null_space
+from markpy.inference.effects import Effect, Standardised
 from markpy.inference.estimates import Estimand
 from markpy.inference.fit import Fit, Solution
+from markpy.inference.identifiability import with_hidden_ridges
 from markpy.inference.jobs import generator
-from markpy.inference.laplace import Marginal, with_positive_deviations
+from markpy.inference.laplace import Marginal, warn_if_inexact, with_positive_deviations
 from markpy.inference.likelihood import Likelihood
 from markpy.inference.ml import maximise
 from markpy.inference.paths import Mode
 from markpy.inference.search import Effort
 from markpy.inference.surface import Surface
 from markpy.inference.threads import serial_blas
-from markpy.models import animals, coefficients, records, simulation
+from markpy.models import animals, coefficients, records, simulation, tags
 
 
 class Model(ABC):
@@ -42,6 +46,8 @@ class Model(ABC):
 
     _family: str
     _pool: records.Pool
+    _has_individual_effects = False  # (1 | id)
+    _learned: Mapping[str, Mapping[Node, Any]] = {}  # by parameter, if another model settled them
 
     def __init__(self, formula: str, data: Encounters, **options: Any) -> None:
         statements = read_statements(formula)
@@ -74,23 +80,15 @@ class Model(ABC):
         seed : for those starts
         count : "rank" counts the parameters that the data identify; "columns" counts as RMark does
         """
-        compiled = self._compiled
         if method in ("em", "mcem") and (reason := self._why_no_em()):
             raise MarkpyError(f'EM cannot fit {reason}. Use method="ml".')
+        self._check_before_fitting()
         starts = self._starts() if start is None else [self._start_from(start)]
-        settings = (restarts, self._effort(), generator(seed), count, self._marginal_at)
-        surface, found = maximise(
-            compiled, self._marginal(compiled.surface), method, starts, *settings
-        )
-        if (usual := self._relabelled(self._whole(found.params))) is not None:
-            surface, again = maximise(
-                compiled, surface, "ml", [usual[compiled.shown]], 0, *settings[1:]
-            )
-            found = replace(again, n_starts=found.n_starts, n_agreed=found.n_agreed)
-        if isinstance(surface.likelihood, Marginal):
-            with serial_blas():
-                found = surface.likelihood.whole_solution(found)
-        return self._result(with_positive_deviations(found, compiled.surface, compiled.effects))
+        with progress.fitting(self._compiled.formula):
+            solve = self._solve_as_twin if self._twin else self._solve
+            fit = self._result(solve(method, starts, restarts, generator(seed), count))
+        fit._warn_of_unbounded_population()
+        return fit
 
     @known_options
     def sample(
@@ -127,11 +125,16 @@ class Model(ABC):
     def loglike(self, params: Any) -> float:
         """The log-likelihood at these coefficients, ordered as `Fit.params` is."""
         params = self._checked(params)
+        if self._twin:
+            return self._twin.loglike(self._for_twin(params))
         return self._marginal_at(params).likelihood.evaluate(params).loglike
 
     def score(self, params: Any) -> np.ndarray:
         """The exact gradient of `loglike`."""
         params = self._checked(params)
+        if self._twin:
+            order = [self._twin._compiled.shown_labels.index(name) for name in self._twin_labels]
+            return self._twin.score(self._for_twin(params))[order]
         return self._marginal_at(params).likelihood.evaluate(params).score
 
     def design_data(self, name: str) -> pd.DataFrame:
@@ -181,6 +184,124 @@ class Model(ABC):
     def _hidden_paths(
         self, params: np.ndarray, records: np.ndarray, mode: Mode, random: np.random.Generator
     ) -> pd.DataFrame: ...
+
+    @abstractmethod
+    def _possible_histories(self, size: int, random: np.random.Generator) -> PossibleHistories:
+        """About `size` of the histories that the study could have produced."""
+
+    def _solve(
+        self,
+        method: str,
+        starts: list[np.ndarray],
+        restarts: int | None,
+        random: np.random.Generator,
+        count: str,
+    ) -> Solution:
+        compiled = self._compiled
+        for name, effect in self._effects_per_animal.items():
+            warn(
+                f"{name} has a level of (1 | {effect}) for each animal. {self._family} integrates "
+                "them by Laplace's approximation, which is then slow, and too good by an amount "
+                "that can decide a table. CJS has exact quadrature; or use sample()."
+            )
+        settings = (self._effort(), random, count, self._marginal_at)
+        surface, solution, is_regular = maximise(
+            compiled, self._marginal(compiled.surface), method, starts, restarts, *settings
+        )
+        if (usual := self._relabelled(self._whole(solution.params))) is not None:
+            surface, again, is_regular = maximise(
+                compiled, surface, "ml", [usual[compiled.shown]], 0, *settings
+            )
+            solution = replace(again, n_starts=solution.n_starts, n_agreed=solution.n_agreed)
+        with serial_blas():
+            if isinstance(surface.likelihood, Marginal):
+                warn_if_inexact(surface.likelihood, solution.params, compiled.formula)
+                solution = surface.likelihood.whole_solution(solution)
+            solution = with_positive_deviations(solution, compiled.surface, compiled.effects)
+            return self._counted(solution, is_regular)
+
+    def _solve_as_twin(self, method: str, starts: list[np.ndarray], *settings: Any) -> Solution:
+        twin, compiled = self._twin, self._compiled
+        assert twin is not None
+        starts = [twin._checked(self._for_twin(start)) for start in starts]
+        solution = twin._solve(method, starts, *settings)
+        marginal = Marginal(compiled.surface, compiled.effects, compiled.shown)
+        with serial_blas():
+            return marginal.whole_solution(
+                tags.from_twin(solution, twin._compiled, self._twin_labels, marginal.surface)
+            )
+
+    @cached_property
+    def _effects_per_animal(self) -> dict[str, str]:
+        return tags.effects_per_animal(self._designs)
+
+    @cached_property
+    def _twin(self) -> "Model | None":
+        """The same model with (1 | id) in place of an effect that has a level per animal."""
+        if not (self._effects_per_animal and self._has_individual_effects):
+            return None
+        twin = object.__new__(type(self))
+        twin._learned = {name: block.design.learned for name, block in self._blocks.items()}
+        with warnings.catch_warnings():
+            warnings.simplefilter("ignore", MarkpyWarning)  # this model has given them
+            formula = tags.twin_formula(self._designs, self._effects_per_animal)
+            Model.__init__(twin, formula, self.data, **self._options)
+        return twin
+
+    @property
+    def _twin_labels(self) -> list[str]:
+        return tags.twin_labels(self._compiled.shown_labels, self._effects_per_animal)
+
+    def _for_twin(self, params: np.ndarray) -> dict[str, float]:
+        """The twin may have further columns, for cells that no animal reaches."""
+        assert self._twin is not None
+        unused = dict.fromkeys(self._twin._compiled.shown_labels, 0.0)
+        return unused | dict(zip(self._twin_labels, params, strict=True))
+
+    def _counted(self, solution: Solution, is_regular: bool = False) -> Solution:
+        """With the count of parameters, and what the design or these data leave open."""
+        surface, uncertainty = self._compiled.surface, solution.uncertainty
+        poisson = self._poisson_form(surface.likelihood)
+        # A regular maximum proves full rank, unless it is ln N! that bends the likelihood.
+        space = self._null_space if poisson or not is_regular else None
+        if space is not None:
+            uncertainty = replace(
+                uncertainty, rank=self._rank, interior=space.params, null=space.directions
+            )
+        if poisson and uncertainty.edges.size and not self._compiled.is_mixed:
+            uncertainty = with_hidden_ridges(
+                uncertainty, replace(surface, likelihood=poisson), solution.params
+            )
+        return replace(solution, uncertainty=uncertainty)
+
+    @property
+    def _rank(self) -> int:
+        """The number of parameters that the design can identify."""
+        n_levels = sum(len(effect.levels) for effect in self._effects)
+        return len(self._compiled.surface.centre) - n_levels - self._null_space.nullity
+
+    @cached_property
+    def _null_space(self) -> NullSpace:
+        """A random effect's levels never count, and its deviation always does."""
+        surface = self._compiled.surface
+        joint = Standardised(surface, self._effects)
+        tested = np.setdiff1d(np.arange(len(surface.centre)), [*joint.levels, *joint.sd_of])
+        return null_space(surface, self._possible_histories, tested)
+
+    def _check_before_fitting(self) -> None:
+        """Refuse data for which the likelihood has no maximum, if that can be seen early."""
+        return
+
+    def _poisson_form(self, likelihood: Likelihood) -> Likelihood | None:
+        """If the number of animals is a parameter: the likelihood of the expected numbers."""
+        return None
+
+    def _population(self) -> Estimand | None:
+        """The number of animals, if the family estimates it."""
+        return None
+
+    def _why_unbounded(self, name: str) -> str:
+        return "The data set no upper limit to it. Try a simpler model."
 
     _paths = animals.paths
     _loglikes = animals.loglikes
@@ -242,7 +363,10 @@ class Model(ABC):
         return Fit(self, solution)
 
     def _on(self, data: Encounters) -> "Model":
-        return type(self)(self.formula, data, **self._options)
+        """The model on a replicate of its data, in which copies of an animal are other animals."""
+        model = type(self)(self.formula, data, **self._options)
+        model._effects_per_animal = self._effects_per_animal
+        return model
 
     def _derived(self) -> Mapping[str, Callable[[], Estimand]]:
         """What the family estimates besides its parameters."""
@@ -315,7 +439,7 @@ class Model(ABC):
             submodel = replace(submodel, link=None)
         elif submodel.link == "mlogit" and parameter.reference is None:
             submodel = replace(submodel, link="logit")
-        design = Design(self._study, parameter, submodel)
+        design = Design(self._study, parameter, submodel, self._learned.get(parameter.name))
         own = slice(start, start + len(design.columns))
         return Block(parameter.name, design, self._response(parameter, submodel), own)
 

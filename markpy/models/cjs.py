@@ -34,6 +34,7 @@ class CJS(DiscreteModel):
 
     _family = "CJS"
     _hidden = Hidden.of(("1",), moves=False)
+    _has_individual_effects = True
 
     @known_options
     def __init__(self, formula: str, data: Encounters, *, pool_states: bool = False) -> None:

@@ -9,10 +9,11 @@ import pandas as pd
 from markpy.data.study import NOT_SAMPLED, Study
 from markpy.formula.responses import Values
 from markpy.inference.blocks import Block
+from markpy.inference.counting import KernelHistories
 from markpy.inference.likelihood import Chunk, Likelihood, Sampler
 from markpy.inference.paths import Mode
+from markpy.models import possible, simulation
 from markpy.models import records as pooling
-from markpy.models import simulation
 from markpy.models.base import Model
 from markpy.models.chain import Hidden, Histories, Lookup, Slot, Wiring
 
@@ -31,7 +32,10 @@ class DiscreteModel(Model):
         }
 
     def _histories(self, records: np.ndarray) -> Histories:
-        return Histories.from_first_capture(self._study, records)
+        return self._histories_in(self._study, records)
+
+    def _histories_in(self, study: Study, records: np.ndarray) -> Histories:
+        return Histories.from_first_capture(study, records)
 
     @contextmanager
     def _wired(self, slots: Slots, histories: Histories) -> Iterator[tuple[Wiring, Histories]]:
@@ -57,8 +61,11 @@ class DiscreteModel(Model):
         return Likelihood([self._chunk(*chunk) for chunk in chunks], self._constant(), self._links)
 
     def _chunk(self, records: np.ndarray, weights: np.ndarray) -> Chunk:
+        return self._chunk_of(records, self._histories(records), weights)
+
+    def _chunk_of(self, records: np.ndarray, histories: Histories, weights: np.ndarray) -> Chunk:
+        """The chances of these histories, for animals with those records' covariates."""
         tables, rows = zip(*(b.table(records) for b in self._chances.values()), strict=True)
-        histories = self._histories(records)
 
         def kernel(
             weights: np.ndarray, values: list[Values], counts: list[np.ndarray]
@@ -131,14 +138,59 @@ class DiscreteModel(Model):
         self, params: np.ndarray, animals: np.ndarray, random: np.random.Generator
     ) -> tuple[np.ndarray, np.ndarray]:
         """New codes for these records, and the interval in which each is found dead."""
-        slots, histories = self._slots(params, animals), self._histories(animals)
+        return self._draw_by(simulation.Fate(), params, animals, self._histories(animals), random)
+
+    def _draw_by(
+        self,
+        fate: simulation.Fate,
+        params: np.ndarray,
+        animals: np.ndarray,
+        histories: Histories,
+        random: np.random.Generator,
+    ) -> tuple[np.ndarray, np.ndarray]:
+        slots = self._slots(params, animals)
         with self._wired(slots, histories) as (wiring, wired):
-            lives = simulation.Lives.draw(wiring, wired, random, self._first_states(animals))
+            lives = simulation.Lives.draw(wiring, wired, random, self._first_states(animals), fate)
         codes = np.where(lives.seen, self._shown_on_capture(slots, lives.states, random), 0)
         unsampled = self._study.codes[animals] == NOT_SAMPLED
         return np.where(unsampled, NOT_SAMPLED, codes).astype(np.int8), lives.recovered.astype(
             np.int16
         )
+
+    def _possible_histories(self, size: int, random: np.random.Generator) -> KernelHistories:
+        study, examples = self._study, self._pool.examples
+        records = possible.releases(
+            study, self._designs, examples, study.first[examples], size, random
+        )
+        drawn = self._draw_evenly(records, self._histories(records), study.first, random)
+        return KernelHistories(self._likelihood_of(records, drawn))
+
+    def _draw_evenly(
+        self,
+        records: np.ndarray,
+        histories: Histories,
+        entry: np.ndarray | None,
+        random: np.random.Generator,
+    ) -> Study:
+        """A possible history for each record, which enters as in `histories`."""
+        surface, batches = self._compiled.surface, []
+        for part in self._chunked(len(records)):
+            fate = possible.EvenFate(len(part), histories.still == 0, random)
+            params = surface.params(surface.centre)
+            batches.append(self._draw_by(fate, params, records[part], histories.take(part), random))
+        codes, recovered = (np.concatenate(arrays) for arrays in zip(*batches, strict=True))
+        return possible.as_study(self._study, self._designs, records, codes, entry, recovered)
+
+    def _likelihood_of(self, records: np.ndarray, drawn: Study) -> Likelihood:
+        """ln P(h) for each history in `drawn`, which belongs to that one of `records`."""
+        chunks = [
+            self._chunk_of(records[part], self._histories_in(drawn, part), np.ones(len(part)))
+            for part in self._chunked(len(records))
+        ]
+        return Likelihood(chunks, links=self._links)
+
+    def _chunked(self, n_records: int) -> list[np.ndarray]:
+        return pooling.chunked(n_records, self._study.n_occasions * self._hidden.size)
 
     def _first_states(self, animals: np.ndarray) -> np.ndarray | None:
         """(animals, hidden states): those it may start in, if the model conditions on that."""

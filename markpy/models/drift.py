@@ -13,9 +13,10 @@ from markpy.errors import known_options, warn
 from markpy.formula.design import Points
 from markpy.formula.parameter import Parameter, Timing
 from markpy.formula.statements import Statement
+from markpy.inference.counting import KernelHistories
 from markpy.models import simulation
 from markpy.models.cjs import PHI, P, require_open_design
-from markpy.models.drifting import first
+from markpy.models.drifting import first, possible
 from markpy.models.drifting.base import DriftingModel
 from markpy.models.drifting.covariate import Covariate
 from markpy.models.drifting.route import Lifelines
@@ -93,6 +94,9 @@ class Drift(DriftingModel):
 
     def _offsets(self, animals: np.ndarray) -> np.ndarray:
         return np.asarray(super()._offsets(animals) - self._conditioned_on[animals])
+
+    def _possible_histories(self, size: int, random: np.random.Generator) -> KernelHistories:
+        return possible.of_releases(self, self._entry, size, random)
 
     def _n_uncounted(self) -> int:
         count = sum(

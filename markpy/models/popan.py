@@ -13,15 +13,16 @@ from scipy.special import gammaln
 from markpy.data.encounters import Encounters, study_of
 from markpy.data.names import formula_name
 from markpy.data.study import NOT_SAMPLED, Study, Varying
-from markpy.errors import MarkpyError, known_options
+from markpy.errors import MarkpyError, known_options, warn
 from markpy.formula.design import Points
 from markpy.formula.parameter import Axis, Parameter, Timing
 from markpy.formula.statements import Statement, Submodel, read_statements
 from markpy.formula.values import Column, from_pandas
 from markpy.formula.variables import group_factor, sessions
 from markpy.inference.blocks import Block
+from markpy.inference.counting import KernelHistories
 from markpy.inference.estimates import Estimand
-from markpy.inference.likelihood import Chunk
+from markpy.inference.likelihood import Chunk, Likelihood
 from markpy.inference.paths import Mode
 from markpy.models import records as pooling
 from markpy.models import simulation
@@ -30,6 +31,7 @@ from markpy.models.chain import Histories, Lookup, Wiring
 from markpy.models.cjs import P
 from markpy.models.discrete import Slots
 from markpy.models.drifting import covariate as drifting
+from markpy.models.drifting import possible as possible_walks
 from markpy.models.drifting.base import DriftingModel, Part
 from markpy.models.drifting.mesh import Mesh
 from markpy.models.drifting.nodal import Nodal
@@ -38,10 +40,11 @@ from markpy.models.drifting.simulation import draw_lives
 from markpy.models.strata import StrataModel, with_states
 from markpy.models.unseen import demography, population
 from markpy.models.unseen.counts import (
-    LEAST_LOG_CHANCE,
     NO_EM,
     Total,
     UnseenTable,
+    in_poisson_form,
+    never_seen,
     require_countable,
 )
 
@@ -113,6 +116,13 @@ class POPAN(Model):
             "If it is measured on each capture, read it so, and add initial({}) ~ 1. Else fit CJS."
         )
         population.require_known_for_the_unseen(study, statements, way_out)
+        p_is_known = any(s.target.name == "p" and not (s.terms or s.conditions) for s in statements)
+        if (study.first == study.last).all() and not p_is_known:
+            self._notes.append(
+                "There is no recapture, so nothing shows what share of the animals was caught, or "
+                "how many survived. These data cannot give an abundance."
+            )
+            warn(self._notes[-1])
         return population.with_never_seen(study)
 
     def _with_entry(self, phi: Parameter, p: Parameter, *others: Parameter) -> list[Parameter]:
@@ -159,14 +169,18 @@ class POPAN(Model):
             return chunk
         seen = self._seen()[group_factor(self._study).codes[records[at]]]
         table = UnseenTable.of(self._blocks["N"], records[at], 0 * at, seen)
+        n_occasions = self._study.n_occasions
 
         def kernel(weights: np.ndarray, values: list[Any], counts: list[np.ndarray]) -> np.ndarray:
-            copies = weights.copy()
-            copies[at] *= values[-1].f0
-            loglike = chunk.kernel(copies, values[:-1], counts[:-1])
-            missed = loglike[at].clip(min=LEAST_LOG_CHANCE)
-            counts[-1][:] = weights[at], weights[at] * missed
-            loglike[at] = table.terms(values[-1], missed)
+            def run(copies: np.ndarray) -> np.ndarray:
+                return chunk.kernel(copies, values[:-1], counts[:-1])
+
+            unseen, copies = values[-1], weights.copy()
+            copies[at] *= unseen.copies(lambda: never_seen(run(0 * weights)[at], n_occasions))
+            loglike = run(copies)
+            missed = never_seen(loglike[at], n_occasions)
+            counts[-1][:] = weights[at], missed
+            loglike[at] = unseen.loglike(missed)
             return loglike
 
         return Chunk([*chunk.tables, table], kernel, chunk.weights)
@@ -180,10 +194,31 @@ class POPAN(Model):
 
     def _sizes(self, params: np.ndarray) -> np.ndarray:
         """N, by group."""
+        return self._seen() + self._unseen.f0(params)
+
+    @cached_property
+    def _unseen(self) -> UnseenTable:
         ghosts = np.flatnonzero(self._study.freq == 0)
-        return self._seen() + UnseenTable.of(self._blocks["N"], ghosts, 0 * ghosts, ghosts).f0(
-            params
-        )
+        return UnseenTable.of(self._blocks["N"], ghosts, 0 * ghosts, self._seen())
+
+    def _arrivals(self, size: int) -> np.ndarray:
+        """About `size` animals, as copies of each group's never-seen record."""
+        ghosts = np.flatnonzero(self._study.freq == 0)
+        return ghosts.repeat(max(size // len(ghosts), 50))
+
+    def _size_score(self, records: np.ndarray) -> Callable[[np.ndarray, np.ndarray], np.ndarray]:
+        return partial(self._unseen.size_score, group_factor(self._study).codes[records])
+
+    def _poisson_form(self, likelihood: Likelihood) -> Likelihood:
+        return in_poisson_form(likelihood)
+
+    def _population(self) -> Estimand:
+        return demography.estimand(self, "superpopulation")
+
+    def _why_unbounded(self, name: str) -> str:
+        if name == "lifetime":
+            return "Survival is 1, so no animal dies."
+        return "There are too few recaptures to show what share of the animals was caught."
 
     def _everyone(self, params: np.ndarray, random: np.random.Generator) -> np.ndarray:
         sizes = np.zeros(self._study.n_records)
@@ -231,8 +266,8 @@ class _Discrete(POPAN, StrataModel):
             *self._strata_parameters(statements, replace(P, timing=Timing.OCCASION))
         )
 
-    def _histories(self, records: np.ndarray) -> Histories:
-        found, is_real = super()._histories(records), self._study.freq[records] > 0
+    def _histories_in(self, study: Study, records: np.ndarray) -> Histories:
+        found, is_real = super()._histories_in(study, records), study.freq[records] > 0
         return found._replace(
             enters_from=0 * found.last,
             enters_by=np.where(is_real, found.enters_by, found.end),
@@ -253,6 +288,13 @@ class _Discrete(POPAN, StrataModel):
 
     def _chunk(self, records: np.ndarray, weights: np.ndarray) -> Chunk:
         return self._with_the_unseen(super()._chunk(records, weights), records)
+
+    def _possible_histories(self, size: int, random: np.random.Generator) -> KernelHistories:
+        records = self._arrivals(size)
+        drawn = self._draw_evenly(records, self._histories(records), None, random)
+        seen = np.flatnonzero(drawn.seen.any(axis=1))
+        likelihood = self._likelihood_of(records[seen], drawn.take(seen))
+        return KernelHistories(likelihood, self._size_score(records[seen]))
 
     def _presence(
         self, params: np.ndarray, records: np.ndarray, last: np.ndarray | None
@@ -293,6 +335,13 @@ class _Drifting(POPAN, DriftingModel):
 
     def _chunk_on(self, mesh: Mesh, part: Part) -> Chunk:
         return self._with_the_unseen(super()._chunk_on(mesh, part), part.records)
+
+    def _possible_histories(self, size: int, random: np.random.Generator) -> KernelHistories:
+        surface, records = self._compiled.surface, self._arrivals(size // possible_walks.COST)
+        can_enter = self._entry_chances(surface.params(surface.centre), records) > 0
+        entry = self._study.session_starts[simulation.pick(1.0 * can_enter, random)]
+        histories, seen = possible_walks.of_arrivals(self, records, entry, random)
+        return replace(histories, size_score=self._size_score(seen))
 
     def _presence(
         self, params: np.ndarray, records: np.ndarray, last: np.ndarray | None

@@ -37,10 +37,15 @@ class Pool:
 
     def chunks(self, cells_per_record: int) -> Iterator[tuple[np.ndarray, np.ndarray]]:
         """The examples and their weights, in chunks of nearly equal size."""
-        count = -(-len(self.examples) * cells_per_record // _CELLS_PER_CHUNK)
-        count = min(count + (count > 1 and count % 2), len(self.examples))
-        parts = (np.array_split(array, count) for array in (self.examples, self.weights))
-        return zip(*parts, strict=True)
+        parts = chunked(len(self.examples), cells_per_record)
+        return ((self.examples[part], self.weights[part]) for part in parts)
+
+
+def chunked(n_records: int, cells_per_record: int) -> list[np.ndarray]:
+    """The records' numbers, in chunks of nearly equal size."""
+    count = -(-n_records * cells_per_record // _CELLS_PER_CHUNK)
+    count = min(count + (count > 1 and count % 2), n_records)
+    return np.array_split(np.arange(n_records), max(count, 1))
 
 
 def resampled(study: Study, random: np.random.Generator) -> Study:

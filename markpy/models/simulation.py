@@ -70,6 +70,23 @@ def pick(chances: np.ndarray, random: np.random.Generator) -> np.ndarray:
     return np.asarray((random.random((len(ends), 1)) * ends[:, -1:] >= ends[:, :-1]).sum(axis=1))
 
 
+class Fate:
+    """The chances by which lives are drawn. Here they are the model's own."""
+
+    def survival(self, chance: np.ndarray, t: int) -> np.ndarray:
+        return chance
+
+    def capture(self, chance: np.ndarray, t: int, seen_before: np.ndarray) -> np.ndarray:
+        return chance
+
+    def recovery(self, chance: np.ndarray) -> np.ndarray:
+        return chance
+
+    def choice(self, chances: np.ndarray) -> np.ndarray:
+        """(animals, options): in proportion to which each animal enters or moves."""
+        return chances
+
+
 class Lives(NamedTuple):
     states: np.ndarray  # (animals, occasions)
     seen: np.ndarray
@@ -82,9 +99,11 @@ class Lives(NamedTuple):
         histories: Histories,
         random: np.random.Generator,
         first_states: np.ndarray | None,
+        fate: Fate,
     ) -> "Lives":
         count, occasions = histories.events.shape
-        entry, state = _entries(wiring, histories, random, first_states)
+        entries = fate.choice(_entry_chances(wiring, histories, first_states))
+        entry, state = np.divmod(pick(entries, random), len(wiring.successors))
         lives = cls(
             np.zeros((count, occasions), int),
             np.zeros((count, occasions), bool),
@@ -92,36 +111,36 @@ class Lives(NamedTuple):
         )
         alive, seen, flag = np.zeros((3, count), bool)
 
-        def happens(table: Lookup, t: int, flag: np.ndarray) -> np.ndarray:
-            return np.asarray(random.random(count) < table.at(t, flag, state)[:, 0])
+        def chance(table: Lookup, t: int, flag: np.ndarray) -> np.ndarray:
+            return table.at(t, flag, state)[:, 0]
+
+        def happens(chances: np.ndarray) -> np.ndarray:
+            return np.asarray(random.random(count) < chances)
 
         for t in range(occasions):
             alive |= entry == t
             seen = (entry == t) & (not histories.detects_entry)
             if t >= wiring.p.first_time and (sampled := histories.events[:, t] != UNSAMPLED).any():
-                seen |= alive & sampled & happens(wiring.p, t, flag)
+                seen |= alive & sampled & happens(fate.capture(chance(wiring.p, t, flag), t, flag))
             lives.states[:, t], lives.seen[:, t] = state, seen
             flag = seen | (flag & bool(histories.remembers[t]))
             flag &= not histories.forgets[t]
             if histories.still[t] or wiring.phi is None:
                 continue
-            dies = alive & ~happens(wiring.phi, t, seen)
+            dies = alive & ~happens(fate.survival(chance(wiring.phi, t, seen), t))
             if wiring.r is not None:
-                lives.recovered[dies & happens(wiring.r, t, seen)] = t
+                lives.recovered[dies & happens(fate.recovery(chance(wiring.r, t, seen)))] = t
             alive &= ~dies
             if wiring.psi is not None:
-                moves = pick(wiring.psi.at(t, seen, state, wiring.width), random)
+                moves = pick(fate.choice(wiring.psi.at(t, seen, state, wiring.width)), random)
                 state = np.where(alive, wiring.successors[state] + moves, state)
         return lives
 
 
-def _entries(
-    wiring: Wiring,
-    histories: Histories,
-    random: np.random.Generator,
-    first_states: np.ndarray | None,
-) -> tuple[np.ndarray, np.ndarray]:
-    """When each animal enters, and in which state."""
+def _entry_chances(
+    wiring: Wiring, histories: Histories, first_states: np.ndarray | None
+) -> np.ndarray:
+    """(animals, occasions x hidden states): each one's chance of entering then, in that state."""
     (count, occasions), size = histories.events.shape, len(wiring.successors)
     chances = np.zeros((count, occasions, size))
     for t in range(histories.enters_from.min(), histories.enters_by.max() + 1):
@@ -130,7 +149,7 @@ def _entries(
             chances[:, t, state] *= start.at(t, np.zeros(count), np.full(count, state))[:, 0]
     if first_states is not None:
         chances *= first_states[:, None]
-    return np.divmod(pick(chances.reshape(count, -1), random), size)
+    return chances.reshape(count, -1)
 
 
 def as_study(

@@ -26,15 +26,18 @@ def cross_check(
     engine : "rmark" (the default), "marked", or "r", which needs base R alone
     output : a MARK .out file to compare one fit with, in place of an engine. It needs no R.
     """
-    fits = fits_in(fit_or_table)
+    fits, notes = fits_in(fit_or_table), []
+    if fits[0].c_hat != 1:
+        notes.append(f"The fits are compared without their c-hat of {fits[0].c_hat:.4g}.")
+        fits = [fit.with_c_hat(1) for fit in fits]
     if output is None:
         name = one_of("engine", "rmark" if engine is None else engine, _ENGINES)
-        return CrossCheck(f'the engine "{name}"', [_ENGINES[name](fit) for fit in fits])
+        return CrossCheck(f'the engine "{name}"', [_ENGINES[name](fit) for fit in fits], notes)
     if engine is not None or len(fits) > 1:
         raise MarkpyError("output= holds one model's results. Give one fit, and no engine.")
     found = mark_output.read_output(output)
     other = mark_output.as_other(fits[0], found)
-    return CrossCheck(f"MARK's {found.model} in {output}", [other.against(fits[0])])
+    return CrossCheck(f"MARK's {found.model} in {output}", [other.against(fits[0])], notes)
 
 
 def fits_in(given: Any) -> list[Fit]:

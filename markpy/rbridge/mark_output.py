@@ -11,10 +11,9 @@ import pandas as pd
 from markpy.data.levels import as_number, label
 from markpy.data.text import read_text
 from markpy.errors import MarkpyError
-from markpy.inference.estimates import RESULTS
+from markpy.inference.estimates import RESULTS, stack
 from markpy.inference.fit import Fit
-from markpy.inference.summary import cell_name
-from markpy.rbridge.report import Other
+from markpy.rbridge.judging import Other, OurCell, TheirCell
 
 _NUMBER = r"[-+]?(?:\d+\.\d*|\.\d+)(?:E?[-+]\d+)?|NaN|[-+]?Infinity"
 _ROW = re.compile(r"\s*(\d{1,7}):(.*)")
@@ -93,7 +92,9 @@ def _table(lines: list[str], kind: str, label_name: str, path: str) -> pd.DataFr
 
 def as_other(fit: Fit, output: MarkOutput, skipped: Collection[str] = ()) -> Other:
     """`skipped` are parameters whose covariates MARK sets to other values than markpy does."""
-    ours, rows = fit.real(), []
+    estimands = [block.reals for block in fit.model._compiled.reported.values()]
+    our_cells = [cell for estimand in estimands for cell in OurCell.all_of(fit, estimand)]
+    ours, cells = stack([fit._estimate(estimand) for estimand in estimands]), []
     times = [as_number(t) for name in output.real["label"] for t in re.findall(r" t(\S+)", name)]
     begin = min((time for time in times if time is not None), default=0.0)
     for theirs in output.real.itertuples():
@@ -101,15 +102,20 @@ def as_other(fit: Fit, output: MarkOutput, skipped: Collection[str] = ()) -> Oth
         if name in skipped:
             continue
         near = _narrowed(fit, ours[ours["parameter"] == name], theirs.label, begin)
-        row = {"cell": theirs.label, "estimate": np.nan, "se": np.nan, "note": ""}
-        if len(near):
-            best = near.iloc[np.abs(near["estimate"].to_numpy() - theirs.estimate).argmin()]
-            row = {**best[list(row)[1:]], "cell": cell_name(best)}
-        rows.append(row | {"other": theirs.estimate, "other_se": theirs.se})
-    real = pd.DataFrame(rows, columns=["cell", "estimate", "se", "note", "other", "other_se"])
+        distances = (near["estimate"] - theirs.estimate).abs().fillna(np.inf)
+        nearest = our_cells[distances.idxmin()] if len(near) else None
+        cells.append(TheirCell(theirs.label, theirs.estimate, theirs.se, nearest))
     beta = output.beta["estimate"].to_numpy()
     params = beta if len(beta) == len(fit.params) and np.isfinite(beta).all() else None
-    return Other(output.neg2lnl, output.n_params, len(beta), real, params, output.n_effective)
+    return Other(
+        neg2lnl=output.neg2lnl,
+        n_params=output.n_params,
+        n_columns=len(beta),
+        cells=cells,
+        params=params,
+        n_effective=output.n_effective,
+        coefficient_errors=output.beta["se"].tolist(),
+    )
 
 
 def _parameter(text: str, names: pd.Series) -> str:

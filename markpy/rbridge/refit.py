@@ -4,7 +4,6 @@ from dataclasses import replace
 from typing import Any
 
 import numpy as np
-import pandas as pd
 
 from markpy.data.distinct import distinct_rows
 from markpy.data.study import NOT_SAMPLED
@@ -12,13 +11,13 @@ from markpy.formula import frames
 from markpy.formula.values import raw
 from markpy.inference.blocks import Block
 from markpy.inference.fit import Fit
-from markpy.inference.summary import cell_name
 from markpy.models.base import Model
 from markpy.models.drift import Drift
 from markpy.rbridge import session, syntax
 from markpy.rbridge.cells import CellList, extensions, refuse
 from markpy.rbridge.convert import as_r
-from markpy.rbridge.report import Comparison, Other
+from markpy.rbridge.judging import Other, OurCell, TheirCell
+from markpy.rbridge.report import Comparison
 
 _MOST_PROBES = 60
 _OUR_OWN = (
@@ -83,13 +82,17 @@ def _refit(fit: Fit, function: str, notes: list[str]) -> Comparison:
         found = session.call(function, given, as_r(facts))
     predictors = zip(parts.values(), found.rx2("predictors"), strict=True)
     params = [part.cells.nearest_coefficients(np.array(eta)) for part, eta in predictors]
-    ours = [fit._estimate(part.probed) for part in parts.values()]
-    real = pd.concat(
-        [table.assign(cell=[cell_name(row) for _, row in table.iterrows()]) for table in ours]
-    )
-    real = real.assign(other=np.array(found.rx2("estimate")), other_se=np.array(found.rx2("se")))
+    ours = [cell for part in parts.values() for cell in OurCell.all_of(fit, part.probed)]
+    theirs = zip(ours, found.rx2("estimate"), found.rx2("se"), strict=True)
     columns = int(found.rx2("columns")[0])
-    other = Other(found.rx2("neg2lnl")[0], columns, columns, real, np.concatenate(params))
+    other = Other(
+        neg2lnl=found.rx2("neg2lnl")[0],
+        n_params=columns,
+        n_columns=columns,
+        cells=[TheirCell(cell.name, estimate, se, cell) for cell, estimate, se in theirs],
+        params=np.concatenate(params),
+        n_curved=int(found.rx2("curved")[0]),
+    )
     return other.against(fit, notes)
 
 

@@ -11,7 +11,7 @@ from markpy.errors import MarkpyError, listing, optional_import
 from markpy.formula.values import Factor, raw
 from markpy.inference.estimates import RESULTS
 from markpy.inference.fit import Fit
-from markpy.inference.identifiability import BOUNDARY, CONFOUNDED
+from markpy.inference.notes import ARBITRARY, BOUNDARY
 from markpy.report.notation import SYMBOLS, names_in
 from markpy.selection.table import ModelTable
 
@@ -131,7 +131,7 @@ def _curve(ax: Any, grid: np.ndarray, rows: pd.DataFrame, style: Any, legend: st
     ax.fill_between(grid, rows["lower"], rows["upper"], color=style[0], alpha=0.15, linewidth=0)
     ax.plot(
         grid,
-        rows["estimate"].where(rows["note"] != CONFOUNDED),
+        rows["estimate"].where(~rows["note"].isin(ARBITRARY)),
         color=style[0],
         linestyle=style[2],
         label=legend,
@@ -147,13 +147,13 @@ def _points(
     style: Any,
     legend: str | None,
 ) -> None:
-    """A confounded estimate is left out, and one on a boundary is hollow."""
+    """An arbitrary estimate is left out, and one on a boundary is hollow."""
     levels = every.drop_duplicates().tolist()
     numeric = every.dtype.kind in "if"
     places = np.array(levels, float) if numeric else np.arange(len(levels), dtype=float)
     gap = np.diff(np.sort(places)).min(initial=np.ptp(places) or 1)
     at = places[[levels.index(value) for value in rows[x]]] + shift * gap
-    estimate = rows["estimate"].where(rows["note"] != CONFOUNDED).to_numpy()
+    estimate = rows["estimate"].where(~rows["note"].isin(ARBITRARY)).to_numpy()
     line = style[2] if numeric and x in ("time", "Time", "session", "age", "Age") else "none"
     ax.vlines(at, rows["lower"], rows["upper"], color=style[0], linewidth=1)
     ax.plot(
@@ -189,11 +189,11 @@ def _transitions(fit: Fit, table: pd.DataFrame, ax: Any) -> Any:
     )
     side = max(3.2, 0.65 * len(states) + 0.8)
     ax = axes(ax, (side + 0.2, side))
-    ax.imshow(np.where(notes == CONFOUNDED, np.nan, values), cmap="Blues", vmin=0, vmax=1)
+    ax.imshow(np.where(np.isin(notes, ARBITRARY), np.nan, values), cmap="Blues", vmin=0, vmax=1)
     for (row, column), value in np.ndenumerate(values):
         text = (
             "?"
-            if notes[row, column] == CONFOUNDED
+            if notes[row, column] in ARBITRARY
             else f"{value:.2f}" + f"\n({errors[row, column]:.2f})" * (not notes[row, column])
         )
         ax.text(
@@ -252,7 +252,7 @@ def animal(fit: Fit, tag: Any, ax: Any) -> Any:
 
 def curve(table: pd.DataFrame, name: str, steps: bool, ax: Any) -> Any:
     """Where the curve is not identified, the figure says so and draws nothing."""
-    ax, unknown = axes(ax), table["note"] == CONFOUNDED
+    ax, unknown = axes(ax), table["note"].isin(ARBITRARY)
     known = table[~unknown]
     ax.fill_between(
         known["time"],

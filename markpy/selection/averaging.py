@@ -6,13 +6,14 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from markpy.errors import MarkpyError
+from markpy.errors import MarkpyError, listing, warn
 from markpy.formula import frames
 from markpy.formula.grid import Grid
 from markpy.formula.nodes import Node
 from markpy.inference.estimates import Estimand, stack
 from markpy.inference.fit import Fit
-from markpy.inference.identifiability import BOUNDARY, CONFOUNDED, FIXED
+from markpy.inference.notes import BOUNDARY, CONFOUNDED, FIXED, FLAT, NOT_SAMPLED, UNBOUNDED
+from markpy.selection.agreement import require_agreement
 
 _SLIGHT = 0.01  # of the weight
 
@@ -33,6 +34,7 @@ def average(weighted: Sequence[tuple[Fit, float]], name: str | None, newdata: An
 def _estimands(fits: Sequence[Fit], name: str, newdata: Any) -> list[Estimand]:
     """Each fit's, in the same cells."""
     if name in fits[0].model._derived():
+        require_agreement(fits, name)
         found = [fit._derived(name, "log") for fit in fits]
         if not all(other.cells.equals(found[0].cells) for other in found):
             raise MarkpyError(
@@ -40,6 +42,7 @@ def _estimands(fits: Sequence[Fit], name: str, newdata: Any) -> list[Estimand]:
             )
         return found
     blocks = [fit.model._compiled.block(name) for fit in fits]
+    require_agreement(fits, blocks[0].name)
     if newdata is not None:
         return [block.reals_at(newdata) for block in blocks]
     widest = max(blocks, key=lambda block: len(block.design.parameter.axes))
@@ -58,19 +61,44 @@ def _average(fits: Sequence[Fit], weights: np.ndarray, estimands: list[Estimand]
     estimates, errors, notes = (
         np.array([t[c] for t in tables]) for c in ("estimate", "se", "note")
     )
-    share = {note: weights @ (notes == note) for note in (CONFOUNDED, BOUNDARY, FIXED)}
-    # An arbitrary value has no place in an average. Where it would matter, the average says so.
-    used = weights[:, None] * ((notes != CONFOUNDED) | (share[CONFOUNDED] > _SLIGHT))
+    without_value = (NOT_SAMPLED, CONFOUNDED, UNBOUNDED, FLAT)  # each outranks those after it
+    has_value = ~np.isin(notes, without_value)
+    share = {note: weights @ (notes == note) for note in (*without_value, BOUNDARY, FIXED)}
+    # An arbitrary or infinite value has no place in an average. Where its models have weight, the
+    # average says so; where they have next to none, they are left out.
+    is_lost = weights @ ~has_value > _SLIGHT
+    used = weights[:, None] * (has_value | is_lost)
     used /= used.sum(axis=0)
+    estimates = np.where(np.isfinite(estimates), estimates, 0.0)
     mean = (used * estimates).sum(axis=0)
     se = np.sqrt((used * (np.nan_to_num(errors) ** 2 + (estimates - mean) ** 2)).sum(axis=0))
     note = np.full(len(mean), "", object)
     note[share[BOUNDARY] > _SLIGHT] = f"{BOUNDARY} in part"
     note[(share[BOUNDARY] + share[FIXED] > 1 - _SLIGHT) & (share[BOUNDARY] > _SLIGHT)] = BOUNDARY
-    note[share[CONFOUNDED] > _SLIGHT] = CONFOUNDED
+    for reason in reversed(without_value):
+        note[is_lost & (share[reason] > _SLIGHT / len(without_value))] = reason
     fixed = (notes == FIXED).all(axis=0) & (estimates == estimates[0]).all(axis=0)
     note[fixed], mean[fixed], se[fixed] = FIXED, estimates[0, fixed], 0
-    se[np.isin(note, [BOUNDARY, CONFOUNDED])] = np.nan
+    se[np.isin(note, [BOUNDARY, *without_value])] = np.nan
+    mean[(note != UNBOUNDED) & is_lost & (share[UNBOUNDED] > 0)] = np.nan
+    _warn_of_unbounded(fits, weights, notes, estimands[0].name, bool((note == UNBOUNDED).any()))
     cells = pd.concat([estimand.cells for estimand in estimands], axis=1)
-    shown = estimands[0].in_cells(cells.loc[:, ~cells.columns.duplicated()])
-    return shown.with_results(mean, se, *shown.limits(mean, se), note)
+    return estimands[0].in_cells(cells.loc[:, ~cells.columns.duplicated()]).noted(mean, se, note)
+
+
+def _warn_of_unbounded(
+    fits: Sequence[Fit], weights: np.ndarray, notes: np.ndarray, name: str, is_in_average: bool
+) -> None:
+    unbounded = np.flatnonzero((notes == UNBOUNDED).any(axis=1))
+    if not len(unbounded):
+        return
+    models = listing((f"'{fits[at].model._compiled.formula}'" for at in unbounded), most=3)
+    outcome = (
+        "So is the average. To average the other models, compare them alone."
+        if is_in_average
+        else "Those estimates are left out of the average."
+    )
+    warn(
+        f"{name} is unbounded in {models}, with a weight of {weights[unbounded].sum():.2g}. "
+        f"{fits[int(unbounded[0])].model._why_unbounded(name)} {outcome}"
+    )

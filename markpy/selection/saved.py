@@ -1,4 +1,4 @@
-"""Fits and tables in files: gzipped JSON, with the data. docs/saving.md describes the format."""
+"""Fits and tables in files: gzipped JSON, with the data. docs/publishing.md has the format."""
 
 import gzip
 import io
@@ -11,8 +11,6 @@ from contextlib import contextmanager
 from dataclasses import replace
 from typing import Any
 
-import numpy as np
-
 from markpy import __version__, limits
 from markpy.data.codec import decode, encode
 from markpy.data.dated_encounters import DatedEncounters
@@ -23,15 +21,16 @@ from markpy.data.timeline import Change, Clock, Timeline
 from markpy.errors import MarkpyError, MarkpyWarning, warn
 from markpy.inference.criteria import checked_c_hat
 from markpy.inference.fit import Fit, Solution
-from markpy.inference.identifiability import Uncertainty
+from markpy.inference.identifiability import Uncertainty, uncertainty_at
+from markpy.inference.newton import finish
+from markpy.inference.threads import serial_blas
 from markpy.models.base import Model
 from markpy.models.families import FAMILIES
 from markpy.models.hazards.jumps import JumpSolution
 from markpy.selection.table import Candidate, ModelTable, criterion_named
 
-FORMAT = 1
+FORMAT = 2
 _RECORDS = (Study, Origin, Varying, Solution, Uncertainty, Timeline, Clock, Change, JumpSolution)
-_DIRECTIONS = ("edges", "ridges", "null")
 Path = str | os.PathLike[str]
 
 
@@ -70,6 +69,7 @@ def load(path: Path) -> Any:
                     )
                 fit = restored_fit(model, row)
                 _warn_if_changed(fit)
+                fit = _recounted(fit) if content["markpy_format"] == 1 else fit
             candidates.append(Candidate(str(row["name"]), fit, str(row["failure"])))
         c_hat, fits = checked_c_hat(content["c_hat"]), [c.fit for c in candidates if c.fit]
         first = fits[0] if c_hat == 1 else fits[0].with_c_hat(c_hat)
@@ -82,9 +82,8 @@ def stored_fit(fit: Fit) -> dict[str, Any]:
     """Directions are stored as changes of the coefficients: the basis may differ by machine."""
     model, solution = fit.model, fit._solution
     if isinstance(solution, Solution):
-        found, vectors = solution.uncertainty, model._compiled.surface.basis.vectors
-        moved = {name: vectors @ getattr(found, name) for name in ("root", *_DIRECTIONS)}
-        solution = replace(solution, uncertainty=replace(found, **moved))
+        vectors = model._compiled.surface.basis.vectors
+        solution = replace(solution, uncertainty=solution.uncertainty.in_basis(vectors))
     return {
         "family": model._family,
         "formula": model.formula,
@@ -104,13 +103,40 @@ def restored_fit(model: Model, row: dict[str, Any]) -> Fit:
     }:
         raise ValueError("its coefficients are not those of its formula")
     inverse = model._compiled.surface.basis.inverse
-    moved = {name: np.linalg.qr(inverse @ getattr(found, name)).Q for name in _DIRECTIONS}
-    found = replace(found, rank=int(found.rank), root=inverse @ found.root, **moved)
+    found = replace(found.in_basis(inverse).orthonormal(), rank=int(found.rank))
     counts = {name: int(getattr(solution, name)) for name in ("n_starts", "n_agreed")}
     solution = replace(
         solution, loglike=float(solution.loglike), method=str(solution.method), **counts
     )
     return model._result(replace(solution, uncertainty=found))
+
+
+def _recounted(fit: Fit) -> Fit:
+    """Format 1 counted parameters by the histories that occurred, and not by the design."""
+    if not isinstance(fit, Fit):  # a nonparametric fit has no count
+        return fit
+    with serial_blas():
+        again = fit.model._result(fit.model._counted(_remeasured(fit)))
+    if again.n_params != fit.n_params:
+        warn(
+            f"{fit.model._compiled.formula} was saved with {fit.n_params} parameters, but its "
+            f"study's design identifies {again.n_params}. Its AICc and rank are corrected."
+        )
+    again._warn_of_unbounded_population()
+    return again
+
+
+def _remeasured(fit: Fit) -> Solution:
+    """Format 1 could take rounding errors for curvature where an abundance had no bound."""
+    model, solution = fit.model, fit._solution
+    if model._population() is None or model._compiled.is_mixed:
+        return solution
+    surface = model._surface_at(solution.params)
+    peak = finish(surface, surface.at(surface.basis.inverse @ solution.params, information=True))
+    if abs(peak.point.loglike - solution.loglike) > 0.005:  # `_warn_if_changed` has said so
+        return solution
+    params, uncertainty = surface.params(peak.point.x), uncertainty_at(surface, peak)
+    return replace(solution, params=params, uncertainty=uncertainty)
 
 
 def _warn_if_changed(fit: Fit) -> None:
@@ -143,10 +169,10 @@ def reading(path: Path) -> Iterator[dict[str, Any]]:
             len(text), limits.FILE_BYTES, f"or more bytes in {path}", "It is not markpy's."
         )
         content = json.loads(text)
-        if content["markpy_format"] != FORMAT:
+        if content["markpy_format"] not in range(1, FORMAT + 1):
             raise MarkpyError(
-                f"{path} has format {content['markpy_format']}, and this markpy reads {FORMAT}. "
-                "Upgrade markpy."
+                f"{path} has format {content['markpy_format']}, and this markpy reads up to "
+                f"{FORMAT}. Upgrade markpy."
             )
         yield content
     except MarkpyError:

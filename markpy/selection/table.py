@@ -15,7 +15,7 @@ from markpy.inference.nested import require_same_data
 from markpy.inference.publishable import Publishable, figures
 from markpy.inference.summary import text_table
 from markpy.models.hazards.nonparametric import NO_AIC, NonparametricFit
-from markpy.selection import averaging, terms
+from markpy.selection import agreement, averaging, terms
 
 OK, NOT_CONVERGED = "ok", "not converged"
 
@@ -133,6 +133,11 @@ class ModelTable(Publishable):
 
     def plot(self, ax: Any = None) -> Any:
         """A figure of the models' weights."""
+        if isinstance(ax, str):
+            raise MarkpyError(
+                f"A table plots its models' weights, and takes only axes. To plot {ax}, use "
+                f"table.best.plot({ax!r}); its averaged estimates are table.average({ax!r})."
+            )
         return figures().weights(self, ax)
 
     def report(self, path: str | os.PathLike[str]) -> None:
@@ -223,7 +228,9 @@ def compare(
     if c_hat is None and len(own) > 1:
         raise MarkpyError("These fits have different c-hats, and a table has one. Pass c_hat=.")
     c_hat = own.pop() if c_hat is None else checked_c_hat(c_hat)
-    return ModelTable(candidates, criterion_named(criterion, c_hat), c_hat)
+    table = ModelTable(candidates, criterion_named(criterion, c_hat), c_hat)
+    agreement.warn_of_differences(list(table))
+    return table
 
 
 def _common_saturated(fits: Sequence[Fit]) -> float:

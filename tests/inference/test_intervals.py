@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 from scipy import optimize, stats
-from studies import histories
+from studies import histories, random_table
 
 import markpy as mp
 
@@ -60,3 +60,21 @@ def test_the_bootstrap_is_seeded_and_near_the_delta_method(parametric):
     np.testing.assert_allclose(found.real()["se"], fit.real()["se"], rtol=0.3)
     assert found.derived(lambda real: real["phi"] ** 2)["se"][0] > 0
     assert fit.bootstrap(2, seed=1, parametric=parametric).params.equals(found.params.head(2))
+
+
+@pytest.mark.parametrize("terms", ["sex + time", "time + sex"])
+def test_a_labelled_function_picks_cells_by_name(terms):
+    fit = mp.fit(f"phi ~ {terms}", mp.read(random_table()))
+    product = fit.derived(lambda real: real["Phi"].xs("M", level="sex").prod(), labelled=True)
+    expected = fit.real("phi").query("sex == 'M'")["estimate"].prod()
+    assert product["estimate"].item() == pytest.approx(expected)
+
+
+def test_a_function_of_an_unknown_parameter_lists_the_known_ones():
+    with pytest.raises(mp.MarkpyError, match="phi, p"):
+        mp.fit("phi ~ 1", mp.example("dipper")).derived(lambda real: real["psi"])
+
+
+def test_the_bootstrap_says_that_it_ignores_c_hat():
+    with pytest.warns(mp.MarkpyWarning, match="does not allow for the c-hat of 4"):
+        mp.fit("phi ~ 1", mp.example("dipper")).with_c_hat(4).bootstrap(2)

@@ -95,3 +95,31 @@ def test_heterogeneity_is_recovered():
 def test_refusals(formula, message):
     with pytest.raises(mp.MarkpyError, match=message):
         mp.fit(formula, mp.example("simulated-birds"))
+
+
+def ringed(animals=40):
+    table = random_table(3, animals, occasions=7).assign(freq=1)
+    return mp.read(table.assign(ring=[f"r{n}" for n in range(animals)]))
+
+
+def test_a_level_per_animal_is_the_effect_per_animal():
+    by_ring, by_id = (mp.fit(f"p ~ (1 | {name})", ringed()) for name in ("ring", "id"))
+    assert (by_ring.llf, by_ring.n_params) == (pytest.approx(by_id.llf, abs=1e-6), by_id.n_params)
+    assert by_ring.model.loglike(by_ring.params) == pytest.approx(by_ring.llf)
+    assert len(by_ring.random_effects()) == 40
+
+
+def test_levels_with_few_animals_warn_that_laplace_is_poor():
+    random = np.random.default_rng(0)
+    chances = np.repeat(1 / (1 + np.exp(-random.normal(0, 2.5, 25))), 2)
+    caught = random.random((50, 2)) < chances[:, None]
+    ch = ["1" + "".join(map(str, row)) for row in caught.astype(int)]
+    data = mp.read(pd.DataFrame({"ch": ch, "nest": [f"n{at // 2}" for at in range(50)]}))
+    with pytest.warns(mp.MarkpyWarning, match="Laplace's approximation makes the -2lnL"):
+        mp.fit("phi = 1, p ~ (1 | nest)", data)
+
+
+def test_a_deviation_has_one_interval():
+    fit = mp.fit("phi ~ 1, p ~ (1 | sex:time)", mp.example("simulated-birds"))
+    expected = fit.variance_components()[["lower", "upper"]].iloc[0].tolist()
+    assert fit.conf_int().iloc[-1].tolist() == pytest.approx(expected, rel=1e-3)

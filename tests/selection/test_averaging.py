@@ -2,7 +2,7 @@
 
 import numpy as np
 import pytest
-from studies import histories
+from studies import histories, random_table
 
 import markpy as mp
 
@@ -81,3 +81,32 @@ def test_a_boundary_is_named_in_the_average():
     assert mp.select(data, {"phi": ["1", "time"]}).average("p")["note"].tolist() == ["boundary"]
     mixed = mp.select(data, ["p ~ 1", "p = 0.9"]).average("p")
     assert 0.9 < mixed["estimate"][0] < 1
+
+
+@pytest.mark.parametrize(
+    ("formula", "change", "aspect"),
+    [
+        ("phi ~ 1", lambda table: mp.read(table, intervals=[12] * 4), "intervals"),
+        ("phi ~ mass", lambda table: mp.read(table.assign(mass=table["mass"] / 2)), "of mass"),
+    ],
+)
+def test_fits_whose_data_differ_are_ranked_with_a_warning_and_not_averaged(formula, change, aspect):
+    table = random_table()
+    fits = [mp.fit(formula, mp.read(table)), mp.fit(f"{formula}, p ~ sex", change(table))]
+    with pytest.warns(mp.MarkpyWarning, match=aspect):
+        ranked = mp.compare(fits)
+    with pytest.raises(mp.MarkpyError, match=aspect):
+        ranked.average("phi")
+
+
+@pytest.mark.filterwarnings("error")
+def test_the_same_data_in_another_order_can_be_averaged():
+    table = random_table()
+    fits = [mp.fit("phi ~ mass", mp.read(table)), mp.fit("p ~ mass", mp.read(table[::-1]))]
+    assert len(mp.compare(fits).average("phi")) == 1
+
+
+def test_a_table_says_how_to_plot_a_parameter():
+    table = mp.select(mp.example("dipper"), ["phi ~ 1", "phi ~ flood"])
+    with pytest.raises(mp.MarkpyError, match=r"table.best.plot\('phi'\)"):
+        table.plot("phi")

@@ -8,6 +8,7 @@ from markpy.data.study import NOT_SAMPLED, Study
 from markpy.formula.design import Points
 from markpy.inference.blocks import Block
 from markpy.models.drifting.covariate import Covariate
+from markpy.models.simulation import Fate
 
 
 def draw_lives(
@@ -20,8 +21,13 @@ def draw_lives(
     first: np.ndarray,
     random: np.random.Generator,
     detects_entry: bool,
+    fate: Fate | None = None,
 ) -> tuple[np.ndarray, np.ndarray]:
-    """Codes and measurements for these records, from their occasions of entry and their z then."""
+    """Codes and measurements for these records, from their occasions of entry and their z then.
+
+    With a `fate` every capture is measured; otherwise as many as in the study.
+    """
+    chances = fate or Fate()
     shape = (len(animals), study.n_occasions)
     codes, shown = np.zeros(shape, np.int8), np.full(shape, np.nan)
     sampled = study.codes[animals] != NOT_SAMPLED
@@ -38,7 +44,9 @@ def draw_lives(
         tried = alive & sampled[:, t] & (detects_entry | (entry < t))
         before, seen = seen, (entry == t) & (not detects_entry)
         if tried.any():
-            seen[tried] = random.random(tried.sum()) < real("p", t, tried, before)
+            p = np.zeros(len(animals))
+            p[tried] = real("p", t, tried, before)
+            seen[tried] = random.random(tried.sum()) < chances.capture(p, t, before)[tried]
         error = np.sqrt(real("error", t, seen, seen)) if "error" in blocks and seen.any() else 0
         codes[:, t] = np.where(sampled[:, t], seen, NOT_SAMPLED)
         shown[seen, t] = covariate.shown(random.normal(z[seen], error))
@@ -49,9 +57,10 @@ def draw_lives(
                 real(name, t, alive, in_session) for name in ("phi", "drift", "variance")
             )
             z[alive] += random.normal(drift * length, np.sqrt(variance * length))
-            alive[alive] = random.random(len(phi)) < phi**length
+            alive[alive] = random.random(len(phi)) < chances.survival(phi**length, t)
             in_session[:] = False
-    shown[random.random(shape) < _unmeasured_share(study, covariate, detects_entry)] = np.nan
+    if fate is None:
+        shown[random.random(shape) < _unmeasured_share(study, covariate, detects_entry)] = np.nan
     return codes, shown
 
 

@@ -11,8 +11,9 @@ from scipy import special
 from markpy.errors import MarkpyError, known_options, warn
 from markpy.inference.fit import Fit
 from markpy.inference.hypotheses import linear_test
-from markpy.inference.identifiability import BOUNDARY, CONFOUNDED, Errors
+from markpy.inference.identifiability import Errors
 from markpy.inference.jobs import replicated
+from markpy.inference.notes import BOUNDARY, CONFOUNDED
 from markpy.inference.publishable import Publishable
 from markpy.inference.summary import Summary, text_table
 from markpy.inference.threads import serial_blas

@@ -13,6 +13,7 @@ from markpy.models import records
 from markpy.models.hazards.base import HazardModel
 from markpy.models.hazards.baselines import TIME, HazardTable, linear, rows_at
 from markpy.models.hazards.expectation import Course
+from markpy.models.hazards.possible import PossibleRecaptures
 from markpy.models.hazards.simulation import simulated
 from markpy.models.hazards.spells import Segments, to_scale
 
@@ -67,6 +68,11 @@ class ParametricModel(HazardModel):
             return np.asarray(found.by_animal + np.bincount(caught, values[1][2], len(freq)))
 
         return Likelihood([Chunk(self._tables, kernel, freq)])
+
+    def _possible_histories(self, size: int, random: np.random.Generator) -> PossibleRecaptures:
+        return PossibleRecaptures(
+            self._segments, self._tables, self._grid, self._lengths, size, random
+        )
 
     def _cumulative(
         self, which: int, starts: np.ndarray, ends: np.ndarray, newdata: Any

@@ -1,8 +1,9 @@
 """The number never seen, f0: its part of the likelihood, and how it is reported."""
 
+from collections.abc import Callable
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 from scipy import special
@@ -12,30 +13,88 @@ from markpy.formula import frames
 from markpy.formula.design import Points
 from markpy.formula.grid import Grid
 from markpy.formula.nodes import Node
+from markpy.formula.responses import ratio
 from markpy.formula.statements import Submodel
 from markpy.formula.values import Factor
 from markpy.formula.variables import group_factor
 from markpy.inference.blocks import Block
 from markpy.inference.estimates import Estimand
+from markpy.inference.likelihood import Chunk, Likelihood
 from markpy.inference.normal import Linear
 from markpy.inference.tables import Table
 from markpy.models.unseen.population import seen_by_group
 
-LEAST_LOG_CHANCE = -700.0  # of never being seen; a p of 1 then sends f0 to its boundary
 NO_EM = "a likelihood in which the number of animals is a parameter"
+_LEAST_LOG_CHANCE = -700.0  # a p of 1 then sends f0 to its boundary
+_ROUNDING_PER_OCCASION = 4 * np.finfo(float).eps
 
 
-class Unseen(NamedTuple):
+def never_seen(log_chance: np.ndarray, n_occasions: int) -> np.ndarray:
+    """ln P(never seen) from a kernel, less its largest rounding error.
+
+    Otherwise rounding could make it 0 when p is tiny, and the likelihood would rise without limit
+    with N. This way an N that has no bound comes to rest, some million times the number seen.
+    """
+    return log_chance.clip(min=_LEAST_LOG_CHANCE) - _ROUNDING_PER_OCCASION * n_occasions
+
+
+@dataclass(frozen=True, eq=False)
+class Unseen:
+    """ln N! - ln f0! + f0 ln P(never seen), for the M = N - f0 animals `seen`."""
+
+    seen: np.ndarray
     f0: np.ndarray
-    slope: np.ndarray
+    slope: np.ndarray  # of f0, by its linear predictor
+
+    def loglike(self, log_chance: np.ndarray) -> np.ndarray:
+        # betaln keeps its precision where f0 is huge.
+        seen = self.seen.clip(min=1e-300)
+        ways = np.where(self.seen > 0, special.gammaln(seen) - special.betaln(seen, self.f0 + 1), 0)
+        return np.asarray(ways + self.f0 * log_chance)
+
+    def copies(self, log_chance: Callable[[], np.ndarray]) -> np.ndarray:
+        """The derivative by ln P(never seen): how many animals that history stands for."""
+        return self.f0
+
+    def by_f0(self, log_chance: np.ndarray) -> np.ndarray:
+        """The derivative by f0."""
+        exact = special.digamma(self.seen + self.f0 + 1) - special.digamma(self.f0 + 1)
+        without_cancelling = np.log1p(self.seen / (self.f0 + 0.5))  # within 1 / 24 f0^2 of it
+        return np.asarray(np.where(self.f0 < 1e6, exact, without_cancelling) + log_chance)
+
+    def bend(self) -> np.ndarray:
+        """Nearly minus the second derivative by f0."""
+        return np.asarray(self.seen / (self.f0 + 0.5) / (self.seen + self.f0 + 0.5))
+
+
+class PoissonUnseen(Unseen):
+    """M ln N - N P(seen): the form in which only the expected numbers of histories matter.
+
+    The binomial form is higher wherever fewer animals are missed, whatever the data. That gives it
+    a maximum, and narrow limits, along a ridge on which the data cannot tell one N from another.
+    """
+
+    def loglike(self, log_chance: np.ndarray) -> np.ndarray:
+        size = self.seen + self.f0
+        return np.asarray(special.xlogy(self.seen, size) + size * np.expm1(log_chance))
+
+    def copies(self, log_chance: Callable[[], np.ndarray]) -> np.ndarray:
+        return np.asarray((self.seen + self.f0) * np.exp(log_chance()))
+
+    def by_f0(self, log_chance: np.ndarray) -> np.ndarray:
+        return np.asarray(ratio(self.seen, self.seen + self.f0) + np.expm1(log_chance))
+
+    def bend(self) -> np.ndarray:
+        return ratio(self.seen, (self.seen + self.f0) ** 2)
 
 
 @dataclass(eq=False)
 class UnseenTable(Table):
-    """ln N! - ln f0! + f0 ln P(never seen). The counts are w and w ln P, for a weight w."""
+    """The counts are each cell's weight, and its ln P(never seen)."""
 
     f0: Linear
     seen: np.ndarray
+    form: type[Unseen] = Unseen
 
     @classmethod
     def of(
@@ -48,32 +107,43 @@ class UnseenTable(Table):
         return [self.f0.coefficients]
 
     def values(self, params: np.ndarray) -> Unseen:
-        return Unseen(self.f0(params), self.f0.slope(params))
+        return self.form(self.seen, self.f0(params), self.f0.slope(params))
 
     def no_counts(self, values: Unseen) -> np.ndarray:
         return np.zeros((2, len(self.seen)))
 
-    def terms(self, values: Unseen, log_chance: np.ndarray) -> np.ndarray:
-        # betaln keeps its precision where f0 is huge.
-        seen = self.seen.clip(min=1e-300)
-        ways = np.where(
-            self.seen > 0, special.gammaln(seen) - special.betaln(seen, values.f0 + 1), 0
-        )
-        return np.asarray(ways + values.f0 * log_chance)
-
     def complete_loglike(self, values: Unseen, counts: np.ndarray) -> float:
-        return float(counts[0] @ self.terms(values, 0 * values.f0) + counts[1] @ values.f0)
+        weights, log_chance = counts
+        return float(weights @ values.loglike(log_chance))
 
     def add_score(self, values: Unseen, counts: np.ndarray, score: np.ndarray) -> None:
-        ways = special.digamma(self.seen + values.f0 + 1) - special.digamma(values.f0 + 1)
-        score[self.f0.coefficients] += self.f0.predictor.pull_back(
-            (counts[0] * ways + counts[1]) * values.slope
-        )
+        weights, log_chance = counts
+        by_predictor = weights * values.by_f0(log_chance) * values.slope
+        score[self.f0.coefficients] += self.f0.predictor.pull_back(by_predictor)
 
     def add_information(self, values: Unseen, counts: np.ndarray, matrix: np.ndarray) -> None:
-        bend = self.seen / (values.f0 + 0.5) / (self.seen + values.f0 + 0.5)
         at = self.f0.coefficients
-        matrix[at, at] += self.f0.predictor.gram(counts[0] * bend * values.slope**2)
+        matrix[at, at] += self.f0.predictor.gram(counts[0] * values.bend() * values.slope**2)
+
+    def size_score(self, cells: np.ndarray, params: np.ndarray, weights: np.ndarray) -> np.ndarray:
+        """The score of the weighted sum of ln N, over a list of this table's cells."""
+        values, score = self.values(params), np.zeros(len(params))
+        with np.errstate(all="ignore"):
+            by_predictor = ratio(values.slope, values.seen + values.f0)
+        by_predictor *= np.bincount(cells, weights, len(self.seen))
+        score[self.f0.coefficients] = self.f0.predictor.pull_back(by_predictor)
+        return score
+
+
+def in_poisson_form(likelihood: Likelihood) -> Likelihood:
+    def change(number: int, chunk: Chunk) -> Chunk:
+        tables = [
+            replace(table, form=PoissonUnseen) if isinstance(table, UnseenTable) else table
+            for table in chunk.tables
+        ]
+        return replace(chunk, tables=tables)
+
+    return likelihood.changed(change)
 
 
 def require_countable(submodel: Submodel) -> None:

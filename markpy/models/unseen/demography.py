@@ -22,6 +22,7 @@ NAMES = (
     "growth",
     "lifetime",
 )
+_NO_DEATHS = 1e-7  # per animal and interval; less is a survival of 1, but for rounding
 
 
 def estimand(model: "POPAN", name: str) -> Estimand:
@@ -50,7 +51,13 @@ def estimand(model: "POPAN", name: str) -> Estimand:
             [np.maximum.reduceat(study.codes == s, starts, axis=1) for s in states], axis=2
         )
         least = seen_by_group(study, seen.reshape(len(seen), -1)).ravel()
-        return replace(found, least=least, own_variance=lambda at: _own_variance(model, at))
+        # It equals the expected number only near the maximum, and is known exactly when that is.
+        return replace(
+            found,
+            least=least,
+            own_variance=lambda at: _own_variance(model, at),
+            identified_with=estimand(model, "abundance").jacobian,
+        )
     return replace(found, least=model._seen()) if name == "superpopulation" else found
 
 
@@ -100,4 +107,5 @@ def _lifetime(there: np.ndarray, entering: np.ndarray, lengths: np.ndarray) -> n
     at_risk = there[:, :-1]
     dying = (1 - (there - entering)[:, 1:] / at_risk.clip(min=1e-300)).clip(1e-15, 1 - 1e-15)
     lived = at_risk * lengths * dying / -np.log1p(-dying)
-    return np.asarray(lived.sum(axis=1) / (at_risk * dying).sum(axis=1))
+    deaths = (at_risk * dying).sum(axis=1)
+    return np.where(deaths > _NO_DEATHS * at_risk.sum(axis=1), lived.sum(axis=1) / deaths, np.inf)

@@ -6,6 +6,7 @@ comes from the same kernel, as the chance of an empty history.
 
 from collections.abc import Callable, Mapping
 from dataclasses import replace
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -17,14 +18,21 @@ from markpy.formula.parameter import Parameter, Timing
 from markpy.formula.statements import Statement, Submodel
 from markpy.formula.variables import group_factor
 from markpy.inference.blocks import Block
+from markpy.inference.counting import KernelHistories
 from markpy.inference.estimates import Estimand, by_differences
-from markpy.inference.likelihood import Chunk
+from markpy.inference.likelihood import Chunk, Likelihood
+from markpy.models import possible, simulation
 from markpy.models import records as pooling
-from markpy.models import simulation
 from markpy.models.chain import MISSED, Histories, Slot
 from markpy.models.discrete import DiscreteModel, Slots
 from markpy.models.unseen import population
-from markpy.models.unseen.counts import LEAST_LOG_CHANCE, NO_EM, UnseenTable, require_countable
+from markpy.models.unseen.counts import (
+    NO_EM,
+    UnseenTable,
+    in_poisson_form,
+    never_seen,
+    require_countable,
+)
 from markpy.models.unseen.sharing import Pair
 
 
@@ -97,8 +105,9 @@ class SessionModel(DiscreteModel):
     def _seen_in_sessions(self) -> np.ndarray:
         return population.seen_by_group(self._study, self._in_sessions())
 
-    def _histories(self, records: np.ndarray) -> Histories:
-        found, session, starts = super()._histories(records), self._session_of, self._starts_at
+    def _histories_in(self, study: Study, records: np.ndarray) -> Histories:
+        found = super()._histories_in(study, records)
+        session, starts = self._session_of, self._starts_at
         caught = found.events >= 0
         before = caught.cumsum(axis=1) - caught
         is_last = np.r_[np.diff(session) > 0, True]
@@ -156,15 +165,13 @@ class SessionModel(DiscreteModel):
             with self._wired(
                 {n: slot._replace(rows=slot.rows[owner]) for n, slot in slots.items()}, empty
             ) as (wiring, wired):
-                missed = wiring.run(wired, 0 * powers).clip(min=LEAST_LOG_CHANCE)
+                missed = never_seen(wiring.run(wired, 0 * powers), study.n_occasions)
                 caught = np.where(powers != 0, -np.expm1(missed), 1)
                 terms, copies = powers * np.log(caught), -powers * np.exp(missed) / caught
-                for table in extra:
-                    terms[ghosts], copies[ghosts] = (
-                        table.terms(values[-1], missed[ghosts]),
-                        values[-1].f0,
-                    )
-                    counts[-1][:] = weights[owner[ghosts]] * [np.ones(len(ghosts)), missed[ghosts]]
+                if extra:
+                    terms[ghosts] = values[-1].loglike(missed[ghosts])
+                    copies[ghosts] = values[-1].copies(lambda: missed[ghosts])
+                    counts[-1][:] = weights[owner[ghosts]], missed[ghosts]
                 wiring.run(wired, weights[owner] * copies)
             return np.asarray(loglike + np.bincount(owner, terms, size))
 
@@ -179,6 +186,72 @@ class SessionModel(DiscreteModel):
             self._run(slots, self._empty_histories(records, sessions), np.zeros(len(records)))
         )
 
+    def _possible_histories(self, size: int, random: np.random.Generator) -> KernelHistories:
+        """Of animals that are first caught in a given session."""
+        study, n_sessions = self._study, len(self._starts_at)
+        if self._is_full:
+            ghosts = np.flatnonzero(study.freq == 0)
+            n_cells = len(ghosts) * n_sessions
+            cells = np.arange(max(size, 20 * n_cells)) % n_cells
+            records, sessions = ghosts[cells // n_sessions], cells % n_sessions
+        else:
+            examples = self._pool.examples
+            records = possible.releases(
+                study, self._designs, examples, study.first[examples], size, random
+            )
+            sessions = self._session_of[study.first[records]]
+        start = self._starts_at[sessions].astype(np.int32)
+        histories = self._histories(records)._replace(enters_from=start, enters_by=start)
+        drawn = self._draw_evenly(records, histories, None, random)
+        kept = np.flatnonzero(drawn.seen.any(axis=1) & (self._session_of[drawn.first] == sessions))
+        likelihood = self._likelihood_of(records[kept], drawn.take(kept))
+        if self._is_full:
+            return KernelHistories(likelihood, partial(self._unseen().size_score, cells[kept]))
+        return KernelHistories(likelihood, alike=records[kept])
+
+    def _poisson_form(self, likelihood: Likelihood) -> Likelihood | None:
+        return in_poisson_form(likelihood) if self._is_full else None
+
+    def _unseen(self) -> UnseenTable:
+        """f0, by group and then by session."""
+        ghosts, starts = np.flatnonzero(self._study.freq == 0), self._starts_at
+        cells = ghosts.repeat(len(starts)), np.tile(starts, len(ghosts))
+        return UnseenTable.of(self._blocks["f0"], *cells, self._seen_in_sessions().ravel())
+
+    def _unsampled(self) -> np.ndarray:
+        """By group and then by session: whether no animal could have been caught."""
+        surface, examples = self._compiled.surface, self._pool.examples
+        n_sessions, group = len(self._starts_at), group_factor(self._study).codes
+        could_be_caught = np.zeros((group.max() + 1, n_sessions), bool)
+        for session in np.flatnonzero((self._seen_in_sessions() == 0).any(axis=0)):
+            sessions = np.full(len(examples), session)
+            chances = self._caught_at_all(surface.params(surface.centre), examples, sessions)
+            catchable = (chances > 1e-12)[self._pool.kind] & self._at_large(int(session))
+            could_be_caught[:, session] = np.bincount(group, catchable) > 0
+        return np.asarray(~could_be_caught & (self._seen_in_sessions() == 0)).ravel()
+
+    def _at_large(self, session: int) -> np.ndarray:
+        """Per record: it was not yet removed, so its history says whether anyone looked."""
+        study = self._study
+        return np.asarray(~study.lost | (self._session_of[study.last] > session))
+
+    def _population(self) -> Estimand:
+        return self._abundance()
+
+    def _why_unbounded(self, name: str) -> str:
+        design = self._blocks["p"].design
+        if "mixture" in design.variables:
+            return (
+                "The p of one class runs to 0, and that class can then hold any number of animals "
+                "that were never seen. Try fewer classes, or more occasions."
+            )
+        if "c" in self._blocks or "c" in design.variables:
+            return (
+                "Recaptures have a probability of their own, so only a decline in first captures "
+                "can show how many are left, and these do not decline."
+            )
+        return "There is no recapture to show what share of the animals was caught."
+
     def _derived(self) -> Mapping[str, Callable[[], Estimand]]:
         return {"abundance": self._abundance}
 
@@ -189,13 +262,13 @@ class SessionModel(DiscreteModel):
         )
         basis = self._compiled.surface.basis
         if self._is_full:
-            ghosts = np.flatnonzero(study.freq == 0)
-            f0 = UnseenTable.of(
-                self._blocks["f0"], ghosts.repeat(len(starts)), np.tile(starts, len(ghosts)), seen
-            ).f0
+            f0 = self._unseen().f0
+            unseen = by_differences("abundance", cells, f0, basis, "count")
             return replace(
-                by_differences("abundance", cells, lambda at: seen + f0(at), basis, "count"),
+                unseen,
+                value=lambda at: seen + unseen.value(at),
                 least=seen,
+                unsampled=self._unsampled(),
             )
         record, session = np.nonzero(self._in_sessions())
         cell = group_factor(study).codes[record] * len(starts) + session
@@ -206,9 +279,8 @@ class SessionModel(DiscreteModel):
             )
 
         found = by_differences("abundance", cells, total(np.reciprocal), basis, "count")
-        return replace(
-            found, least=seen, own_variance=total(lambda caught: (1 - caught) / caught**2)
-        )
+        variance = total(lambda caught: (1 - caught) / caught**2)
+        return replace(found, least=seen, own_variance=variance, unsampled=self._unsampled())
 
     def _simulate(self, params: np.ndarray, random: np.random.Generator) -> Study:
         """Each animal stands for 1 / p* that were there in its first session."""

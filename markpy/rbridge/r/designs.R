@@ -68,7 +68,8 @@ findings <- function(parts, beta, neg2lnl, hessian) {
   kept <- curves$values > 1e-3 # the others are confounded or on a boundary
   root <- sweep(curves$vectors[, kept, drop = FALSE], 2, sqrt(curves$values[kept]), "/")
   list(
-    neg2lnl = neg2lnl, columns = length(beta), predictors = lapply(parts, predictor, beta),
+    neg2lnl = neg2lnl, columns = length(beta), curved = sum(kept),
+    predictors = lapply(parts, predictor, beta),
     estimate = probed(beta), se = sqrt(rowSums((slopes %*% root)^2))
   )
 }

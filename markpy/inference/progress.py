@@ -1,0 +1,57 @@
+"""Shows on a terminal that a long fit is still at work. Nothing is written to a file or a pipe."""
+
+import sys
+import threading
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
+from typing import TypeVar
+
+T = TypeVar("T")
+SILENT_SECONDS = 3.0
+_local = threading.local()
+
+
+def _is_watched() -> bool:
+    is_terminal = sys.stderr is not None and sys.stderr.isatty()
+    return is_terminal and not getattr(_local, "is_hidden", False)
+
+
+@contextmanager
+def hidden(hide: bool = True) -> Iterator[None]:
+    """For work that has a display of its own, or that shares the terminal with other workers."""
+    before = getattr(_local, "is_hidden", False)
+    _local.is_hidden = before or hide
+    try:
+        yield
+    finally:
+        _local.is_hidden = before
+
+
+@contextmanager
+def fitting(formula: str) -> Iterator[None]:
+    """Counts this thread's calls of `evaluated`."""
+    if not _is_watched() or getattr(_local, "bar", None) is not None:
+        yield
+        return
+    from tqdm import tqdm
+
+    layout = "Fitting, {elapsed}, {n} evaluations: {desc}"
+    with tqdm(desc=formula, bar_format=layout, delay=SILENT_SECONDS, leave=False) as _local.bar:
+        try:
+            yield
+        finally:
+            _local.bar = None
+
+
+def evaluated() -> None:
+    bar = getattr(_local, "bar", None)
+    if bar is not None:
+        bar.update()
+
+
+def counting(items: Iterable[T], total: int, unit: str) -> Iterable[T]:
+    if not _is_watched():
+        return items
+    from tqdm import tqdm
+
+    return tqdm(items, total=total, unit=unit, delay=SILENT_SECONDS, leave=False)
