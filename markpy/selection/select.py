@@ -4,7 +4,7 @@ import os
 import warnings
 from collections.abc import Callable, Iterable, Mapping
 from functools import partial
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, TypeVar
 
 from tqdm import tqdm
 
@@ -14,6 +14,7 @@ from markpy.formula.statements import read_statements
 from markpy.inference.criteria import checked_c_hat
 from markpy.inference.fit import Fit
 from markpy.inference.jobs import run_jobs
+from markpy.inference.progress import hidden
 from markpy.models.base import Model
 from markpy.models.continuous_time import ContinuousTime
 from markpy.models.families import choose, split_options
@@ -21,6 +22,8 @@ from markpy.models.hazards.nonparametric import NO_AIC
 from markpy.selection.candidates import formulas_of
 from markpy.selection.checkpoint import Checkpoint
 from markpy.selection.table import Candidate, ModelTable, criterion_named
+
+T = TypeVar("T")
 
 
 def select(
@@ -71,21 +74,25 @@ def select(
     for formula in filter(store.has, formulas) if store else ():
         done[formula] = _fit(build, for_fit, store, formula)
     left = [formula for formula in formulas if formula not in done]
+    said: set[str] = set()
+    if left and "covariate" in build.keywords:  # name any wild value now, and not after every fit
+        _warn_once(_attempt(partial(build, left[0]))[2], said)
     try:
         results = zip(
             left, run_jobs(partial(_fit, build, for_fit, None), left, n_jobs), strict=True
         )
-        for formula, outcome in tqdm(
-            results, total=len(left), unit="model", delay=0.5, leave=False, disable=not progress
-        ):
-            done[formula] = outcome
-            if store and outcome.fit:
-                store.put(outcome.fit)
+        with hidden(not progress):
+            for formula, outcome in tqdm(
+                results, total=len(left), unit="model", delay=0.5, leave=False, disable=not progress
+            ):
+                done[formula] = outcome
+                if store and outcome.fit:
+                    store.put(outcome.fit)
     except KeyboardInterrupt:
         _interrupted[call] = done
         raise
-    for message in dict.fromkeys(text for formula in formulas for text in done[formula].warnings):
-        warn(message)
+    for formula in formulas:
+        _warn_once(done[formula].warnings, said)
     candidates: dict[str, Candidate] = {}
     for formula in formulas:
         fit, failure, _ = done[formula]
@@ -112,17 +119,32 @@ def _fit(
     store: Checkpoint | None,
     formula: str,
 ) -> _Outcome:
-    fit, failure = None, ""
+    def fit() -> Fit:
+        model = build(formula)
+        return (store and store.get(model)) or model.fit(**for_fit)
+
+    return _Outcome(*_attempt(fit))
+
+
+def _attempt(action: Callable[[], T]) -> tuple[T | None, str, list[str]]:
+    """The result or else the failure, and the warnings."""
+    result, failure = None, ""
     with warnings.catch_warnings(record=True) as caught:
         warnings.simplefilter("always", MarkpyWarning)
         try:
-            model = build(formula)
-            fit = (store and store.get(model)) or model.fit(**for_fit)
+            result = action()
         except MarkpyError as error:
             failure = str(error)
         except (ArithmeticError, MemoryError, ValueError) as error:  # keep the other models' work
             failure = f"{type(error).__name__}: {error}"
-    return _Outcome(fit, failure, [str(warning.message) for warning in caught])
+    return result, failure, [str(warning.message) for warning in caught]
+
+
+def _warn_once(messages: Iterable[str], said: set[str]) -> None:
+    for message in messages:
+        if message not in said:
+            said.add(message)
+            warn(message)
 
 
 def _is_readable(formula: str) -> bool:

@@ -28,6 +28,12 @@ from markpy.models.drifting.covariate import PARAMETERS, Covariate
 from markpy.models.drifting.mesh import Mesh
 from markpy.models.drifting.nodal import Nodal
 from markpy.models.drifting.route import Lifelines, Route
+from markpy.models.drifting.steps import (
+    StepRegression,
+    require_a_random_walk,
+    require_a_workable_grid,
+)
+from markpy.models.drifting.wild import wild_values_message
 
 _PER_HISTORY, _IN_ALL = 3e-7, 1e-3  # how far a finer mesh may move the log-likelihood
 _WORTH_A_WARNING = 0.005
@@ -73,6 +79,10 @@ class DriftingModel(Model):
             squares = weights @ (change**2 / time)
         if not squares > 0:
             raise MarkpyError(f"No animal's {column} changes between sessions, so it cannot drift.")
+        self._wild_values = wild_values_message(study, self._covariate)
+        if self._wild_values:
+            self._notes.append(self._wild_values)
+            warn(self._wild_values)
         variance, length = squares / weights.sum(), np.median(study.intervals[study.intervals > 0])
         self._unit, z = float(np.sqrt(variance)), self._covariate.z
         self._units = {"drift": self._unit / np.sqrt(length), "initial": float(np.nanstd(z))}
@@ -84,6 +94,7 @@ class DriftingModel(Model):
         self, statements: list[Statement], steps: Timing, captures: Timing, initial: bool
     ) -> list[Parameter]:
         named = {statement.target.name for statement in statements}
+        self._drift_is_default = not any(s.target.name == "drift" and s.terms for s in statements)
         repeats = np.add.reduceat(self._covariate.measured, self._study.session_starts, axis=1) > 1
         has_error = self._covariate.is_coarse or "error" in named or bool(repeats.any())
         quantity = partial(Parameter, is_probability=False, subject=self._covariate.subject)
@@ -162,6 +173,17 @@ class DriftingModel(Model):
         self._settled: tuple[bytes, int] = (b"", 0)
         return self._at_level(0)
 
+    def _check_before_fitting(self) -> None:
+        """Likelihoods and simulations at given coefficients need none of this."""
+        if not self._blocks["variance"].design.columns:
+            return
+        steps = StepRegression.of(self._study, self._covariate, self._blocks)
+        require_a_random_walk(steps, self._covariate, self._blocks, self._drift_is_default)
+        surface = self._compiled.surface
+        mesh = self._choose_mesh.unchecked(surface.params(surface.centre), 0)
+        n_nodes = mesh.n_nodes(self._study) * max(self._unit / steps.residual_sd, 1)
+        require_a_workable_grid(n_nodes, steps, self._covariate)
+
     def _nodal(self, route: Route, mesh: Mesh) -> Nodal:
         return Nodal(self._study, self._covariate, self._blocks, route, mesh)
 
@@ -213,10 +235,15 @@ class DriftingModel(Model):
                 level, coarse = level + 1, fine
             else:
                 if not 2 * in_all < _WORTH_A_WARNING:
+                    cause = (
+                        "Its wild values may do this."
+                        if self._wild_values
+                        else "A step, a kink or a very steep slope in its terms does this."
+                    )
                     warn(
                         f"The two finest grids for {self._covariate.name} differ by "
                         f"{2 * in_all:.2g} in -2lnL, so the results are no more exact than that. "
-                        "A step or a kink in its terms does this; prefer a smooth curve."
+                        f"{cause}"
                     )
         self._settled = (params.tobytes(), level)
         return level

@@ -45,7 +45,9 @@ class MeshChooser:
         steps = points(examples[example], leaving[self.step])
         if lives.detects_entry:
             example, occasion = np.nonzero(np.ones((len(examples), study.n_occasions)))
-            entries = weighings = points(examples[example], occasion)
+            weighings = points(examples[example], occasion)
+            can_enter = np.isin(occasion, study.session_starts)
+            entries = points(examples[example[can_enter]], occasion[can_enter])
         else:
             some = np.unique(np.r_[examples, order[:: -(-len(order) // _MOST_KINDS)]])
             entries = points(some, study.session_starts[lives.enters_from[some]])
@@ -68,6 +70,11 @@ class MeshChooser:
                     1e-9 * self.unit < mesh.most_error < _MOST_ERROR_RATIO * mesh.least_error
                 )
         return mesh if workable else None
+
+    def unchecked(self, params: np.ndarray, level: int) -> Mesh:
+        """The mesh that these coefficients need, however large."""
+        with np.errstate(all="ignore"):
+            return self._mesh({name: probe(params) for name, probe in self.probes.items()}, level)
 
     def _mesh(self, found: Mapping[str, np.ndarray], level: int) -> Mesh:
         sds, unit = 5.7 + level / 2, self.unit
