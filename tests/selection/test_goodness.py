@@ -5,6 +5,7 @@ from studies import random_table, weighed_table
 
 import markpy as mp
 from markpy import cli
+from markpy.selection.goodness.readings import advice_for
 
 NAMES = {
     "test3sr": "3.SR",
@@ -94,3 +95,23 @@ def test_the_steps_show_measurement_error():
             mp.fit("phi ~ mass", mp.read(table.assign(freq=1)))
         ).increments.set_index("check")
         assert (steps.loc[check, "p"] < 0.01) == is_found
+
+
+@pytest.mark.parametrize("initial_age", [0, 2, "born"])
+@pytest.mark.parametrize("intervals", [[1, 1, 1, 1], [0.5, 0.5, 1, 2], [0.1, 0.2, 0.7, 0.1]])
+@pytest.mark.parametrize(("test", "name", "since"), [("3.SR", "phi", 0), ("3.SM", "p", 1)])
+def test_advice_singles_out_the_cell_after_marking(initial_age, intervals, test, name, since):
+    table = random_table(animals=200).assign(born=np.arange(200) % 3)
+    first = table["ch"].str.index("1")
+    for t in range(5):
+        table[f"new{t + 1}"] = 1.0 * (first + since == t)
+    data = mp.read(table, intervals=intervals, initial_age=initial_age)
+    advised = advice_for(data._study)[test].removeprefix("Try ").removesuffix(".")
+    assert mp.fit(advised, data).llf == pytest.approx(mp.fit(f"{name} ~ new", data).llf, abs=1e-5)
+
+
+def test_all_multistate_advice_is_a_formula_that_compiles():
+    data = mp.read(mp.example("simulated-sites").to_frame(), initial_age=1)
+    for test in ("3G.SR", "3G.SM", "M.ITEC", "M.LTEC", "WBWA"):
+        advised = advice_for(data._study)[test].removeprefix("Try ").removesuffix(".")
+        assert mp.ArnasonSchwarz(advised, data).formula == advised

@@ -14,29 +14,8 @@ from markpy.errors import MarkpyError, known_options, warn
 from markpy.formula.variables import group_factor
 from markpy.inference.fit import Fit
 from markpy.inference.summary import text_table
-from markpy.selection.goodness import increments
+from markpy.selection.goodness import increments, readings
 from markpy.selection.goodness.components import MULTI, SINGLE, components
-
-_TRANSIENCE = ("newly marked animals are seen again at another rate", "phi ~ I(Age == 0)")
-_READINGS = {
-    "3.SR": _TRANSIENCE,
-    "3G.SR": _TRANSIENCE,
-    "3.SM": ("newly marked animals are next seen at other times", "p ~ I(Age == 1)"),
-    "3G.SM": (
-        "when and where an animal is next seen depends on its past",
-        "psi ~ stratum:tostratum:I(Age == 0)",
-    ),
-    "2.CT": ("trap response: capture depends on capture last time", "p ~ seen_before"),
-    "M.ITEC": ("trap response: capture depends on capture last time", "p ~ stratum + seen_before"),
-    "2.CL": ("capture has a lasting effect, or animals differ in catchability", "p ~ (1 | id)"),
-    "M.LTEC": ("capture has a lasting effect on what follows", "psi ~ stratum:tostratum:seen_now"),
-    "WBWA": ("memory: where an animal goes depends on where it was before", "psi ~ prevstratum"),
-}
-_DIRECTIONS = {
-    "3.SR": ("New animals return more often than old ones", "That points to transients"),
-    "3G.SR": ("New animals return more often than old ones", "That points to transients"),
-    "2.CT": ("They are trap-happy", "They are trap-shy"),
-}
 
 
 class GoodnessOfFit:
@@ -48,8 +27,11 @@ class GoodnessOfFit:
     increments : for a drift fit, checks of its steps; else None
     """
 
-    def __init__(self, parts: pd.DataFrame, notes: list[str], steps: pd.DataFrame | None) -> None:
+    def __init__(
+        self, parts: pd.DataFrame, study: Study, notes: list[str], steps: pd.DataFrame | None
+    ) -> None:
         self._parts, self._notes, self.increments = parts, notes, steps
+        self._advice = readings.advice_for(study)
         df = parts["df"].sum()
         self.c_hat = float(parts["statistic"].sum() / df) if df else np.nan
 
@@ -70,25 +52,10 @@ class GoodnessOfFit:
 
     def readings(self) -> list[str]:
         """Each test, summed over the groups, in plain words."""
-        lines = []
-        for row in _summed(self._parts, ["test"]).itertuples():
-            fault, term = _READINGS[row.test]
-            directed = 2 * special.ndtr(-abs(row.z)) < 0.05
-            if not row.df:
-                lines.append(
-                    f"{row.test}: too few data to test whether {fault.rpartition(': ')[2]}."
-                )
-            elif row.p < 0.05 or directed:
-                direction = (
-                    f" {_DIRECTIONS[row.test][int(row.z > 0)]} (z = {row.z:.2f})."
-                    if directed
-                    else ""
-                )
-                lines.append(f"{row.test} (p = {row.p:.2g}): {fault}.{direction} Try {term}.")
-            else:
-                lines.append(
-                    f"{row.test} (p = {row.p:.2g}): no sign that {fault.rpartition(': ')[2]}."
-                )
+        lines = [
+            readings.in_words(row.test, row.df, row.p, row.z, self._advice[row.test])
+            for row in _summed(self._parts, ["test"]).itertuples()
+        ]
         return [*lines, f"c-hat from these tests is {self.c_hat:.3f}.", *self._notes]
 
     def __repr__(self) -> str:
@@ -98,8 +65,8 @@ class GoodnessOfFit:
             if self.increments is None
             else ["", "The covariate's steps", text_table(self.increments, formats)]
         )
-        readings = [textwrap.fill(line, 100, subsequent_indent="  ") for line in self.readings()]
-        return "\n".join([text_table(self.to_frame(), formats), "", *readings, *steps])
+        lines = [textwrap.fill(line, 100, subsequent_indent="  ") for line in self.readings()]
+        return "\n".join([text_table(self.to_frame(), formats), "", *lines, *steps])
 
 
 @known_options
@@ -123,7 +90,7 @@ def goodness_of_fit(
     parts = all_components(study_of(data), pool_states, notes)
     for note in notes:
         warn(note)
-    return GoodnessOfFit(parts, notes, steps)
+    return GoodnessOfFit(parts, study_of(data), notes, steps)
 
 
 def all_components(study: Study, pool_states: bool, notes: list[str]) -> pd.DataFrame:
@@ -159,7 +126,7 @@ def all_components(study: Study, pool_states: bool, notes: list[str]) -> pd.Data
     if not rows:
         raise MarkpyError("These tests need three or more occasions of an open population.")
     table = pd.DataFrame(rows, columns=["test", "group", "time", "stratum", "statistic", "df", "z"])
-    table["z"] = table["z"].where(table["test"].isin(list(_DIRECTIONS)))
+    table["z"] = table["z"].where(table["test"].isin(list(readings.DIRECTIONS)))
     order = np.lexsort(
         [table["test"].map((*SINGLE, *MULTI).index), pd.factorize(table["group"])[0]]
     )
