@@ -188,3 +188,23 @@ def test_an_m_array_gives_the_likelihood_of_its_histories():
     assert fits[0].llf == pytest.approx(fits[1].llf)
     assert fits[0].n_effective == fits[1].n_effective
     assert mp.example("dipper").n_animals == 255
+
+
+R_MISSING = -(2**31)
+
+
+@pytest.mark.parametrize("dtype", ["int32", "Int64", float, str, object, "category"])
+def test_the_integer_na_of_r_is_a_missing_covariate(dtype):
+    clutch = pd.Series([4, R_MISSING, 5]).astype(dtype)
+    data = mp.read(pd.DataFrame({"ch": ["110", "101", "011"], "clutch": clutch}))
+    assert data.to_frame()["clutch"].isna().tolist() == [False, True, False]
+
+
+@pytest.mark.parametrize("column", ["id", "time", "freq"])
+def test_the_integer_na_of_r_is_refused_where_a_value_is_needed(column):
+    table = pd.DataFrame({"id": [1, 1, 2], "time": [1, 2, 2]})
+    if column == "freq":
+        table = pd.DataFrame({"ch": ["11", "10", "01"], "freq": [1, 2, 3]})
+    table.loc[1, column] = R_MISSING
+    with pytest.raises(mp.MarkpyError, match=f"row 1.*{column}"):
+        mp.read(table)

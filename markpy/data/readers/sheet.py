@@ -16,6 +16,9 @@ from markpy.errors import MarkpyError, listing, suggestion
 
 Values: TypeAlias = np.ndarray | pd.Categorical  # float64, or a factor in level order
 _BLANKS = {"", "NA", "N/A", "n/a", "NaN", "nan", "NULL", "null", "#N/A", "<NA>", ".", "NaT"}
+# rpy2 and reticulate hand over R's integer NA as this number, which R itself cannot hold.
+_R_MISSING = -(2**31)
+_BLANKS |= {str(_R_MISSING), f"{_R_MISSING}.0", "NA_integer_", "NA_character_"}
 _BLANK_NUMBERS = {"na", "none", "-", "--", "?", "\u2013", "\u2014", "nd", "missing"}
 _TRUE = {"1", "true", "t", "yes", "y", "released", "wahr", "vrai"}
 _FALSE = {"0", "false", "f", "no", "n", "kept", "dead", "lost", "falsch", "faux"}
@@ -84,6 +87,7 @@ class Sheet:
         for name in frame.index.names:
             if isinstance(name, str) and name not in frame:
                 named.append((name, pd.Series(frame.index.get_level_values(name))))
+        named = [(name, _without_r_missing(column)) for name, column in named]
         labels = frame.index.to_flat_index().to_numpy()
         return cls.of(named, Origin(source, "row", labels), None, [])
 
@@ -218,6 +222,17 @@ class Sheet:
                     "decimal=',' or decimal='.' to say which mark starts the decimals."
                 )
         return "," if marks == {","} else "."
+
+
+def _without_r_missing(column: pd.Series) -> pd.Series:
+    if isinstance(column.dtype, pd.CategoricalDtype):
+        return column.cat.remove_categories([c for c in column.cat.categories if c == _R_MISSING])
+    if column.dtype.kind not in "if":
+        return column  # `is_blank` sees to any other
+    is_missing = column.to_numpy(float, na_value=np.nan) == _R_MISSING
+    if not is_missing.any():
+        return column
+    return (column.astype("Int64") if column.dtype.kind == "i" else column).mask(is_missing)
 
 
 def _own_factor(column: pd.Series) -> pd.Categorical:
