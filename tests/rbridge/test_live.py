@@ -180,3 +180,15 @@ def test_fits_and_tables_go_into_r(r):
     rbridge.to_r(table, "ranked"), rbridge.to_r(table.best, "best")
     assert r("ranked$aicc[1] - best$AICc")[0] == 0
     assert r("best$coefficients[['phi:flood']]")[0] == table.best.params["phi:flood"]
+
+
+def test_only_the_designs_count_is_excused(r):
+    fit = mp.fit("phi ~ time, p ~ time", mp.example("dipper"))
+    assert "can identify 11" in " ".join(str(assert_agrees(fit, "r")).split())
+    fit.n_params = 10
+    assert not rbridge.cross_check(fit, "r").agrees
+
+
+def test_c_hat_is_set_aside(r):
+    fit = mp.fit("phi ~ flood", mp.example("dipper")).with_c_hat(1.5)
+    assert "without their c-hat of 1.5" in str(assert_agrees(fit, "r"))
