@@ -62,17 +62,3 @@ def all_paths(history, n_states):
     start = next(t for t, mark in enumerate(history) if mark not in ("0", "."))
     rest = itertools.product([None, *range(n_states)], repeat=len(history) - start - 1)
     return [(state, *later) for later in rest for state in range(n_states)]
-
-
-def multistate_loglike(table, states, phi, psi, p):
-    """By the forward recursion. phi is (intervals, states), psi a matrix, p a value per state."""
-    total = 0.0
-    for ch, freq in zip(table["ch"], table["freq"], strict=True):
-        start = len(ch) - len(ch.lstrip("0"))
-        alive, dead = 1.0 * (np.array(states) == ch[start]), 0.0
-        for t in range(start + 1, len(ch)):
-            dead = (dead + alive @ (1 - phi[t - 1])) * (ch[t] == "0")
-            alive = (alive * phi[t - 1]) @ psi
-            alive *= 1 - p if ch[t] == "0" else p * (np.array(states) == ch[t])
-        total += freq * np.log(alive.sum() + dead)
-    return total

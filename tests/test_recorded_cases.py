@@ -5,7 +5,6 @@ import json
 
 import pytest
 from conftest import REFERENCE
-from plain import multistate_loglike
 
 import markpy as mp
 
@@ -30,23 +29,4 @@ def checker(reference):
 
 @pytest.mark.parametrize(("study", "case"), list(recorded_cases()) or [(None, None)])
 def test_agrees_with_the_record(checker, study, case):
-    problems = list(checker.disagreements(study, case))
-    if problems and case["model"] == "ArnasonSchwarz":
-        assert_the_record_stopped_short(checker.HERE / "data" / study["data"], study, case)
-    else:
-        assert problems == []
-
-
-def assert_the_record_stopped_short(path, study, case):
-    """A lower -2lnL than the recorded one stands only if the plain likelihood confirms it."""
-    data = mp.read(path, **study["read"])
-    fit = mp.ArnasonSchwarz(case["formula"], data).fit()
-    psi = fit.transition_matrix()
-    states = list(psi.index)
-    phi = fit.real("phi").pivot(index="time", columns="stratum", values="estimate")[states]
-    p = fit.real("p").set_index("stratum")["estimate"][states]
-    plain = multistate_loglike(data.to_frame(), states, *(x.to_numpy() for x in (phi, psi, p)))
-    assert fit.llf == pytest.approx(plain, abs=1e-6)
-    assert -2 * plain < case["neg2lnl"]
-    assert fit.n_effective == case["n_effective"]
-    assert fit.deviance + 2 * plain == pytest.approx(case["deviance"] - case["neg2lnl"], abs=0.01)
+    assert list(checker.disagreements(study, case)) == []
