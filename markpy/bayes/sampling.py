@@ -30,6 +30,7 @@ class Run(NamedTuple):
 
 def sample(model: Model, priors: Any, order: Any, run: Run, pointwise: bool | None) -> Any:
     model._require_parameters()
+    model._check_before_fitting()
     if one_of("method", run.method, ("nuts", "gibbs")) == "gibbs":
         gibbs.require_supported(model)
     if not len(model._compiled.labels):

@@ -92,7 +92,7 @@ def _warn_of_unbounded(
     unbounded = np.flatnonzero((notes == UNBOUNDED).any(axis=1))
     if not len(unbounded):
         return
-    models = listing((f"'{fits[at].model._compiled.formula}'" for at in unbounded), most=3)
+    models = listing((f"'{fits[at].model._compiled.formula}'" for at in unbounded.tolist()), most=3)
     outcome = (
         "So is the average. To average the other models, compare them alone."
         if is_in_average
