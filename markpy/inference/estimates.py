@@ -74,7 +74,8 @@ class Estimand:
         else:
             size = np.abs(estimate - self.least)
             if self.scale == "count":
-                note[(size < _EXTREME) & (is_flat | is_saturated)] = BOUNDARY
+                is_still = is_saturated | (errors.slope < _HELD_STILL)
+                note[(size < _EXTREME) & (is_flat | is_still)] = BOUNDARY
             elif self.scale == "log":  # it has units, so its size alone says nothing
                 note[is_flat & (errors.run < -_RAN_AWAY * size) | (size == 0)] = BOUNDARY
             has_grown = is_flat & (errors.run > _RAN_AWAY * size) & (estimate > 0)

@@ -9,7 +9,7 @@ import pandas as pd
 from scipy.special import ndtri
 
 from markpy.errors import MarkpyError, known_options, listing, one_of, suggestion, warn
-from markpy.inference import effects, nested
+from markpy.inference import effects, nested, progress
 from markpy.inference.bootstrap import Bootstrap
 from markpy.inference.criteria import checked_c_hat, criterion
 from markpy.inference.estimates import Estimand, Z, stack
@@ -324,15 +324,16 @@ class Fit(Publishable):
         if not len(unbounded) or self.model._compiled.effects:
             return table
         surface, lower = self.model._surface_at(params), table["lower"].to_numpy(copy=True)
-        for cell in unbounded:
-            lower[cell] = lower_limit(
-                surface,
-                params,
-                self._solution.uncertainty.run(surface, params),
-                lambda at, cell=cell: estimand.value(at)[cell],  # type: ignore[misc]
-                lambda at, cell=cell: estimand.jacobian(at)[cell],  # type: ignore[misc]
-                self.c_hat * Z**2 / 2,
-            )
+        with progress.fitting(f"the lower limits of {estimand.name}"):
+            for cell in unbounded:
+                lower[cell] = lower_limit(
+                    surface,
+                    params,
+                    self._solution.uncertainty.run(surface, params),
+                    lambda at, cell=cell: estimand.value(at)[cell],  # type: ignore[misc]
+                    lambda at, cell=cell: estimand.jacobian(at)[cell],  # type: ignore[misc]
+                    self.c_hat * Z**2 / 2,
+                )
         return table.assign(lower=lower)
 
     def _warn_if_unbounded(self, table: pd.DataFrame) -> None:

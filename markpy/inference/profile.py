@@ -81,7 +81,7 @@ def lower_limit(
             ),
             method="SLSQP",
             constraints=[within],
-            options={"ftol": 1e-7, "maxiter": 200},
+            options={"ftol": 1e-5, "maxiter": 200},
         )  # type: ignore[call-overload]
         arrived = least.success and slack(at(least.x)) > -1e-3
         return value(surface.params(at(least.x))) if arrived else np.nan

@@ -46,7 +46,10 @@ def search(
             searcher.restart()
         peak = searcher.finish()
     else:
-        searcher.restart_until_agreed(effort.on_signs if searcher.on_edge() else 0, effort)
+        # Each boundary may hide another maximum, as sparse data with many of them often do.
+        n_edges = searcher.n_edges()
+        least = max(effort.on_signs, min(n_edges, effort.patience)) if n_edges else 0
+        searcher.restart_until_agreed(least, effort)
         peak = searcher.finish()
         if not peak.converged:
             searcher.restart_until_agreed(len(searcher.heights) + effort.on_signs, effort)
@@ -88,9 +91,9 @@ class _Searcher:
                 break
             self.restart()
 
-    def on_edge(self) -> bool:
+    def n_edges(self) -> int:
         pinned = self.surface.unpinned(self.best.x)[1]
-        return bool(pinned.size or _exhausted(self.best).size)
+        return int(pinned.shape[1] + _exhausted(self.best).shape[1])
 
     def finish(self) -> Peak:
         peak = finish(self.surface, self.best)
