@@ -1,5 +1,7 @@
 """On simulated truth: the size of the tests of fit, and the coverage of limits."""
 
+from functools import partial
+
 import numpy as np
 import pandas as pd
 from common import recovery, replicates
@@ -23,6 +25,21 @@ def p_values(seed: int) -> pd.Series:
     return pd.concat(frames).set_index("test")["p"]
 
 
+def p_values_with_many_states(n_states: int, seed: int) -> pd.Series:
+    """3,000 animals on 7 occasions, of which 60% or more stay where they are."""
+    random, animals, occasions = np.random.default_rng(seed), 3000, 7
+    first = random.integers(occasions - 1, size=animals)
+    state, alive, marks = random.integers(n_states, size=animals), np.zeros(animals, bool), []
+    for t in range(occasions):
+        alive |= first == t
+        marks.append(((first == t) | alive & (random.random(animals) < 0.5)) * (state + 1))
+        alive &= random.random(animals) < 0.85
+        moves = random.random(animals) < 0.4
+        state = np.where(moves, random.integers(n_states, size=animals), state)
+    table = pd.DataFrame({"ch": ["".join(map(str, row)) for row in np.transpose(marks)]})
+    return mp.goodness_of_fit(mp.read(table)).to_frame().set_index("test")["p"]
+
+
 def limits(seed: int) -> list[np.ndarray]:
     logits = np.log([s / (1 - s) for s in SURVIVAL.values()])
     data = mp.CJS("phi ~ -1 + sex", BIRDS).simulate([*logits, 0.5], seed)
@@ -37,8 +54,11 @@ def limits(seed: int) -> list[np.ndarray]:
 
 
 if __name__ == "__main__":
-    rejected = pd.DataFrame(replicates(p_values, 1000)) < 0.05
-    print(f"Per cent of {len(rejected)} true models rejected at 5%\n{100 * rejected.mean()}\n")
+    studies = {"1 and 3": p_values} | {n: partial(p_values_with_many_states, n) for n in (5, 7)}
+    for n_states, study in studies.items():
+        rejected = pd.DataFrame(replicates(study, 1000)) < 0.05
+        print(f"{n_states} states: per cent of {len(rejected)} true models rejected at 5%")
+        print(f"{100 * rejected.mean()}\n")
     kinds = ("profile", "averaged", "best model alone")
     print(
         recovery(

@@ -115,3 +115,30 @@ def test_all_multistate_advice_is_a_formula_that_compiles():
     for test in ("3G.SR", "3G.SM", "M.ITEC", "M.LTEC", "WBWA"):
         advised = advice_for(data._study)[test].removeprefix("Try ").removesuffix(".")
         assert mp.ArnasonSchwarz(advised, data).formula == advised
+
+
+def seven_sites(seed, trap_response=0.0):
+    """A simulated Markov study, unless capture makes the next one more likely."""
+    random, animals, occasions = np.random.default_rng(seed), 2500, 6
+    first, site = random.integers(occasions - 1, size=animals), random.integers(7, size=animals)
+    (alive, seen), marks = np.zeros((2, animals), bool), []
+    for t in range(occasions):
+        alive |= first == t
+        seen = (first == t) | alive & (random.random(animals) < 0.5 + trap_response * seen)
+        marks.append(seen * (site + 1))
+        alive &= random.random(animals) < 0.85
+        site = np.where(random.random(animals) < 0.5, site, random.integers(7, size=animals))
+    return mp.read(pd.DataFrame({"ch": ["".join(map(str, row)) for row in np.transpose(marks)]}))
+
+
+def test_the_mixture_tests_keep_their_size_with_many_states():
+    """With shares that cannot be negative, M.LTEC averaged over twice its degrees of freedom."""
+    tests = pd.concat(mp.goodness_of_fit(seven_sites(seed)).to_frame() for seed in range(4))
+    totals = tests.groupby("test")[["statistic", "df"]].sum().loc[["M.ITEC", "M.LTEC"]]
+    assert (totals["statistic"] < 1.2 * totals["df"]).all()
+    assert (totals["df"] > 10).all()
+
+
+def test_the_mixture_tests_find_a_trap_response_with_many_states():
+    tests = mp.goodness_of_fit(seven_sites(0, trap_response=0.3)).to_frame()
+    assert tests.set_index("test").loc["M.ITEC", "p"] < 1e-4

@@ -29,12 +29,7 @@ def components(
 ) -> Iterator[Component]:
     """`states` is (records, occasions): 0 for not caught, else the state from 1 to `size`."""
     occasions = states.shape[1]
-    # For each occasion, the next capture's place among (later occasion, state), or -1.
-    following = np.full(states.shape, -1, np.int32)
-    for t in range(occasions - 2, -1, -1):
-        following[:, t] = np.where(
-            states[:, t + 1] > 0, (t + 1) * size + states[:, t + 1] - 1, following[:, t + 1]
-        )
+    following = next_captures(states, size)
     before = np.zeros(len(states), int)
     for t in range(1, occasions - 1):
         before = np.where(states[:, t - 1] > 0, states[:, t - 1], before)
@@ -48,6 +43,15 @@ def components(
             _single(counts[1], missed, caught) if size == 1 else _multi(counts[1:], missed, caught)
         )
         yield from (Component(test, t, state, outcome) for test, state, outcome in tests)
+
+
+def next_captures(states: np.ndarray, size: int) -> np.ndarray:
+    """For each occasion, the next capture's place among (later occasion, state), or -1."""
+    following = np.full(states.shape, -1, np.int32)
+    for t in range(states.shape[1] - 2, -1, -1):
+        state = states[:, t + 1].astype(int)  # the codes are 8-bit, and a place may pass 127
+        following[:, t] = np.where(state > 0, (t + 1) * size + state - 1, following[:, t + 1])
+    return following
 
 
 Tests = Iterator[tuple[str, int | None, Outcome]]

@@ -5,6 +5,8 @@ from typing import NamedTuple
 import numpy as np
 from scipy import special
 
+from markpy.selection.goodness.mixtures import mixture_statistic
+
 LOW = 2  # an expected count below this is too small for Pearson's statistic
 
 
@@ -48,6 +50,8 @@ def pooled_from_the_ends(table: np.ndarray) -> np.ndarray:
 
 
 def pooled_by_size(table: np.ndarray) -> np.ndarray:
+    # A long study has hundreds of empty columns, which would join the first of them one by one.
+    table = np.delete(table, np.flatnonzero(~table.any(axis=0))[1:], axis=1)
     while min(table.shape) >= 2 and table.shape != (2, 2) and expected(table).min() < LOW:
         cell = _smallest(expected(table))
         axis = int(table[cell[0]].mean() > table[:, cell[1]].mean())
@@ -67,8 +71,7 @@ def mixture(mixed: np.ndarray, bases: np.ndarray) -> Outcome:
     df = (len(table) - size) * (table.shape[1] - size)
     if df <= 0 or len(table) <= size:
         return Outcome()
-    fitted = _fitted_mixtures(table[:-size], table[-size:]) * table.sum(axis=1, keepdims=True)
-    return Outcome(float(((table - fitted) ** 2 / fitted.clip(min=1e-300)).sum()), df)
+    return Outcome(mixture_statistic(table, size), df)
 
 
 def _pooled_mixtures(table: np.ndarray, n_bases: int) -> np.ndarray:
@@ -84,29 +87,6 @@ def _pooled_mixtures(table: np.ndarray, n_bases: int) -> np.ndarray:
         table = _with_the_smallest_other(
             table, axis, cell[axis], table.shape[1] if axis else n_mixed
         )
-
-
-def _fitted_mixtures(mixed: np.ndarray, bases: np.ndarray) -> np.ndarray:
-    """Each row's probabilities, by EM from several starts at once."""
-    random, starts = np.random.default_rng(0), 6
-    shares = random.dirichlet(np.ones(len(bases)), (starts, len(mixed)))
-    futures = np.broadcast_to(
-        (bases + 0.5) / (bases + 0.5).sum(axis=1, keepdims=True), (starts, *bases.shape)
-    )
-    before = np.full(starts, -np.inf)
-    for _ in range(5_000):
-        chances = (shares @ futures).clip(min=1e-300)
-        loglike = special.xlogy(mixed, chances).sum(axis=(1, 2)) + special.xlogy(
-            bases, futures
-        ).sum(axis=(1, 2))
-        if (loglike - before).max() < 1e-8:
-            break
-        before, ratios = loglike, mixed / chances
-        counts = bases + futures * (shares.transpose(0, 2, 1) @ ratios)
-        shares = shares * (ratios @ futures.transpose(0, 2, 1)) / mixed.sum(axis=1, keepdims=True)
-        futures = counts / counts.sum(axis=2, keepdims=True)
-    best = loglike.argmax()
-    return np.vstack([shares[best] @ futures[best], futures[best]])
 
 
 def _smallest(table: np.ndarray) -> tuple[int, int]:
