@@ -24,7 +24,7 @@ from markpy.inference.likelihood import Chunk, Likelihood
 from markpy.models import possible, simulation
 from markpy.models import records as pooling
 from markpy.models.chain import MISSED, Histories, Slot
-from markpy.models.discrete import DiscreteModel, Slots
+from markpy.models.discrete import DiscreteModel
 from markpy.models.unseen import population
 from markpy.models.unseen.counts import (
     NO_EM,
@@ -123,34 +123,35 @@ class SessionModel(DiscreteModel):
             detects_entry=True,
         )
 
-    def _empty_histories(self, records: np.ndarray, sessions: np.ndarray) -> Histories:
-        """Of an animal like each record that is there for that one session, and is never caught."""
-        found, starts = self._histories(records), self._starts_at
-        entry, end = (
-            at[sessions].astype(np.int32)
-            for at in (starts, np.r_[starts[1:], len(self._session_of)] - 1)
+    def _empty_histories(self, histories: Histories) -> list[Histories]:
+        """Per session: of animals like these that are there for it alone, and are never caught."""
+        count, ends = len(histories.last), np.r_[self._starts_at[1:], len(self._session_of)] - 1
+        never = histories._replace(
+            events=np.minimum(histories.events, MISSED),
+            flags=np.zeros_like(histories.flags),
+            last=np.full(count, -1, np.int32),
         )
-        events = np.minimum(found.events, MISSED)
-        return found._replace(
-            events=events,
-            flags=0 * found.flags,
-            enters_from=entry,
-            enters_by=entry,
-            last=0 * end - 1,
-            end=end,
+        bounds = (
+            (np.full(count, start, np.int32), np.full(count, end, np.int32))
+            for start, end in zip(self._starts_at, ends, strict=True)
         )
+        return [
+            never._replace(enters_from=start, enters_by=start, end=end) for start, end in bounds
+        ]
 
     def _chunk(self, records: np.ndarray, weights: np.ndarray) -> Chunk:
-        study, size = self._study, len(records)
+        study = self._study
         tables, rows = zip(*(block.table(records) for block in self._chances.values()), strict=True)
         seen, is_real = self._in_sessions(records), study.freq[records] > 0
         powers = seen * float(self._is_full) - (seen & (seen.cumsum(axis=1) == 1))
-        owner, session = np.nonzero((powers != 0) | ~is_real[:, None])
-        powers, ghosts = powers[owner, session], np.flatnonzero(~is_real[owner])
-        histories, empty = self._histories(records), self._empty_histories(records[owner], session)
+        histories = self._histories(records)
+        empty, ghosts = (
+            self._empty_histories(histories),
+            np.nonzero(np.broadcast_to(~is_real[:, None], seen.shape)),
+        )
         extra = []
-        if len(ghosts):
-            at = records[owner[ghosts]], session[ghosts]
+        if len(ghosts[0]):
+            at = records[ghosts[0]], ghosts[1]
             counted = self._seen_in_sessions()[group_factor(study).codes[at[0]], at[1]]
             extra = [UnseenTable.of(self._blocks["f0"], at[0], self._starts_at[at[1]], counted)]
 
@@ -159,32 +160,28 @@ class SessionModel(DiscreteModel):
                 name: Slot(v.table, c, r)
                 for name, v, c, r in zip(self._chances, values, counts, rows, strict=False)
             }
-            loglike = np.where(is_real, self._run(slots, histories, weights * is_real), 0)
-            if not len(owner):
-                return loglike
-            with self._wired(
-                {n: slot._replace(rows=slot.rows[owner]) for n, slot in slots.items()}, empty
-            ) as (wiring, wired):
-                missed = never_seen(wiring.run(wired, 0 * powers), study.n_occasions)
+            with self._wired(slots, histories) as (wiring, wired):
+                loglike = np.where(is_real, wiring.run(wired, weights * is_real), 0)
+                missed = np.transpose([wiring.run(each, np.zeros(len(weights))) for each in empty])
+                missed = never_seen(missed, study.n_occasions)
                 caught = np.where(powers != 0, -np.expm1(missed), 1)
                 terms, copies = powers * np.log(caught), -powers * np.exp(missed) / caught
                 if extra:
                     terms[ghosts] = values[-1].loglike(missed[ghosts])
                     copies[ghosts] = values[-1].copies(lambda: missed[ghosts])
-                    counts[-1][:] = weights[owner[ghosts]], missed[ghosts]
-                wiring.run(wired, weights[owner] * copies)
-            return np.asarray(loglike + np.bincount(owner, terms, size))
+                    counts[-1][:] = weights[ghosts[0]], missed[ghosts]
+                for each, in_session in zip(empty, copies.T, strict=True):
+                    wiring.run(each, weights * in_session)
+            return np.asarray(loglike + terms.sum(axis=1))
 
         return Chunk([*tables, *extra], kernel, weights)
 
-    def _caught_at_all(
-        self, params: np.ndarray, records: np.ndarray, sessions: np.ndarray
-    ) -> np.ndarray:
-        """p*."""
-        slots: Slots = self._slots(params, records)
-        return -np.expm1(
-            self._run(slots, self._empty_histories(records, sessions), np.zeros(len(records)))
-        )
+    def _caught_at_all(self, params: np.ndarray, records: np.ndarray) -> np.ndarray:
+        """(records, sessions): p*."""
+        histories, no_counts = self._histories(records), np.zeros(len(records))
+        with self._wired(self._slots(params, records), histories) as (wiring, _):
+            missed = [wiring.run(each, no_counts) for each in self._empty_histories(histories)]
+        return -np.expm1(np.transpose(missed))
 
     def _possible_histories(self, size: int, random: np.random.Generator) -> KernelHistories:
         """Of animals that are first caught in a given session."""
@@ -223,10 +220,11 @@ class SessionModel(DiscreteModel):
         surface, examples = self._compiled.surface, self._pool.examples
         n_sessions, group = len(self._starts_at), group_factor(self._study).codes
         could_be_caught = np.zeros((group.max() + 1, n_sessions), bool)
+        chances = self._caught_at_all(surface.params(surface.centre), examples)
         for session in np.flatnonzero((self._seen_in_sessions() == 0).any(axis=0)):
-            sessions = np.full(len(examples), session)
-            chances = self._caught_at_all(surface.params(surface.centre), examples, sessions)
-            catchable = (chances > 1e-12)[self._pool.kind] & self._at_large(int(session))
+            catchable = (chances[:, session] > 1e-12)[self._pool.kind] & self._at_large(
+                int(session)
+            )
             could_be_caught[:, session] = np.bincount(group, catchable) > 0
         return np.asarray(~could_be_caught & (self._seen_in_sessions() == 0)).ravel()
 
@@ -271,11 +269,14 @@ class SessionModel(DiscreteModel):
                 unsampled=self._unsampled(),
             )
         record, session = np.nonzero(self._in_sessions())
+        examples, kind = self._pool.examples, self._pool.kind[record]
         cell = group_factor(study).codes[record] * len(starts) + session
 
         def total(each: Callable[[np.ndarray], np.ndarray]) -> Callable[[np.ndarray], np.ndarray]:
             return lambda at: np.bincount(
-                cell, study.freq[record] * each(self._caught_at_all(at, record, session)), len(seen)
+                cell,
+                study.freq[record] * each(self._caught_at_all(at, examples)[kind, session]),
+                len(seen),
             )
 
         found = by_differences("abundance", cells, total(np.reciprocal), basis, "count")
@@ -290,7 +291,10 @@ class SessionModel(DiscreteModel):
             sizes[study.freq == 0] = self._abundance().value(params).round()
         else:
             real = np.flatnonzero(study.freq)
-            sizes = study.freq[real] / self._caught_at_all(params, real, session[real])
+            sizes = (
+                study.freq[real]
+                / self._caught_at_all(params, real)[np.arange(len(real)), session[real]]
+            )
             for design in self._designs:
                 design.require_values_until_the_end()
         animals = simulation.population(sizes, study.n_occasions, random)
