@@ -10,10 +10,10 @@ class Publishable:
         return str(_export().latex(_export().paper_table(self), caption, label))
 
     def to_markdown(self) -> str:
-        return str(_export().markdown(_export().paper_table(self)))
+        return str(_export().printable(_export().markdown(_export().paper_table(self))))
 
     def to_html(self) -> str:
-        return str(_export().html(_export().paper_table(self)))
+        return str(_export().printable(_export().html(_export().paper_table(self))))
 
     def export(self, path: str | os.PathLike[str]) -> None:
         """Write the table as .tex, .md, .html, .csv, .xlsx or .docx."""

@@ -4,7 +4,7 @@ import csv
 import io
 import os
 import re
-import unicodedata
+import sys
 from collections.abc import Callable
 from html import escape
 from pathlib import Path
@@ -12,12 +12,19 @@ from typing import Any
 
 import numpy as np
 
+from markpy import limits
 from markpy.data.text import write_file
 from markpy.errors import MarkpyError, listing, optional_import
 from markpy.report.notation import PaperTable
 from markpy.report.notation import paper_table as paper_table
 
 _CONTROL = re.compile("[\x00-\x1f\x7f\ufffe\uffff]")
+_GREEK = {
+    "α": "alpha", "β": "beta", "γ": "gamma", "δ": "delta", "ε": "epsilon", "ζ": "zeta", "η": "eta",
+    "θ": "theta", "ι": "iota", "κ": "kappa", "λ": "lambda", "μ": "mu", "ν": "nu", "ξ": "xi",
+    "π": "pi", "ρ": "rho", "ς": "varsigma", "σ": "sigma", "τ": "tau", "υ": "upsilon", "φ": "phi",
+    "χ": "chi", "ψ": "psi", "ω": "omega",
+}  # fmt: skip
 _TEX = {
     **{char: f"\\{char}" for char in "&%$#_{}"},
     **{char: f"{{{char}}}" for char in "[]*"},  # after a line break they would be its arguments
@@ -26,6 +33,13 @@ _TEX = {
     "·": r"$\cdot$", "×": r"$\times$", "−": "$-$", "∞": r"$\infty$", "²": "$^2$", "₀": "$_0$",
     "′": "$'$", "″": "$''$", "ĉ": r"$\hat{c}$", "≤": r"$\leq$", "≥": r"$\geq$",
 }  # fmt: skip
+_TEX |= {char: f"$\\{name}$" for char, name in _GREEK.items()}
+_TEX |= {char: f"$\\{_GREEK[char.lower()].title()}$" for char in "ΓΔΘΛΞΠΣΥΦΨΩ"}
+# TeX has no names for the Greek letters that look like Latin ones.
+_TEX |= dict(zip("ΑΒΕΖΗΙΚΜΝΟΡΤΧο", "ABEZHIKMNOPTXo", strict=True))
+
+_EXCEL_COLUMNS, _EXCEL_ROWS, _EXCEL_CHARACTERS, _EXCEL_DIGITS = 16_384, 1_048_576, 32_767, 15
+_WORD_COLUMNS = 63
 
 
 def export(source: Any, path: str | os.PathLike[str]) -> None:
@@ -62,15 +76,13 @@ def latex(table: PaperTable, caption: str | None = None, label: str | None = Non
 
 
 def _tex(text: str) -> str:
-    def one(char: str) -> str:
-        greek = re.fullmatch(r"GREEK (SMALL|CAPITAL) LETTER (\w+)", unicodedata.name(char, ""))
-        if greek and (name := greek[2].lower().replace("lamda", "lambda")) != "omicron":
-            if greek[1] == "SMALL":
-                return f"$\\{name}$"
-            return f"$\\{name.title()}$" if char in "ΓΔΘΛΞΠΣΥΦΨΩ" else name[0].upper()
-        return _TEX.get(char, char)
+    return "".join(_TEX.get(char, char) for char in _CONTROL.sub(" ", text))
 
-    return "".join(map(one, _CONTROL.sub(" ", text)))
+
+def printable(markup: str) -> str:
+    """Markdown or HTML, with a character reference for each letter that the console lacks."""
+    encoding = getattr(sys.stdout, "encoding", None) or "utf-8"
+    return markup.encode(encoding, "xmlcharrefreplace").decode(encoding)
 
 
 def markdown(table: PaperTable) -> str:
@@ -108,22 +120,22 @@ def _cells(table: PaperTable) -> list[list[Any]]:
     def cell(value: Any) -> Any:
         if isinstance(value, str):
             return _CONTROL.sub(" ", value)
-        return (
-            None
-            if np.isnan(value)
-            else str(value)
-            if np.isinf(value)
-            else int(value)
-            if value % 1 == 0
-            else float(value)
-        )
+        if isinstance(value, int):
+            return value
+        if not np.isfinite(value):
+            return None if np.isnan(value) else str(value)
+        return int(value) if value % 1 == 0 and abs(value) < 10**_EXCEL_DIGITS else float(value)
 
     return [list(map(cell, row)) for row in (table.headings, *table.rows)]
 
 
 def _csv(table: PaperTable) -> str:
     file = io.StringIO()
-    for row in _cells(table):
+    headings, *rows = _cells(table)
+    if table.notes:  # as a column, because lines under the table would be read as its rows
+        rows = [[*row, None] for row in rows or [[None] * len(headings)]]
+        headings, rows[0][-1] = [*headings, "Table notes"], _CONTROL.sub(" ", " ".join(table.notes))
+    for row in (headings, *rows):
         # A spreadsheet would run text that starts like a formula. An apostrophe keeps it text.
         csv.writer(file).writerow(
             f"'{c}" if isinstance(c, str) and re.match(r"\s*[=+@-]", c) else c for c in row
@@ -133,11 +145,14 @@ def _csv(table: PaperTable) -> str:
 
 def _excel(table: PaperTable) -> bytes:
     openpyxl = optional_import("openpyxl", "Writing Excel files")
+    _require_room_in_excel(table)
     book, file = openpyxl.Workbook(), io.BytesIO()
     for number, row in enumerate(
         [*_cells(table), [], *([_CONTROL.sub(" ", n)] for n in table.notes)], 1
     ):
         for column, (value, decimals) in enumerate(zip(row, table.decimals, strict=False), 1):
+            if isinstance(value, int) and abs(value) >= 10**_EXCEL_DIGITS:
+                value = str(value)  # as a number, a long tag would lose its last digits
             cell = book.active.cell(number, column, value)
             cell.font = openpyxl.styles.Font(bold=number == 1)
             if isinstance(value, str):
@@ -150,7 +165,17 @@ def _excel(table: PaperTable) -> bytes:
     return file.getvalue()
 
 
+def _require_room_in_excel(table: PaperTable) -> None:
+    advice = "That is all that Excel can hold. Export a .csv file."
+    limits.within(len(table.headings), _EXCEL_COLUMNS, "columns", advice)
+    limits.within(len(table.rows) + len(table.notes) + 2, _EXCEL_ROWS, "rows", advice)
+    texts = (cell for row in (table.headings, *table.rows) for cell in row if isinstance(cell, str))
+    limits.within(max(map(len, texts), default=0), _EXCEL_CHARACTERS, "letters in a cell", advice)
+
+
 def _word(table: PaperTable) -> bytes:
+    advice = "That is all that a table in Word can hold. Export an .xlsx file."
+    limits.within(len(table.headings), _WORD_COLUMNS, "columns", advice)
     docx = optional_import("docx", "Writing Word files")
     document, file, rows = docx.Document(), io.BytesIO(), [table.headings, *table.texts()]
     grid, widths = document.add_table(len(rows), len(table.headings)), np.array(_widths(table)) + 3

@@ -57,12 +57,18 @@ def paper_table(source: Any) -> PaperTable:
         raise MarkpyError(
             f"Give a table of models, a fit or a DataFrame, not {type(source).__name__}."
         )
-    return _frame(
-        source
-        if isinstance(source.index, pd.RangeIndex) or source.index.dtype.kind == "i"
-        else source.reset_index(),
-        [],
-    )
+    return _frame(_with_its_index(source), [])
+
+
+def _with_its_index(frame: pd.DataFrame) -> pd.DataFrame:
+    """The index becomes the first columns, unless it only numbers the rows."""
+    index = frame.index
+    if index.name is None and index.dtype.kind in "iu":
+        is_our_result = {"parameter", "estimate"} <= set(frame.columns)  # perhaps filtered
+        if is_our_result or index.sort_values().equals(pd.RangeIndex(len(index))):
+            return frame
+    names = ["" if name is None else name for name in index.names]
+    return frame.reset_index(names=names, allow_duplicates=True)
 
 
 def model_names(fits: Sequence[Fit]) -> list[str]:
@@ -172,16 +178,22 @@ def _frame(frame: pd.DataFrame, notes: list[str]) -> PaperTable:
             else None
         )
         columns.append(
-            column.astype(float).tolist()
-            if numbers
-            else ["" if pd.isna(v) else label(v) for v in column]
+            _numbers(column) if numbers else ["" if pd.isna(v) else label(v) for v in column]
         )
     return PaperTable(headings, [list(row) for row in zip(*columns, strict=True)], decimals, notes)
+
+
+def _numbers(column: pd.Series) -> list[Any]:
+    """Integers stay integers, since a float would change the last digits of a long tag."""
+    kind = float if column.dtype.kind == "f" else int
+    return [np.nan if pd.isna(value) else kind(value) for value in column]
 
 
 def _text(value: Any, decimals: int | None) -> str:
     if decimals is None:
         return str(value)
+    if isinstance(value, int) and not decimals:
+        return str(value).replace("-", "−")
     if not np.isfinite(value):
         return "" if np.isnan(value) else "∞" if value > 0 else "−∞"
     return f"{round(value, decimals) + 0.0:.{decimals}f}".replace("-", "−")
