@@ -11,7 +11,7 @@ from markpy.data.encounters import Encounters
 from markpy.data.readers import assemble, dated, grid, headed, inp, long, wide
 from markpy.data.readers.options import Options, as_list
 from markpy.data.readers.sheet import Sheet
-from markpy.data.readers.source import as_table, open_source
+from markpy.data.readers.source import as_table, name_of, open_source
 from markpy.errors import MarkpyError, known_options
 
 
@@ -94,7 +94,7 @@ def _open(source: Any, options: Options) -> tuple[Sheet, Options]:
     named = [*as_list("ch", options.ch), options.id, options.time]
     keys = ["ch", "freq", "id", *(name for name in named if isinstance(name, str))]
     opened = open_source(source, keys, options)
-    name = "" if isinstance(opened, Sheet) else str(source)
+    name = name_of(source)
     if isinstance(opened, str):
         is_inp = name.lower().endswith(".inp") or inp.looks_like_inp(opened)
         if headed.looks_headed(opened):

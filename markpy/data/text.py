@@ -1,6 +1,7 @@
 """Opens a user's file, in whatever encoding it was saved."""
 
 import codecs
+import contextlib
 import os
 import re
 import stat
@@ -108,6 +109,7 @@ def write_file(path: str | os.PathLike[str], content: str | bytes) -> None:
     try:
         try:
             with partial.open("xb") as file:
+                _share_permissions(target, partial)
                 file.write(content.encode() if isinstance(content, str) else content)
                 file.flush()
                 os.fsync(file.fileno())
@@ -116,3 +118,12 @@ def write_file(path: str | os.PathLike[str], content: str | bytes) -> None:
             partial.unlink(missing_ok=True)
     except OSError as error:
         raise MarkpyError(f"Cannot write {path}: {error.strerror}. Choose another place.") from None
+
+
+def _share_permissions(old: Path, new: Path) -> None:
+    """Before anything is written, since a file may be private. Some file systems have none."""
+    with contextlib.suppress(OSError):
+        status = old.stat()
+        new.chmod(stat.S_IMODE(status.st_mode))
+        if hasattr(os, "chown"):
+            os.chown(new, -1, status.st_gid)

@@ -208,3 +208,9 @@ def test_the_integer_na_of_r_is_refused_where_a_value_is_needed(column):
     table.loc[1, column] = R_MISSING
     with pytest.raises(mp.MarkpyError, match=f"row 1.*{column}"):
         mp.read(table)
+
+
+def test_a_data_frame_has_the_limit_on_columns(monkeypatch):
+    monkeypatch.setattr("markpy.limits.TABLE_COLUMNS", 3)
+    with pytest.raises(mp.MarkpyError, match="5 columns"):
+        mp.read(random_table())

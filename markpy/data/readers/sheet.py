@@ -9,6 +9,7 @@ from typing import Any, TypeAlias
 import numpy as np
 import pandas as pd
 
+from markpy import limits
 from markpy.data.levels import LOGICAL_LEVELS, label, plain_number, sort_levels
 from markpy.data.readers.numbers import could_be_thousands, decimal_marks, parse_numbers
 from markpy.data.study import Origin
@@ -83,6 +84,7 @@ class Sheet:
     def of_frame(cls, frame: pd.DataFrame, source: str = "the DataFrame") -> "Sheet":
         if frame.empty:
             raise MarkpyError(f"{source} has no rows. Add the records.")
+        limits.within(frame.shape[1], limits.TABLE_COLUMNS, "columns", "Pass only those needed.")
         named = [(clean(name), frame.iloc[:, at]) for at, name in enumerate(frame.columns)]
         for name in frame.index.names:
             if isinstance(name, str) and name not in frame:

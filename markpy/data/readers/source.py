@@ -20,7 +20,7 @@ def open_source(source: Any, keys: Collection[str], options: Options) -> Sheet |
         return Sheet.of_frame(source)
     if not isinstance(source, str | os.PathLike):
         raise MarkpyError(f"The data must be a path or a DataFrame, not {type(source).__name__}.")
-    content, name = read_bytes(source), str(source)
+    content, name = read_bytes(source), name_of(source)
     if content.startswith(b"PK\x03\x04"):
         return grid.workbook_sheet(content, name, keys, options.sheet)
     if content.startswith(b"\xd0\xcf\x11\xe0"):
@@ -31,6 +31,11 @@ def open_source(source: Any, keys: Collection[str], options: Options) -> Sheet |
     return decode(content, name, options.encoding)
 
 
+def name_of(source: Any) -> str:
+    """Without its folders. Saved fits hold this name, and are passed on to other people."""
+    return os.path.basename(source) if isinstance(source, str | os.PathLike) else ""
+
+
 def as_table(opened: Sheet | str, name: str, keys: Collection[str], options: Options) -> Sheet:
     sheet = grid.delimited_sheet(opened, name, keys) if isinstance(opened, str) else opened
     if options.decimal is not None:
@@ -39,4 +44,4 @@ def as_table(opened: Sheet | str, name: str, keys: Collection[str], options: Opt
 
 
 def open_table(source: Any, keys: Collection[str], options: Options) -> Sheet:
-    return as_table(open_source(source, keys, options), str(source), keys, options)
+    return as_table(open_source(source, keys, options), name_of(source), keys, options)
