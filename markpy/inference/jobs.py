@@ -1,6 +1,8 @@
 """Independent pieces of work, such as a bootstrap's fits, on joblib's workers."""
 
 import numbers
+import threading
+import uuid
 import warnings
 from collections.abc import Callable, Iterable, Iterator
 from functools import partial
@@ -14,10 +16,14 @@ from markpy.inference.threads import one_thread
 
 T = TypeVar("T")
 R = TypeVar("R")
+_abandoned: set[uuid.UUID] = set()  # the runs that ended in an error or Ctrl-C
+_local = threading.local()
 
 
-def run_jobs(work: Callable[[T], R], items: Iterable[T], n_jobs: int | None) -> Iterator[R]:
-    """Results in order, each as soon as it is known. None leaves `n_jobs` to joblib's settings."""
+def run_jobs(
+    work: Callable[[T], R], items: Iterable[T], n_jobs: int | None, *, ordered: bool = True
+) -> Iterator[R]:
+    """Each result as soon as it is known. None leaves `n_jobs` to joblib's settings."""
     import joblib  # slow to import
 
     if isinstance(n_jobs, bool) or not isinstance(n_jobs, numbers.Integral | None) or n_jobs == 0:
@@ -28,14 +34,36 @@ def run_jobs(work: Callable[[T], R], items: Iterable[T], n_jobs: int | None) -> 
         and "Dask" not in type(backend).__name__
     ):
         return map(work, items)
-    kind = "generator" if backend.supports_return_generator else "list"
-    tasks = (joblib.delayed(partial(_on_a_worker, work))(item) for item in items)
-    return iter(joblib.Parallel(n_jobs, return_as=kind)(tasks))
+    # In a batch, a finished job would wait for a slow one.
+    return_as, batch_size = ("generator", "auto") if ordered else ("generator_unordered", 1)
+    if not backend.supports_return_generator:
+        return_as = "list"
+    parallel = joblib.Parallel(n_jobs, return_as=return_as, batch_size=batch_size)
+
+    def results() -> Iterator[R]:
+        run = uuid.uuid4()
+        try:
+            yield from parallel(joblib.delayed(_on_a_worker)(run, work, item) for item in items)
+        except BaseException:
+            _abandoned.add(run)
+            raise
+
+    return results()
 
 
-def _on_a_worker(work: Callable[[T], R], item: T) -> R:
-    with one_thread(), progress.hidden():
-        return work(item)
+def stop_if_abandoned() -> None:
+    """For a long job to call now and then: joblib can stop a process, but not a thread."""
+    if getattr(_local, "run", None) in _abandoned:
+        raise MarkpyError("The other jobs were interrupted.")
+
+
+def _on_a_worker(run: uuid.UUID, work: Callable[[T], R], item: T) -> R:
+    _local.run = run
+    try:
+        with one_thread(), progress.hidden():
+            return work(item)
+    finally:
+        _local.run = None
 
 
 def replicated(work: Callable[[int], R], replicates: int, seed: Any, n_jobs: int | None) -> list[R]:

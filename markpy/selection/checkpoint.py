@@ -9,7 +9,7 @@ from typing import Any
 from markpy import __version__
 from markpy.data.codec import encode
 from markpy.data.encounters import Encounters
-from markpy.errors import MarkpyError, warn
+from markpy.errors import MarkpyError
 from markpy.inference.fit import Fit
 from markpy.models.base import Model
 from markpy.selection import saved
@@ -20,26 +20,31 @@ class Checkpoint:
 
     def __init__(self, folder: str | os.PathLike[str], data: Encounters, settings: Any) -> None:
         try:
-            self.folder = Path(folder)
+            self.folder = Path(folder).expanduser()
             self.folder.mkdir(parents=True, exist_ok=True)
-        except (OSError, TypeError) as error:
+        except (OSError, TypeError, RuntimeError) as error:
             raise MarkpyError(
                 f"checkpoint must be a folder that can be written to ({error})."
             ) from None
-        self.key = hashlib.sha256(
-            json.dumps([__version__, encode(data._study), encode(settings)]).encode()
-        )
+        content = encode(data._study)["fields"]
+        for name in (
+            "origin",
+            "notes",
+            "unusable",
+        ):  # they quote the file's name, and decide no fit
+            del content[name]
+        self.key = hashlib.sha256(json.dumps([__version__, content, encode(settings)]).encode())
 
     def has(self, formula: str) -> bool:
         return self._path(formula).is_file()
 
-    def get(self, model: Model) -> Fit | None:
-        try:
-            with saved.reading(self._path(model.formula)) as row:
-                return saved.restored_fit(model, row)
-        except MarkpyError as error:
-            warn(f"{error} That model was fitted again.")
-            return None
+    def get(self, model: Model) -> Fit:
+        """The stored fit, unless its file is damaged or its likelihood no longer holds."""
+        with saved.reading(self._path(model.formula)) as row:
+            fit = saved.restored_fit(model, row)
+        if change := saved.change_since_saved(fit):
+            raise MarkpyError(change)
+        return fit
 
     def put(self, fit: Fit) -> None:
         saved.write(self._path(fit.model.formula), saved.stored_fit(fit))

@@ -11,6 +11,8 @@ from contextlib import contextmanager
 from dataclasses import replace
 from typing import Any
 
+import numpy as np
+
 from markpy import __version__, limits
 from markpy.data.codec import decode, encode
 from markpy.data.dated_encounters import DatedEncounters
@@ -68,7 +70,8 @@ def load(path: Path) -> Any:
                         row["formula"], data[row["study"]], **decode(row["options"])
                     )
                 fit = restored_fit(model, row)
-                _warn_if_changed(fit)
+                if change := change_since_saved(fit):
+                    warn(f"{change} Fit it again.")
                 fit = _recounted(fit) if content["markpy_format"] == 1 else fit
             candidates.append(Candidate(str(row["name"]), fit, str(row["failure"])))
         c_hat, fits = checked_c_hat(content["c_hat"]), [c.fit for c in candidates if c.fit]
@@ -103,6 +106,8 @@ def restored_fit(model: Model, row: dict[str, Any]) -> Fit:
     }:
         raise ValueError("its coefficients are not those of its formula")
     inverse = model._compiled.surface.basis.inverse
+    if found.rank not in range(model._compiled.n_uncounted, len(inverse) + 1):
+        raise ValueError(f"it counts {found.rank} parameters, of {len(inverse)} at most")
     found = replace(found.in_basis(inverse).orthonormal(), rank=int(found.rank))
     counts = {name: int(getattr(solution, name)) for name in ("n_starts", "n_agreed")}
     solution = replace(
@@ -133,24 +138,26 @@ def _remeasured(fit: Fit) -> Solution:
         return solution
     surface = model._surface_at(solution.params)
     peak = finish(surface, surface.at(surface.basis.inverse @ solution.params, information=True))
-    if abs(peak.point.loglike - solution.loglike) > 0.005:  # `_warn_if_changed` has said so
+    if abs(peak.point.loglike - solution.loglike) > 0.005:  # `load` has said so
         return solution
     params, uncertainty = surface.params(peak.point.x), uncertainty_at(surface, peak)
     return replace(solution, params=params, uncertainty=uncertainty)
 
 
-def _warn_if_changed(fit: Fit) -> None:
+def change_since_saved(fit: Fit) -> str:
+    """Empty if the stored estimates still give the stored likelihood."""
     found: Any = fit
     now = (
         fit.model.loglike(fit.params)
         if isinstance(fit, Fit)
         else found._jumps.evaluate(found._solution.theta)[0]
     )
-    if not abs(now - fit.llf) < 0.005 + 1e-9 * abs(now):
-        warn(
-            f"{fit.model._compiled.formula} was saved with -2lnL {-2 * fit.llf:.3f}, but its "
-            f"estimates now give {-2 * now:.3f}. Fit it again."
-        )
+    if abs(now - fit.llf) < 0.005 + 1e-9 * abs(now) and np.isfinite(now):
+        return ""
+    return (
+        f"{fit.model._compiled.formula} was saved with -2lnL {-2 * fit.llf:.3f}, but its "
+        f"estimates now give {-2 * now:.3f}."
+    )
 
 
 def write(path: Path, content: dict[str, Any]) -> None:

@@ -71,19 +71,22 @@ def select(
     call = (data, repr(settings))
     done = _interrupted.pop(call, {})
     _interrupted.clear()
-    for formula in filter(store.has, formulas) if store else ():
-        done[formula] = _fit(build, for_fit, store, formula)
+    if store:
+        done |= _stored(build, store, formulas)
     left = [formula for formula in formulas if formula not in done]
     said: set[str] = set()
     if left and "covariate" in build.keywords:  # name any wild value now, and not after every fit
         _warn_once(_attempt(partial(build, left[0]))[2], said)
     try:
-        results = zip(
-            left, run_jobs(partial(_fit, build, for_fit, None), left, n_jobs), strict=True
-        )
+        outcomes = run_jobs(partial(_fit, build, for_fit), left, n_jobs, ordered=False)
         with hidden(not progress):
             for formula, outcome in tqdm(
-                results, total=len(left), unit="model", delay=0.5, leave=False, disable=not progress
+                outcomes,
+                total=len(left),
+                unit="model",
+                delay=0.5,
+                leave=False,
+                disable=not progress,
             ):
                 done[formula] = outcome
                 if store and outcome.fit:
@@ -114,16 +117,27 @@ _interrupted: dict[object, dict[str, _Outcome]] = {}  # what the last call had f
 
 
 def _fit(
-    build: Callable[[str], Model],
-    for_fit: Mapping[str, Any],
-    store: Checkpoint | None,
-    formula: str,
-) -> _Outcome:
-    def fit() -> Fit:
-        model = build(formula)
-        return (store and store.get(model)) or model.fit(**for_fit)
+    build: Callable[[str], Model], for_fit: Mapping[str, Any], formula: str
+) -> tuple[str, _Outcome]:
+    return formula, _Outcome(*_attempt(lambda: build(formula).fit(**for_fit)))
 
-    return _Outcome(*_attempt(fit))
+
+def _stored(
+    build: Callable[[str], Model], store: Checkpoint, formulas: Iterable[str]
+) -> dict[str, _Outcome]:
+    def restore(formula: str) -> Fit:
+        return store.get(build(formula))
+
+    outcomes = {}
+    for formula in filter(store.has, formulas):
+        outcome = _Outcome(*_attempt(partial(restore, formula)))
+        if outcome.fit:
+            outcomes[formula] = outcome
+        else:
+            warn(
+                f"The checkpoint of {formula} cannot be used, so it is refitted. {outcome.failure}"
+            )
+    return outcomes
 
 
 def _attempt(action: Callable[[], T]) -> tuple[T | None, str, list[str]]:

@@ -39,10 +39,10 @@ def test_a_dask_cluster_that_loses_a_worker(monkeypatch):
         with joblib.parallel_config(backend="dask"):
             assert_same(results(-1))
 
-            def with_a_death(*arguments):
-                for number, result in enumerate(jobs.run_jobs(*arguments)):
+            def with_a_death(*arguments, **options):
+                for number, result in enumerate(jobs.run_jobs(*arguments, **options)):
                     if number == 0:
-                        os.kill(workers[0], signal.SIGKILL)
+                        os.kill(workers[0], getattr(signal, "SIGKILL", signal.SIGTERM))
                     yield result
 
             monkeypatch.setattr(sys.modules["markpy.selection.select"], "run_jobs", with_a_death)
@@ -59,7 +59,7 @@ def test_a_worker_keeps_to_one_thread(monkeypatch):
         return len(set(threads.in_parallel(lambda _: threading.get_ident(), range(500))))
 
     with joblib.parallel_config(backend="threading"):
-        assert list(jobs.run_jobs(used, range(2), 2)) == [1, 1]
+        assert list(jobs.run_jobs(used, range(2, **options), 2)) == [1, 1]
 
 
 @pytest.mark.skipif(os.name == "nt", reason="sends a POSIX signal")

@@ -1,5 +1,6 @@
 import gzip
 import json
+import os
 from pathlib import Path
 
 import numpy as np
@@ -103,3 +104,34 @@ def test_an_interrupted_select_resumes(tmp_path, monkeypatch, on_disk):
     assert repr(resumed) == repr(whole)
     mp.select(data, MODELS, seed=1, **options)
     assert len(calls) == 13
+
+
+@pytest.mark.parametrize("rank", [-3, 3, 1.5, "2"])
+def test_an_impossible_count_is_damage(tmp_path, rank):
+    path = tmp_path / "fit"
+    mp.fit("phi ~ 1", mp.example("dipper")).save(path)
+    content = json.loads(gzip.decompress(path.read_bytes()))
+    content["models"][0]["solution"]["fields"]["uncertainty"]["fields"]["rank"] = rank
+    path.write_bytes(gzip.compress(json.dumps(content).encode()))
+    with pytest.raises(mp.MarkpyError, match="damaged"):
+        mp.load(path)
+
+
+@pytest.mark.skipif(os.name != "posix", reason="uses POSIX permissions")
+@pytest.mark.parametrize("mode", [0o600, 0o664])
+def test_a_file_keeps_its_permissions(tmp_path, mode):
+    path = tmp_path / "fit"
+    path.touch()
+    path.chmod(mode)
+    mp.fit("phi ~ 1", mp.example("dipper")).save(path)
+    assert path.stat().st_mode & 0o777 == mode
+
+
+def test_a_saved_fit_names_its_data_file_without_the_folders(tmp_path):
+    folder = tmp_path / "private-project"
+    folder.mkdir()
+    (folder / "birds.csv").write_text("ch,wing\n110,3\n101,x\n011,4\n")
+    mp.fit("phi ~ 1", mp.read(folder / "birds.csv")).save(tmp_path / "fit")
+    text = gzip.decompress((tmp_path / "fit").read_bytes()).decode()
+    assert "birds.csv" in text
+    assert "private-project" not in text
