@@ -6,10 +6,11 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from markpy.bayes import traces
 from markpy.data.encounters import study_of
 from markpy.data.m_array import m_array
 from markpy.data.study import Study
-from markpy.errors import MarkpyError, known_options, optional_import, whole_number
+from markpy.errors import MarkpyError, known_options, whole_number
 from markpy.inference.jobs import generator
 from markpy.inference.paths import Mode
 from markpy.models.base import Model
@@ -48,10 +49,8 @@ def criteria(model: Model, posterior: Any) -> pd.DataFrame:
     mean = np.mean([-2 * likelihood.evaluate(params).loglike for params in draws])
     size = mean + 2 * likelihood.evaluate(draws.mean(axis=0)).loglike
     rows = {"DIC": (mean + size, np.nan, size)}
-    if "log_likelihood" in posterior.groups():
-        arviz = optional_import("arviz", "WAIC")
-        for name, method in (("WAIC", arviz.waic), ("LOO", arviz.loo)):
-            rows[name] = tuple(method(posterior, scale="deviance").iloc[:3])
+    if hasattr(posterior, "log_likelihood"):
+        rows |= {"WAIC": traces.waic(posterior), "LOO": traces.loo(posterior)}
     return pd.DataFrame.from_dict(rows, "index", columns=["value", "se", "n_params"])
 
 
@@ -94,10 +93,9 @@ def compare_priors(model: Model, priors: Mapping[str, Any], **options: Any) -> p
         )
     rows = []
     for name, given in priors.items():
-        found = model.sample(given, **{"pointwise": False, **options}).posterior.drop_vars(
-            "coefficients"
-        )
-        for parameter, values in found.items():
+        found = model.sample(given, **{"pointwise": False, **options}).posterior
+        for parameter in (variable for variable in found.data_vars if variable != "coefficients"):
+            values = found[parameter]
             draws = values.values.reshape(-1, values.shape[2])
             summaries = (
                 draws.mean(axis=0),

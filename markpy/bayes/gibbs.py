@@ -11,6 +11,7 @@ from markpy.errors import MarkpyError
 from markpy.formula.links import LOGIT
 from markpy.inference.blocks import Block
 from markpy.inference.em import Counts, complete
+from markpy.inference.jobs import stop_if_abandoned
 from markpy.inference.surface import Surface
 from markpy.models.base import Model
 
@@ -36,6 +37,7 @@ def gibbs_chain(
         np.empty((length, len(surface.centre))),
     )
     for number in range(length):
+        stop_if_abandoned()
         found = surface.likelihood.drawn(random).map(surface.params(x), lambda step: step.tables)
         counts = [(table, counts) for tables in found for table, _, counts in tables]
         for step in steps:

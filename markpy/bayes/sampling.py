@@ -1,22 +1,24 @@
 """Runs the chains, and gathers their draws in ArviZ's structure."""
 
+import contextlib
 from functools import partial
 from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
 
-from markpy.bayes import gibbs
+from markpy.bayes import gibbs, traces
 from markpy.bayes.posterior import Posterior, Prior
 from markpy.data.levels import label
 from markpy.errors import MarkpyError, listing, one_of, optional_import, warn, whole_number
 from markpy.inference.estimates import Estimand
-from markpy.inference.jobs import generator, run_jobs
+from markpy.inference.jobs import generator, run_jobs, stop_if_abandoned
 from markpy.inference.threads import serial_blas
 from markpy.models.base import Model
 
 _MOST_POINTWISE = 20_000_000
 _LEAST_ESS_PER_CHAIN = 100
+_SECONDS_BETWEEN_CHECKS = 0.2
 
 
 class Run(NamedTuple):
@@ -38,7 +40,8 @@ def sample(model: Model, priors: Any, order: Any, run: Run, pointwise: bool | No
     Prior(model, priors, order)  # its errors come before any work
     tune = 400 if run.tune is None else whole_number("tune", run.tune, 10)
     run = run._replace(tune=tune, draws=whole_number("draws", run.draws, 4))
-    arviz, random = optional_import("arviz", "Sampling"), generator(run.seed)
+    traces.arviz()  # if it is missing, say so before any work
+    random = generator(run.seed)
     seeds = random.integers(2**63, size=whole_number("chains", run.chains, 1)).tolist()
     chains = list(run_jobs(partial(_chain, model, priors, order, run), seeds, run.n_jobs))
     params = np.array([params for params, _ in chains])
@@ -56,7 +59,7 @@ def sample(model: Model, priors: Any, order: Any, run: Run, pointwise: bool | No
         ]
         posterior[name] = np.reshape(values, (*params.shape[:2], -1))
         coords[f"{name}_cell"], dims[name] = _names(found.cells[~found.is_fixed]), [f"{name}_cell"]
-    groups = {"posterior": posterior, "sample_stats": stats or None}
+    groups = {"posterior": posterior} | ({"sample_stats": stats} if stats else {})
     small = model._pool.weights.sum() * params[..., 0].size <= _MOST_POINTWISE
     if pointwise or (
         pointwise is None
@@ -68,9 +71,9 @@ def sample(model: Model, priors: Any, order: Any, run: Run, pointwise: bool | No
             {"history": _pointwise(model, params)},
             ["animal"],
         )
-    result = arviz.from_dict(**groups, coords=coords, dims=dims)
+    result = traces.gathered(groups, coords, dims)
     result.posterior.attrs.update(formula=model._compiled.formula, sampler=run.method)
-    _diagnose(arviz, result, run)
+    _diagnose(result, run)
     return result
 
 
@@ -106,9 +109,25 @@ def _nuts(posterior: Posterior, run: Run, seed: int) -> Any:
     )
     target = 0.9 if len(posterior.joint.levels) else 0.8
     settings = {"draws": run.draws, "tune": run.tune, "seed": seed, "target_accept": target}
-    return nutpie.sample(
-        compiled, chains=1, cores=1, progress_bar=False, save_warmup=False, **settings
+    # Left to wait by itself, nutpie would catch Ctrl-C and return the draws that it had.
+    sampler = nutpie.sample(
+        compiled,
+        chains=1,
+        cores=1,
+        progress_bar=False,
+        save_warmup=False,
+        blocking=False,
+        **settings,
     )
+    try:
+        while True:
+            stop_if_abandoned()
+            with contextlib.suppress(TimeoutError):
+                return sampler.wait(timeout=_SECONDS_BETWEEN_CHECKS)
+    except BaseException:
+        with contextlib.suppress(Exception):  # it may have ended already
+            sampler.cancel()
+        raise
 
 
 def _value(quantity: Estimand, params: np.ndarray, random: np.random.Generator) -> np.ndarray:
@@ -137,21 +156,18 @@ def _pointwise(model: Model, params: np.ndarray) -> np.ndarray:
     return np.array([[likelihood.by_record(draw)[animals] for draw in chain] for chain in params])
 
 
-def _diagnose(arviz: Any, result: Any, run: Run) -> None:
+def _diagnose(result: Any, run: Run) -> None:
     if run.method == "nuts" and (count := int(result.sample_stats["diverging"].sum())):
         warn(
             f"{count} draws diverged, so the posterior may be biased. Raise tune=, or use firmer "
             "priors."
         )
-    draws = result.posterior[["coefficients"]]
-    with np.errstate(all="ignore"):
-        ess = arviz.ess(draws)["coefficients"].values
-        r_hat = arviz.rhat(draws)["coefficients"].values if run.chains > 1 else np.ones(len(ess))
+    draws = result.posterior["coefficients"]
+    ess, r_hat = traces.mixing(draws.values)
     poor = ~((r_hat <= 1.01) & (ess >= _LEAST_ESS_PER_CHAIN * run.chains))
     if poor.any():
         warn(
             f"The chains mix poorly for {listing(draws['coefficient'].values[poor], 5)}: R-hat is "
-            "up "
-            f"to {r_hat.max():.3f}, and the effective sample size down to {ess.min():.0f}. Take "
+            f"up to {r_hat.max():.3f}, and the effective sample size down to {ess.min():.0f}. Take "
             "more draws."
         )

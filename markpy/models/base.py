@@ -104,7 +104,7 @@ class Model(ABC):
         pointwise: bool | None = None,
         n_jobs: int | None = None,
     ) -> Any:
-        """Draw from the posterior. Returns ArviZ's InferenceData, and needs the extra `bayes`.
+        """Draw from the posterior. Returns ArviZ's container, and needs the extra `bayes`.
 
         Parameters
         ----------

@@ -1,3 +1,7 @@
+import os
+import subprocess
+import sys
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -160,3 +164,45 @@ def test_poor_mixing_warns():
 def test_bad_priors(formula, priors, message):
     with pytest.raises(mp.MarkpyError, match=message):
         mp.CJS(formula, mp.example("simulated-birds")).sample(priors)
+
+
+INTERRUPTED = """
+import signal, sys, threading, joblib, markpy as mp
+from markpy.bayes.posterior import Posterior
+signal.signal(signal.SIGINT, signal.default_int_handler)
+calls, position = [], Posterior.y
+
+def interrupting(posterior, w):
+    calls.append(0)
+    if len(calls) == 500:
+        signal.pthread_kill(threading.main_thread().ident, signal.SIGINT)
+    return position(posterior, w)
+
+Posterior.y = interrupting
+model = mp.CJS("phi ~ 1", mp.example("dipper"))
+try:
+    with joblib.parallel_config(backend="threading"):
+        model.sample(chains=2, draws=1_000_000, tune=10, n_jobs=int(sys.argv[1]))
+except KeyboardInterrupt:
+    while True:  # until no chain asks for the likelihood any more
+        before = len(calls)
+        threading.Event().wait(1)
+        if len(calls) == before:
+            sys.exit(7)
+"""
+
+
+@pytest.mark.skipif(os.name != "posix", reason="sends a POSIX signal")
+@pytest.mark.parametrize("n_jobs", ["1", "2"])
+def test_ctrl_c_ends_every_chain_and_returns_nothing(n_jobs):
+    command = [sys.executable, "-c", INTERRUPTED, n_jobs]
+    ended = subprocess.run(command, capture_output=True, text=True, timeout=200)
+    assert ended.returncode == 7, ended.stderr
+
+
+def test_waic_and_loo_are_near_aic():
+    model = mp.CJS("phi ~ mass", mp.example("simulated-birds"))
+    criteria = bayes.criteria(model, model.sample(**QUICK))
+    assert criteria["value"].tolist() == pytest.approx([model.fit().aic] * 3, abs=1.5)
+    assert criteria["n_params"].tolist() == pytest.approx([3] * 3, abs=0.7)
+    assert criteria.loc["WAIC", "se"] == pytest.approx(criteria.loc["LOO", "se"], rel=0.01)
