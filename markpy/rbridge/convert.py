@@ -13,7 +13,7 @@ from markpy.data.readers import r_data
 from markpy.data.text import read_bytes
 from markpy.errors import MarkpyError
 from markpy.inference.fit import Fit
-from markpy.rbridge.session import robjects
+from markpy.rbridge.session import plain_objects, robjects
 from markpy.selection.table import ModelTable
 
 
@@ -22,6 +22,7 @@ def read_frame(path: str | os.PathLike[str], name: str | None = None) -> pd.Data
     return r_data.data_frame(read_bytes(path), str(path), name)
 
 
+@plain_objects()
 def to_r(value: Any, name: str | None = None) -> Any:
     """A DataFrame, Encounters or a table as an R data frame, or a fit as a list.
 
@@ -35,9 +36,12 @@ def to_r(value: Any, name: str | None = None) -> Any:
     return converted
 
 
+@plain_objects()
 def from_r(frame: Any) -> pd.DataFrame:
     """An R data frame, or the one of this name in R's global environment."""
     r = robjects().r
+    if isinstance(frame, pd.DataFrame):  # rpy2's pandas converter has done it
+        return frame
     if isinstance(frame, str):
         if not r["exists"](frame, envir=robjects().globalenv)[0]:
             raise MarkpyError(f"R has no variable called '{frame}'.")
@@ -108,9 +112,9 @@ def _vector(column: pd.Series) -> Any:
 
 def _column(name: str, vector: Any) -> Any:
     r = robjects().r
-    if not r["is.atomic"](vector)[0] or r["is.matrix"](vector)[0]:
+    if not r["is.atomic"](vector)[0] or r["NCOL"](vector)[0] > 1:
         raise MarkpyError(f"The column '{name}' holds a list or a matrix. Split or remove it in R.")
-    missing = np.array(r["is.na"](vector), bool)
+    missing = np.array(r["is.na"](vector), bool).ravel()
     if r["is.factor"](vector)[0]:
         codes = np.where(missing, -1, np.array(r["as.integer"](vector)) - 1)
         return pd.Categorical.from_codes(codes, list(vector.levels), "ordered" in vector.rclass)

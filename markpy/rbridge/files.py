@@ -25,7 +25,9 @@ _FIT = "RMark::mark(processed, ddl, model.parameters = parameters, output = FALS
 def write_script(fit_or_table: Fit | ModelTable, path: str | os.PathLike[str]) -> None:
     """An R script that holds the data, and fits the same models with RMark."""
     parts = [
-        "# Written by markpy. It needs RMark and Program MARK.\nlibrary(RMark)\nfits <- list()"
+        "# Written by markpy. It needs RMark and Program MARK.\nlibrary(RMark)",
+        'before <- options(OutDec = ".", contrasts = c("contr.treatment", "contr.poly"))',
+        "fits <- list()",
     ]
     loaded = ""
     for fit in fits_in(fit_or_table):
@@ -40,7 +42,7 @@ def write_script(fit_or_table: Fit | ModelTable, path: str | os.PathLike[str]) -
     parts.append(
         'print(t(sapply(fits, function(fit) unlist(fit$results[c("lnl", "npar", "AICc")]))))\n'
     )
-    write_file(path, "\n".join(filter(None, parts)))
+    write_file(path, "\n".join([*filter(None, parts), "options(before)\n"]))
 
 
 def write_inp(

@@ -57,6 +57,7 @@ def _lacking(model: Model, families: tuple[str, ...]) -> dict[str, object]:
     return extensions(model) | {f"the {model._family} model": model._family not in families}
 
 
+@session.plain_objects()
 def _refit(fit: Fit, function: str, notes: list[str]) -> Comparison:
     model, study, records = fit.model, fit.model._study, fit.model._pool.examples
     freq, lost = model._pool.weights, study.lost[records]

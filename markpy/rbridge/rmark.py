@@ -1,6 +1,6 @@
 """The engine "rmark": RMark's design, and MARK's fit if MARK is installed."""
 
-import shutil
+import os
 from dataclasses import replace
 
 import numpy as np
@@ -19,7 +19,8 @@ from markpy.rbridge.translation import Translation
 
 _NO_MARK = (
     "No fit was compared, because Program MARK was not found: this checks the design alone. "
-    "Install MARK and put it on the PATH as `mark`, or set MarkPath in R."
+    "Install MARK and put it on the PATH as `mark`"
+    + (", or set MarkPath in R." if os.name == "nt" else ".")
 )
 _ANIMALS_PER_COHORT = 5
 
@@ -27,15 +28,18 @@ _ANIMALS_PER_COHORT = 5
 def compare(fit: Fit) -> Comparison:
     translation = Translation(fit.model)
     session.require("RMark")
-    with session.scratch_folder() as folder:
+    with session.plain_objects(), session.scratch_folder() as folder:
         made = session.call("rmark_design", translation.script())
         designs = [_Matched(translation, design, made) for design in fit.model._designs]
         rows = [row for design in designs for row in design.rows()]
-        if not (shutil.which("mark") or session.call("mark_is_installed")[0]):
+        if not session.call("mark_is_installed")[0]:
             return Comparison(fit, rows, [_NO_MARK], fit_compared=False)
-        session.call("run_mark", made)
+        failure = session.call("run_mark", made)[0].strip()
         if not (folder / "check.out").is_file():
-            raise MarkpyError("MARK ran, but wrote no output. Run the script of write_script in R.")
+            raise MarkpyError(
+                f"RMark got no output from MARK, which may not have started ({failure}). Check "
+                "that `mark` runs in a terminal, or run the script of write_script in R."
+            )
         output = mark_output.read_output(folder / "check.out")
     beta = output.beta["estimate"].to_numpy()
     theirs = [d.cells.nearest_coefficients(d.theirs @ beta) for d in designs]

@@ -30,7 +30,8 @@ def robjects() -> Any:
 
 
 def has_package(name: str) -> bool:
-    return bool(robjects().r["system.file"](package=name)[0])
+    with plain_objects():
+        return bool(robjects().r["system.file"](package=name)[0])
 
 
 def require(package: str) -> None:
@@ -63,3 +64,10 @@ def scratch_folder() -> Iterator[Path]:
     """RMark and marked write into the working folder."""
     with tempfile.TemporaryDirectory(prefix="markpy") as folder, chdir(folder):
         yield Path(folder)
+
+
+@contextmanager
+def plain_objects() -> Iterator[None]:
+    """R's values stay R's, even while the user has rpy2's pandas or NumPy converter on."""
+    with robjects().default_converter.context():
+        yield

@@ -17,12 +17,11 @@ from markpy.formula.values import Basis, Factor, from_pandas, raw
 from markpy.formula.variables import Scope, group_factor
 from markpy.models.base import Model
 from markpy.rbridge import syntax
-from markpy.rbridge.cells import CellList, extensions, refuse
+from markpy.rbridge.cells import CellList, refuse
+from markpy.rbridge.rmark_limits import STATE_LETTERS, is_individual, lacking
 from markpy.rbridge.rmark_models import RMarkModel
 
-_HISTORY = ("seen_now", "seen_before")
 _TAKEN = {*BUILT_IN, "ch", "freq", "fix", "occ", "cells", "if", "in", "for", "else", "next", "pi"}
-_LETTERS = "ABCDEFGHIJKLMNOPQRSTUVWXYZ123456789"
 
 
 @dataclass
@@ -35,7 +34,7 @@ class Translation:
 
     def __post_init__(self) -> None:
         self.study, self.target = self.model._study, RMarkModel.of(self.model)
-        refuse(self.model, "RMark", _lacking(self.model))
+        refuse(self.model, "RMark", lacking(self.model))
         self.intervals = (
             np.ones(self.study.n_occasions - 1) if self.target.is_closed else self.study.intervals
         )
@@ -45,7 +44,7 @@ class Translation:
         self.group_names = dict(zip(self.groups, _names(list(self.groups), "g"), strict=True))
         self.states = syntax.safe_names(self.study.states, "", "[A-Za-z1-9]")
         if self.states != list(self.study.states):
-            self.states = list(_LETTERS[: len(self.states)])
+            self.states = list(STATE_LETTERS[: len(self.states)])
         begin = as_number(self.study.times[0])
         self.begin = begin if begin is not None and 0 <= begin < 1e4 else 1.0
         self._parameters = [
@@ -121,7 +120,7 @@ class Translation:
 
     def _parameter(self, design: Design, name: str) -> str:
         places, (owner, *sharers) = self.target.places(design, name), self.target.called(design)
-        shared = [n for n in design.variables if not _is_individual(design, n)]
+        shared = [n for n in design.variables if not is_individual(design, n)]
         names = dict(zip(shared, _names(shared, "v", keep=BUILT_IN), strict=True))
         render = syntax.Renderer(design, names)
         lines = [
@@ -176,7 +175,7 @@ class Translation:
         own = [
             n
             for n in design.terms.atoms
-            if any(_is_individual(design, v) for v in design.names_in([n]))
+            if any(is_individual(design, v) for v in design.names_in([n]))
         ]
         atoms = design.evaluate(design.terms.atoms, render.frame)
         plain = not any(isinstance(atom, Basis) for atom in atoms.values())
@@ -224,10 +223,18 @@ class Translation:
         for name, known in self.covariates.items():
             if np.array_equal(known, table):
                 return name
-        name = _names([nodes[0].value], "")[0] if is_plain else "1"
-        name = f"x{len(self.covariates) + 1}x" if name == "1" or name in self.covariates else name
+        name = nodes[0].value if is_plain else ""
+        if not self._can_name_a_covariate(name):
+            name = f"x{len(self.covariates) + 1}x"
         self.covariates[name] = table
         return name
+
+    def _can_name_a_covariate(self, name: str) -> bool:
+        """RMark would take a dummy column, such as sexM or toB, for a covariate of that name."""
+        factors = {n for d in self.model._designs for n in d.variables if not is_individual(d, n)}
+        prefixes = (*factors, *self.group_names.values())
+        is_free = name not in self.covariates and not name.startswith(prefixes)
+        return is_free and _names([name], "") == [name]
 
 
 _RMARK_NEEDS = (
@@ -259,15 +266,11 @@ def _names(names: list[str], stem: str, keep: frozenset[str] = frozenset()) -> l
 
     def is_safe(name: str) -> bool:
         free = name not in _TAKEN and not re.match(
-            "term|column|(TRUE|FALSE|NULL|NA|NaN|Inf|while|break|repeat|function)$", name
+            "term|column|(to.|TRUE|FALSE|NULL|NA|NaN|Inf|while|break|repeat|function)$", name
         )
         return name in keep or bool(free and re.fullmatch("[A-Za-z][A-Za-z_]{1,9}", name))
 
     return [name if is_safe(name) else f"{stem}{at}" for at, name in enumerate(names, 1)]
-
-
-def _is_individual(design: Design, name: str) -> bool:
-    return name in design.individual or name in _HISTORY
 
 
 def _groups(study: Study, designs: list[Design]) -> dict[str, Factor]:
@@ -283,32 +286,3 @@ def _groups(study: Study, designs: list[Design]) -> dict[str, Factor]:
         ages, codes = np.unique(study.initial_age, return_inverse=True)
         factors["initial age"] = Factor(codes, tuple(ages.tolist()))
     return {name: f.recoded(f.levels_at(np.array(True))) for name, f in factors.items()}
-
-
-def _lacking(model: Model) -> dict[str, object]:
-    designs = model._designs
-    by_animal = [
-        n
-        for d in designs
-        for f in d.submodel.fixes
-        for n in d.names_in(f.conditions)
-        if _is_individual(d, n)
-    ]
-    mixed = [
-        str(node)
-        for d in designs
-        for node in d.terms.atoms
-        if any(_is_individual(d, name) for name in d.names_in([node]))
-        and any(
-            (name in a.variables and name not in _HISTORY) or name in d.parameter.joint_variables
-            for name in d.names_in([node])
-            for a in d.parameter.axes
-        )
-    ]
-    return extensions(model) | {
-        "unknown states (delta and pi)": model._study.unknown is not None,
-        "offsets": any(design.terms.offsets for design in designs),
-        f"values fixed by {', '.join(by_animal)}": by_animal,
-        f"a function of both animal and state ({', '.join(mixed)})": mixed,
-        f"room for more than {len(_LETTERS)} states": len(model._study.states) > len(_LETTERS),
-    }

@@ -1,6 +1,7 @@
 """Cross-checks in a running R."""
 
 import copy
+import importlib
 import json
 import os
 import sys
@@ -14,6 +15,7 @@ import markpy as mp
 from markpy import rbridge
 
 pytestmark = pytest.mark.filterwarnings("ignore::markpy.errors.MarkpyWarning")
+posix = pytest.mark.skipif(os.name != "posix", reason="runs a script as a program")
 HOSTILE = "x\"); stop('run') # \\ é\n"
 
 
@@ -127,6 +129,7 @@ def test_rmark_builds_the_same_design_for_abundance(rmark, formula, intervals, o
     assert_agrees(mp.fit(formula, data, restarts=0, **options), "rmark")
 
 
+@posix
 def test_rmark_with_a_stand_in_for_mark(rmark, reference, tmp_path, monkeypatch):
     output = reference / "mark-files" / "dipper-sex-time.out"
     (tmp_path / "mark").write_text(
@@ -192,3 +195,74 @@ def test_only_the_designs_count_is_excused(r):
 def test_c_hat_is_set_aside(r):
     fit = mp.fit("phi ~ flood", mp.example("dipper")).with_c_hat(1.5)
     assert "without their c-hat of 1.5" in str(assert_agrees(fit, "r"))
+
+
+def test_r_files_with_date_times_matrices_and_functions(r, tmp_path):
+    r["assign"]("path", str(tmp_path / "all.rda"))
+    r("""
+        birds <- data.frame(mass = c(1, 2, 6), day = as.Date("2020-06-01") + c(0, NA, 2))
+        birds$caught <- as.POSIXct("2020-06-01 00:30", tz = "Pacific/Auckland") + 86400 * 0:2
+        birds$scaled <- scale(birds$mass)
+        birds$named <- scale(birds["mass"])
+        birds$y <- matrix(1:6, 3)
+        birds$tag <- structure(c(5e-324, 1e-323, -0), class = "integer64")
+        helper <- compiler::cmpfun(function(x) x + 1)
+        plain <- function(x) x
+        line <- lm(mass ~ 1, birds)
+        save(helper, plain, birds, line, file = path)
+    """)
+    birds = rbridge.read_frame(tmp_path / "all.rda")
+    assert birds["caught"].astype(str).tolist()[:2] == [
+        "2020-06-01 00:30:00",
+        "2020-06-02 00:30:00",
+    ]
+    assert birds["day"].isna().tolist() == [False, True, False]
+    for name in ("scaled", "named"):
+        np.testing.assert_allclose(birds[name], np.array([-2, -1, 3]) / np.sqrt(7))
+    assert birds["y.2"].tolist() == [4, 5, 6]
+    assert birds["tag"].fillna(-1).tolist() == [1, 2, -1]
+    assert rbridge.from_r(r("birds[c('mass', 'scaled')]")).shape == (3, 2)
+
+
+@pytest.mark.parametrize("module", ["pandas2ri", "numpy2ri"])
+def test_the_bridge_ignores_the_users_converter(r, module):
+    robjects, extra = map(importlib.import_module, ("rpy2.robjects", f"rpy2.robjects.{module}"))
+    fit = mp.fit("phi ~ 1", mp.example("dipper"))
+    with (robjects.default_converter + extra.converter).context():
+        rbridge.to_r(fit.real(), "estimates")
+        assert rbridge.from_r("estimates")["estimate"].tolist() == fit.real()["estimate"].tolist()
+        assert_agrees(fit, "r")
+
+
+@pytest.mark.parametrize("engine", ["r", "rmark"])
+def test_the_bridge_ignores_rs_decimal_comma(r, engine, request):
+    if engine == "rmark":
+        request.getfixturevalue("rmark")
+    r("options(OutDec = ',')")
+    try:
+        assert_agrees(mp.fit("phi ~ fat + I(time > 2003), p ~ Time", awkward()), engine)
+        assert r("getOption('OutDec')")[0] == ","
+    finally:
+        r("options(OutDec = '.')")
+
+
+@pytest.mark.parametrize(
+    ("name", "formula"), [("sexM", "phi ~ sex + sexM"), ("siteb", "phi ~ siteb, p ~ site")]
+)
+def test_a_covariate_may_be_named_like_a_dummy_column(rmark, name, formula):
+    data = mp.read(random_table().rename(columns={"mass": name}), groups=["sex"])
+    assert_agrees(mp.fit(formula, data), "rmark")
+
+
+@pytest.mark.parametrize("formula", ["sin(phi) ~ -1 + time, sin(p) ~ 1", "phi ~ -1 + mass"])
+def test_rmark_takes_what_is_not_refused(rmark, formula):
+    assert_agrees(mp.fit(formula, mp.read(random_table())), "rmark")
+
+
+@posix
+def test_a_mark_that_cannot_start_is_not_said_to_have_run(rmark, tmp_path, monkeypatch):
+    (tmp_path / "mark").write_text("#!/bin/sh\nexit 127\n")
+    (tmp_path / "mark").chmod(0o755)
+    monkeypatch.setenv("PATH", f"{tmp_path}{os.pathsep}{os.environ['PATH']}")
+    with pytest.raises(mp.MarkpyError, match="may not have started"):
+        rbridge.cross_check(mp.fit("phi ~ 1", mp.read(random_table())))

@@ -120,3 +120,19 @@ def test_markpy_alone_does_not_load_the_bridge():
         "import sys, markpy; markpy.fit; assert not {'rpy2', 'markpy.rbridge'} & set(sys.modules)"
     )
     assert subprocess.run([sys.executable, "-c", code]).returncode == 0
+
+
+@pytest.mark.filterwarnings("ignore::markpy.errors.MarkpyWarning")
+@pytest.mark.parametrize(
+    ("formula", "lack"),
+    [
+        ("probit(phi) ~ sex", "probit"),
+        ("sin(phi) ~ sex", "sin link"),
+        ("sin(phi) ~ -1 + mass", "sin link"),
+        ("phi ~ -1 + Time", r"all zero \(phi\)"),
+        ("p ~ -1 + mass:Time", r"all zero \(p\)"),
+    ],
+)
+def test_no_script_is_written_that_rmark_would_reject(tmp_path, formula, lack):
+    with pytest.raises(mp.MarkpyError, match=lack):
+        rbridge.write_script(mp.fit(formula, mp.read(random_table())), tmp_path / "fit.R")

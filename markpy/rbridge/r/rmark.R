@@ -9,15 +9,23 @@ rmark_design <- function(script) {
   made
 }
 
+# RMark heeds MarkPath on Windows alone. Elsewhere it calls `mark`.
 mark_is_installed <- function() {
+  if (nzchar(Sys.which("mark"))) return(TRUE)
   folders <- c(get0("MarkPath", globalenv()), "C:/Program Files/Mark", "C:/Program Files (x86)/Mark")
-  any(file.exists(outer(folders, c("mark", "mark.exe", "mark64.exe"), file.path)))
+  programs <- outer(folders, c("mark.exe", "mark32.exe", "mark64.exe"), file.path)
+  .Platform$OS.type == "windows" && any(file.exists(programs))
 }
 
+# Returns RMark's error, if any. markpy reads the output itself, so that need not be the end.
 run_mark <- function(made) {
-  # markpy reads the output file itself, so it does not matter if RMark cannot.
-  try(RMark::run.mark.model(made$model, prefix = "check"), silent = TRUE)
-  file.rename(list.files(pattern = "[.]out$")[1], "check.out")
+  failure <- tryCatch({
+    RMark::run.mark.model(made$model, prefix = "check")
+    "RMark gave no error"
+  }, error = conditionMessage)
+  outputs <- list.files(pattern = "[.]out$")
+  if (length(outputs)) file.rename(outputs[1], "check.out")
+  failure
 }
 
 rmark_rows <- function(made, name, wanted, places) {

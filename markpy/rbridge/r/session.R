@@ -1,4 +1,7 @@
 quietly <- function(name, ...) {
+  # Numbers are pasted into names and into MARK's input, and designs use R's usual contrasts.
+  before <- options(OutDec = ".", contrasts = c("contr.treatment", "contr.poly"))
+  on.exit(options(before))
   tryCatch({
     utils::capture.output(value <- suppressMessages(suppressWarnings(get(name)(...))))
     list(value = value)

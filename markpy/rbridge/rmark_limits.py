@@ -1,0 +1,84 @@
+"""What RMark cannot fit, so that no script is written that it would reject or misread."""
+
+import numpy as np
+
+from markpy.data.distinct import distinct_rows
+from markpy.formula.coding import product
+from markpy.formula.design import Design
+from markpy.models.base import Model
+from markpy.rbridge.cells import CellList, extensions
+
+STATE_LETTERS = "ABCDEFGHIJKLMNOPQRSTUVWXYZ123456789"
+_HISTORY = ("seen_now", "seen_before")
+
+
+def is_individual(design: Design, name: str) -> bool:
+    """Whether RMark needs it as an individual covariate."""
+    return name in design.individual or name in _HISTORY
+
+
+def lacking(model: Model) -> dict[str, object]:
+    designs = model._designs
+    by_animal = [
+        n
+        for d in designs
+        for f in d.submodel.fixes
+        for n in d.names_in(f.conditions)
+        if is_individual(d, n)
+    ]
+    mixed = [
+        str(node)
+        for d in designs
+        for node in d.terms.atoms
+        if any(is_individual(d, name) for name in d.names_in([node]))
+        and any(
+            (name in a.variables and name not in _HISTORY) or name in d.parameter.joint_variables
+            for name in d.names_in([node])
+            for a in d.parameter.axes
+        )
+    ]
+    rows = {design.parameter.name: _free_rows(design) for design in designs}
+    with_zeros = [name for name, matrix in rows.items() if not matrix.any(axis=1).all()]
+    with_sin = [
+        d.parameter.name
+        for d in designs
+        if d.submodel.link == "sin" and not _is_identity(d, rows[d.parameter.name])
+    ]
+    return extensions(model) | {
+        "the probit link": any(design.submodel.link == "probit" for design in designs),
+        f"the sin link without a column per value, as -1 + time has ({', '.join(with_sin)})": (
+            with_sin
+        ),
+        f"design rows that are all zero ({', '.join(with_zeros)})": with_zeros,
+        "unknown states (delta and pi)": model._study.unknown is not None,
+        "offsets": any(design.terms.offsets for design in designs),
+        f"values fixed by {', '.join(by_animal)}": by_animal,
+        f"a function of both animal and state ({', '.join(mixed)})": mixed,
+        f"room for more than {len(STATE_LETTERS)} states": len(model._study.states)
+        > len(STATE_LETTERS),
+    }
+
+
+def _free_rows(design: Design) -> np.ndarray:
+    """The design's rows for the cells that are not fixed, with individual covariates at 1."""
+    study = design.study
+    examples, _ = distinct_rows([design.cells.class_of, study.first], study.n_records)
+    cells = CellList.of(design, examples)
+    cells = cells.take(np.flatnonzero(cells.in_use))
+    is_free = np.isnan(cells.rows()[2])
+    shared = [
+        node
+        for node in design.terms.atoms
+        if not any(is_individual(design, name) for name in design.names_in([node]))
+    ]
+    atoms, matrix = design.evaluate(shared, cells.frame()), np.zeros((len(cells), 0))
+    if design.columns:
+        parts = [tuple(p for p in column.parts if p[0] in shared) for column in design.columns]
+        matrix = np.transpose([np.broadcast_to(product(p, atoms), len(cells)) for p in parts])
+    return matrix[is_free]
+
+
+def _is_identity(design: Design, rows: np.ndarray) -> bool:
+    if any(is_individual(design, name) for name in design.names_in(design.terms.atoms)):
+        return False
+    return bool(np.isin(rows, (0, 1)).all() and (rows.sum(axis=1) == 1).all())
