@@ -4,12 +4,14 @@
    addition is fixed, so the result is the same whichever instructions it picks. */
 
 /* Where the loader can choose by processor, a copy with wider instructions is built too. */
-#if defined(__x86_64__) && defined(__GLIBC__) && !defined(__clang__) && !defined(__SANITIZE_ADDRESS__)
+#if defined(__x86_64__) && defined(__GLIBC__) && !defined(__clang__) && !defined(__SANITIZE_ADDRESS__) \
+    && !defined(MARKPY_PLAIN_LOOPS)
 #define WIDE __attribute__((target_clones("avx2", "default")))
 #else
 #define WIDE
 #endif
 
+/* MSVC has no vector types, and takes the plain loops. `make plain-loops` tests those. */
 #if defined(__GNUC__) && !defined(MARKPY_PLAIN_LOOPS)
 typedef double lanes __attribute__((vector_size(32), aligned(8), may_alias));
 #define EACH_LANE
@@ -20,7 +22,7 @@ typedef double lanes __attribute__((vector_size(32), aligned(8), may_alias));
 #endif
 #define SUM(x) (((x)[0] + (x)[2]) + ((x)[1] + (x)[3]))
 
-WIDE static double dot(const double *x, const double *y, Py_ssize_t count) {
+WIDE static double lanes_dot(const double *x, const double *y, Py_ssize_t count) {
     double sums[4] = {0};
     Py_ssize_t j = 0;
     for (; j + 4 <= count; j += 4) {
@@ -33,7 +35,7 @@ WIDE static double dot(const double *x, const double *y, Py_ssize_t count) {
 
 /* Adds a node's share to the nodes that it steps to. `moments` gets the steps' total weight, and
    their weighted residual and squared residual. */
-WIDE static void send(
+WIDE static void lanes_spread(
     const double *steps, const double *later, const double *z, double mean, double share,
     double *onward, Py_ssize_t count, double *moments
 ) {

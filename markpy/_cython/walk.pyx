@@ -25,8 +25,8 @@ cdef struct Row:
 
 
 cdef extern from "lanes.h" nogil:
-    double dot(const double *x, const double *y, Py_ssize_t count)
-    void send(
+    double lanes_dot(const double *x, const double *y, Py_ssize_t count)
+    void lanes_spread(
         const double *steps, const double *later, const double *z, double mean, double share,
         double *onward, Py_ssize_t count, double *moments,
     )
@@ -187,10 +187,10 @@ cdef class Walk:
         for g in range(low, high):
             total = n < 0
             if kept:
-                total = dot(rows + (k + g) * band, padded + kept_first[k + g], band)
+                total = lanes_dot(rows + (k + g) * band, padded + kept_first[k + g], band)
             elif n >= 0 and bottom - reach * self.sd[g] < self.mean[g] < top + reach * self.sd[g]:
                 row = self.row(v, g)
-                total = dot(row.values, &self.beta[0] + self.at[n] + row.first, row.count)
+                total = lanes_dot(row.values, &self.beta[0] + self.at[n] + row.first, row.count)
             total *= emission[g]
             overlap = max(overlap, total)
             if n >= 0:
@@ -226,7 +226,7 @@ cdef class Walk:
 
     cdef inline double entering(self, Py_ssize_t v) noexcept nogil:
         cdef Py_ssize_t low = self.low[v]
-        return dot(&self.entry[low], &self.beta[self.at[v] + low], self.high[v] - low)
+        return lanes_dot(&self.entry[low], &self.beta[self.at[v] + low], self.high[v] - low)
 
     cdef double enter(self, Py_ssize_t i) noexcept nogil:
         """Sets a record's log-likelihood. Returns its share of the most that it could be."""
@@ -305,7 +305,7 @@ cdef class Walk:
             share *= self.peak[g] * onward
             if kept:
                 first = self.kept_first[k + g]
-                send(
+                lanes_spread(
                     &self.kept[k + g, 0], &self.padded[first], &self.ramp[0],
                     (self.mean[g] - self.z[start + first]) * per_unit, share,
                     &self.arriving[first], band, moments,
@@ -313,7 +313,7 @@ cdef class Walk:
             else:
                 row = self.row(v, g)
                 first = self.at[n] + row.first
-                send(
+                lanes_spread(
                     row.values, &self.beta[0] + first, &self.z[0] + row.first, self.mean[g], share,
                     flows + first, row.count, moments,
                 )

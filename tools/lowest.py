@@ -1,0 +1,13 @@
+"""Prints the lowest version of each requirement that pyproject.toml allows, for `make lowest`."""
+
+import tomllib
+from pathlib import Path
+
+settings = tomllib.loads((Path(__file__).parents[1] / "pyproject.toml").read_text("utf-8"))
+project = settings["project"]
+for requirement in (
+    *settings["build-system"]["requires"],
+    *project["dependencies"],
+    *project["optional-dependencies"]["test"],
+):
+    print(requirement.replace(">=", "=="))
