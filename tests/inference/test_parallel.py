@@ -59,7 +59,7 @@ def test_a_worker_keeps_to_one_thread(monkeypatch):
         return len(set(threads.in_parallel(lambda _: threading.get_ident(), range(500))))
 
     with joblib.parallel_config(backend="threading"):
-        assert list(jobs.run_jobs(used, range(2, **options), 2)) == [1, 1]
+        assert list(jobs.run_jobs(used, range(2), 2)) == [1, 1]
 
 
 @pytest.mark.skipif(os.name == "nt", reason="sends a POSIX signal")
