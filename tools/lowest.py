@@ -1,5 +1,6 @@
 """Prints the lowest version of each requirement that pyproject.toml allows, for `make lowest`."""
 
+import shutil
 import tomllib
 from pathlib import Path
 
@@ -9,5 +10,6 @@ for requirement in (
     *settings["build-system"]["requires"],
     *project["dependencies"],
     *project["optional-dependencies"]["test"],
+    *(project["optional-dependencies"]["r"] if shutil.which("R") else []),
 ):
     print(requirement.replace(">=", "=="))

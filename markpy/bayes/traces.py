@@ -43,21 +43,38 @@ def mixing(draws: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
 
 
 def loo(trace: Any) -> Criterion:
-    result = arviz().loo(trace)
-    if _is_first_line():
-        return Criterion(-2 * result["elpd_loo"], 2 * result["se"], result["p_loo"])
-    return Criterion(-2 * float(result.elpd), 2 * float(result.se), float(result.p))
+    loglikes = trace.log_likelihood["history"].values
+    # ArviZ 1.x refuses an animal whose likelihood never varies, as on the last occasion.
+    left_out, varies = loglikes[0, 0].copy(), np.ptp(loglikes, axis=(0, 1)) > 1e-12
+    groups = {
+        "posterior": {"coefficients": trace.posterior["coefficients"].values},
+        "log_likelihood": {"history": loglikes[..., varies]},
+    }
+    try:
+        result = arviz().loo(gathered(groups, {}, {}), pointwise=True)
+        left_out[varies] = result["loo_i"] if _is_first_line() else result.elpd_i
+    except ValueError as error:
+        warn(f"LOO is left blank, because ArviZ says: {error}. Take more draws.")
+        left_out[:] = np.nan
+    return _criterion(loglikes, _log_mean(loglikes) - left_out)
 
 
 def waic(trace: Any) -> Criterion:
-    """-2 sum(ln mean likelihood - var ln likelihood), over the animals. ArviZ 1.x has none."""
+    """Each animal's penalty is the variance of its log-likelihood. ArviZ 1.x has no WAIC."""
     loglikes = trace.log_likelihood["history"].values
-    loglikes = loglikes.reshape(-1, loglikes.shape[-1])
-    variances = loglikes.var(axis=0)
+    variances = loglikes.var(axis=(0, 1))
     if variances.max() > _UNRELIABLE_VARIANCE:
         warn("Some animals sway the posterior so much that WAIC is unreliable. Prefer LOO.")
-    by_animal = -2 * (special.logsumexp(loglikes, axis=0) - np.log(len(loglikes)) - variances)
-    return Criterion(by_animal.sum(), np.sqrt(len(by_animal) * by_animal.var()), variances.sum())
+    return _criterion(loglikes, variances)
+
+
+def _criterion(loglikes: np.ndarray, penalties: np.ndarray) -> Criterion:
+    by_animal = -2 * (_log_mean(loglikes) - penalties)
+    return Criterion(by_animal.sum(), np.sqrt(len(by_animal) * by_animal.var()), penalties.sum())
+
+
+def _log_mean(loglikes: np.ndarray) -> np.ndarray:
+    return np.asarray(special.logsumexp(loglikes, axis=(0, 1)) - np.log(loglikes[..., 0].size))
 
 
 def _is_first_line() -> bool:

@@ -201,7 +201,9 @@ def test_ctrl_c_ends_every_chain_and_returns_nothing(n_jobs):
 
 
 def test_waic_and_loo_are_near_aic():
-    model = mp.CJS("phi ~ mass", mp.example("simulated-birds"))
+    birds = mp.example("simulated-birds").to_frame()
+    birds.loc[0, "ch"] = "00000001"  # whose likelihood is 1 at every draw
+    model = mp.CJS("phi ~ mass", mp.read(birds))
     criteria = bayes.criteria(model, model.sample(**QUICK))
     assert criteria["value"].tolist() == pytest.approx([model.fit().aic] * 3, abs=1.5)
     assert criteria["n_params"].tolist() == pytest.approx([3] * 3, abs=0.7)
