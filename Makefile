@@ -43,7 +43,8 @@ plain-loops: .venv/.test .venv/.build
 aarch64: .venv/.build
 	rm -rf build/aarch64 && mkdir -p build/aarch64
 	set -e; for kernel in $(basename $(notdir $(filter %.pyx,$(KERNELS)))); do \
-		$(BIN)/cython -3 markpy/_cython/$$kernel.pyx -o build/aarch64/$$kernel.c; \
+		$(BIN)/cython -3 -X boundscheck=False,wraparound=False,cdivision=True \
+			markpy/_cython/$$kernel.pyx -o build/aarch64/$$kernel.c; \
 		aarch64-linux-gnu-gcc -c -O2 -fPIC -ffp-contract=off -Wall -Werror -Imarkpy/_cython \
 			-I"$$($(BIN)/python -c 'import sysconfig; print(sysconfig.get_path("include"))')" \
 			build/aarch64/$$kernel.c -o build/aarch64/$$kernel.o; \

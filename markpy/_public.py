@@ -5,7 +5,6 @@ from markpy.data.examples import example as example
 from markpy.data.read import read as read
 from markpy.errors import MarkpyError as MarkpyError
 from markpy.errors import MarkpyWarning as MarkpyWarning
-from markpy.inference.fit import Fit as Fit
 from markpy.models.arnason_schwarz import ArnasonSchwarz as ArnasonSchwarz
 from markpy.models.cjs import CJS as CJS
 from markpy.models.closed import Closed as Closed
@@ -16,6 +15,7 @@ from markpy.models.popan import POPAN as POPAN
 from markpy.models.recovery import Recovery as Recovery
 from markpy.models.robust_design import RobustDesign as RobustDesign
 from markpy.report.formats import export as export
+from markpy.results.fit import Fit as Fit
 from markpy.selection.goodness.dispersion import overdispersion as overdispersion
 from markpy.selection.goodness.tests import goodness_of_fit as goodness_of_fit
 from markpy.selection.saved import load as load

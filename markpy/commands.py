@@ -9,10 +9,10 @@ from typing import Any
 from markpy.data.encounters import Encounters, study_of
 from markpy.data.levels import as_number, plain_number
 from markpy.errors import MarkpyError
-from markpy.inference.fit import Fit
-from markpy.inference.summary import text_table
+from markpy.estimates.summary import text_table
 from markpy.models import families
 from markpy.report.formats import export, writer_for
+from markpy.results.fit import Fit
 from markpy.selection.goodness.tests import goodness_of_fit
 from markpy.selection.model_set import ModelSet, open_data
 from markpy.selection.select import select as select_models

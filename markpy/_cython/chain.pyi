@@ -4,7 +4,7 @@ import numpy as np
 
 def expected_counts(
     histories: Any,
-    wiring: Any,
+    chain: Any,
     weights: np.ndarray,
     mode: int,
     uniforms: np.ndarray,

@@ -29,20 +29,20 @@ cdef struct Table:
     Py_ssize_t row_step, time_step, first_time, failures
 
 
-cdef Table as_table(lookup) except *:
+cdef Table as_table(source) except *:
     cdef Table table
     table.values = NULL
-    if lookup is None:
+    if source is None:
         return table
-    cdef const double[:, :, ::1] values = lookup.values
-    cdef double[::1] counts = lookup.counts
-    cdef const int[::1] rows = lookup.rows
-    cdef const int[:, ::1] offsets = lookup.offsets
+    cdef const double[:, :, ::1] values = source.values
+    cdef double[::1] counts = source.counts
+    cdef const int[::1] rows = source.rows
+    cdef const int[:, ::1] offsets = source.offsets
     table.values, table.counts = &values[0, 0, 0], &counts[0]
     table.rows, table.offsets = &rows[0], &offsets[0, 0]
     table.row_step = values.shape[1] * values.shape[2] if values.shape[0] > 1 else 0
     table.time_step = values.shape[2] if values.shape[1] > 1 else 0
-    table.first_time = lookup.first_time
+    table.first_time = source.first_time
     table.failures = values.shape[0] * values.shape[1] * values.shape[2]
     return table
 
@@ -228,12 +228,12 @@ cdef class _Pass:
                 self.r.counts[j + (self.recovered[i] != t) * self.r.failures] += scale * options[width]
 
 
-def expected_counts(histories, wiring, const double[::1] weights, int mode, uniforms, occupancy):
+def expected_counts(histories, chain, const double[::1] weights, int mode, uniforms, occupancy):
     """Return each history's log-likelihood, and add its weighted counts.
 
     Parameters
     ----------
-    histories, wiring : as in markpy.models.chain
+    histories, chain : as in markpy.engine.chain
     mode : EXPECT, DRAW or BEST
     uniforms : (records, occasions + 1) random numbers, unless the mode is EXPECT
     occupancy : (records, occasions, states) to be filled with the weight in each state; or empty
@@ -242,16 +242,16 @@ def expected_counts(histories, wiring, const double[::1] weights, int mode, unif
     work.events, work.flags, work.last = histories.events, histories.flags, histories.last
     work.enters_from, work.enters_by = histories.enters_from, histories.enters_by
     work.end, work.recovered, work.still = histories.end, histories.recovered, histories.still
-    work.detects_entry, work.successors = histories.detects_entry, wiring.successors
-    work.emission, work.emission_counts = wiring.emission, wiring.emission_counts
-    work.phi, work.psi = as_table(wiring.phi), as_table(wiring.psi)
-    work.p, work.r = as_table(wiring.p), as_table(wiring.r)
-    if len(wiring.starts) > MOST_STARTS:
+    work.detects_entry, work.successors = histories.detects_entry, chain.successors
+    work.emission, work.emission_counts = chain.emission, chain.emission_counts
+    work.phi, work.psi = as_table(chain.phi), as_table(chain.psi)
+    work.p, work.r = as_table(chain.p), as_table(chain.r)
+    if len(chain.starts) > MOST_STARTS:
         raise ValueError("too many tables of starting probabilities")
-    work.n_starts = len(wiring.starts)
+    work.n_starts = len(chain.starts)
     for k in range(work.n_starts):
-        work.starts[k] = as_table(wiring.starts[k])
-    work.size, work.width = len(wiring.successors), wiring.width
+        work.starts[k] = as_table(chain.starts[k])
+    work.size, work.width = len(chain.successors), chain.width
     work.mode, work.uniforms, work.occupancy = mode, uniforms, occupancy
     work.after, work.onward, work.entering = np.zeros((3, work.events.shape[1] + 1, work.size))
     work.now, work.coming, work.options = np.zeros((3, work.size + 1))

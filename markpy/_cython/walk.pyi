@@ -6,7 +6,7 @@ class Walk:
     loglike: np.ndarray
     def __init__(
         self,
-        route: Any,
+        visits: Any,
         nodes: Any,
         lift: np.ndarray,
         emission: np.ndarray,

@@ -45,7 +45,7 @@ cdef inline void bell(double start, double step, Py_ssize_t count, double *out) 
 
 @cython.final
 cdef class Walk:
-    """The backward pass, made on construction. The arrays are described in models.drifting."""
+    """The backward pass, made on construction. The arrays are described in engine.walk."""
 
     cdef const int[::1] begin, station, following, entry_begin, entry_visits
     cdef const unsigned char[::1] may_die, is_grid
@@ -67,17 +67,17 @@ cdef class Walk:
     cdef double[::1] totals
     cdef readonly object loglike
 
-    def __init__(self, route, nodes, lift, emission, entry, phi, mean, sd):
-        self.station, self.following, self.may_die = route.station, route.following, route.may_die
-        self.entry_begin, self.entry_visits = route.entry_begin, route.entry_visits
-        self.is_grid, self.begin, self.spacing = route.is_grid, nodes.begin, nodes.spacing
+    def __init__(self, visits, nodes, lift, emission, entry, phi, mean, sd):
+        self.station, self.following, self.may_die = visits.station, visits.following, visits.may_die
+        self.entry_begin, self.entry_visits = visits.entry_begin, visits.entry_visits
+        self.is_grid, self.begin, self.spacing = visits.is_grid, nodes.begin, nodes.spacing
         self.z, self.reach, self.trim = nodes.z, nodes.reach, exp(-nodes.reach ** 2 / 2 - 2)
         self.lift, self.emission, self.entry = lift, emission, entry
         self.phi, self.mean, self.sd, self.peak = phi, mean, sd, phi / (ROOT_TWO_PI * sd)
         starts = nodes.begin[: len(nodes.begin) - 1]
         self.nearest = np.minimum.reduceat(mean - nodes.z - nodes.reach * sd, starts)
         self.furthest = np.maximum.reduceat(mean - nodes.z + nodes.reach * sd, starts)
-        cdef Py_ssize_t v, i, n_visits = len(route.station), n_records = len(route.entry_begin) - 1
+        cdef Py_ssize_t v, i, n_visits = len(visits.station), n_records = len(visits.entry_begin) - 1
         self.low, self.high, self.at, self.pending = np.zeros((4, n_visits), np.intp)
         self.scale, self.norm, self.onward = np.zeros((3, n_visits))
         self.wide = np.zeros(n_visits, np.uint8)

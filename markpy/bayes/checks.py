@@ -10,10 +10,10 @@ from markpy.bayes import traces
 from markpy.data.encounters import study_of
 from markpy.data.m_array import m_array
 from markpy.data.study import Study
+from markpy.engine.paths import Mode
 from markpy.errors import MarkpyError, known_options, whole_number
-from markpy.inference.jobs import generator
-from markpy.inference.paths import Mode
 from markpy.models.base import Model
+from markpy.running.jobs import generator
 
 _FOR_EXPECTATION = 4
 
@@ -45,7 +45,7 @@ def predictive_check(model: Model, posterior: Any, draws: int = 200, seed: Any =
 def criteria(model: Model, posterior: Any) -> pd.DataFrame:
     """DIC, and WAIC and LOO if each animal's log-likelihood was stored; all as deviances."""
     draws = np.array(list(_thinned(model, posterior, 2_000)))
-    likelihood = model._surface_at(draws.mean(axis=0)).likelihood
+    likelihood = model._objective_at(draws.mean(axis=0)).likelihood
     mean = np.mean([-2 * likelihood.evaluate(params).loglike for params in draws])
     size = mean + 2 * likelihood.evaluate(draws.mean(axis=0)).loglike
     rows = {"DIC": (mean + size, np.nan, size)}

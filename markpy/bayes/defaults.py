@@ -4,9 +4,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from markpy.formula.values import raw, reduce_to
-from markpy.inference.blocks import Block
+from markpy.arrays import reduce_to
+from markpy.formula.expressions.values import raw
 from markpy.models.base import Model
+from markpy.models.blocks import Block
 
 LEVEL_SD = 1.75  # on the logit scale, close to uniform on 0 to 1
 EFFECT_SD = 2.5
@@ -21,8 +22,8 @@ class Gaussian(NamedTuple):
 
 def default_prior(model: Model) -> Gaussian:
     """The levels of random effects are standardised here, and every deviation is half-Normal."""
-    surface = model._compiled.surface
-    units = np.linalg.norm(surface.basis.vectors, axis=1)
+    objective = model._compiled.objective
+    units = np.linalg.norm(objective.basis.vectors, axis=1)
     rows, means = np.diag(1 / units), np.zeros(len(units))
     for block in model._blocks.values():
         columns = block.design.columns

@@ -7,13 +7,13 @@ Cells that each have a Beta or Dirichlet prior are drawn from their conjugate po
 import numpy as np
 
 from markpy.bayes.posterior import Posterior, Prior
+from markpy.engine.tables.links import LOGIT
 from markpy.errors import MarkpyError
-from markpy.formula.links import LOGIT
-from markpy.inference.blocks import Block
-from markpy.inference.em import Counts, complete
-from markpy.inference.jobs import stop_if_abandoned
-from markpy.inference.surface import Surface
+from markpy.inference.maximising.em import Counts, complete
+from markpy.inference.objective import Objective
 from markpy.models.base import Model
+from markpy.models.blocks import Block
+from markpy.running.jobs import stop_if_abandoned
 
 _TRIES = 100
 
@@ -28,17 +28,19 @@ def require_supported(model: Model) -> None:
 def gibbs_chain(
     model: Model, posterior: Posterior, length: int, random: np.random.Generator
 ) -> np.ndarray:
-    surface, prior = posterior.joint.surface, posterior.prior
+    objective, prior = posterior.joint.objective, posterior.prior
     steps = [
-        _Step(surface, prior, block) for block in model._blocks.values() if block.design.columns
+        _Step(objective, prior, block) for block in model._blocks.values() if block.design.columns
     ]
     x, chain = (
-        posterior.y(random.normal(size=len(surface.centre))),
-        np.empty((length, len(surface.centre))),
+        posterior.y(random.normal(size=len(objective.centre))),
+        np.empty((length, len(objective.centre))),
     )
     for number in range(length):
         stop_if_abandoned()
-        found = surface.likelihood.drawn(random).map(surface.params(x), lambda step: step.tables)
+        found = objective.likelihood.drawn(random).map(
+            objective.params(x), lambda step: step.tables
+        )
         counts = [(table, counts) for tables in found for table, _, counts in tables]
         for step in steps:
             x = step(
@@ -51,9 +53,9 @@ def gibbs_chain(
 class _Step:
     """One parameter's update."""
 
-    def __init__(self, surface: Surface, prior: Prior, block: Block) -> None:
-        self.surface, self.prior, self.block = surface, prior, block
-        self.at = np.flatnonzero(surface.basis.vectors[block.coefficients].any(axis=0))
+    def __init__(self, objective: Objective, prior: Prior, block: Block) -> None:
+        self.objective, self.prior, self.block = objective, prior, block
+        self.at = np.flatnonzero(objective.basis.vectors[block.coefficients].any(axis=0))
         self.pieces = [piece for piece in prior.pieces if piece.rows[:, self.at].any()]
         rows = [row[self.at] for piece in self.pieces for row in piece.rows]
         design = block.design
@@ -76,7 +78,7 @@ class _Step:
         # Where all outcomes are equally likely, the score and information give the counts back.
         even = x.copy()
         even[self.at] = 0
-        point = complete(self.surface, even, counts)
+        point = complete(self.objective, even, counts)
         scores = point.score[self.at] @ self.inverse
         sizes = np.diag(self.inverse.T @ point.information[np.ix_(self.at, self.at)] @ self.inverse)
         shapes, start = [], 0
@@ -101,7 +103,7 @@ class _Step:
         at, stride = self.at, random.choice([1.0, 0.3])
 
         def state(x: np.ndarray) -> tuple[float, np.ndarray, np.ndarray]:
-            point, (value, slope) = complete(self.surface, x, counts), self.prior(x)
+            point, (value, slope) = complete(self.objective, x, counts), self.prior(x)
             precision = (
                 np.nan_to_num(point.information[np.ix_(at, at)])
                 + self.prior.precision[np.ix_(at, at)]

@@ -1,4 +1,4 @@
-"""The posterior density, in the coordinates of the model's surface."""
+"""The posterior density, in the coordinates of the model's objective."""
 
 from collections.abc import Mapping
 from itertools import compress
@@ -10,10 +10,10 @@ from scipy import linalg, optimize, special
 from markpy.bayes import targets
 from markpy.bayes.defaults import default_prior
 from markpy.data.readers.options import as_list
+from markpy.engine.tables.links import LOGIT
 from markpy.errors import MarkpyError
-from markpy.formula.links import LOGIT
-from markpy.inference.effects import Standardised
-from markpy.inference.surface import inverse_root
+from markpy.inference.objective import inverse_root
+from markpy.inference.random_effects.effects import Standardised
 from markpy.models.base import Model
 
 
@@ -21,7 +21,7 @@ class Prior:
     """A user's priors replace the default's margins. The rest keeps the default, given those."""
 
     def __init__(self, model: Model, priors: Any, order: Any) -> None:
-        compiled, vectors = model._compiled, model._compiled.surface.basis.vectors
+        compiled, vectors = model._compiled, model._compiled.objective.basis.vectors
         if any(link.reaches_bounds for link in model._links):
             raise MarkpyError(
                 "Sampling needs links without bounds. Use logit, probit, loglog or cloglog."
@@ -97,17 +97,17 @@ class Posterior:
 
     def __init__(self, model: Model, prior: Prior) -> None:
         compiled = model._compiled
-        self.prior, self.joint = prior, Standardised(compiled.surface, compiled.effects)
+        self.prior, self.joint = prior, Standardised(compiled.objective, compiled.effects)
         self.n_bounds = len(prior.bounds)
         free = linalg.null_space(prior.bounds) if self.n_bounds else np.eye(len(prior.mean))
         self._to_y = np.hstack([np.linalg.pinv(prior.bounds), free])
         self._middle, self._root = (
-            np.r_[np.zeros(self.n_bounds), compiled.surface.centre @ free],
+            np.r_[np.zeros(self.n_bounds), compiled.objective.centre @ free],
             np.eye(len(free)),
         )
         self._middle[: self.n_bounds] = -0.4
         self._standardise(bool(len(self.joint.levels)))
-        checked = model._surface_at(self.params(self.y(np.zeros(len(free)))))
+        checked = model._objective_at(self.params(self.y(np.zeros(len(free)))))
         self.joint = Standardised(checked, compiled.effects)
 
     def y(self, w: np.ndarray) -> np.ndarray:
@@ -116,7 +116,7 @@ class Posterior:
         return self._to_y @ v
 
     def params(self, y: np.ndarray) -> np.ndarray:
-        return self.joint.surface.params(self.joint.x(y))
+        return self.joint.objective.params(self.joint.x(y))
 
     def __call__(self, w: np.ndarray) -> tuple[float, np.ndarray]:
         with np.errstate(all="ignore"):

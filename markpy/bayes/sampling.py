@@ -11,10 +11,10 @@ from markpy.bayes import gibbs, traces
 from markpy.bayes.posterior import Posterior, Prior
 from markpy.data.levels import label
 from markpy.errors import MarkpyError, listing, one_of, optional_import, warn, whole_number
-from markpy.inference.estimates import Estimand
-from markpy.inference.jobs import generator, run_jobs, stop_if_abandoned
-from markpy.inference.threads import serial_blas
 from markpy.models.base import Model
+from markpy.models.estimand import Estimand
+from markpy.running.jobs import generator, run_jobs, stop_if_abandoned
+from markpy.running.threads import serial_blas
 
 _MOST_POINTWISE = 20_000_000
 _LEAST_ESS_PER_CHAIN = 100
@@ -152,7 +152,7 @@ def _pointwise(model: Model, params: np.ndarray) -> np.ndarray:
     if not model._can_resample():
         raise MarkpyError("This likelihood is no sum over animals, so it has no pointwise values.")
     animals = model._animals()
-    likelihood = model._surface_at(params.mean(axis=(0, 1))).likelihood
+    likelihood = model._objective_at(params.mean(axis=(0, 1))).likelihood
     return np.array([[likelihood.by_record(draw)[animals] for draw in chain] for chain in params])
 
 

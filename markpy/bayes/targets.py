@@ -8,17 +8,17 @@ from scipy import special
 
 from markpy.bayes.distributions import Beta, Dirichlet, InverseGamma, Normal
 from markpy.data.levels import label
+from markpy.engine.tables.links import LOGIT, Link
+from markpy.engine.tables.shares import REFERENCE, Multinomial
 from markpy.errors import MarkpyError, listing, suggestion
-from markpy.formula import frames
-from markpy.formula.evaluate import Evaluator
-from markpy.formula.fixes import matches
-from markpy.formula.grid import Grid
-from markpy.formula.links import LOGIT, Link
-from markpy.formula.nodes import Node
-from markpy.formula.parser import parse
-from markpy.formula.prediction import CellRows
-from markpy.formula.shares import REFERENCE, Multinomial
-from markpy.inference.blocks import Block, Compiled
+from markpy.formula.designs import frames
+from markpy.formula.designs.fixes import matches
+from markpy.formula.designs.grid import Grid
+from markpy.formula.designs.prediction import CellRows
+from markpy.formula.expressions.evaluate import Evaluator
+from markpy.formula.syntax.nodes import Node
+from markpy.formula.syntax.parser import parse
+from markpy.models.blocks import Block, Compiled
 
 
 class Piece(NamedTuple):

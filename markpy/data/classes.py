@@ -7,9 +7,10 @@ from typing import Any
 import numpy as np
 
 from markpy import limits
+from markpy.codes import STATE_UNKNOWN
 from markpy.data.levels import label
 from markpy.data.readers.options import as_list, as_names
-from markpy.data.study import STATE_UNKNOWN, Study
+from markpy.data.study import Study
 from markpy.errors import MarkpyError, listing, suggestion, whole_number
 
 

@@ -6,11 +6,12 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from markpy.codes import NOT_SAMPLED
 from markpy.data.readers import assemble
 from markpy.data.readers.histories import check_size
 from markpy.data.readers.options import Options, as_list, as_numbers
 from markpy.data.readers.sheet import Sheet
-from markpy.data.study import NOT_SAMPLED, Origin, Study
+from markpy.data.study import Origin, Study
 from markpy.errors import MarkpyError
 
 

@@ -8,13 +8,9 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from markpy.data.distinct import distinct_rows
+from markpy.arrays import distinct_rows
+from markpy.codes import NOT_SAMPLED, STATE_UNKNOWN
 from markpy.data.names import spellings
-
-# Entries of `Study.codes`. A capture in the k-th state (from 1) is k.
-NOT_SEEN = 0
-NOT_SAMPLED = -1
-STATE_UNKNOWN = -2
 
 
 @dataclass(frozen=True, eq=False)

@@ -10,7 +10,7 @@ from enum import Enum
 
 import numpy as np
 
-from markpy.formula.values import Column
+from markpy.formula.expressions.values import Column
 
 TIME = 1  # the position of time among a table's dimensions
 

@@ -3,12 +3,12 @@
 from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import dataclass, replace
 
+from markpy.engine.tables.links import LINKS
 from markpy.errors import MarkpyError, listing, suggestion
-from markpy.formula.evaluate import constant
-from markpy.formula.links import LINKS
-from markpy.formula.nodes import Node
+from markpy.formula.expressions.evaluate import constant
 from markpy.formula.parameter import Parameter
-from markpy.formula.parser import parse
+from markpy.formula.syntax.nodes import Node
+from markpy.formula.syntax.parser import parse
 
 _ALIASES = {"s": "phi"}
 

@@ -1,1 +1,1 @@
-"""Estimation that knows no family: maximum likelihood, EM, counting and the Fit result."""
+"""Estimation that sees only an objective. It needs NumPy and SciPy alone."""

@@ -5,9 +5,9 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import pandas as pd
 
+from markpy.engine.paths import Mode
 from markpy.errors import MarkpyError, listing, whole_number
-from markpy.inference.jobs import generator
-from markpy.inference.paths import Mode
+from markpy.running.jobs import generator
 
 if TYPE_CHECKING:
     from markpy.models.base import Model

@@ -7,7 +7,7 @@ from markpy.data.study import Study
 from markpy.errors import known_options
 from markpy.formula.parameter import Parameter
 from markpy.formula.statements import Statement
-from markpy.inference.search import Effort
+from markpy.inference.maximising.search import Effort
 from markpy.models import records
 from markpy.models.cjs import P, require_open_design
 from markpy.models.strata import StrataModel, with_states

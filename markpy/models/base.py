@@ -12,33 +12,37 @@ import pandas as pd
 
 from markpy.data.encounters import Encounters, study_of
 from markpy.data.study import Study
+from markpy.engine.likelihood import Likelihood
+from markpy.engine.paths import Mode
+from markpy.engine.tables.links import LINKS, Link
+from markpy.engine.tables.responses import Binomial, Quantity, Scale
+from markpy.engine.tables.shares import shares
 from markpy.errors import MarkpyError, MarkpyWarning, known_options, warn
-from markpy.formula import frames
-from markpy.formula.basis import CoefficientBasis
-from markpy.formula.design import Design
-from markpy.formula.links import LINKS, Link
-from markpy.formula.nodes import Node
+from markpy.formula.designs import frames
+from markpy.formula.designs.design import Design
+from markpy.formula.designs.prediction import CellRows
 from markpy.formula.parameter import TIME, Parameter
-from markpy.formula.prediction import CellRows
-from markpy.formula.responses import Binomial, Quantity, Scale
-from markpy.formula.shares import shares
 from markpy.formula.statements import Statement, Submodel, read_statements, submodels
-from markpy.inference import progress
-from markpy.inference.blocks import Block, Compiled, effects_of
-from markpy.inference.counting import NullSpace, PossibleHistories, null_space
-from markpy.inference.effects import Effect, Standardised
-from markpy.inference.estimates import Estimand
-from markpy.inference.fit import Fit, Solution
-from markpy.inference.identifiability import with_hidden_ridges
-from markpy.inference.jobs import generator
-from markpy.inference.laplace import Marginal, warn_if_inexact, with_positive_deviations
-from markpy.inference.likelihood import Likelihood
+from markpy.formula.syntax.nodes import Node
+from markpy.inference.basis import CoefficientBasis
+from markpy.inference.maximising.search import Effort
 from markpy.inference.ml import maximise
-from markpy.inference.paths import Mode
-from markpy.inference.search import Effort
-from markpy.inference.surface import Surface
-from markpy.inference.threads import serial_blas
+from markpy.inference.objective import Objective
+from markpy.inference.random_effects.effects import Effect, Standardised
+from markpy.inference.random_effects.laplace import (
+    Marginal,
+    warn_if_inexact,
+    with_positive_deviations,
+)
+from markpy.inference.uncertainty.counting import NullSpace, PossibleHistories, null_space
+from markpy.inference.uncertainty.curvature import with_hidden_ridges
 from markpy.models import animals, coefficients, records, simulation, tags
+from markpy.models.blocks import Block, Compiled, effects_of
+from markpy.models.estimand import Estimand
+from markpy.results.fit import Fit, Solution
+from markpy.running import progress
+from markpy.running.jobs import generator
+from markpy.running.threads import serial_blas
 
 
 class Model(ABC):
@@ -157,7 +161,7 @@ class Model(ABC):
         """A study of the same design, drawn from the model at these coefficients."""
         random = generator(seed)
         params = self._whole(self._checked(params), random)
-        if self._compiled.surface.likelihood.violated(params):
+        if self._compiled.objective.likelihood.violated(params):
             raise MarkpyError("These coefficients give a probability outside 0 to 1.")
         return self._as_data(self._simulate(params, random))
 
@@ -205,19 +209,19 @@ class Model(ABC):
                 "that can decide a table. CJS has exact quadrature; or use sample()."
             )
         settings = (self._effort(), random, count, self._marginal_at)
-        surface, solution, is_regular = maximise(
-            compiled, self._marginal(compiled.surface), method, starts, restarts, *settings
+        objective, solution, is_regular = maximise(
+            compiled, self._marginal(compiled.objective), method, starts, restarts, *settings
         )
         if (usual := self._relabelled(self._whole(solution.params))) is not None:
-            surface, again, is_regular = maximise(
-                compiled, surface, "ml", [usual[compiled.shown]], 0, *settings
+            objective, again, is_regular = maximise(
+                compiled, objective, "ml", [usual[compiled.shown]], 0, *settings
             )
             solution = replace(again, n_starts=solution.n_starts, n_agreed=solution.n_agreed)
         with serial_blas():
-            if isinstance(surface.likelihood, Marginal):
-                warn_if_inexact(surface.likelihood, solution.params, compiled.formula)
-                solution = surface.likelihood.whole_solution(solution)
-            solution = with_positive_deviations(solution, compiled.surface, compiled.effects)
+            if isinstance(objective.likelihood, Marginal):
+                warn_if_inexact(objective.likelihood, solution.params, compiled.formula)
+                solution = objective.likelihood.whole_solution(solution)
+            solution = with_positive_deviations(solution, compiled.objective, compiled.effects)
             return self._counted(solution, is_regular)
 
     def _solve_as_twin(self, method: str, starts: list[np.ndarray], *settings: Any) -> Solution:
@@ -225,10 +229,10 @@ class Model(ABC):
         assert twin is not None
         starts = [twin._checked(self._for_twin(start)) for start in starts]
         solution = twin._solve(method, starts, *settings)
-        marginal = Marginal(compiled.surface, compiled.effects, compiled.shown)
+        marginal = Marginal(compiled.objective, compiled.effects, compiled.shown)
         with serial_blas():
             return marginal.whole_solution(
-                tags.from_twin(solution, twin._compiled, self._twin_labels, marginal.surface)
+                tags.from_twin(solution, twin._compiled, self._twin_labels, marginal.objective)
             )
 
     @cached_property
@@ -260,8 +264,8 @@ class Model(ABC):
 
     def _counted(self, solution: Solution, is_regular: bool = False) -> Solution:
         """With the count of parameters, and what the design or these data leave open."""
-        surface, uncertainty = self._compiled.surface, solution.uncertainty
-        poisson = self._poisson_form(surface.likelihood)
+        objective, uncertainty = self._compiled.objective, solution.uncertainty
+        poisson = self._poisson_form(objective.likelihood)
         # A regular maximum proves full rank, unless it is ln N! that bends the likelihood.
         space = self._null_space if poisson or not is_regular else None
         if space is not None:
@@ -270,7 +274,7 @@ class Model(ABC):
             )
         if poisson and uncertainty.edges.size and not self._compiled.is_mixed:
             uncertainty = with_hidden_ridges(
-                uncertainty, replace(surface, likelihood=poisson), solution.params
+                uncertainty, replace(objective, likelihood=poisson), solution.params
             )
         return replace(solution, uncertainty=uncertainty)
 
@@ -278,15 +282,15 @@ class Model(ABC):
     def _rank(self) -> int:
         """The number of parameters that the design can identify."""
         n_levels = sum(len(effect.levels) for effect in self._effects)
-        return len(self._compiled.surface.centre) - n_levels - self._null_space.nullity
+        return len(self._compiled.objective.centre) - n_levels - self._null_space.nullity
 
     @cached_property
     def _null_space(self) -> NullSpace:
         """A random effect's levels never count, and its deviation always does."""
-        surface = self._compiled.surface
-        joint = Standardised(surface, self._effects)
-        tested = np.setdiff1d(np.arange(len(surface.centre)), [*joint.levels, *joint.sd_of])
-        return null_space(surface, self._possible_histories, tested)
+        objective = self._compiled.objective
+        joint = Standardised(objective, self._effects)
+        tested = np.setdiff1d(np.arange(len(objective.centre)), [*joint.levels, *joint.sd_of])
+        return null_space(objective, self._possible_histories, tested)
 
     def _check_before_fitting(self) -> None:
         """Refuse data for which the likelihood has no maximum, if that can be seen early."""
@@ -306,9 +310,9 @@ class Model(ABC):
     _paths = animals.paths
     _loglikes = animals.loglikes
 
-    def _surface_at(self, params: np.ndarray) -> Surface:
-        """The surface, with any quadrature checked to be accurate at these coefficients."""
-        return self._compiled.surface
+    def _objective_at(self, params: np.ndarray) -> Objective:
+        """The objective, with any quadrature checked to be accurate at these coefficients."""
+        return self._compiled.objective
 
     def _source(self, data: Encounters, statements: list[Statement]) -> Study:
         study = study_of(data)
@@ -325,16 +329,16 @@ class Model(ABC):
         """Refuse what needs the coefficients to describe the whole model, if they do not."""
         return
 
-    def _marginal(self, surface: Surface) -> Surface:
+    def _marginal(self, objective: Objective) -> Objective:
         compiled = self._compiled
         return (
-            Marginal(surface, compiled.effects, compiled.shown).surface
+            Marginal(objective, compiled.effects, compiled.shown).objective
             if compiled.is_mixed
-            else surface
+            else objective
         )
 
-    def _marginal_at(self, params: np.ndarray) -> Surface:
-        return self._marginal(self._surface_at(self._whole(params)))
+    def _marginal_at(self, params: np.ndarray) -> Objective:
+        return self._marginal(self._objective_at(self._whole(params)))
 
     def _whole(self, params: np.ndarray, random: np.random.Generator | None = None) -> np.ndarray:
         """With the levels of the random effects: drawn, or else 0."""
@@ -393,8 +397,8 @@ class Model(ABC):
         return 0.5 if parameter.reference is None else 0.5 / parameter.reference.shape[-1]
 
     def _starts(self) -> list[np.ndarray]:
-        surface = self._compiled.surface
-        return [surface.params(surface.centre)[self._compiled.shown]]
+        objective = self._compiled.objective
+        return [objective.params(objective.centre)[self._compiled.shown]]
 
     def _n_effective(self) -> float:
         return records.releases(self._study)
@@ -411,7 +415,7 @@ class Model(ABC):
 
     def _by_record(self, params: np.ndarray) -> np.ndarray:
         """The log-likelihood of one animal of each record."""
-        return self._surface_at(params).likelihood.by_record(params)[self._pool.kind]
+        return self._objective_at(params).likelihood.by_record(params)[self._pool.kind]
 
     @property
     def _designs(self) -> list[Design]:
@@ -482,13 +486,13 @@ class Model(ABC):
         return effects_of(blocks, sum(len(block.design.columns) for block in blocks))
 
     def _assemble(self) -> Compiled:
-        surface = Surface(self._likelihood(), *self._coordinates)
+        objective = Objective(self._likelihood(), *self._coordinates)
         return Compiled(
             self._family,
             ", ".join(str(design.submodel) for design in self._designs),
             self._blocks,
             self._reported(),
-            surface,
+            objective,
             self._n_effective(),
             cache(self._saturated),
             cache(self._describes),
@@ -501,8 +505,10 @@ class Model(ABC):
         fixes = [design.submodel for design in self._designs if design.submodel.fixes]
         if not fixes:
             return
-        surface = self._compiled.surface
-        by_record = surface.likelihood.by_record(surface.params(surface.centre))[self._pool.kind]
+        objective = self._compiled.objective
+        by_record = objective.likelihood.by_record(objective.params(objective.centre))[
+            self._pool.kind
+        ]
         impossible = np.flatnonzero(np.isneginf(by_record))
         if len(impossible):
             others = f" (and {len(impossible) - 1:,} more)" if len(impossible) > 1 else ""

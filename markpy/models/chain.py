@@ -8,10 +8,11 @@ import numpy as np
 
 from markpy._cython.chain import expected_counts
 from markpy._cython.rows import add_rows
-from markpy.data.study import NOT_SAMPLED, STATE_UNKNOWN, Study
+from markpy.arrays import reduce_to
+from markpy.codes import NOT_SAMPLED, STATE_UNKNOWN
+from markpy.data.study import Study
+from markpy.engine.paths import Mode
 from markpy.formula.parameter import TIME, Parameter, Timing
-from markpy.formula.values import reduce_to
-from markpy.inference.paths import Mode
 
 MISSED, UNSAMPLED = -1, -2  # events; a capture is a row of the emission table
 FLAGS = ("seen_now", "seen_before", "c")

@@ -8,12 +8,12 @@ from markpy._cython.cjs import expected_counts
 from markpy.data.encounters import Encounters
 from markpy.data.levels import label
 from markpy.data.study import Study
+from markpy.engine.likelihood import Chunk
+from markpy.engine.tables.responses import Values
 from markpy.errors import MarkpyError, known_options, listing
 from markpy.formula.parameter import Axis, Parameter, Timing, flag_axis
-from markpy.formula.responses import Values
 from markpy.formula.statements import Statement
-from markpy.formula.terms import INDIVIDUAL, has_individual_effect
-from markpy.inference.likelihood import Chunk
+from markpy.formula.syntax.terms import INDIVIDUAL, has_individual_effect
 from markpy.models.chain import Hidden, Lookup, Wiring
 from markpy.models.discrete import DiscreteModel, Slots
 from markpy.models.records import releases

@@ -10,13 +10,13 @@ from markpy import limits
 from markpy.data.encounters import Encounters
 from markpy.data.study import Study
 from markpy.errors import MarkpyError, known_options, warn, whole_number
-from markpy.formula import frames
+from markpy.formula.designs import frames
+from markpy.formula.designs.prediction import CellRows
+from markpy.formula.expressions.values import Factor, raw
 from markpy.formula.parameter import Axis, Parameter, Timing
-from markpy.formula.prediction import CellRows
 from markpy.formula.statements import Statement
-from markpy.formula.values import Factor, raw
-from markpy.inference.blocks import Block
-from markpy.inference.search import Effort
+from markpy.inference.maximising.search import Effort
+from markpy.models.blocks import Block
 from markpy.models.chain import Hidden, Histories, Wiring, counts_of, derived_lookup
 from markpy.models.discrete import Slots
 from markpy.models.unseen.sessions import SessionModel

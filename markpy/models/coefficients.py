@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from markpy.errors import MarkpyError, listing, suggestion
-from markpy.inference.fit import Fit
+from markpy.results.fit import Fit
 
 
 def as_array(params: Any, labels: Sequence[str]) -> np.ndarray:

@@ -11,15 +11,15 @@ from scipy import linalg
 from markpy.data.dated_encounters import timeline_of
 from markpy.data.encounters import Encounters
 from markpy.errors import MarkpyError, known_options, one_of, warn
-from markpy.formula.basis import block_diagonal
-from markpy.inference.fit import Solution
-from markpy.inference.threads import serial_blas
+from markpy.inference.basis import block_diagonal
 from markpy.models.hazards import pooling
 from markpy.models.hazards.expectation import Course
 from markpy.models.hazards.jumps import Jumps, JumpSolution
 from markpy.models.hazards.nonparametric import NonparametricFit
 from markpy.models.hazards.parametric import ParametricModel
 from markpy.models.hazards.results import HAZARDS, ParametricFit
+from markpy.results.fit import Solution
+from markpy.running.threads import serial_blas
 
 
 class ContinuousTime(ParametricModel):

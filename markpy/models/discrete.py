@@ -6,15 +6,16 @@ from contextlib import contextmanager
 import numpy as np
 import pandas as pd
 
-from markpy.data.study import NOT_SAMPLED, Study
-from markpy.formula.responses import Values
-from markpy.inference.blocks import Block
-from markpy.inference.counting import KernelHistories
-from markpy.inference.likelihood import Chunk, Likelihood, Sampler
-from markpy.inference.paths import Mode
+from markpy.codes import NOT_SAMPLED
+from markpy.data.study import Study
+from markpy.engine.likelihood import Chunk, Likelihood, Sampler
+from markpy.engine.paths import Mode
+from markpy.engine.tables.responses import Values
+from markpy.inference.uncertainty.counting import KernelHistories
 from markpy.models import possible, simulation
 from markpy.models import records as pooling
 from markpy.models.base import Model
+from markpy.models.blocks import Block
 from markpy.models.chain import Hidden, Histories, Lookup, Slot, Wiring
 
 Slots = Mapping[str, Slot]
@@ -173,10 +174,10 @@ class DiscreteModel(Model):
         random: np.random.Generator,
     ) -> Study:
         """A possible history for each record, which enters as in `histories`."""
-        surface, batches = self._compiled.surface, []
+        objective, batches = self._compiled.objective, []
         for part in self._chunked(len(records)):
             fate = possible.EvenFate(len(part), histories.still == 0, random)
-            params = surface.params(surface.centre)
+            params = objective.params(objective.centre)
             batches.append(self._draw_by(fate, params, records[part], histories.take(part), random))
         codes, recovered = (np.concatenate(arrays) for arrays in zip(*batches, strict=True))
         return possible.as_study(self._study, self._designs, records, codes, entry, recovered)

@@ -9,17 +9,17 @@ import numpy as np
 from markpy.data.encounters import Encounters
 from markpy.data.levels import plain_number
 from markpy.data.study import Study, Varying
+from markpy.engine.walk.visits import Lifelines
 from markpy.errors import known_options, warn
-from markpy.formula.design import Points
+from markpy.formula.designs.design import Points
 from markpy.formula.parameter import Parameter, Timing
 from markpy.formula.statements import Statement
-from markpy.inference.counting import KernelHistories
+from markpy.inference.uncertainty.counting import KernelHistories
 from markpy.models import simulation
 from markpy.models.cjs import PHI, P, require_open_design
 from markpy.models.drifting import first, possible
 from markpy.models.drifting.base import DriftingModel
 from markpy.models.drifting.covariate import Covariate
-from markpy.models.drifting.route import Lifelines
 from markpy.models.drifting.simulation import draw_lives
 
 

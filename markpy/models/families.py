@@ -11,7 +11,6 @@ from markpy.data.names import formula_name
 from markpy.data.study import Study
 from markpy.errors import MarkpyError, one_of
 from markpy.formula.statements import Statement, read_statements
-from markpy.inference.fit import Fit
 from markpy.models.arnason_schwarz import ArnasonSchwarz
 from markpy.models.base import Model
 from markpy.models.cjs import CJS
@@ -22,6 +21,7 @@ from markpy.models.drifting import covariate
 from markpy.models.popan import POPAN
 from markpy.models.recovery import Recovery
 from markpy.models.robust_design import RobustDesign
+from markpy.results.fit import Fit
 
 FAMILIES: dict[str, type[Model]] = {
     family.__name__: family

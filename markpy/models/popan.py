@@ -10,33 +10,34 @@ from typing import Any
 import numpy as np
 from scipy.special import gammaln
 
+from markpy.codes import NOT_SAMPLED
 from markpy.data.encounters import Encounters, study_of
 from markpy.data.names import formula_name
-from markpy.data.study import NOT_SAMPLED, Study, Varying
+from markpy.data.study import Study, Varying
+from markpy.engine.likelihood import Chunk, Likelihood
+from markpy.engine.paths import Mode
+from markpy.engine.walk.quadrature import Quadrature
+from markpy.engine.walk.tables import WalkTables
+from markpy.engine.walk.visits import Lifelines, Visits
 from markpy.errors import MarkpyError, known_options, warn
-from markpy.formula.design import Points
+from markpy.formula.designs.design import Points
+from markpy.formula.designs.variables import group_factor, sessions
+from markpy.formula.expressions.values import Column, from_pandas
 from markpy.formula.parameter import Axis, Parameter, Timing
 from markpy.formula.statements import Statement, Submodel, read_statements
-from markpy.formula.values import Column, from_pandas
-from markpy.formula.variables import group_factor, sessions
-from markpy.inference.blocks import Block
-from markpy.inference.counting import KernelHistories
-from markpy.inference.estimates import Estimand
-from markpy.inference.likelihood import Chunk, Likelihood
-from markpy.inference.paths import Mode
+from markpy.inference.uncertainty.counting import KernelHistories
 from markpy.models import records as pooling
 from markpy.models import simulation
 from markpy.models.base import Model
+from markpy.models.blocks import Block
 from markpy.models.chain import Histories, Lookup, Wiring
 from markpy.models.cjs import P
 from markpy.models.discrete import Slots
 from markpy.models.drifting import covariate as drifting
 from markpy.models.drifting import possible as possible_walks
 from markpy.models.drifting.base import DriftingModel, Part
-from markpy.models.drifting.mesh import Mesh
-from markpy.models.drifting.nodal import Nodal
-from markpy.models.drifting.route import Lifelines, Route
 from markpy.models.drifting.simulation import draw_lives
+from markpy.models.estimand import Estimand
 from markpy.models.strata import StrataModel, with_states
 from markpy.models.unseen import demography, population
 from markpy.models.unseen.counts import (
@@ -333,12 +334,12 @@ class _Drifting(POPAN, DriftingModel):
         seen = (study.codes[animals], self._covariate.values[animals], study.lost[animals])
         return Lifelines(animals, self._kinds[animals], *seen, 0 * latest, latest, True)
 
-    def _chunk_on(self, mesh: Mesh, part: Part) -> Chunk:
-        return self._with_the_unseen(super()._chunk_on(mesh, part), part.records)
+    def _chunk_on(self, quadrature: Quadrature, part: Part) -> Chunk:
+        return self._with_the_unseen(super()._chunk_on(quadrature, part), part.records)
 
     def _possible_histories(self, size: int, random: np.random.Generator) -> KernelHistories:
-        surface, records = self._compiled.surface, self._arrivals(size // possible_walks.COST)
-        can_enter = self._entry_chances(surface.params(surface.centre), records) > 0
+        objective, records = self._compiled.objective, self._arrivals(size // possible_walks.COST)
+        can_enter = self._entry_chances(objective.params(objective.centre), records) > 0
         entry = self._study.session_starts[simulation.pick(1.0 * can_enter, random)]
         histories, seen = possible_walks.of_arrivals(self, records, entry, random)
         return replace(histories, size_score=self._size_score(seen))
@@ -347,29 +348,37 @@ class _Drifting(POPAN, DriftingModel):
         self, params: np.ndarray, records: np.ndarray, last: np.ndarray | None
     ) -> np.ndarray:
         asked = tuple(records.tolist()), None if last is None else tuple(last.tolist())
-        nodal, study = self._watched(*asked, self._mesh(params, 0)), self._study
-        route = nodal.route
-        present = nodal.at(params).walk.expect(np.ones(len(records)))[1]
+        walk_tables, study = self._watched(*asked, self._quadrature(params, 0)), self._study
+        visits = walk_tables.visits
+        present = walk_tables.at(params).walk.expect(np.ones(len(records)))[1]
         found = np.zeros((len(records), len(study.session_starts), 1))
-        found[route.animal, route.session, 0] = np.add.reduceat(present, nodal.nodes.begin[:-1])
+        found[visits.animal, visits.session, 0] = np.add.reduceat(
+            present, walk_tables.nodes.begin[:-1]
+        )
         return found
 
     def _number_present(self, params: np.ndarray, weights: np.ndarray) -> np.ndarray:
         """Far faster than animal by animal, since animals then share their grids."""
-        nodal = self._watched(
-            tuple(self._pool.examples.tolist()), None, self._mesh(params, 0), True
+        walk_tables = self._watched(
+            tuple(self._pool.examples.tolist()), None, self._quadrature(params, 0), True
         )
-        walk, session = nodal.at(params).walk, nodal.route.session[nodal.nodes.station]
+        walk, session = (
+            walk_tables.at(params).walk,
+            walk_tables.visits.session[walk_tables.nodes.station],
+        )
         return np.array([np.bincount(session, walk.expect(each)[1]) for each in weights])[..., None]
 
     @cached_property
-    def _watched(self) -> Callable[..., Nodal]:
+    def _watched(self) -> Callable[..., WalkTables]:
         """Kept between calls, since errors and posteriors ask at many nearby coefficients."""
 
         @lru_cache(4)
-        def nodal(
-            records: tuple[int, ...], last: tuple[int, ...] | None, mesh: Mesh, shared: bool = False
-        ) -> Nodal:
+        def walk_tables(
+            records: tuple[int, ...],
+            last: tuple[int, ...] | None,
+            quadrature: Quadrature,
+            shared: bool = False,
+        ) -> WalkTables:
             lives = self._lifelines(np.array(records))
             lives = lives if shared else lives._replace(kinds=np.arange(len(records)))
             if last is not None:
@@ -377,9 +386,9 @@ class _Drifting(POPAN, DriftingModel):
                 lives = lives._replace(
                     codes=np.where(later, NOT_SAMPLED, lives.codes), lost=lives.lost & False
                 )
-            return self._nodal(Route.of(self._study, lives), mesh)
+            return self._walk_tables(Visits.of(self._study, lives), quadrature)
 
-        return nodal
+        return walk_tables
 
     def _simulate(self, params: np.ndarray, random: np.random.Generator) -> Study:
         study, covariate, animals = self._study, self._covariate, self._everyone(params, random)

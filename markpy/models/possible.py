@@ -6,9 +6,10 @@ from dataclasses import replace
 import numpy as np
 from scipy import linalg
 
-from markpy.data.distinct import distinct_rows
-from markpy.data.study import NOT_SAMPLED, NOT_SEEN, STATE_UNKNOWN, Study
-from markpy.formula.design import Design
+from markpy.arrays import distinct_rows
+from markpy.codes import NOT_SAMPLED, NOT_SEEN, STATE_UNKNOWN
+from markpy.data.study import Study
+from markpy.formula.designs.design import Design
 from markpy.models.simulation import Fate
 
 _LEAST_COPIES = 3

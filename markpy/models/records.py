@@ -9,10 +9,10 @@ import numpy as np
 import pandas as pd
 from scipy.special import xlogy
 
-from markpy.data.distinct import distinct_rows
+from markpy.arrays import distinct_rows
 from markpy.data.study import Study
-from markpy.formula.design import Design
-from markpy.formula.variables import Scope, group_factor
+from markpy.formula.designs.design import Design
+from markpy.formula.designs.variables import Scope, group_factor
 
 # A chunk's tables should fit in a core's cache. Its size never depends on the number of threads.
 _CELLS_PER_CHUNK = 2**17

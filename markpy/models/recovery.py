@@ -8,9 +8,9 @@ import numpy as np
 
 from markpy.data.encounters import Encounters
 from markpy.data.study import Study
+from markpy.engine.tables.responses import ratio
 from markpy.errors import MarkpyError, known_options, listing, one_of
 from markpy.formula.parameter import TIME, Parameter, Timing
-from markpy.formula.responses import ratio
 from markpy.formula.statements import Statement
 from markpy.models.chain import Hidden, Histories, Spread, Wiring, counts_of, derived_lookup
 from markpy.models.cjs import P

@@ -7,9 +7,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from markpy.data.study import NOT_SAMPLED, NOT_SEEN, STATE_UNKNOWN, Origin, Study
+from markpy.codes import NOT_SAMPLED, NOT_SEEN, STATE_UNKNOWN
+from markpy.data.study import Origin, Study
 from markpy.errors import MarkpyError
-from markpy.formula.design import Design
+from markpy.formula.designs.design import Design
 from markpy.models.chain import UNSAMPLED, Histories, Lookup, Wiring
 
 _ANIMALS_AT_ONCE = 5_000

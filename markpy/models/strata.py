@@ -7,13 +7,14 @@ from typing import Any
 
 import numpy as np
 
+from markpy.codes import STATE_UNKNOWN
 from markpy.data.levels import label
 from markpy.data.readers.options import as_list
-from markpy.data.study import STATE_UNKNOWN, Study
+from markpy.data.study import Study
 from markpy.errors import MarkpyError, listing, suggestion, warn
+from markpy.formula.expressions.values import Column, Factor, from_pandas, like, raw
 from markpy.formula.parameter import Axis, Parameter, Timing, flag_axis
 from markpy.formula.statements import Statement, submodels
-from markpy.formula.values import Column, Factor, from_pandas, like, raw
 from markpy.models.chain import Hidden, Histories, Lookup, Wiring
 from markpy.models.discrete import DiscreteModel, Slots
 
@@ -138,8 +139,8 @@ class StrataModel(DiscreteModel):
         return codes
 
     def _why_impossible(self, record: int) -> str:
-        study, surface = self._study, self._compiled.surface
-        slots = self._slots(surface.params(surface.centre), np.array([record]))
+        study, objective = self._study, self._compiled.objective
+        slots = self._slots(objective.params(objective.centre), np.array([record]))
         codes, size = study.codes[record], len(study.states)
         for t in np.flatnonzero((codes[:-1] > 0) & (codes[1:] > 0)) if "psi" in slots else ():
             states = np.flatnonzero(self._hidden.shown == codes[t] - 1)

@@ -9,14 +9,14 @@ from dataclasses import replace
 
 import numpy as np
 
-from markpy.data.distinct import distinct_rows
-from markpy.formula.design import Design
-from markpy.formula.nodes import Node
-from markpy.formula.terms import has_individual_effect
-from markpy.formula.values import Factor
-from markpy.inference.blocks import Compiled
-from markpy.inference.fit import Solution
-from markpy.inference.surface import Surface
+from markpy.arrays import distinct_rows
+from markpy.formula.designs.design import Design
+from markpy.formula.expressions.values import Factor
+from markpy.formula.syntax.nodes import Node
+from markpy.formula.syntax.terms import has_individual_effect
+from markpy.inference.objective import Objective
+from markpy.models.blocks import Compiled
+from markpy.results.fit import Solution
 
 
 def effects_per_animal(designs: Iterable[Design]) -> dict[str, str]:
@@ -55,10 +55,12 @@ def twin_labels(labels: Iterable[str], effects: Mapping[str, str]) -> list[str]:
     return [renamed.get(label, label) for label in labels]
 
 
-def from_twin(solution: Solution, twin: Compiled, labels: list[str], marginal: Surface) -> Solution:
+def from_twin(
+    solution: Solution, twin: Compiled, labels: list[str], marginal: Objective
+) -> Solution:
     """The twin's solution, for its coefficients of these labels, in the basis of `marginal`."""
     rows = [twin.labels.index(label) for label in labels]
-    change = marginal.basis.inverse @ twin.surface.basis.vectors[rows]
+    change = marginal.basis.inverse @ twin.objective.basis.vectors[rows]
     known = solution.uncertainty
     uncertainty = replace(known.in_basis(change).orthonormal(), interior=known.interior[rows])
     return replace(solution, params=solution.params[rows], uncertainty=uncertainty)

@@ -7,10 +7,10 @@ import numpy as np
 
 from markpy import limits
 from markpy.errors import MarkpyError
-from markpy.formula import frames
-from markpy.formula.design import Design
-from markpy.formula.prediction import CellRows
-from markpy.formula.values import like, raw
+from markpy.formula.designs import frames
+from markpy.formula.designs.design import Design
+from markpy.formula.designs.prediction import CellRows
+from markpy.formula.expressions.values import like, raw
 from markpy.models.base import Model
 
 _FROM_HISTORY = {"seen_now": 0, "seen_before": 1}  # and how many occasions back each looks

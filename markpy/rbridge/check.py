@@ -4,9 +4,9 @@ import os
 from typing import Any
 
 from markpy.errors import MarkpyError, known_options, one_of
-from markpy.inference.fit import Fit
 from markpy.rbridge import mark_output, refit, rmark
 from markpy.rbridge.report import CrossCheck
+from markpy.results.fit import Fit
 from markpy.selection.table import ModelTable
 
 _ENGINES = {"rmark": rmark.compare, "marked": refit.in_marked, "r": refit.in_base_r}

@@ -12,8 +12,8 @@ from markpy.data.levels import label
 from markpy.data.readers import r_data
 from markpy.data.text import read_bytes
 from markpy.errors import MarkpyError
-from markpy.inference.fit import Fit
 from markpy.rbridge.session import plain_objects, robjects
+from markpy.results.fit import Fit
 from markpy.selection.table import ModelTable
 
 

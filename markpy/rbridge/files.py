@@ -13,10 +13,10 @@ from markpy.data.encounters import Encounters, study_of
 from markpy.data.levels import label
 from markpy.data.text import write_file
 from markpy.errors import MarkpyError, listing, warn
-from markpy.inference.fit import Fit
 from markpy.rbridge import syntax
 from markpy.rbridge.check import fits_in
 from markpy.rbridge.translation import Translation
+from markpy.results.fit import Fit
 from markpy.selection.table import ModelTable
 
 _FIT = "RMark::mark(processed, ddl, model.parameters = parameters, output = FALSE, delete = TRUE)"

@@ -6,13 +6,13 @@ from typing import NamedTuple
 
 import numpy as np
 
+from markpy.estimates.summary import cell_name
 from markpy.inference.criteria import small_sample_penalty
-from markpy.inference.estimates import Estimand
-from markpy.inference.fit import Fit
-from markpy.inference.notes import ARBITRARY, UNBOUNDED
-from markpy.inference.profile import profile_fall
-from markpy.inference.summary import cell_name
+from markpy.inference.uncertainty.profile import profile_fall
+from markpy.models.estimand import Estimand
+from markpy.models.notes import ARBITRARY, UNBOUNDED
 from markpy.rbridge.report import Comparison, Row
+from markpy.results.fit import Fit
 
 NEG2LNL = 0.01
 ESTIMATE = 0.1  # in standard errors: what that much in -2lnL allows
@@ -110,7 +110,7 @@ class Other:
     def _why_counts_differ(self, fit: Fit) -> str:
         """Empty unless both have one design, and the evidence accounts for the whole difference."""
         model, ours, theirs = fit.model, fit.n_params, self.n_params
-        n_columns, n_independent = len(fit.params), len(model._compiled.surface.centre)
+        n_columns, n_independent = len(fit.params), len(model._compiled.objective.centre)
         if ours == theirs or self.n_columns not in (n_columns, n_independent):
             return ""
         by_design = model._rank - model._compiled.n_uncounted
@@ -159,8 +159,8 @@ def _fits_as_well(fit: Fit, cell: OurCell, value: float) -> bool:
     def quantity(at: np.ndarray) -> tuple[float, np.ndarray]:
         return estimand.value(at)[cell.position] - least, estimand.jacobian(at)[cell.position]
 
-    scale, surface = estimand.scale.replace("count", "log"), fit.model._surface_at(params)
-    return 2 * profile_fall(surface, params, quantity, scale, value - least) < NEG2LNL
+    scale, objective = estimand.scale.replace("count", "log"), fit.model._objective_at(params)
+    return 2 * profile_fall(objective, params, quantity, scale, value - least) < NEG2LNL
 
 
 def _error_row(ours: OurCell, their_se: float, held: list[np.ndarray], excuse: str) -> Row:

@@ -11,9 +11,9 @@ import pandas as pd
 from markpy.data.levels import as_number, label
 from markpy.data.text import read_text
 from markpy.errors import MarkpyError
-from markpy.inference.estimates import RESULTS, stack
-from markpy.inference.fit import Fit
+from markpy.models.estimand import RESULTS, stack
 from markpy.rbridge.judging import Other, OurCell, TheirCell
+from markpy.results.fit import Fit
 
 _NUMBER = r"[-+]?(?:\d+\.\d*|\.\d+)(?:E?[-+]\d+)?|NaN|[-+]?Infinity"
 _ROW = re.compile(r"\s*(\d{1,7}):(.*)")

@@ -5,19 +5,19 @@ from typing import Any
 
 import numpy as np
 
-from markpy.data.distinct import distinct_rows
-from markpy.data.study import NOT_SAMPLED
-from markpy.formula import frames
-from markpy.formula.values import raw
-from markpy.inference.blocks import Block
-from markpy.inference.fit import Fit
+from markpy.arrays import distinct_rows
+from markpy.codes import NOT_SAMPLED
+from markpy.formula.designs import frames
+from markpy.formula.expressions.values import raw
 from markpy.models.base import Model
+from markpy.models.blocks import Block
 from markpy.models.drift import Drift
 from markpy.rbridge import session, syntax
 from markpy.rbridge.cells import CellList, extensions, refuse
 from markpy.rbridge.convert import as_r
 from markpy.rbridge.judging import Other, OurCell, TheirCell
 from markpy.rbridge.report import Comparison
+from markpy.results.fit import Fit
 
 _MOST_PROBES = 60
 _OUR_OWN = (
@@ -98,8 +98,8 @@ def _refit(fit: Fit, function: str, notes: list[str]) -> Comparison:
 
 
 def _walk(model: Drift, params: np.ndarray) -> dict[str, Any]:
-    records, mesh = model._pool.examples, model._mesh(params, 0)
-    grid = np.arange(mesh.low, mesh.high, mesh.spacings(model._study).min())
+    records, quadrature = model._pool.examples, model._quadrature(params, 0)
+    grid = np.arange(quadrature.low, quadrature.high, quadrature.spacings(model._study).min())
     return {
         "grid": grid,
         "z": model._covariate.z[records],

@@ -8,8 +8,8 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
-from markpy.inference.fit import Fit
-from markpy.inference.summary import text_table
+from markpy.estimates.summary import text_table
+from markpy.results.fit import Fit
 
 _MOST_ROWS_SHOWN = 40
 

@@ -6,16 +6,16 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 
-from markpy.data.distinct import distinct_rows
+from markpy.arrays import distinct_rows
 from markpy.errors import MarkpyError
-from markpy.formula.design import Design
-from markpy.formula.values import Factor
-from markpy.inference.fit import Fit
+from markpy.formula.designs.design import Design
+from markpy.formula.expressions.values import Factor
 from markpy.rbridge import mark_output, session
 from markpy.rbridge.cells import CellList
 from markpy.rbridge.convert import as_r, from_r
 from markpy.rbridge.report import Comparison, Row
 from markpy.rbridge.translation import Translation
+from markpy.results.fit import Fit
 
 _NO_MARK = (
     "No fit was compared, because Program MARK was not found: this checks the design alone. "

@@ -2,9 +2,9 @@
 
 import numpy as np
 
-from markpy.data.distinct import distinct_rows
-from markpy.formula.coding import product
-from markpy.formula.design import Design
+from markpy.arrays import distinct_rows
+from markpy.formula.designs.coding import product
+from markpy.formula.designs.design import Design
 from markpy.models.base import Model
 from markpy.rbridge.cells import CellList, extensions
 

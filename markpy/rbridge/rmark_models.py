@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass
 
-from markpy.formula.design import Design
+from markpy.formula.designs.design import Design
 from markpy.formula.parameter import Timing
 from markpy.models.base import Model
 from markpy.rbridge.cells import refuse

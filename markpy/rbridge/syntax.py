@@ -7,10 +7,10 @@ from typing import Any
 import numpy as np
 
 from markpy.data.levels import label
-from markpy.formula.design import Design
-from markpy.formula.evaluate import CONSTANTS, Evaluator, check_allowed
-from markpy.formula.nodes import Node
-from markpy.formula.values import Column, Factor
+from markpy.formula.designs.design import Design
+from markpy.formula.expressions.evaluate import CONSTANTS, Evaluator, check_allowed
+from markpy.formula.expressions.values import Column, Factor
+from markpy.formula.syntax.nodes import Node
 
 _COMPARISONS = ("==", "!=", "<", ">", "<=", ">=", "%in%")
 _SUMMARIES = ("mean", "median", "sd", "min", "max")

@@ -5,16 +5,16 @@ from dataclasses import dataclass, field, replace
 
 import numpy as np
 
-from markpy.data.distinct import distinct_rows
+from markpy.arrays import distinct_rows
 from markpy.data.levels import as_number, label
 from markpy.data.names import BUILT_IN
 from markpy.data.study import Study
-from markpy.formula.coding import Part, product
-from markpy.formula.design import Design
-from markpy.formula.nodes import Node
+from markpy.formula.designs.coding import Part, product
+from markpy.formula.designs.design import Design
+from markpy.formula.designs.variables import Scope, group_factor
+from markpy.formula.expressions.values import ColumnSet, Factor, from_pandas, raw
 from markpy.formula.parameter import TIME
-from markpy.formula.values import Basis, Factor, from_pandas, raw
-from markpy.formula.variables import Scope, group_factor
+from markpy.formula.syntax.nodes import Node
 from markpy.models.base import Model
 from markpy.rbridge import syntax
 from markpy.rbridge.cells import CellList, refuse
@@ -178,7 +178,7 @@ class Translation:
             if any(is_individual(design, v) for v in design.names_in([n]))
         ]
         atoms = design.evaluate(design.terms.atoms, render.frame)
-        plain = not any(isinstance(atom, Basis) for atom in atoms.values())
+        plain = not any(isinstance(atom, ColumnSet) for atom in atoms.values())
         plain &= not any(isinstance(atoms[node], Factor) for node in own)
         spelt: dict[Node, str] = {}
         for at, node in enumerate([node for node in atoms if node not in own], 1):
@@ -254,7 +254,7 @@ _RMARK_NEEDS = (
 def _part(name: str, atom: object, at: int) -> str:
     if isinstance(atom, Factor):
         return f"(as.integer(d${name}) == {at + 1})"
-    return f"d${name}[, {at + 1}]" if isinstance(atom, Basis) else f"d${name}"
+    return f"d${name}[, {at + 1}]" if isinstance(atom, ColumnSet) else f"d${name}"
 
 
 def _levels(factor: Factor) -> Factor:

@@ -10,10 +10,10 @@ import pandas as pd
 
 from markpy.data.levels import label
 from markpy.errors import MarkpyError
-from markpy.formula.design import Design
-from markpy.inference.estimates import RESULTS
-from markpy.inference.fit import Fit
+from markpy.formula.designs.design import Design
+from markpy.models.estimand import RESULTS
 from markpy.models.hazards.nonparametric import NonparametricFit
+from markpy.results.fit import Fit
 from markpy.selection.goodness.tests import GoodnessOfFit
 from markpy.selection.table import OK, ModelTable
 

@@ -14,7 +14,8 @@ from typing import Any
 from markpy import __version__
 from markpy.data.text import write_file
 from markpy.errors import MarkpyError, MarkpyWarning, optional_import
-from markpy.report.formats import html, paper_table
+from markpy.report.formats import html
+from markpy.report.notation import paper_table
 from markpy.selection.goodness.tests import goodness_of_fit
 from markpy.selection.table import ModelTable
 

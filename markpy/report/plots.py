@@ -8,11 +8,11 @@ import pandas as pd
 
 from markpy.data.levels import label
 from markpy.errors import MarkpyError, listing, optional_import
-from markpy.formula.values import Factor, raw
-from markpy.inference.estimates import RESULTS
-from markpy.inference.fit import Fit
-from markpy.inference.notes import ARBITRARY, BOUNDARY
+from markpy.formula.expressions.values import Factor, raw
+from markpy.models.estimand import RESULTS
+from markpy.models.notes import ARBITRARY, BOUNDARY
 from markpy.report.notation import SYMBOLS, names_in
+from markpy.results.fit import Fit
 from markpy.selection.table import ModelTable
 
 _COLOURS = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#000000", "#56B4E9")

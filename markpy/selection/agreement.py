@@ -10,7 +10,7 @@ from markpy.data.study import Study
 from markpy.data.timeline import Timeline
 from markpy.errors import MarkpyError, listing, warn
 from markpy.formula.statements import read_statements
-from markpy.inference.fit import Fit
+from markpy.results.fit import Fit
 
 INTERVALS = "the intervals between occasions"
 

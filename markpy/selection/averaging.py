@@ -7,12 +7,12 @@ import numpy as np
 import pandas as pd
 
 from markpy.errors import MarkpyError, listing, warn
-from markpy.formula import frames
-from markpy.formula.grid import Grid
-from markpy.formula.nodes import Node
-from markpy.inference.estimates import Estimand, stack
-from markpy.inference.fit import Fit
-from markpy.inference.notes import BOUNDARY, CONFOUNDED, FIXED, FLAT, NOT_SAMPLED, UNBOUNDED
+from markpy.formula.designs import frames
+from markpy.formula.designs.grid import Grid
+from markpy.formula.syntax.nodes import Node
+from markpy.models.estimand import Estimand, stack
+from markpy.models.notes import BOUNDARY, CONFOUNDED, FIXED, FLAT, NO_FIELDWORK, UNBOUNDED
+from markpy.results.fit import Fit
 from markpy.selection.agreement import require_agreement
 
 _SLIGHT = 0.01  # of the weight
@@ -61,7 +61,7 @@ def _average(fits: Sequence[Fit], weights: np.ndarray, estimands: list[Estimand]
     estimates, errors, notes = (
         np.array([t[c] for t in tables]) for c in ("estimate", "se", "note")
     )
-    without_value = (NOT_SAMPLED, CONFOUNDED, UNBOUNDED, FLAT)  # each outranks those after it
+    without_value = (NO_FIELDWORK, CONFOUNDED, UNBOUNDED, FLAT)  # each outranks those after it
     has_value = ~np.isin(notes, without_value)
     share = {note: weights @ (notes == note) for note in (*without_value, BOUNDARY, FIXED)}
     # An arbitrary or infinite value has no place in an average. Where its models have weight, the

@@ -10,8 +10,8 @@ from markpy import __version__
 from markpy.data.codec import encode
 from markpy.data.encounters import Encounters
 from markpy.errors import MarkpyError
-from markpy.inference.fit import Fit
 from markpy.models.base import Model
+from markpy.results.fit import Fit
 from markpy.selection import saved
 
 

@@ -22,13 +22,13 @@ from markpy.data.text import read_bytes, write_file
 from markpy.data.timeline import Change, Clock, Timeline
 from markpy.errors import MarkpyError, MarkpyWarning, warn
 from markpy.inference.criteria import checked_c_hat
-from markpy.inference.fit import Fit, Solution
-from markpy.inference.identifiability import Uncertainty, uncertainty_at
-from markpy.inference.newton import finish
-from markpy.inference.threads import serial_blas
+from markpy.inference.maximising.newton import finish
+from markpy.inference.uncertainty.curvature import Uncertainty, uncertainty_at
 from markpy.models.base import Model
 from markpy.models.families import FAMILIES
 from markpy.models.hazards.jumps import JumpSolution
+from markpy.results.fit import Fit, Solution
+from markpy.running.threads import serial_blas
 from markpy.selection.table import Candidate, ModelTable, criterion_named
 
 FORMAT = 2
@@ -85,7 +85,7 @@ def stored_fit(fit: Fit) -> dict[str, Any]:
     """Directions are stored as changes of the coefficients: the basis may differ by machine."""
     model, solution = fit.model, fit._solution
     if isinstance(solution, Solution):
-        vectors = model._compiled.surface.basis.vectors
+        vectors = model._compiled.objective.basis.vectors
         solution = replace(solution, uncertainty=solution.uncertainty.in_basis(vectors))
     return {
         "family": model._family,
@@ -105,7 +105,7 @@ def restored_fit(model: Model, row: dict[str, Any]) -> Fit:
         size
     }:
         raise ValueError("its coefficients are not those of its formula")
-    inverse = model._compiled.surface.basis.inverse
+    inverse = model._compiled.objective.basis.inverse
     if found.rank not in range(model._compiled.n_uncounted, len(inverse) + 1):
         raise ValueError(f"it counts {found.rank} parameters, of {len(inverse)} at most")
     found = replace(found.in_basis(inverse).orthonormal(), rank=int(found.rank))
@@ -136,11 +136,13 @@ def _remeasured(fit: Fit) -> Solution:
     model, solution = fit.model, fit._solution
     if model._population() is None or model._compiled.is_mixed:
         return solution
-    surface = model._surface_at(solution.params)
-    peak = finish(surface, surface.at(surface.basis.inverse @ solution.params, information=True))
-    if abs(peak.point.loglike - solution.loglike) > 0.005:  # `load` has said so
+    objective = model._objective_at(solution.params)
+    maximum = finish(
+        objective, objective.at(objective.basis.inverse @ solution.params, information=True)
+    )
+    if abs(maximum.point.loglike - solution.loglike) > 0.005:  # `load` has said so
         return solution
-    params, uncertainty = surface.params(peak.point.x), uncertainty_at(surface, peak)
+    params, uncertainty = objective.params(maximum.point.x), uncertainty_at(objective, maximum)
     return replace(solution, params=params, uncertainty=uncertainty)
 
 

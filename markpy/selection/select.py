@@ -12,13 +12,13 @@ from markpy.data.encounters import Encounters
 from markpy.errors import MarkpyError, MarkpyWarning, warn
 from markpy.formula.statements import read_statements
 from markpy.inference.criteria import checked_c_hat
-from markpy.inference.fit import Fit
-from markpy.inference.jobs import run_jobs
-from markpy.inference.progress import hidden
 from markpy.models.base import Model
 from markpy.models.continuous_time import ContinuousTime
 from markpy.models.families import choose, split_options
 from markpy.models.hazards.nonparametric import NO_AIC
+from markpy.results.fit import Fit
+from markpy.running.jobs import run_jobs
+from markpy.running.progress import hidden
 from markpy.selection.candidates import formulas_of
 from markpy.selection.checkpoint import Checkpoint
 from markpy.selection.table import Candidate, ModelTable, criterion_named

@@ -9,12 +9,12 @@ import numpy as np
 import pandas as pd
 
 from markpy.errors import MarkpyError, known_options, one_of, warn
+from markpy.estimates.nested import require_same_data
+from markpy.estimates.summary import text_table
 from markpy.inference.criteria import CRITERIA, checked_c_hat
-from markpy.inference.fit import Fit
-from markpy.inference.nested import require_same_data
-from markpy.inference.publishable import Publishable, figures
-from markpy.inference.summary import text_table
 from markpy.models.hazards.nonparametric import NO_AIC, NonparametricFit
+from markpy.results.fit import Fit
+from markpy.results.publishable import Publishable, figures
 from markpy.selection import agreement, averaging, terms
 
 OK, NOT_CONVERGED = "ok", "not converged"

@@ -6,10 +6,10 @@ import pandas as pd
 
 from markpy import limits
 from markpy.errors import MarkpyError
-from markpy.formula.nodes import Node
 from markpy.formula.statements import read_statements
-from markpy.formula.terms import INDIVIDUAL, expand
-from markpy.inference.fit import Fit
+from markpy.formula.syntax.nodes import Node
+from markpy.formula.syntax.terms import INDIVIDUAL, expand
+from markpy.results.fit import Fit
 
 
 def all_subsets(terms: str) -> list[str]:

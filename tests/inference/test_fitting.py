@@ -4,7 +4,7 @@ import pytest
 from studies import histories, random_table
 
 import markpy as mp
-from markpy.inference import climb, newton
+from markpy.inference.maximising import climb, newton
 
 LINKS = ["logit", "probit", "loglog", "cloglog", "sin", "log", "identity"]
 # Everyone alive at time 2 was caught then, so that capture probability is estimated at 1.
@@ -46,10 +46,12 @@ def test_em_reaches_the_same_maximum(table, formula):
 
 
 def test_em_arrives_by_itself():
-    from markpy.inference.em import climb_by_em
+    from markpy.inference.maximising.em import climb_by_em
 
-    surface = mp.CJS("phi ~ time, p ~ time", mp.example("dipper"))._compiled.surface
-    assert -2 * climb_by_em(surface, surface.centre).loglike == pytest.approx(656.9502, abs=1e-4)
+    objective = mp.CJS("phi ~ time, p ~ time", mp.example("dipper"))._compiled.objective
+    assert -2 * climb_by_em(objective, objective.centre).loglike == pytest.approx(
+        656.9502, abs=1e-4
+    )
 
 
 @pytest.mark.parametrize("link", LINKS)
@@ -125,7 +127,7 @@ def test_restarts_are_seeded_and_reported(table):
 
 def test_results_do_not_depend_on_the_number_of_threads(monkeypatch):
     model = mp.CJS("phi ~ mass + x", mp.read(random_table(0, 9000, 20).assign(x=np.arange(9000))))
-    assert len(model._compiled.surface.likelihood.chunks_at(None)) > 1
+    assert len(model._compiled.objective.likelihood.chunks_at(None)) > 1
     found = []
     for threads in "12":
         monkeypatch.setenv("MARKPY_THREADS", threads)

@@ -12,7 +12,7 @@ import pytest
 from distributed import Client, LocalCluster
 
 import markpy as mp
-from markpy.inference import jobs, threads
+from markpy.running import jobs, threads
 
 MODELS = {"phi": ["1", "time", "mass", "sex * time"], "p": ["1", "sex", "nothing"]}
 pytestmark = pytest.mark.filterwarnings("ignore::markpy.errors.MarkpyWarning")

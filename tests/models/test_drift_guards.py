@@ -9,7 +9,7 @@ import pandas as pd
 import pytest
 
 import markpy as mp
-from markpy.inference import progress
+from markpy.running import progress
 
 BY_MASS = "phi ~ mass, drift(mass) ~ 1"
 

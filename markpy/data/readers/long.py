@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from markpy.data.distinct import distinct_rows
+from markpy.arrays import distinct_rows
 from markpy.data.levels import label, plain_number
 from markpy.data.readers import assemble, dates
 from markpy.data.readers.histories import States, check_size

@@ -9,33 +9,33 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
-from markpy.data.distinct import distinct_rows
+from markpy.arrays import distinct_rows
 from markpy.data.study import Study
+from markpy.engine.likelihood import Chunk, Chunks, Likelihood
+from markpy.engine.paths import Mode
+from markpy.engine.walk.quadrature import Quadrature
+from markpy.engine.walk.tables import WalkTables
+from markpy.engine.walk.visits import Lifelines, Visits
 from markpy.errors import MarkpyError, listing, warn
-from markpy.formula.basis import CoefficientBasis
 from markpy.formula.parameter import Parameter, Timing
 from markpy.formula.statements import Statement, Submodel
-from markpy.inference.blocks import Block
-from markpy.inference.likelihood import Chunk, Chunks, Likelihood
-from markpy.inference.paths import Mode
-from markpy.inference.surface import Surface
-from markpy.inference.threads import in_parallel, serial_blas
+from markpy.inference.basis import CoefficientBasis
+from markpy.inference.objective import Objective
 from markpy.models import records
 from markpy.models.base import Model
+from markpy.models.blocks import Block
 from markpy.models.drifting import paths
-from markpy.models.drifting.chooser import MeshChooser
+from markpy.models.drifting.chooser import QuadratureChooser
 from markpy.models.drifting.covariate import PARAMETERS, Covariate
-from markpy.models.drifting.mesh import Mesh
-from markpy.models.drifting.nodal import Nodal
-from markpy.models.drifting.route import Lifelines, Route
 from markpy.models.drifting.steps import (
     StepRegression,
     require_a_random_walk,
     require_a_workable_grid,
 )
 from markpy.models.drifting.wild import wild_values_message
+from markpy.running.threads import in_parallel, serial_blas
 
-_PER_HISTORY, _IN_ALL = 3e-7, 1e-3  # how far a finer mesh may move the log-likelihood
+_PER_HISTORY, _IN_ALL = 3e-7, 1e-3  # how far a finer quadrature may move the log-likelihood
 _WORTH_A_WARNING = 0.005
 _FINEST_LEVEL = 5
 _MOST_NODES_HELD = 2_000_000
@@ -43,10 +43,10 @@ _LINKS = {"drift": ("identity", "log"), "initial": ("identity",)}
 
 
 class Part(NamedTuple):
-    """A chunk's animals, before a mesh is chosen."""
+    """A chunk's animals, before a quadrature is chosen."""
 
     records: np.ndarray
-    route: Route
+    visits: Visits
     weights: np.ndarray
     offsets: np.ndarray
 
@@ -156,12 +156,14 @@ class DriftingModel(Model):
             measurements[at] = measurements.max() + 1 + kind
         self._pool = pool = records.Pool.of(study, self._designs, measurements)
         lives = self._lifelines(pool.examples)
-        self._choose_mesh = MeshChooser(study, covariate, self._blocks, lives, self._unit)
+        self._choose_quadrature = QuadratureChooser(
+            study, covariate, self._blocks, lives, self._unit
+        )
         unshared = (self._kinds.max() + 1) / len(pool.examples)
         # Each chunk has its own copy of the shared grids, so a longer study gets no more chunks.
         size = int(min(study.n_occasions, 20) + 20 * study.n_occasions * unshared)
         self._parts = [
-            Part(some, Route.of(study, self._lifelines(some)), weights, self._offsets(some))
+            Part(some, Visits.of(study, self._lifelines(some)), weights, self._offsets(some))
             for some, weights in pool.chunks(size)
         ]
         self._chunks_on = lru_cache(3)(self._make_chunks)
@@ -179,52 +181,52 @@ class DriftingModel(Model):
             return
         steps = StepRegression.of(self._study, self._covariate, self._blocks)
         require_a_random_walk(steps, self._covariate, self._blocks, self._drift_is_default)
-        surface = self._compiled.surface
-        mesh = self._choose_mesh.unchecked(surface.params(surface.centre), 0)
-        n_nodes = mesh.n_nodes(self._study) * max(self._unit / steps.residual_sd, 1)
+        objective = self._compiled.objective
+        quadrature = self._choose_quadrature.unchecked(objective.params(objective.centre), 0)
+        n_nodes = quadrature.n_nodes(self._study) * max(self._unit / steps.residual_sd, 1)
         require_a_workable_grid(n_nodes, steps, self._covariate)
 
-    def _nodal(self, route: Route, mesh: Mesh) -> Nodal:
-        return Nodal(self._study, self._covariate, self._blocks, route, mesh)
+    def _walk_tables(self, visits: Visits, quadrature: Quadrature) -> WalkTables:
+        return WalkTables(self._study, self._covariate, self._blocks, visits, quadrature)
 
-    def _chunk_on(self, mesh: Mesh, part: Part) -> Chunk:
-        return self._nodal(part.route, mesh).chunk(part.weights, part.offsets)
+    def _chunk_on(self, quadrature: Quadrature, part: Part) -> Chunk:
+        return self._walk_tables(part.visits, quadrature).chunk(part.weights, part.offsets)
 
-    def _make_chunks(self, mesh: Mesh) -> Chunks:
-        make = partial(self._chunk_on, mesh)
-        n_grids = sum(int(part.route.is_grid.sum()) for part in self._parts)
-        if n_grids * mesh.n_nodes(self._study) > _MOST_NODES_HELD:
+    def _make_chunks(self, quadrature: Quadrature) -> Chunks:
+        make = partial(self._chunk_on, quadrature)
+        n_grids = sum(int(part.visits.is_grid.sum()) for part in self._parts)
+        if n_grids * quadrature.n_nodes(self._study) > _MOST_NODES_HELD:
             return [partial(make, part) for part in self._parts]
         return in_parallel(make, self._parts)
 
     def _chunks_at(self, params: np.ndarray, level: int) -> Chunks:
-        mesh = self._choose_mesh(params, level)
-        if mesh is None:
+        quadrature = self._choose_quadrature(params, level)
+        if quadrature is None:
             return [Chunk([], _out_of_reach, part.weights) for part in self._parts]
-        return self._chunks_on(mesh)
+        return self._chunks_on(quadrature)
 
-    def _surface_at(self, params: np.ndarray) -> Surface:
-        level, surface = self._level(params), self._compiled.surface
-        return replace(surface, likelihood=self._at_level(level)) if level else surface
+    def _objective_at(self, params: np.ndarray) -> Objective:
+        level, objective = self._level(params), self._compiled.objective
+        return replace(objective, likelihood=self._at_level(level)) if level else objective
 
-    def _mesh(self, params: np.ndarray, level: int) -> Mesh:
-        mesh = self._choose_mesh(params, level)
-        if mesh is None:
+    def _quadrature(self, params: np.ndarray, level: int) -> Quadrature:
+        quadrature = self._choose_quadrature(params, level)
+        if quadrature is None:
             raise MarkpyError(
                 f"At these coefficients the steps of {self._covariate.name} are too small beside "
                 "its range, its drift or its errors to integrate over. Check the values and units."
             )
-        return mesh
+        return quadrature
 
     def _level(self, params: np.ndarray) -> int:
-        """The coarsest mesh that the next finer one agrees with."""
+        """The coarsest quadrature that the next finer one agrees with."""
         if self._settled[0] == params.tobytes():
             return self._settled[1]
         self._require_finite_terms(params)
         with serial_blas(), np.errstate(invalid="ignore"):
             level, coarse = 0, self._at_level(0).by_record(params)
             while level < _FINEST_LEVEL:
-                if self._choose_mesh(params, level + 1) is None:
+                if self._choose_quadrature(params, level + 1) is None:
                     warn("The grid is as large as it can be, so no finer one has confirmed it.")
                     break
                 fine = self._at_level(level + 1).by_record(params)
@@ -250,14 +252,14 @@ class DriftingModel(Model):
 
     def _require_finite_terms(self, params: np.ndarray) -> None:
         """A term such as log(mass) must have a value wherever an unseen animal may well be."""
-        mesh, name = self._mesh(params, 0), self._covariate.name
-        values = self._covariate.from_z(np.linspace(mesh.low, mesh.high, 200))
+        quadrature, name = self._quadrature(params, 0), self._covariate.name
+        values = self._covariate.from_z(np.linspace(quadrature.low, quadrature.high, 200))
         if not any(design.undefined_at(values).any() for design in self._designs):
             return
-        for _, route, weights, _ in self._parts:
-            nodal = self._nodal(route, mesh)
-            present = nodal.at(params).walk.expect(weights)[1]
-            values = self._covariate.from_z(nodal.nodes.z)
+        for _, visits, weights, _ in self._parts:
+            walk_tables = self._walk_tables(visits, quadrature)
+            present = walk_tables.at(params).walk.expect(weights)[1]
+            values = self._covariate.from_z(walk_tables.nodes.z)
             for design in self._designs:
                 at_risk = present * design.undefined_at(values)
                 if at_risk.sum() > 1e-4:
@@ -275,11 +277,13 @@ class DriftingModel(Model):
                 "A continuous path has a density and a death has a probability, so no path is the "
                 "most likely. Use smoothed() or draw_paths()."
             )
-        mesh, tables = self._mesh(params, max(self._level(params), 2)), []
+        quadrature, tables = self._quadrature(params, max(self._level(params), 2)), []
         for some in np.array_split(records, -(-len(records) * self._study.n_occasions // 2_000)):
             lives = self._lifelines(some)._replace(kinds=np.arange(len(some)))
-            nodal = self._nodal(Route.of(self._study, lives), mesh)
-            tables.append(paths.table(self._study, self._covariate, nodal, params, mode, random))
+            walk_tables = self._walk_tables(Visits.of(self._study, lives), quadrature)
+            tables.append(
+                paths.table(self._study, self._covariate, walk_tables, params, mode, random)
+            )
         return pd.concat(tables, ignore_index=True)
 
     def _saturated(self) -> float:

@@ -1,4 +1,4 @@
-"""Chooses the mesh for any coefficients, from the parameters' values at a few probe points."""
+"""Chooses the quadrature for any coefficients, from the parameters' values at a few points."""
 
 from collections.abc import Mapping
 from dataclasses import replace
@@ -6,17 +6,17 @@ from dataclasses import replace
 import numpy as np
 
 from markpy.data.study import Study
-from markpy.formula.design import Points
-from markpy.inference.blocks import Block
+from markpy.engine.walk.quadrature import MOST_NODES, Quadrature, rung
+from markpy.engine.walk.visits import Lifelines
+from markpy.formula.designs.design import Points
+from markpy.models.blocks import Block
 from markpy.models.drifting.covariate import PARAMETERS, Covariate
-from markpy.models.drifting.mesh import MOST_NODES, Mesh, rung
-from markpy.models.drifting.route import Lifelines
 
 _MOST_KINDS = 500
 _MOST_ERROR_RATIO = 30
 
 
-class MeshChooser:
+class QuadratureChooser:
     def __init__(
         self,
         study: Study,
@@ -56,27 +56,31 @@ class MeshChooser:
         at = dict(zip(PARAMETERS, (steps, steps, weighings, entries, entries), strict=True))
         self.probes = {name: blocks[name].linear_at(at[name]) for name in at if name in blocks}
 
-    def __call__(self, params: np.ndarray, level: int) -> Mesh | None:
-        """None if no mesh of a workable size would do."""
+    def __call__(self, params: np.ndarray, level: int) -> Quadrature | None:
+        """None if no quadrature of a workable size would do."""
         with np.errstate(all="ignore"):
             found = {name: probe(params) for name, probe in self.probes.items()}
             if not all(np.isfinite(values).all() for values in found.values()):
                 return None
-            mesh = self._mesh(found, level)
-            workable = 0 < replace(mesh, level=0).n_nodes(self.study) < MOST_NODES
-            workable &= mesh.most_sd < MOST_NODES * mesh.least_sd
+            quadrature = self._quadrature(found, level)
+            workable = 0 < replace(quadrature, level=0).n_nodes(self.study) < MOST_NODES
+            workable &= quadrature.most_sd < MOST_NODES * quadrature.least_sd
             if "error" in found:
                 workable &= (
-                    1e-9 * self.unit < mesh.most_error < _MOST_ERROR_RATIO * mesh.least_error
+                    1e-9 * self.unit
+                    < quadrature.most_error
+                    < _MOST_ERROR_RATIO * quadrature.least_error
                 )
-        return mesh if workable else None
+        return quadrature if workable else None
 
-    def unchecked(self, params: np.ndarray, level: int) -> Mesh:
-        """The mesh that these coefficients need, however large."""
+    def unchecked(self, params: np.ndarray, level: int) -> Quadrature:
+        """The quadrature that these coefficients need, however large."""
         with np.errstate(all="ignore"):
-            return self._mesh({name: probe(params) for name, probe in self.probes.items()}, level)
+            return self._quadrature(
+                {name: probe(params) for name, probe in self.probes.items()}, level
+            )
 
-    def _mesh(self, found: Mapping[str, np.ndarray], level: int) -> Mesh:
+    def _quadrature(self, found: Mapping[str, np.ndarray], level: int) -> Quadrature:
         sds, unit = 5.7 + level / 2, self.unit
         lowest, _, highest = found["drift"].reshape(3, -1)
         variance = self._largest(found["variance"].reshape(3, -1).max(axis=0)).sum()
@@ -88,7 +92,7 @@ class MeshChooser:
             spread = sds * np.sqrt(found["initial_variance"] + variance)
             below = max(below, self.low - (found["initial"] - spread).min())
             above = max(above, (found["initial"] + spread).max() - self.high)
-        return Mesh(
+        return Quadrature(
             self.low - rung(below + _furthest(self._largest(-lowest)), unit, 3, up=True),
             self.high + rung(above + _furthest(self._largest(highest)), unit, 3, up=True),
             rung(np.sqrt(found["variance"].min()), unit, 4, up=False),

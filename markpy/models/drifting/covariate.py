@@ -12,8 +12,8 @@ from markpy.data.levels import label
 from markpy.data.names import formula_name
 from markpy.data.study import Study
 from markpy.errors import MarkpyError, listing, suggestion, warn
-from markpy.formula.nodes import Node, quoted
 from markpy.formula.statements import Statement
+from markpy.formula.syntax.nodes import Node, quoted
 
 PARAMETERS = ("drift", "variance", "error", "initial", "initial_variance")
 

@@ -5,14 +5,14 @@ from typing import Any
 
 import numpy as np
 
-from markpy.formula.basis import CoefficientBasis
-from markpy.formula.design import Points
-from markpy.inference.blocks import Block
-from markpy.inference.climb import climb
-from markpy.inference.likelihood import Chunk, Likelihood
-from markpy.inference.newton import finish
-from markpy.inference.normal import NormalTable, Reading
-from markpy.inference.surface import Surface
+from markpy.engine.likelihood import Chunk, Likelihood
+from markpy.engine.tables.normal import NormalTable, Reading
+from markpy.formula.designs.design import Points
+from markpy.inference.basis import CoefficientBasis
+from markpy.inference.maximising.climb import climb
+from markpy.inference.maximising.newton import finish
+from markpy.inference.objective import Objective
+from markpy.models.blocks import Block
 from markpy.models.drifting.covariate import Covariate
 
 
@@ -37,9 +37,9 @@ def best_loglikes(
         counts[0][:] = reading.counts(values[0], weights)
         return reading.log_chance
 
-    surface = Surface(Likelihood([Chunk([table], kernel, weights)]), basis, start)
-    best = finish(surface, climb(surface, start)).point
-    found = surface.likelihood.by_record(surface.params(best.x))
+    objective = Objective(Likelihood([Chunk([table], kernel, weights)]), basis, start)
+    best = finish(objective, climb(objective, start)).point
+    found = objective.likelihood.by_record(objective.params(best.x))
     return found + covariate.log_jacobian(points.values)
 
 

@@ -6,10 +6,10 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from markpy.inference.counting import KernelHistories
-from markpy.inference.likelihood import Chunk, Likelihood
+from markpy.engine.likelihood import Chunk, Likelihood
+from markpy.engine.walk.visits import Lifelines, Visits
+from markpy.inference.uncertainty.counting import KernelHistories
 from markpy.models import possible
-from markpy.models.drifting.route import Lifelines, Route
 from markpy.models.drifting.simulation import draw_lives
 from markpy.models.records import chunked
 
@@ -17,7 +17,7 @@ if TYPE_CHECKING:
     from markpy.models.drifting.base import DriftingModel
 
 COST = 5  # of a history, beside one without measurements, which also says far less
-_LEVEL = 2  # of the mesh
+_LEVEL = 2  # of the quadrature
 _QUADRATURE_ERROR = 1e-7  # a bound on a score's relative error there
 
 
@@ -62,15 +62,17 @@ def _draw(
     detects_entry: bool,
     random: np.random.Generator,
 ) -> tuple[np.ndarray, np.ndarray]:
-    study, covariate, surface = model._study, model._covariate, model._compiled.surface
+    study, covariate, objective = model._study, model._covariate, model._compiled.objective
     fate = possible.EvenFate(len(records), np.r_[study.intervals > 0, False], random)
     animals = records, entry, covariate.to_z(first)
-    params = surface.params(surface.centre)
+    params = objective.params(objective.centre)
     codes, values = draw_lives(
         study, covariate, model._blocks, params, *animals, random, detects_entry, fate
     )
     measurements = study.measurements[0]
-    values = values.clip(measurements.min(), measurements.max())  # the mesh is built around those
+    values = values.clip(
+        measurements.min(), measurements.max()
+    )  # the quadrature is built around those
     # If animals were caught on an occasion and none was measured, none could have been.
     values[:, study.seen.any(axis=0) & ~covariate.measured.any(axis=0)] = np.nan
     return codes, values
@@ -80,7 +82,7 @@ def _histories(model: "DriftingModel", lives: Lifelines) -> KernelHistories:
     study = model._study
     parts = chunked(len(lives.records), 20 * study.n_occasions)
     routes = [
-        Route.of(study, Lifelines._make([*(each[part] for each in lives[:-1]), lives[-1]]))
+        Visits.of(study, Lifelines._make([*(each[part] for each in lives[:-1]), lives[-1]]))
         for part in parts
     ]
     return KernelHistories(
@@ -90,12 +92,15 @@ def _histories(model: "DriftingModel", lives: Lifelines) -> KernelHistories:
 
 
 def _chunks(
-    model: "DriftingModel", routes: Sequence[Route], parts: Sequence[np.ndarray], params: np.ndarray
+    model: "DriftingModel",
+    routes: Sequence[Visits],
+    parts: Sequence[np.ndarray],
+    params: np.ndarray,
 ) -> list[Chunk]:
-    mesh = model._choose_mesh(params, _LEVEL)
-    if mesh is None:
+    quadrature = model._choose_quadrature(params, _LEVEL)
+    if quadrature is None:
         return [Chunk([], lambda w, *_: np.full(len(w), np.nan), np.ones(len(p))) for p in parts]
     return [
-        model._nodal(route, mesh).chunk(np.ones(len(part)), np.zeros(len(part)))
-        for route, part in zip(routes, parts, strict=True)
+        model._walk_tables(visits, quadrature).chunk(np.ones(len(part)), np.zeros(len(part)))
+        for visits, part in zip(routes, parts, strict=True)
     ]

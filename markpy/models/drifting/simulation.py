@@ -4,9 +4,10 @@ from collections.abc import Mapping
 
 import numpy as np
 
-from markpy.data.study import NOT_SAMPLED, Study
-from markpy.formula.design import Points
-from markpy.inference.blocks import Block
+from markpy.codes import NOT_SAMPLED
+from markpy.data.study import Study
+from markpy.formula.designs.design import Points
+from markpy.models.blocks import Block
 from markpy.models.drifting.covariate import Covariate
 from markpy.models.simulation import Fate
 

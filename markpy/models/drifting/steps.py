@@ -9,13 +9,13 @@ from typing import NamedTuple
 
 import numpy as np
 
+from markpy.arrays import ragged
 from markpy.data.study import Study
+from markpy.engine.walk.quadrature import MOST_NODES
 from markpy.errors import MarkpyError, warn
-from markpy.formula.design import Points
-from markpy.inference.blocks import Block
+from markpy.formula.designs.design import Points
+from markpy.models.blocks import Block
 from markpy.models.drifting.covariate import Covariate
-from markpy.models.drifting.mesh import MOST_NODES
-from markpy.models.drifting.route import ragged
 
 _EXACT = 1e-6  # of the largest change
 _STEPS_PER_COEFFICIENT = 2

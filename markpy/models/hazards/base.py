@@ -14,15 +14,15 @@ from markpy.data.names import spellings
 from markpy.data.study import Study
 from markpy.data.timeline import Clock, Timeline
 from markpy.errors import MarkpyError, warn
-from markpy.formula import frames
-from markpy.formula.nodes import Node
+from markpy.formula.designs import frames
+from markpy.formula.expressions.values import like, raw
 from markpy.formula.parameter import Parameter, Timing
-from markpy.formula.parser import parse
 from markpy.formula.statements import Statement, Submodel
-from markpy.formula.values import like, raw
-from markpy.inference.blocks import Block
+from markpy.formula.syntax.nodes import Node
+from markpy.formula.syntax.parser import parse
 from markpy.models import records
 from markpy.models.base import Model
+from markpy.models.blocks import Block
 from markpy.models.hazards import baselines
 from markpy.models.hazards.baselines import TIME, OverTime, rows_at
 from markpy.models.hazards.results import HAZARDS

@@ -6,13 +6,13 @@ from typing import Any
 
 import numpy as np
 
+from markpy.engine.tables.linear import Table
 from markpy.errors import MarkpyError, one_of, whole_number
-from markpy.formula import frames
-from markpy.formula.design import Design
-from markpy.formula.grid import Grid
-from markpy.formula.prediction import CellRows
-from markpy.inference.blocks import Block
-from markpy.inference.tables import Table
+from markpy.formula.designs import frames
+from markpy.formula.designs.design import Design
+from markpy.formula.designs.grid import Grid
+from markpy.formula.designs.prediction import CellRows
+from markpy.models.blocks import Block
 
 KINDS = ("nonparametric", "constant", "piecewise", "seasonal", "spline")
 TIME = "t"

@@ -9,16 +9,16 @@ import pandas as pd
 from scipy import special
 
 from markpy.errors import MarkpyError, known_options, warn
-from markpy.inference.fit import Fit
-from markpy.inference.hypotheses import linear_test
-from markpy.inference.identifiability import Errors
-from markpy.inference.jobs import replicated
-from markpy.inference.notes import BOUNDARY, CONFOUNDED
-from markpy.inference.publishable import Publishable
-from markpy.inference.summary import Summary, text_table
-from markpy.inference.threads import serial_blas
+from markpy.estimates.hypotheses import linear_test
+from markpy.estimates.summary import Summary, text_table
+from markpy.inference.uncertainty.curvature import Errors
 from markpy.models.hazards.jumps import Jumps, JumpSolution
 from markpy.models.hazards.results import HAZARDS, HazardResults
+from markpy.models.notes import BOUNDARY, CONFOUNDED
+from markpy.results.fit import Fit
+from markpy.results.publishable import Publishable
+from markpy.running.jobs import replicated
+from markpy.running.threads import serial_blas
 
 NO_AIC = (
     "Nonparametric baselines have a parameter for every date, most of them on a boundary, so AIC "

@@ -7,8 +7,8 @@ from typing import Any
 import numpy as np
 
 from markpy.data.names import formula_name
-from markpy.formula import frames
-from markpy.inference.likelihood import Chunk, Likelihood
+from markpy.engine.likelihood import Chunk, Likelihood
+from markpy.formula.designs import frames
 from markpy.models import records
 from markpy.models.hazards.base import HazardModel
 from markpy.models.hazards.baselines import TIME, HazardTable, linear, rows_at

@@ -7,8 +7,8 @@ import numpy as np
 import pandas as pd
 
 from markpy.errors import MarkpyError
-from markpy.inference.jobs import replicated
 from markpy.models.cjs import CJS
+from markpy.running.jobs import replicated
 
 
 def pooling_bias(

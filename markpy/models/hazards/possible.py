@@ -11,7 +11,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from markpy.inference.counting import EXACT
+from markpy.inference.uncertainty.counting import EXACT
 from markpy.models.hazards.baselines import HazardTable
 from markpy.models.hazards.spells import Segments
 

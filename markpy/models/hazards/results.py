@@ -9,9 +9,9 @@ import pandas as pd
 from scipy.special import ndtr
 
 from markpy.errors import MarkpyError, known_options
-from markpy.inference.estimates import RESULTS, Z, by_differences
-from markpy.inference.fit import Fit
-from markpy.inference.publishable import figures
+from markpy.models.estimand import RESULTS, Z, by_differences
+from markpy.results.fit import Fit
+from markpy.results.publishable import figures
 
 if TYPE_CHECKING:
     from markpy.models.continuous_time import ContinuousTime
@@ -110,6 +110,6 @@ class ParametricFit(HazardResults, Fit):
         )
         cells = pd.DataFrame(index=pd.RangeIndex(len(ends)))
         found = self._estimate(
-            by_differences("", cells, between, self.model._compiled.surface.basis, "identity")
+            by_differences("", cells, between, self.model._compiled.objective.basis, "identity")
         )
         return found["estimate"].to_numpy(), found["se"].to_numpy(), found["note"].to_numpy()

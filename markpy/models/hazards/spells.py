@@ -7,10 +7,9 @@ import numpy as np
 import pandas as pd
 
 from markpy import limits
-from markpy.data.distinct import distinct_rows
+from markpy.arrays import distinct_rows, ragged
 from markpy.data.timeline import Timeline
 from markpy.errors import MarkpyError
-from markpy.models.drifting.route import ragged
 
 _MOST_SEGMENTS = 5_000_000
 

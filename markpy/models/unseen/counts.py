@@ -8,20 +8,20 @@ from typing import Any
 import numpy as np
 from scipy import special
 
+from markpy.engine.likelihood import Chunk, Likelihood
+from markpy.engine.tables.linear import Table
+from markpy.engine.tables.normal import Linear
+from markpy.engine.tables.responses import ratio
 from markpy.errors import MarkpyError
-from markpy.formula import frames
-from markpy.formula.design import Points
-from markpy.formula.grid import Grid
-from markpy.formula.nodes import Node
-from markpy.formula.responses import ratio
+from markpy.formula.designs import frames
+from markpy.formula.designs.design import Points
+from markpy.formula.designs.grid import Grid
+from markpy.formula.designs.variables import group_factor
+from markpy.formula.expressions.values import Factor
 from markpy.formula.statements import Submodel
-from markpy.formula.values import Factor
-from markpy.formula.variables import group_factor
-from markpy.inference.blocks import Block
-from markpy.inference.estimates import Estimand
-from markpy.inference.likelihood import Chunk, Likelihood
-from markpy.inference.normal import Linear
-from markpy.inference.tables import Table
+from markpy.formula.syntax.nodes import Node
+from markpy.models.blocks import Block
+from markpy.models.estimand import Estimand
 from markpy.models.unseen.population import seen_by_group
 
 NO_EM = "a likelihood in which the number of animals is a parameter"

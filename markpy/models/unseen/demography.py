@@ -5,8 +5,8 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from markpy.formula.variables import group_factor
-from markpy.inference.estimates import Estimand, by_differences
+from markpy.formula.designs.variables import group_factor
+from markpy.models.estimand import Estimand, by_differences
 from markpy.models.unseen.population import cells_of, seen_by_group
 
 if TYPE_CHECKING:
@@ -26,7 +26,7 @@ _NO_DEATHS = 1e-7  # per animal and interval; less is a survival of 1, but for r
 
 
 def estimand(model: "POPAN", name: str) -> Estimand:
-    study, basis = model._study, model._compiled.surface.basis
+    study, basis = model._study, model._compiled.objective.basis
     times = [study.times[at] for at in study.session_starts]
     when = "time" if study.intervals.all() else "session"
     by_state = {"stratum": list(study.states)} if len(study.states) > 1 else {}

@@ -6,13 +6,14 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 
+from markpy.codes import NOT_SAMPLED, NOT_SEEN
 from markpy.data.levels import label
-from markpy.data.study import NOT_SAMPLED, NOT_SEEN, Study
+from markpy.data.study import Study
 from markpy.errors import MarkpyError
-from markpy.formula.nodes import quoted
+from markpy.formula.designs.variables import group_factor
 from markpy.formula.parameter import TIME, Parameter, Timing
 from markpy.formula.statements import Statement
-from markpy.formula.variables import group_factor
+from markpy.formula.syntax.nodes import quoted
 from markpy.models import records
 
 _ON_ENTRY = ("pi", "initial", "initial_variance")

@@ -12,19 +12,20 @@ from typing import Any
 import numpy as np
 from scipy.special import gammaln
 
-from markpy.data.study import NOT_SAMPLED, Study
+from markpy.codes import NOT_SAMPLED
+from markpy.data.study import Study
+from markpy.engine.likelihood import Chunk, Likelihood
 from markpy.errors import MarkpyError, listing
+from markpy.formula.designs.variables import group_factor
 from markpy.formula.parameter import Parameter, Timing
 from markpy.formula.statements import Statement, Submodel
-from markpy.formula.variables import group_factor
-from markpy.inference.blocks import Block
-from markpy.inference.counting import KernelHistories
-from markpy.inference.estimates import Estimand, by_differences
-from markpy.inference.likelihood import Chunk, Likelihood
+from markpy.inference.uncertainty.counting import KernelHistories
 from markpy.models import possible, simulation
 from markpy.models import records as pooling
+from markpy.models.blocks import Block
 from markpy.models.chain import MISSED, Histories, Slot
 from markpy.models.discrete import DiscreteModel
+from markpy.models.estimand import Estimand, by_differences
 from markpy.models.unseen import population
 from markpy.models.unseen.counts import (
     NO_EM,
@@ -217,10 +218,10 @@ class SessionModel(DiscreteModel):
 
     def _unsampled(self) -> np.ndarray:
         """By group and then by session: whether no animal could have been caught."""
-        surface, examples = self._compiled.surface, self._pool.examples
+        objective, examples = self._compiled.objective, self._pool.examples
         n_sessions, group = len(self._starts_at), group_factor(self._study).codes
         could_be_caught = np.zeros((group.max() + 1, n_sessions), bool)
-        chances = self._caught_at_all(surface.params(surface.centre), examples)
+        chances = self._caught_at_all(objective.params(objective.centre), examples)
         for session in np.flatnonzero((self._seen_in_sessions() == 0).any(axis=0)):
             catchable = (chances[:, session] > 1e-12)[self._pool.kind] & self._at_large(
                 int(session)
@@ -258,7 +259,7 @@ class SessionModel(DiscreteModel):
         cells = population.cells_of(
             study, **{"session": [study.times[at] for at in starts]} if len(starts) > 1 else {}
         )
-        basis = self._compiled.surface.basis
+        basis = self._compiled.objective.basis
         if self._is_full:
             f0 = self._unseen().f0
             unseen = by_differences("abundance", cells, f0, basis, "count")

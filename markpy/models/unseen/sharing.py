@@ -6,15 +6,15 @@ from typing import Any
 
 import numpy as np
 
-from markpy.formula import frames
-from markpy.formula.grid import Grid
-from markpy.formula.nodes import Node
+from markpy.formula.designs import frames
+from markpy.formula.designs.grid import Grid
+from markpy.formula.expressions.values import raw
 from markpy.formula.parameter import TIME, Parameter, flag_axis
 from markpy.formula.statements import Statement
-from markpy.formula.values import raw
-from markpy.inference.blocks import Block
-from markpy.inference.estimates import Estimand
+from markpy.formula.syntax.nodes import Node
+from markpy.models.blocks import Block
 from markpy.models.chain import Slot, Spread
+from markpy.models.estimand import Estimand
 
 
 @dataclass(frozen=True, eq=False)

@@ -7,15 +7,15 @@ import numpy as np
 import pandas as pd
 from scipy import special
 
-from markpy.data.distinct import distinct_rows
+from markpy.arrays import distinct_rows
+from markpy.codes import NOT_SAMPLED
 from markpy.data.encounters import Encounters, study_of
-from markpy.data.study import NOT_SAMPLED
 from markpy.errors import MarkpyError, known_options, one_of, warn
-from markpy.formula.variables import group_factor
-from markpy.inference.bootstrap import refit
-from markpy.inference.fit import Fit
-from markpy.inference.jobs import replicated
+from markpy.estimates.bootstrap import refit
+from markpy.formula.designs.variables import group_factor
 from markpy.models.base import Model
+from markpy.results.fit import Fit
+from markpy.running.jobs import replicated
 from markpy.selection.goodness.tests import all_components
 
 

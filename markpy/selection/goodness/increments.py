@@ -8,9 +8,9 @@ from scipy import special
 
 from markpy.data.encounters import study_of
 from markpy.data.study import Study
-from markpy.formula.design import Points
-from markpy.inference.fit import Fit
-from markpy.inference.jobs import generator
+from markpy.formula.designs.design import Points
+from markpy.results.fit import Fit
+from markpy.running.jobs import generator
 
 _SIMULATIONS = 100
 _CHECKS = {

@@ -7,13 +7,14 @@ import numpy as np
 import pandas as pd
 from scipy import special
 
+from markpy.codes import NOT_SAMPLED
 from markpy.data.encounters import Encounters, study_of
 from markpy.data.levels import label
-from markpy.data.study import NOT_SAMPLED, Study
+from markpy.data.study import Study
 from markpy.errors import MarkpyError, known_options, warn
-from markpy.formula.variables import group_factor
-from markpy.inference.fit import Fit
-from markpy.inference.summary import text_table
+from markpy.estimates.summary import text_table
+from markpy.formula.designs.variables import group_factor
+from markpy.results.fit import Fit
 from markpy.selection.goodness import increments, readings
 from markpy.selection.goodness.components import MULTI, SINGLE, components
 

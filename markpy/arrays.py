@@ -1,0 +1,57 @@
+"""Operations on arrays that NumPy lacks, fast enough for millions of rows."""
+
+from collections.abc import Iterable
+
+import numpy as np
+
+_KEY_LIMIT = 2**62
+
+
+def distinct_rows(columns: Iterable[np.ndarray], size: int) -> tuple[np.ndarray, np.ndarray]:
+    """One row of each kind, and each row's kind.
+
+    Kinds are sorted by the first column, then by the second, and so on. Missing values are equal.
+    """
+    key, kinds = np.zeros(size, np.int64), 1
+    for column in columns:
+        digits, base = _digits(column)
+        if kinds * base >= _KEY_LIMIT:
+            key, kinds = _ranks(key)
+        key *= base
+        key += digits
+        kinds *= base
+    if kinds > 4 * size + 1024:
+        key, kinds = _ranks(key)
+    # With few enough possible keys, a table of them does without sorting.
+    example = np.full(kinds, -1)
+    example[key[::-1]] = np.arange(size)[::-1]
+    present = example >= 0
+    return example[present], (np.cumsum(present) - 1)[key]
+
+
+def _digits(column: np.ndarray) -> tuple[np.ndarray, int]:
+    if column.dtype.kind == "f" or not column.size:
+        return _ranks(column)
+    low = int(column.min())
+    return column.astype(np.int64) - low, int(column.max()) - low + 1
+
+
+def _ranks(column: np.ndarray) -> tuple[np.ndarray, int]:
+    values, ranks = np.unique(column, return_inverse=True)
+    return ranks, max(len(values), 1)
+
+
+def ragged(starts: np.ndarray, lengths: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """Runs of consecutive numbers, laid end to end: each entry's run, and its number."""
+    run = np.repeat(np.arange(len(lengths)), lengths)
+    return run, np.arange(len(run)) + (starts - lengths.cumsum() + lengths)[run]
+
+
+def reduce_to(array: np.ndarray, shape: tuple[int, ...], how: np.ufunc = np.add) -> np.ndarray:
+    """Undo broadcasting: reduce `array` along each axis that has length 1 in `shape`."""
+    if array.shape == shape:
+        return array
+    if not shape:
+        return np.asarray(how.reduce(array, axis=None))
+    axes = tuple(axis for axis, size in enumerate(shape) if size == 1 != array.shape[axis])
+    return how.reduce(array, axis=axes, keepdims=True) if axes else array

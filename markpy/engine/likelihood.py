@@ -1,0 +1,168 @@
+"""A log-likelihood as a sum over fixed chunks of records, each with its tables and its kernel."""
+
+from collections.abc import Callable, Iterable, Sequence
+from dataclasses import dataclass, replace
+from functools import partial
+from typing import Any, NamedTuple, TypeVar
+
+import numpy as np
+
+from markpy.engine.tables.linear import Constraint, Table
+from markpy.engine.tables.links import Link
+from markpy.running.threads import in_parallel
+
+T = TypeVar("T")
+# Takes the records' weights, and each table's values and empty counts. Adds the weighted expected
+# counts, and returns each record's log-likelihood.
+Kernel = Callable[[np.ndarray, list[Any], list[np.ndarray]], np.ndarray]
+# The same, but with the counts of a random hidden path per animal.
+Sampler = Callable[[np.ndarray, list[Any], list[np.ndarray], np.random.Generator], np.ndarray]
+
+
+@dataclass(frozen=True, eq=False)
+class Chunk:
+    tables: Sequence[Table]
+    kernel: Kernel
+    weights: np.ndarray
+    sampler: Sampler | None = None
+
+
+Chunks = Sequence[Chunk | Callable[[], Chunk]]  # those too large to hold are made when needed
+
+
+class Expectation(NamedTuple):
+    """One chunk's E-step."""
+
+    loglike: float
+    by_record: np.ndarray
+    weights: np.ndarray
+    tables: list[tuple[Table, Any, np.ndarray]]  # each with its values and counts
+
+
+class Evaluation(NamedTuple):
+    loglike: float
+    score: np.ndarray
+    information: np.ndarray  # of the complete data; empty unless it was asked for
+
+
+class Likelihood:
+    """`chunks` is a function of the coefficients if the quadrature depends on them."""
+
+    def __init__(
+        self,
+        chunks: Chunks | Callable[[np.ndarray], Chunks],
+        constant: float = 0.0,
+        links: Iterable[Link] = (),
+    ) -> None:
+        self.chunks_at = chunks if callable(chunks) else lambda params: chunks
+        self.constant, self.links = constant, tuple(links)
+        self.reaches_bounds = any(link.reaches_bounds for link in self.links)
+        self.passes_bounds = any(link.passes_bounds for link in self.links)
+
+    def evaluate(self, params: np.ndarray, information: bool = False) -> Evaluation:
+        def summarise(step: Expectation) -> Evaluation:
+            score = np.zeros(len(params))
+            matrix = np.zeros((len(params) * information,) * 2)
+            for table, values, counts in step.tables:
+                table.add_score(values, counts, score)
+                if information:
+                    table.add_information(values, counts, matrix)
+            if self.passes_bounds and _violated(params, step):
+                return Evaluation(-np.inf, score, matrix)
+            return Evaluation(step.loglike, score, matrix)
+
+        (loglike, score, matrix), *others = self.map(params, summarise)
+        for other in others:
+            loglike += other.loglike
+            score += other.score
+            matrix += other.information
+        return Evaluation(-np.inf if np.isnan(loglike) else loglike + self.constant, score, matrix)
+
+    def by_record(self, params: np.ndarray) -> np.ndarray:
+        # Kernels skip the counts of a record that has no weight.
+        idle = self.changed(lambda _, chunk: replace(chunk, weights=0 * chunk.weights))
+        return np.concatenate(idle.map(params, lambda step: step.by_record))
+
+    def violated(self, params: np.ndarray) -> list[Constraint]:
+        found = self.map(params, lambda step: _violated(params, step))
+        return [constraint for constraints in found for constraint in constraints]
+
+    def pinned(self, params: np.ndarray) -> np.ndarray:
+        """A matrix whose range is spanned by the design rows of the cells at a link's bound."""
+
+        def summarise(step: Expectation) -> np.ndarray:
+            matrix = np.zeros((len(params), len(params)))
+            for table, values, counts in step.tables:
+                table.add_pinned(values, counts, matrix)
+            return matrix
+
+        return np.sum(self.map(params, summarise), axis=0)
+
+    def changed(self, change: Callable[[int, Chunk], Chunk]) -> "Likelihood":
+        """The likelihood of `change(number, chunk)` in place of each chunk."""
+
+        def chunks_at(params: np.ndarray) -> Chunks:
+            return [
+                partial(lambda number, chunk: change(number, _made(chunk)), *numbered)
+                for numbered in enumerate(self.chunks_at(params))
+            ]
+
+        return Likelihood(chunks_at, self.constant, self.links)
+
+    def held_at(self, params: np.ndarray) -> "Likelihood":
+        """With the chunks that it has at these coefficients, made once."""
+        return Likelihood([_made(c) for c in self.chunks_at(params)], self.constant, self.links)
+
+    def reweighted(self, params: np.ndarray, weights: np.ndarray) -> "Likelihood":
+        """The likelihood at these coefficients, with another weight for each record."""
+        chunks = [_made(chunk) for chunk in self.chunks_at(params)]
+        parts = np.split(weights, np.cumsum([len(chunk.weights) for chunk in chunks])[:-1])
+        pairs = zip(chunks, parts, strict=True)
+        return Likelihood([replace(c, weights=w) for c, w in pairs], self.constant, self.links)
+
+    def drawn(self, random: np.random.Generator, draws: int = 1) -> "Likelihood":
+        """With counts that are the mean over this many random paths per animal."""
+        seed = int(random.integers(2**63))
+
+        def change(number: int, chunk: Chunk) -> Chunk:
+            def kernel(
+                weights: np.ndarray, values: list[Any], counts: list[np.ndarray]
+            ) -> np.ndarray:
+                if chunk.sampler is None:  # nothing is hidden
+                    return chunk.kernel(weights, values, counts)
+                own = np.random.default_rng([seed, number])
+                found = chunk.sampler(weights * draws, values, counts, own)
+                for table in counts:
+                    table /= draws
+                return found
+
+            return replace(chunk, kernel=kernel)
+
+        return self.changed(change)
+
+    def map(self, params: np.ndarray, summarise: Callable[[Expectation], T]) -> list[T]:
+        """Each chunk's E-step, summarised at once so that only a few are in memory."""
+
+        def run(given: Chunk | Callable[[], Chunk]) -> T:
+            chunk = _made(given)
+            with np.errstate(all="ignore"):  # extreme coefficients end as a likelihood of zero
+                values = [table.values(params) for table in chunk.tables]
+                counts = [t.no_counts(v) for t, v in zip(chunk.tables, values, strict=True)]
+                by_record = chunk.kernel(chunk.weights, values, counts)
+                tables = list(zip(chunk.tables, values, counts, strict=True))
+                loglike = float(chunk.weights @ by_record)
+                return summarise(Expectation(loglike, by_record, chunk.weights, tables))
+
+        return in_parallel(run, self.chunks_at(params))
+
+
+def _made(chunk: Chunk | Callable[[], Chunk]) -> Chunk:
+    return chunk if isinstance(chunk, Chunk) else chunk()
+
+
+def _violated(params: np.ndarray, step: Expectation) -> list[Constraint]:
+    return [
+        constraint
+        for table, values, counts in step.tables
+        for constraint in table.violated(params, values, counts)
+    ]

@@ -1,0 +1,1 @@
+"""From coefficients to the values that a kernel reads, and from its counts to a score."""

@@ -1,0 +1,172 @@
+"""The tables of values that a kernel reads, each a function of some of the coefficients."""
+
+from abc import ABC, abstractmethod
+from dataclasses import dataclass
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from markpy._cython.rows import add_residuals, logistic
+from markpy.arrays import reduce_to
+from markpy.engine.tables.links import LOGIT
+from markpy.engine.tables.predictor import Predictor
+from markpy.engine.tables.responses import MARGIN, Binomial, Response, Values
+
+_AT_BOUND = 1e-5
+_LARGEST_EXPONENT = 300
+
+
+class Constraint(NamedTuple):
+    """row @ params >= least."""
+
+    row: np.ndarray
+    least: float
+
+
+class Table(ABC):
+    """One factor of the complete-data likelihood. `values` and `counts` are the table's own."""
+
+    @property
+    @abstractmethod
+    def blocks(self) -> list[slice]:
+        """The coefficients that it depends on."""
+
+    @abstractmethod
+    def values(self, params: np.ndarray) -> Any: ...
+
+    @abstractmethod
+    def no_counts(self, values: Any) -> np.ndarray: ...
+
+    @abstractmethod
+    def complete_loglike(self, values: Any, counts: np.ndarray) -> float: ...
+
+    @abstractmethod
+    def add_score(self, values: Any, counts: np.ndarray, score: np.ndarray) -> None: ...
+
+    @abstractmethod
+    def add_information(self, values: Any, counts: np.ndarray, matrix: np.ndarray) -> None: ...
+
+    def violated(self, params: np.ndarray, values: Any, counts: np.ndarray) -> list[Constraint]:
+        """The bounds that cells in use pass furthest."""
+        return []
+
+    def add_pinned(self, values: Any, counts: np.ndarray, matrix: np.ndarray) -> None:
+        """Add a matrix whose range is spanned by the design rows of the cells at a bound."""
+        return
+
+
+@dataclass(eq=False)
+class LinearTable(Table):
+    """A generalised linear model's table."""
+
+    predictor: Predictor
+    response: Response
+    fixed: np.ndarray | None
+    coefficients: slice
+
+    @property
+    def blocks(self) -> list[slice]:
+        return [self.coefficients]
+
+    def values(self, params: np.ndarray) -> Values:
+        return self.response.values(self.predictor(params[self.coefficients]), self.fixed)
+
+    def no_counts(self, values: Values) -> np.ndarray:
+        return self.response.no_counts(values)
+
+    def complete_loglike(self, values: Values, counts: np.ndarray) -> float:
+        return self.response.complete_loglike(values, counts)
+
+    def add_score(self, values: Values, counts: np.ndarray, score: np.ndarray) -> None:
+        by_cell = reduce_to(self.response.score(values, counts), values.eta.shape)
+        score[self.coefficients] += self.predictor.pull_back(by_cell)
+
+    def add_information(self, values: Values, counts: np.ndarray, matrix: np.ndarray) -> None:
+        self._add_gram(self.response.information(values, counts), values, matrix)
+
+    def violated(self, params: np.ndarray, values: Values, counts: np.ndarray) -> list[Constraint]:
+        if not self.response.link.passes_bounds:
+            return []
+        link, found = self.response.link, []
+        in_use = self._in_use(values, counts)
+        for sign, bound in ((1, 0.0), (-1, 1.0)):
+            slack = np.where(in_use, sign * (values.eta - link.forward(np.array(bound))), np.inf)
+            if slack.min() < 0:
+                worst = np.zeros(slack.shape)
+                worst.flat[slack.argmin()] = sign
+                row = np.zeros(len(params))
+                row[self.coefficients] = self.predictor.pull_back(worst)
+                found.append(Constraint(row, row @ params - slack.min() + MARGIN))
+        return found
+
+    def add_pinned(self, values: Values, counts: np.ndarray, matrix: np.ndarray) -> None:
+        if self.response.link.reaches_bounds:
+            at_bound = np.minimum(values.real, 1 - values.real) < _AT_BOUND
+            self._add_gram(1.0 * (at_bound & self._in_use(values, counts)), values, matrix)
+
+    def _in_use(self, values: Values, counts: np.ndarray) -> np.ndarray:
+        in_use = reduce_to(self.response.trials(counts) != 0, values.eta.shape, np.logical_or)
+        return in_use if self.fixed is None else in_use & np.isnan(self.fixed)
+
+    def _add_gram(self, weights: np.ndarray, values: Values, matrix: np.ndarray) -> None:
+        gram = self.predictor.gram(reduce_to(weights, values.eta.shape))
+        matrix[self.coefficients, self.coefficients] += gram
+
+
+class AdditiveLogitTable(LinearTable):
+    """The same numbers, faster, where an animal's own covariates add to its class's predictor.
+
+    It takes one exponential per animal, in place of one per cell.
+    """
+
+    @staticmethod
+    def suits(predictor: Predictor, response: Response, fixed: np.ndarray | None) -> bool:
+        is_logit = (
+            isinstance(response, Binomial) and response.link is LOGIT and response.power is None
+        )
+        adds = predictor.own is not None and not predictor.crossed and not predictor.n_offsets
+        return (
+            is_logit and adds and fixed is None and predictor.shape[1:] == predictor.index.shape[1:]
+        )
+
+    def values(self, params: np.ndarray) -> Values:
+        found, beta = self.predictor, -params[self.coefficients]
+        shared, own = (
+            found.plain.matrix @ beta[found.plain.columns],
+            found.own @ beta[found.own_columns],
+        )
+        if max(shared.max(), -shared.min(), own.max(), -own.min()) > _LARGEST_EXPONENT:
+            return super().values(params)
+        table = np.empty(found.shape)
+        odds = np.exp(shared)[found.index].reshape(len(found.index), -1)
+        logistic(odds, self._classes, np.exp(own), table.reshape(len(table), -1))
+        return Values(table, None, table, table)  # with this link, only the shape of eta is read
+
+    def add_score(self, values: Values, counts: np.ndarray, score: np.ndarray) -> None:
+        found, size, own = self.predictor, len(values.table), score[self.coefficients]
+        assert found.own is not None
+        by_class, by_row = np.zeros((len(found.index), found.index[0].size)), np.empty(size)
+        add_residuals(
+            counts.reshape(2, size, -1),
+            values.table.reshape(size, -1),
+            self._classes,
+            by_class,
+            by_row,
+        )
+        by_cell = np.bincount(found.index.ravel(), by_class.ravel(), len(found.plain.matrix))
+        own[found.plain.columns] += by_cell @ found.plain.matrix
+        own[found.own_columns] += by_row @ found.own
+
+    @property
+    def _classes(self) -> np.ndarray:
+        assert self.predictor.classes is not None
+        return self.predictor.classes
+
+
+def linear_table(
+    predictor: Predictor, response: Response, fixed: np.ndarray | None, coefficients: slice
+) -> LinearTable:
+    kind = (
+        AdditiveLogitTable if AdditiveLogitTable.suits(predictor, response, fixed) else LinearTable
+    )
+    return kind(predictor, response, fixed, coefficients)

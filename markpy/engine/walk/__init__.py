@@ -1,0 +1,1 @@
+"""The kernel for a covariate that takes a random walk."""

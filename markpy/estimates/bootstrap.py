@@ -1,0 +1,152 @@
+"""Refits to resampled or simulated studies."""
+
+from collections.abc import Mapping
+from functools import partial
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+import pandas as pd
+
+from markpy.errors import MarkpyError, warn
+from markpy.estimates.functions import Function, on_values
+from markpy.models.estimand import Estimand, stack
+from markpy.models.notes import ARBITRARY, NO_FIELDWORK, UNBOUNDED
+from markpy.running.jobs import replicated
+
+if TYPE_CHECKING:
+    from markpy.models.base import Model
+    from markpy.results.fit import Fit
+
+
+class Bootstrap:
+    """The result of `Fit.bootstrap`. Limits are the 2.5% and 97.5% points of the replicates.
+
+    Attributes
+    ----------
+    params : the coefficients, with a row for each replicate that could be fitted
+    n_failed : how many could not
+    """
+
+    def __init__(
+        self, fit: "Fit", replicates: int, seed: Any, parametric: bool, n_jobs: int | None
+    ) -> None:
+        self._fit = fit
+        if parametric:
+            require_finite_population(fit)
+        # Resampled animals carry their own overdispersion only if it is between animals.
+        if fit.c_hat != 1:
+            warn(
+                f"The bootstrap does not allow for the c-hat of {fit.c_hat:.3g}: "
+                + (
+                    "its studies are simulated without overdispersion."
+                    if parametric
+                    else "it takes the animals as independent, and shows only the variation among "
+                    "them."
+                )
+                + " real() and profile() do allow for it."
+            )
+        frames = {name: block.reported for name, block in fit.model._compiled.reported.items()}
+        work = partial(_replicate, fit.model, fit.params, frames, parametric)
+        results = replicated(work, replicates, seed, n_jobs)
+        fitted = [found for found in results if not isinstance(found, str)]
+        self.n_failed = len(results) - len(fitted)
+        if self.n_failed:
+            first = next(found for found in results if isinstance(found, str))
+            message = f"{self.n_failed} of {len(results)} replicates failed. The first: {first}"
+            if len(fitted) < 2:
+                raise MarkpyError(message)
+            warn(f"{message} They are left out, which may make the limits too narrow.")
+        self.params = pd.DataFrame([params for params, _ in fitted], columns=fit.params.index)
+        self._values = {
+            name: np.array([values[name] for _, values in fitted]) for name in fitted[0][1]
+        }
+
+    def real(self, name: str | None = None) -> pd.DataFrame:
+        """As `Fit.real`, with the replicates' errors and limits."""
+        compiled = self._fit.model._compiled
+        blocks = compiled.reported.values() if name is None else [compiled.block(name)]
+        return stack([self._table(block.reals, self._values[block.name]) for block in blocks])
+
+    def derived(self, what: str | Function, *, labelled: bool = False) -> pd.DataFrame:
+        """As `Fit.derived`, with the replicates' errors and limits."""
+        estimand = self._fit._derived(what, "identity", labelled)
+        if isinstance(what, str):
+            return self._table(estimand, self._values[f"derived {what}"])
+        rows = [
+            {name: values[at] for name, values in self._values.items()}
+            for at in range(len(self.params))
+        ]
+        reals = {name: block.reals for name, block in self._fit.model._compiled.reported.items()}
+        result_of = on_values(what, reals, labelled)
+        return self._table(estimand, np.array([np.ravel(result_of(row)) for row in rows], float))
+
+    def __repr__(self) -> str:
+        formula = self._fit.model._compiled.formula
+        return f"<Bootstrap of {formula}: {len(self.params)} fits, {self.n_failed} failed>"
+
+    def _table(self, estimand: Estimand, draws: np.ndarray) -> pd.DataFrame:
+        table = self._fit._estimate(estimand)
+        is_infinite = np.isposinf(draws)
+        huge = np.finfo(float).max / 4  # quantiles cannot be interpolated towards infinity
+        lower, upper = np.quantile(np.where(is_infinite, huge, draws), [0.025, 0.975], axis=0)
+        largest = np.where(is_infinite, -np.inf, draws).max(axis=0)
+        with np.errstate(invalid="ignore"):
+            se = draws.std(axis=0, ddof=1)
+        spread = np.array([se, *(np.where(end > largest, np.inf, end) for end in (lower, upper))])
+        spread[:, table["note"].isin([*ARBITRARY, NO_FIELDWORK])] = np.nan
+        spread[::2, table["note"] == UNBOUNDED] = [[np.nan], [np.inf]]
+        if is_infinite.any():
+            warn(
+                f"{estimand.name} is unbounded in {is_infinite.any(axis=1).sum()} of {len(draws)} "
+                "replicates. They count as infinite, so it has no standard error."
+            )
+        return table.assign(se=spread[0], lower=spread[1], upper=spread[2])
+
+
+def require_finite_population(fit: "Fit") -> None:
+    population = fit.model._population()
+    if population is not None and (fit._estimate(population)["note"] == UNBOUNDED).any():
+        raise MarkpyError(
+            "This fit's abundance is unbounded, so no study can be simulated from it. "
+            "abundance() gives its lower limit."
+        )
+
+
+def refit(model: "Model", params: pd.Series, parametric: bool, seed: int) -> "Fit":
+    data = (
+        model.simulate(params, seed)
+        if parametric
+        else model._resampled(np.random.default_rng(seed))
+    )
+    fit = model._on(data).fit()
+    if not fit.converged:
+        raise MarkpyError("It did not converge.")
+    return fit
+
+
+def _replicate(
+    model: "Model", params: pd.Series, frames: Mapping[str, Any], parametric: bool, seed: int
+) -> tuple[dict[str, float], dict[str, np.ndarray]] | str:
+    try:
+        fit = refit(model, params, parametric, seed)
+        quantities = {
+            name: fit.model._compiled.reported[name].estimand(*frame)
+            for name, frame in frames.items()
+        }
+        quantities |= {f"derived {name}": make() for name, make in fit.model._derived().items()}
+        return fit.params.to_dict(), {name: _values(fit, q) for name, q in quantities.items()}
+    except MarkpyError as error:
+        return str(error)
+
+
+def _values(fit: "Fit", estimand: Estimand) -> np.ndarray:
+    """Infinite where an estimate is unbounded, in place of wherever the search stopped."""
+    values = estimand.value(fit._solution.params)
+    run = fit._solution.uncertainty.run(fit.model._compiled.objective, fit._solution.params)
+    if estimand.scale == "logit" or np.linalg.norm(run) < 1:
+        return values
+    # Derivatives are dear, and only a value that grew along the flat directions needs them.
+    before = estimand.value(fit._solution.params - fit.model._compiled.objective.params(run))
+    if not (values > 20 * np.abs(before)).any():
+        return values
+    return np.where(fit._estimate(estimand)["note"] == UNBOUNDED, np.inf, values)

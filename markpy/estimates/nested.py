@@ -1,0 +1,126 @@
+"""Tests between nested fits."""
+
+from collections.abc import Iterable
+from typing import TYPE_CHECKING
+
+import numpy as np
+import pandas as pd
+from scipy import special
+
+from markpy.errors import MarkpyError, warn
+from markpy.formula.designs import frames
+from markpy.formula.designs.grid import Grid
+from markpy.formula.designs.prediction import CellRows
+from markpy.models.blocks import Block
+
+if TYPE_CHECKING:
+    from markpy.results.fit import Fit
+
+
+def require_same_data(named: Iterable[tuple[str, "Fit"]]) -> None:
+    described = [(name, fit.model._compiled.describes()) for name, fit in named]
+    for name, aspects in described[1:]:
+        first_name, first = described[0]
+        for aspect in {**first, **aspects}:
+            if first.get(aspect) != aspects.get(aspect):
+                raise MarkpyError(
+                    f"'{first_name}' and '{name}' cannot share a table or a test, because their "
+                    f"likelihoods describe different data. {aspect}"
+                )
+
+
+def likelihood_ratio(one: "Fit", other: "Fit") -> pd.Series:
+    small, large = sorted([one, _checked(other)], key=lambda fit: fit.n_params)
+    change, df = _difference(small, large)
+    statistic = change / max(one.c_hat, other.c_hat)
+    return pd.Series({"statistic": statistic, "df": df, "p": special.chdtrc(df, statistic)})
+
+
+def analysis_of_deviance(covariate: "Fit", constant: "Fit", full: "Fit") -> pd.DataFrame:
+    explained, left = (
+        _difference(_checked(constant), covariate),
+        _difference(covariate, _checked(full)),
+    )
+    table = pd.DataFrame(
+        [explained, left, np.add(explained, left)],
+        ["covariate", "residual", "total"],
+        ["deviance", "df"],
+    )
+    with np.errstate(all="ignore"):
+        ratio = np.float64(explained[0] / explained[1]) / (left[0] / left[1])
+    blank = [np.nan] * 2
+    p = special.fdtrc(explained[1], left[1], ratio)
+    return table.assign(
+        F=[ratio, *blank], p=[p, *blank], share=table["deviance"] / table["deviance"].iloc[-1]
+    )
+
+
+def _checked(fit: "Fit") -> "Fit":
+    if not hasattr(fit, "llf"):
+        raise MarkpyError(f"This compares fits, not {type(fit).__name__}.")
+    return fit
+
+
+def _difference(small: "Fit", large: "Fit") -> tuple[float, int]:
+    names = [fit.model._compiled.formula for fit in (small, large)]
+    require_same_data(zip(names, (small, large), strict=True))
+    effects = [
+        {(e.parameter, e.name) for e in fit.model._compiled.effects} for fit in (small, large)
+    ]
+    if not effects[0] <= effects[1]:
+        raise MarkpyError(
+            f"'{names[1]}' lacks a random effect of '{names[0]}', so they are not nested."
+        )
+    if effects[0] != effects[1]:
+        warn("A variance of 0 is on a boundary, so this p-value is about twice too large.")
+    inner, outer = small.model._blocks, large.model._blocks
+    shared = [name for name in inner if name in outer]
+    if (
+        small.n_params >= large.n_params
+        or len(shared) < len(inner)
+        or not all(_within(inner[n], outer[n]) for n in shared)
+    ):
+        raise MarkpyError(
+            f"'{names[0]}' is not a special case of '{names[1]}'. Rank them with mp.compare."
+        )
+    change = 2 * (large.llf - small.llf)
+    if change < -1e-3 or not (small.converged and large.converged):
+        raise MarkpyError(
+            f"'{names[1]}' or '{names[0]}' is not at its maximum. Refit with more restarts=."
+        )
+    return max(change, 0.0), large.n_params - small.n_params
+
+
+def _within(small: Block, large: Block) -> bool:
+    """Whether the larger model can give the values that the smaller one has at a random point."""
+    frame, size = frames.design_cells(Grid.spanning([small.design, large.design]))
+    inner, outer = (CellRows.of(block.design, frame, size) for block in (small, large))
+    basis = small.design.basis
+    middle = basis.nearest(float(small.response.link.forward(np.array(0.4))))
+    point = middle + basis.vectors @ np.random.default_rng(0).normal(
+        0, 0.02, basis.vectors.shape[1]
+    )
+    point *= _is_fixed(small)
+    real, fixed = inner.real(small.response, point), outer.picked(outer.fixed)
+    free = np.isnan(fixed)
+    with np.errstate(all="ignore"):
+        wanted = large.response.link.forward(real)
+    if (
+        small.design.parameter.reference is not None
+        and small.design.submodel.link == large.design.submodel.link
+    ):
+        wanted = np.where(
+            np.isin(real, (0, 1)), wanted, inner.picked(inner.matrix @ point + inner.offset)
+        )
+    if not np.allclose(real[~free], fixed[~free]):
+        return False
+    if np.isinf(wanted[free]).any():
+        warn(f"The smaller model has {small.name} on a boundary, so this p-value is too large.")
+        free &= np.isfinite(wanted)
+    matrix = (outer.picked(outer.matrix)[free] * _is_fixed(large)) @ large.design.basis.vectors
+    wanted = (wanted - outer.picked(outer.offset))[free]
+    return bool(np.allclose(matrix @ np.linalg.lstsq(matrix, wanted)[0], wanted, 0, 1e-8))
+
+
+def _is_fixed(block: Block) -> np.ndarray:
+    return np.array([column.effect is None for column in block.design.columns])

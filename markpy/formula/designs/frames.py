@@ -1,0 +1,211 @@
+"""Flat lists of cells: those that a fit reports, those in its design, and those a user asks for."""
+
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from markpy.data.levels import label
+from markpy.errors import MarkpyError, listing, suggestion
+from markpy.formula.designs.cells import distinct_cells
+from markpy.formula.designs.design import Design
+from markpy.formula.designs.grid import Grid
+from markpy.formula.designs.variables import Scope, built_in
+from markpy.formula.expressions.functions import FACTOR_MAKERS
+from markpy.formula.expressions.values import (
+    Column,
+    Factor,
+    Frame,
+    is_missing,
+    like,
+    raw,
+    to_pandas,
+)
+from markpy.formula.parameter import TIME
+from markpy.formula.syntax.terms import INDIVIDUAL
+
+Flat = dict[str, Column]
+
+
+def reported_cells(design: Grid) -> tuple[Flat, int]:
+    """Each distinct cell, with individual covariates at their mean, and the number of cells."""
+    cells = design.cells
+    tables = with_axes(design, cells.frame)
+    where = cells.exists if design.parameter.lists_reference else cells.modelled
+    listed: Flat = {}
+    for name in design.individual:
+        if name in design.drifting:
+            measured, freq = design.study.measurements
+            listed[name] = np.array([np.average(measured, weights=freq)])
+            continue
+        column = cells.record_frame([name], np.arange(design.study.n_records))[name]
+        if isinstance(column, Factor) or _is_made_a_factor(design, name):
+            listed[name] = like(column, np.unique(raw(column)[~is_missing(column)]))
+            continue
+        weights = design.parameter.along(0, design.study.freq) * np.isfinite(column)
+        with np.errstate(invalid="ignore"):
+            mean = (weights * np.nan_to_num(column)).sum(0, keepdims=True) / weights.sum(0)
+        if mean.size > 1:
+            where = cells.exists_by_time & np.isfinite(mean)
+            tables.setdefault("time", _time(design))
+        tables[name] = mean
+    frame, row = distinct_cells(_in_order(design, tables), where)
+    size = int(row.max(initial=-1)) + 1
+    for name, values in listed.items():
+        count = len(raw(values))
+        frame = {key: like(column, raw(column).repeat(count)) for key, column in frame.items()}
+        frame[name], size = like(values, np.tile(raw(values), size)), size * count
+    return _in_order(design, frame), size
+
+
+def design_cells(design: Grid) -> tuple[Flat, int]:
+    """The distinct values of the variables in use, over the cells that have a predictor."""
+    cells = design.cells
+    tables, where = dict(cells.frame), cells.modelled
+    if design.individual:
+        tables = cells.record_frame(design.variables, np.arange(design.study.n_records))
+        applies = design.parameter.timing.applies(
+            cells.occasions, design.parameter.along(0, design.study.first)
+        )
+        where = cells.of_records(where) & applies
+        for column in tables.values():
+            where = where & ~is_missing(column)
+    frame, row = distinct_cells(_in_order(design, with_axes(design, tables)), where)
+    return frame, int(row.max(initial=-1)) + 1
+
+
+def asked_cells(design: Design, newdata: Any) -> tuple[Flat, int]:
+    """A user's table of covariate values, checked and coded as the fitted data were."""
+    table = as_table(newdata)
+    known = with_axes(design, design.cells.record_frame(design.variables, np.array([0])))
+    axes = {axis.name: axis.variables[axis.name] for axis in design.parameter.axes}
+    required = [
+        *(name for name in design.names_in(design.terms.atoms) if name != INDIVIDUAL),
+        *with_axes(design, {}),
+    ]
+    frame = {name: _coded(table, name, known[name]) for name in known if name in table}
+    for name in [name for name in known if name not in table]:
+        array = raw(known[name])
+        keys = {
+            dimension: key
+            for dimension, key in enumerate(["time", *axes], TIME)
+            if array.shape[dimension] > 1
+        }
+        shared = name not in design.variables or design.variables[name].scope is Scope.CELL
+        when = _positions_in_time(design, array) if TIME in keys else np.zeros(0, int)
+        if (
+            shared
+            and when is not None
+            and all(key in table for key in keys.values())
+            and name not in axes
+        ):
+            positions = [np.zeros(len(table), int)] * array.ndim
+            for dimension, key in keys.items():
+                along = _time(design) if dimension == TIME else axes[key]
+                frame.setdefault(key, _coded(table, key, along))
+                codes = raw(_coded(table, key, along)).astype(int)
+                positions[dimension] = when[codes] if dimension == TIME else codes
+            frame[name] = like(known[name], array[tuple(positions)])
+        elif name in required:
+            near = suggestion(name, map(str, table.columns)).replace("Did you mean", "Is it")
+            raise MarkpyError(
+                f"To predict {design.parameter.name}, newdata needs a column '{name}'.{near} "
+                f"The model uses {listing(dict.fromkeys(required))}."
+            )
+    return _in_order(design, frame), len(table)
+
+
+def to_table(frame: Frame, size: int, categorical: bool = False) -> pd.DataFrame:
+    """For users. Unless `categorical`, levels are the plain numbers or text that they are."""
+
+    def shown(column: Column) -> Any:
+        if not isinstance(column, Factor):
+            return column
+        if column.is_logical:
+            return column.codes == 1
+        if categorical:
+            return to_pandas(column)
+        return np.array([*column.levels, np.nan], object)[column.codes]
+
+    columns = {name: shown(column) for name, column in frame.items()}
+    return pd.DataFrame(columns, index=pd.RangeIndex(size)).infer_objects()
+
+
+def with_axes(design: Grid, tables: Frame) -> Flat:
+    """Shares are always listed by the states they lead from and to."""
+    parameter = design.parameter
+    always = {
+        axis.name: like(column, parameter.along(dimension, raw(column)))
+        for dimension, axis in enumerate(parameter.axes, TIME + 1)
+        for column in [axis.variables[axis.name]]
+        if axis.always
+    }
+    return {name: column for name, column in {**always, **tables}.items() if name != INDIVIDUAL}
+
+
+def _in_order(design: Grid, frame: Frame) -> Flat:
+    """As the formula names them, but with the states of a share last."""
+    last = list(with_axes(design, {}))
+    names = [name for name in [*design.variables, *frame] if name in frame and name not in last]
+    return {name: frame[name] for name in [*names, *last]}
+
+
+def _time(design: Grid) -> Column:
+    nobody = np.zeros(0, int)
+    return built_in("time", design.study, design.parameter).read(nobody, nobody)
+
+
+def _positions_in_time(design: Grid, array: np.ndarray) -> np.ndarray | None:
+    """Where each level of `time` stands; None if, in a robust design, it leaves `array` open."""
+    codes, exists = raw(_time(design)).ravel(), design.cells.exists_by_time
+    real = np.flatnonzero(np.moveaxis(exists, TIME, 0).reshape(len(codes), -1).any(axis=1))
+    positions = np.zeros(codes.max() + 1, int)
+    positions[codes], positions[codes[real]] = np.arange(len(codes)), real
+    settled = np.array_equal(array[:, real], array[:, positions[codes[real]]], equal_nan=True)
+    return positions if settled else None
+
+
+def taken(frame: Frame, rows: np.ndarray) -> Flat:
+    return {name: like(column, raw(column)[rows]) for name, column in frame.items()}
+
+
+def _is_made_a_factor(design: Grid, name: str) -> bool:
+    calls = (node for atom in design.expressions for node in atom.walk())
+    return any(name in design.names_in([node]) for node in calls if node.is_call(*FACTOR_MAKERS))
+
+
+def as_table(newdata: Any) -> pd.DataFrame:
+    try:
+        if isinstance(newdata, Mapping) and all(np.ndim(v) == 0 for v in newdata.values()):
+            newdata = [newdata]
+        table = pd.DataFrame(newdata)
+    except (TypeError, ValueError) as error:
+        raise MarkpyError(
+            f"newdata must be a DataFrame, or a dict of equally long columns ({error})."
+        ) from None
+    if not table.columns.is_unique:
+        raise MarkpyError("newdata has two columns of the same name. Rename or remove one.")
+    return table
+
+
+def _coded(table: pd.DataFrame, name: str, fitted: Column) -> Column:
+    given = table[name]
+    if isinstance(fitted, Factor):
+        codes, levels = pd.factorize(given.astype(object))
+        if fitted.is_logical:
+            levels = [bool(level) if level in (0, 1) else level for level in levels]
+        column: Column = Factor(codes, tuple(levels)).recoded(fitted.levels)
+        wanted = f"one of the fitted levels: {listing(map(label, fitted.levels), most=30)}"
+    else:
+        column = pd.to_numeric(given.astype(object), errors="coerce").to_numpy(
+            float, na_value=np.nan
+        )
+        wanted = "a finite number"
+    if is_missing(column).any():
+        row = int(is_missing(column).argmax())
+        raise MarkpyError(
+            f"In row {table.index[row]} of newdata, {name} is {label(given.iloc[row])}. "
+            f"It must be {wanted}."
+        )
+    return column

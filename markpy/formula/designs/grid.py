@@ -1,0 +1,40 @@
+"""The cells that some expressions tell apart. A design adds their columns."""
+
+from collections.abc import Iterable, Sequence
+
+from markpy.data.study import Study
+from markpy.formula.designs.cells import Cells
+from markpy.formula.designs.variables import Scope, resolve
+from markpy.formula.expressions.evaluate import check_allowed
+from markpy.formula.parameter import Parameter
+from markpy.formula.syntax.nodes import Node
+
+
+class Grid:
+    """
+    Attributes
+    ----------
+    individual : the variables that are an animal's own; the rest are shared by a class
+    drifting : the names under which the expressions use the drifting covariate
+    """
+
+    def __init__(self, study: Study, parameter: Parameter, expressions: list[Node]) -> None:
+        self.study, self.parameter, self.expressions = study, parameter, expressions
+        for node in (inner for root in expressions for inner in root.walk()):
+            check_allowed(node)
+        self.variables = resolve(
+            (n for root in expressions for n in root.names()), study, parameter
+        )
+        self.individual = [n for n, v in self.variables.items() if v.scope is Scope.ANIMAL]
+        self.drifting = [name for name, variable in self.variables.items() if variable.drifts]
+        self.cells = Cells(study, parameter, self.variables)
+
+    @staticmethod
+    def spanning(grids: Sequence["Grid"]) -> "Grid":
+        """The cells that any of these tells apart. All must be of one study."""
+        widest = max(grids, key=lambda grid: len(grid.parameter.axes))
+        return Grid(widest.study, widest.parameter, [n for grid in grids for n in grid.expressions])
+
+    def names_in(self, nodes: Iterable[Node]) -> list[str]:
+        found = (name.value for node in nodes for name in node.names())
+        return [name for name in dict.fromkeys(found) if name in self.variables]

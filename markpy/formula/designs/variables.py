@@ -1,0 +1,246 @@
+"""The variables that a formula may name: RMark's built-ins and the study's covariates."""
+
+import re
+from collections.abc import Callable, Iterable
+from dataclasses import dataclass
+from enum import Enum
+from functools import partial
+
+import numpy as np
+
+from markpy.arrays import distinct_rows
+from markpy.data.levels import label
+from markpy.data.names import BUILT_IN, formula_name
+from markpy.data.study import Study, Varying
+from markpy.errors import listing, suggestion, warn
+from markpy.formula.expressions.evaluate import CONSTANTS
+from markpy.formula.expressions.values import (
+    MISSING,
+    Column,
+    Factor,
+    factor_of_numbers,
+    from_pandas,
+    like,
+    raw,
+)
+from markpy.formula.parameter import TIME, Parameter, Timing
+from markpy.formula.syntax.nodes import Node
+from markpy.formula.syntax.terms import INDIVIDUAL
+
+
+class Scope(Enum):
+    CELL = "cell"  # the same for all animals: time, stratum, an occasion covariate
+    CLASS = "class"  # shared by many animals: a factor, age, cohort
+    ANIMAL = "animal"  # a numeric individual covariate, or any time-varying one
+
+
+@dataclass(frozen=True, eq=False)
+class Variable:
+    scope: Scope
+    # Its table for some records, taken as marked on the given occasions.
+    read: Callable[[np.ndarray, np.ndarray], Column]
+    # What tells records apart, a row per record. The occasion of marking is not among them.
+    keys: tuple[np.ndarray, ...] = ()
+    by_cohort: bool = False
+    drifts: bool = False  # it has a value only where it was measured, and the model gives the rest
+
+
+def resolve(names: Iterable[Node], study: Study, parameter: Parameter) -> dict[str, Variable]:
+    """The named variables, in order of first mention."""
+    catalogue = _catalogue(study, parameter)
+    found: dict[str, Variable] = {}
+    for node in names:
+        name = node.value
+        if name in found or (name in CONSTANTS and name not in catalogue):
+            continue
+        column = study.column_named.get(name, "")
+        if column in study.unusable:
+            raise node.error(f"'{name}' cannot be used. {study.unusable[column]}")
+        if formula_name(column) in catalogue:
+            catalogue.setdefault(name, catalogue[formula_name(column)])
+        if name not in catalogue and (single := _one_occasion(name, study)) is not None:
+            catalogue[name] = partial(_per_record, parameter, single)
+        if name not in catalogue:
+            raise node.error(_unknown(name, catalogue, parameter))
+        found[name] = catalogue[name]()
+        if found[name].by_cohort and not study.has_histories:
+            raise node.error(f"An m-array does not record '{name}'. Read the histories instead.")
+        if name in BUILT_IN and formula_name(name) in catalogue and study.groups != (name,):
+            warn(f"'{name}' is the built-in variable. Your column is '{formula_name(name)}'.")
+    return found
+
+
+def built_in(name: str, study: Study, parameter: Parameter) -> Variable:
+    return _catalogue(study, parameter)[name]()
+
+
+def _one_occasion(name: str, study: Study) -> Column | None:
+    """`mass1`: a time-varying covariate's value on one occasion, as a fixed covariate."""
+    found = re.fullmatch(r"(.*?)[._]?(\d{1,9})", name)
+    covariate = study.varying.get(found[1]) if found else None
+    if not found or covariate is None or not 0 < int(found[2]) <= study.n_occasions:
+        return None
+    return _as_column(covariate.values[:, int(found[2]) - 1], covariate)
+
+
+def _as_column(values: np.ndarray, covariate: Varying) -> Column:
+    if covariate.levels is None:
+        return values
+    return Factor(np.nan_to_num(values, nan=MISSING).astype(np.intp), covariate.levels)
+
+
+def _unknown(name: str, catalogue: Iterable[str], parameter: Parameter) -> str:
+    known = f"{parameter.name} can use {listing(catalogue, most=40)}."
+    if name == INDIVIDUAL:
+        return f"{name} is for CJS models. In a closed population, use mixtures= instead."
+    if name in BUILT_IN and formula_name(name) in catalogue:
+        return f"'{name}' is reserved. Your column is '{formula_name(name)}'. {known}"
+    if name in BUILT_IN:
+        return f"The built-in '{name}' does not apply to {parameter.name} in this model. {known}"
+    near = suggestion(name, catalogue) or " If it is a level, put it in quotes."
+    return f"There is no variable '{name}'.{near} {known}"
+
+
+def _catalogue(study: Study, parameter: Parameter) -> dict[str, Callable[[], Variable]]:
+    """A maker for each variable, so that only those in use are worked out."""
+    occasions = parameter.timing.occasions(study.n_occasions)
+
+    def cell(dimension: int, column: Column) -> Variable:
+        return _table(like(column, parameter.along(dimension, raw(column))))
+
+    def by_time(name: str) -> Variable:
+        column = from_pandas(study.by_time[name])
+        return cell(TIME, like(column, raw(column)[occasions]))
+
+    makers: dict[str, Callable[[], Variable]] = {}
+    for name in study.covariates:
+        makers[formula_name(name)] = partial(_covariate, study, parameter, name)
+    for name in study.varying:
+        makers[formula_name(name)] = partial(_varying, study, parameter, name)
+    for name in study.by_time:
+        makers[formula_name(name)] = partial(by_time, name)
+    makers |= {
+        "time": lambda: cell(TIME, _clock(study, parameter)[0]),
+        "Time": lambda: cell(TIME, _clock(study, parameter)[1]),
+        "occasion": lambda: cell(TIME, occasions + 1.0),
+        "group": lambda: _per_record(parameter, group_factor(study)),
+    }
+    if parameter.timing.follows_marking:  # otherwise nobody knows when an animal arrived
+        makers |= {
+            "age": lambda: _age(study, parameter, factor_of_numbers),
+            "Age": lambda: _age(study, parameter, _rounded),
+            "cohort": lambda: _cohort(parameter, sessions(study, np.arange(study.n_occasions))),
+            "Cohort": lambda: _cohort(parameter, _rounded(study.elapsed)),
+        }
+    if not study.intervals.all():
+        makers["session"] = lambda: cell(TIME, sessions(study, occasions))
+    if parameter.timing is Timing.ONCE:
+        timed = {
+            "time",
+            "Time",
+            "occasion",
+            "session",
+            *map(formula_name, [*study.by_time, *study.varying]),
+        }
+        makers = {name: make for name, make in makers.items() if name not in timed}
+    for dimension, axis in enumerate(parameter.axes, TIME + 1):
+        for name, column in axis.variables.items():
+            makers[name] = partial(cell, dimension, column)
+    for name, column in parameter.joint_variables.items():
+        makers[name] = partial(_table, column)
+    return makers
+
+
+def group_factor(study: Study) -> Factor:
+    """RMark's `group`: the grouping columns' levels run together, the first varying fastest."""
+    parts = [from_pandas(study.covariates[name]) for name in study.groups]
+    factors = [part for part in parts if isinstance(part, Factor)]
+    examples, codes = distinct_rows([part.codes for part in reversed(factors)], study.n_records)
+    levels = [[part.levels[part.codes[at]] for part in factors] for at in examples]
+    if len(factors) <= 1:
+        return Factor(codes, tuple(level[0] if level else 1 for level in levels))
+    labels = tuple("".join(map(label, level)) for level in levels)
+    if len(set(labels)) < len(labels):  # 1 and 11 against 11 and 1
+        labels = tuple(", ".join(map(label, level)) for level in levels)
+    return Factor(codes, labels)
+
+
+def _rounded(times: np.ndarray) -> np.ndarray:
+    """Sums of intervals without their rounding errors, so that equal times are equal."""
+    return np.asarray(factor_of_numbers(times).numbers(), float)
+
+
+def sessions(study: Study, occasions: np.ndarray) -> Factor:
+    """Labelled by their times. Outside a robust design, each occasion is a session."""
+    used, codes = np.unique(study.session_of[occasions], return_inverse=True)
+    return Factor(codes, tuple(study.times[at] for at in study.session_starts[used]))
+
+
+def _clock(study: Study, parameter: Parameter) -> tuple[Factor, np.ndarray]:
+    """`time` and `Time`. What happens within a session is timed from that session's start."""
+    occasions = parameter.timing.occasions(study.n_occasions)
+    factor, clock = sessions(study, occasions), study.elapsed[occasions]
+    if parameter.timing is Timing.OCCASION and not study.intervals.all():
+        clock = occasions - study.session_starts[study.session_of[occasions]]
+        factor = factor_of_numbers(clock + 1.0)
+    idle = np.zeros((1, 1), bool) if parameter.idle is None else parameter.idle
+    first = idle.reshape(idle.shape[TIME], -1).all(axis=1).argmin()
+    return factor, _rounded(clock - clock[first] + 0.0)
+
+
+def _table(column: Column) -> Variable:
+    return Variable(Scope.CELL, lambda records, marked: column)
+
+
+def _per_record(parameter: Parameter, column: Column) -> Variable:
+    return Variable(
+        Scope.CLASS if isinstance(column, Factor) else Scope.ANIMAL,
+        lambda records, marked: like(column, parameter.along(0, raw(column)[records])),
+        keys=(raw(column),),
+    )
+
+
+def _covariate(study: Study, parameter: Parameter, name: str) -> Variable:
+    return _per_record(parameter, from_pandas(study.covariates[name]))
+
+
+def _varying(study: Study, parameter: Parameter, name: str) -> Variable:
+    covariate = study.varying[name]
+    occasions = parameter.timing.occasions(study.n_occasions)
+    values = covariate.values[:, occasions[0] : occasions[-1] + 1]
+
+    def read(records: np.ndarray, marked: np.ndarray) -> Column:
+        table = values[records].reshape(len(records), -1, *[1] * len(parameter.axes))
+        return _as_column(table, covariate)
+
+    if name == study.drifting:
+        return Variable(Scope.ANIMAL, read, drifts=True)
+    missed = covariate.values[~study.seen & (np.arange(study.n_occasions) > study.first[:, None])]
+    on_capture = covariate.values[study.seen]
+    if len(missed) and not missed.any() and len(np.unique(on_capture[on_capture > 0])) > 5:
+        warn(
+            f"{name} is 0 whenever an animal was missed, and 0 is taken as its real value. If it "
+            "was not measured then, leave those cells blank, and a drift model will fit."
+        )
+    return Variable(Scope.ANIMAL, read, keys=tuple(values.T))
+
+
+def _cohort(parameter: Parameter, per_occasion: Column) -> Variable:
+    return Variable(
+        Scope.CLASS,
+        lambda records, marked: like(per_occasion, parameter.along(0, raw(per_occasion)[marked])),
+        by_cohort=True,
+    )
+
+
+def _age(study: Study, parameter: Parameter, form: Callable[[np.ndarray], Column]) -> Variable:
+    now = parameter.along(TIME, study.elapsed[parameter.timing.occasions(study.n_occasions)])
+
+    def read(records: np.ndarray, marked: np.ndarray) -> Column:
+        since_marking = now - parameter.along(0, study.elapsed[marked])
+        # Subtracting two late times leaves an error larger than their difference's own.
+        digits = 12 - int(np.ceil(np.log10(max(study.elapsed[-1], 1e-200))))
+        age = parameter.along(0, study.initial_age[records]) + since_marking.round(digits)
+        return form(np.where(since_marking >= 0, age, np.nan))
+
+    return Variable(Scope.CLASS, read, keys=(study.initial_age,), by_cohort=True)

@@ -1,0 +1,1 @@
+"""Finds the maximum of an objective, and tests that it is one."""

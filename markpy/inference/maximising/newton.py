@@ -1,0 +1,127 @@
+"""The curvature at a maximum, and the Newton steps that prove that it is one."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from markpy.inference.maximising.climb import climb
+from markpy.inference.objective import EXHAUSTED, Objective, Point, inverse_root
+
+GAIN_TOLERANCE = 1e-6  # on the log-likelihood that a Newton step would still gain
+LEAST_CURVATURE = 1e-4  # an error above 100 on the link scale
+_DIFFERENCE = 1e-6
+_WIDEST_DIFFERENCE = 0.01
+_ROUNDS = 12
+_LONGEST_STEP = 3.0
+
+
+@dataclass(frozen=True, eq=False)
+class Maximum:
+    point: Point
+    converged: bool
+    curvatures: np.ndarray  # eigenvalues of the observed information, smallest first
+    directions: np.ndarray  # and their vectors
+    pinned: np.ndarray  # the remaining directions, which would take a cell off a link's bound
+    regular: bool  # every direction is well determined
+    steps: int
+    rounding: float = 0.0  # curvatures below this may be rounding errors
+
+
+def finish(objective: Objective, point: Point) -> Maximum:
+    """Take Newton steps until they have nothing to gain, and step off any saddle."""
+    for steps in range(_ROUNDS):
+        free, pinned = objective.unpinned(point.x)
+        information, regular, rounding = _observed_information(objective, point, free)
+        if not np.isfinite(information).all():
+            return Maximum(point, False, np.zeros(free.shape[1]), free, pinned, False, steps)
+        curvatures, directions = np.linalg.eigh(information)
+        directions = free @ directions
+        slopes = point.score @ directions
+        lengths = (slopes / np.abs(curvatures).clip(min=1e-7)).clip(-_LONGEST_STEP, _LONGEST_STEP)
+        noise = 1e-14 * abs(point.loglike)
+        settled = slopes @ lengths / 2 < GAIN_TOLERANCE + noise
+        higher = _line_search(objective, point, directions @ lengths, settled)
+        if settled and len(curvatures) and curvatures[0] < -max(LEAST_CURVATURE, rounding):
+            # Either a saddle, or rounding along a ridge: only the likelihood itself can tell.
+            for sign in (1, -1):
+                beside = _line_search(objective, point, sign * directions[:, 0], False)
+                if beside.loglike > point.loglike + GAIN_TOLERANCE + noise:
+                    higher, settled = beside, False
+        stuck = higher.loglike <= point.loglike
+        if settled or stuck or steps == _ROUNDS - 1:
+            last = higher._replace(information=point.information) if settled else point
+            shape = curvatures, directions, pinned, regular
+            return Maximum(last, bool(settled), *shape, steps, rounding)
+        point = climb(objective, higher.x)
+    raise AssertionError("the last round returns")
+
+
+def _observed_information(
+    objective: Objective, point: Point, free: np.ndarray
+) -> tuple[np.ndarray, bool, float]:
+    """Differences of the exact score: one-sided if that is precise enough, else central.
+
+    With them: whether every direction is well determined, and a bound on their rounding error.
+    """
+
+    def one_side(step: float) -> np.ndarray:
+        beside = [objective.at(point.x + step * direction) for direction in free.T]
+        if not all(np.isfinite(other.loglike) for other in beside):
+            return np.full((len(beside),) * 2, np.nan)
+        changes = np.reshape([point.score - other.score for other in beside], free.T.shape)
+        matrix = changes @ free / step
+        return (matrix + matrix.T) / 2
+
+    def central(step: float) -> np.ndarray:
+        return (one_side(step) + one_side(-step)) / 2
+
+    forward = one_side(_DIFFERENCE)
+    noise = _score_noise(objective, point, free, forward)
+    if noise / _DIFFERENCE > LEAST_CURVATURE / 100 + 1e-7 * np.abs(forward).max(initial=0):
+        # Millions of unseen animals do this. Richardson's rule makes up for the wider steps.
+        step = min(noise / (LEAST_CURVATURE / 100), _WIDEST_DIFFERENCE)
+        wide = (4 * central(step) - central(2 * step)) / 3
+        if np.isfinite(wide).all():
+            return wide, False, 30 * noise / step
+    complete = free.T @ point.information @ free
+    if np.isfinite(forward).all() and np.linalg.eigvalsh(complete).min(initial=1) > EXHAUSTED:
+        scaling = inverse_root(complete)
+        observed_share = np.linalg.eigvalsh(scaling.T @ forward @ scaling).min(initial=1)
+        if (
+            observed_share > 1e-3
+            and np.linalg.eigvalsh(forward).min(initial=1) > 100 * LEAST_CURVATURE
+        ):
+            return forward, free.shape[1] == len(point.x), 0.0
+    return (forward + one_side(-_DIFFERENCE)) / 2, False, 0.0
+
+
+def _score_noise(
+    objective: Objective, point: Point, free: np.ndarray, information: np.ndarray
+) -> float:
+    """What the curvature does not explain of the score's change over a very short step."""
+    if not np.isfinite(information).all():
+        return 0.0
+    step = _DIFFERENCE / 100 * np.sqrt(np.linspace(1, 2, len(information)))
+    change = (point.score - objective.at(point.x + free @ step).score) @ free
+    return float(np.abs(change - information @ step).max(initial=0))
+
+
+def _line_search(objective: Objective, point: Point, step: np.ndarray, settled: bool) -> Point:
+    """The best of the step's halves or doubles. Doubles speed the run to a boundary."""
+    trial = objective.at(point.x + step)
+    if settled:
+        return trial if trial.loglike >= point.loglike else point
+    if trial.loglike > point.loglike:
+        for _ in range(4):
+            step = 2 * step
+            further = objective.at(point.x + step)
+            if further.loglike <= trial.loglike:
+                break
+            trial = further
+        return trial
+    for _ in range(25):
+        step = step / 2
+        trial = objective.at(point.x + step)
+        if trial.loglike > point.loglike:
+            return trial
+    return point

@@ -1,0 +1,1 @@
+"""Normal effects on the link scale, and their integration."""
