@@ -4,7 +4,8 @@
 import importlib
 from typing import TYPE_CHECKING, Any
 
-__version__ = "0.1.0"
+from markpy.version import __version__ as __version__
+
 __all__ = [
     "CJS",
     "POPAN",

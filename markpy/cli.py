@@ -7,8 +7,8 @@ import sys
 import warnings
 from collections.abc import Sequence
 
-from markpy import __version__
 from markpy.errors import MarkpyError
+from markpy.version import __version__
 
 _READ_FLAGS = {
     "ch": ("COLUMN,...", "the histories' column, or a column per occasion"),

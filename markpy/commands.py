@@ -9,10 +9,11 @@ from typing import Any
 from markpy.data.encounters import Encounters, study_of
 from markpy.data.levels import as_number, plain_number
 from markpy.errors import MarkpyError
-from markpy.estimates.summary import text_table
-from markpy.models import families
-from markpy.report.formats import export, writer_for
+from markpy.estimates.text import text_table
+from markpy.families import choice
+from markpy.report.formats import writer_for
 from markpy.results.fit import Fit
+from markpy.selection.export import export
 from markpy.selection.goodness.tests import goodness_of_fit
 from markpy.selection.model_set import ModelSet, open_data
 from markpy.selection.select import select as select_models
@@ -98,7 +99,7 @@ def crosscheck(args: Namespace, read_flags: Flags) -> int:
 
 
 def _fit(args: Namespace, read_flags: Flags) -> Fit:
-    return families.fit(args.formula, _data(args, read_flags), **_fitting_options(args))
+    return choice.fit(args.formula, _data(args, read_flags), **_fitting_options(args))
 
 
 def _table(

@@ -5,9 +5,9 @@ import functools
 import importlib
 import inspect
 import numbers
-import sys
 import warnings
-from collections.abc import Callable, Collection, Iterable
+from collections.abc import Callable, Collection, Iterable, Iterator
+from contextlib import contextmanager
 from typing import Any, ParamSpec, TypeVar
 
 P = ParamSpec("P")
@@ -24,10 +24,18 @@ class MarkpyWarning(UserWarning):
 
 def warn(message: str) -> None:
     """Issue a MarkpyWarning that points at the user's own line."""
-    frame, level = sys._getframe(), 1
-    while frame.f_back and frame.f_globals.get("__name__", "").partition(".")[0] == "markpy":
+    frame, level = inspect.currentframe(), 1
+    while frame and frame.f_globals.get("__name__", "").partition(".")[0] == "markpy":
         frame, level = frame.f_back, level + 1
     warnings.warn(message, MarkpyWarning, stacklevel=level)
+
+
+@contextmanager
+def silenced() -> Iterator[None]:
+    """Without markpy's own warnings, for work whose warnings have been given or would mislead."""
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore", MarkpyWarning)
+        yield
 
 
 def listing(items: Iterable[object], most: int = 12) -> str:

@@ -41,13 +41,13 @@ def all_futures(start, alphabet, length):
 
 def random_params(model, seed=0, spread=0.5):
     """Coefficients in the interior, whatever the covariates' units."""
-    objective = model._compiled.objective
+    objective = model.compiled.objective
     shift = np.random.default_rng(seed).normal(0, spread, len(objective.centre))
     return objective.params(objective.possible(objective.centre + shift))
 
 
 def assert_exact_gradient(model, params):
-    directions = model._compiled.objective.basis.vectors.T
+    directions = model.compiled.objective.basis.vectors.T
     step = 1e-5
     differences = [
         (model.loglike(params + step * d) - model.loglike(params - step * d)) / (2 * step)

@@ -72,7 +72,7 @@ class Case:
         self.data = make()
         self.fit = self.fitted("sex")
         self.model = self.fit.model
-        assert self.model._family == family
+        assert self.model.compiled.family == family
 
     def fitted(self, terms, **options):
         return mp.fit(f"{self.name} ~ {terms}{self.rest}", self.data, **self.options, **options)

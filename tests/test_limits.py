@@ -93,7 +93,11 @@ def test_a_degenerate_study_is_fitted_or_refused(name):
     for build in every_family(DEGENERATE[name]):
         with contextlib.suppress(mp.MarkpyError):
             model = build()
-            fit = model.fit(**{"restarts": 0} if getattr(model, "_is_parametric", True) else {})
+            fit = model.fit(
+                **{"restarts": 0}
+                if model.compiled.options.get("baseline") != "nonparametric"
+                else {}
+            )
             assert np.isfinite(fit.llf)
             assert str(fit)
             fitted += 1
@@ -107,8 +111,8 @@ def test_five_hundred_occasions_do_not_underflow():
     }
     for build in every_family(counts):
         model = build()
-        if getattr(model, "_is_parametric", True):
-            start = model._starts()[0]
+        if model.compiled.options.get("baseline") != "nonparametric":
+            start = model.compiled.process.start()
             assert -np.inf < model.loglike(start) < -500
             assert np.isfinite(model.score(start)).all()
         else:

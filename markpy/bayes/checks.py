@@ -12,40 +12,38 @@ from markpy.data.m_array import m_array
 from markpy.data.study import Study
 from markpy.engine.paths import Mode
 from markpy.errors import MarkpyError, known_options, whole_number
-from markpy.models.base import Model
-from markpy.running.jobs import generator
+from markpy.estimates.animals import paths
+from markpy.models.compiled import CompiledModel, compiled_of
+from markpy.running.jobs import Seed, generator
 
 _FOR_EXPECTATION = 4
 
 
 @known_options
-def predictive_check(model: Model, posterior: Any, draws: int = 200, seed: Any = 0) -> pd.Series:
+def predictive_check(
+    model: CompiledModel, posterior: Any, draws: int = 200, seed: Seed = 0
+) -> pd.Series:
     """Freeman-Tukey discrepancies of the m-array: their means, and the Bayesian p-value.
 
     A p-value near 0 means that the data fit worse than studies simulated from the model.
     """
-    study_of(getattr(model, "data", None))  # refuses continuous time
-    random, counts, pairs = generator(seed), _counts(model._study), []
+    compiled = compiled_of(model)
+    study_of(compiled.data)  # refuses continuous time
+    random, counts, pairs = generator(seed), _counts(compiled.study), []
     for params in _thinned(model, posterior, draws):
-        replicate, *others = (
-            _counts(model._simulate(params, random)) for _ in range(_FOR_EXPECTATION + 1)
-        )
+        studies = (compiled.process.simulate(params, random) for _ in range(_FOR_EXPECTATION + 1))
+        replicate, *others = (_counts(study_of(data)) for data in studies)
         expected = np.sqrt(np.mean(others, axis=0))
         pairs.append([((np.sqrt(found) - expected) ** 2).sum() for found in (counts, replicate)])
     observed, replicated = np.array(pairs).T
-    return pd.Series(
-        {
-            "observed": observed.mean(),
-            "replicated": replicated.mean(),
-            "p": (replicated >= observed).mean(),
-        }
-    )
+    p = (replicated >= observed).mean()
+    return pd.Series({"observed": observed.mean(), "replicated": replicated.mean(), "p": p})
 
 
-def criteria(model: Model, posterior: Any) -> pd.DataFrame:
+def criteria(model: CompiledModel, posterior: Any) -> pd.DataFrame:
     """DIC, and WAIC and LOO if each animal's log-likelihood was stored; all as deviances."""
     draws = np.array(list(_thinned(model, posterior, 2_000)))
-    likelihood = model._objective_at(draws.mean(axis=0)).likelihood
+    likelihood = model.compiled.process.likelihood_at(draws.mean(axis=0))
     mean = np.mean([-2 * likelihood.evaluate(params).loglike for params in draws])
     size = mean + 2 * likelihood.evaluate(draws.mean(axis=0)).loglike
     rows = {"DIC": (mean + size, np.nan, size)}
@@ -56,12 +54,12 @@ def criteria(model: Model, posterior: Any) -> pd.DataFrame:
 
 @known_options
 def draw_paths(
-    model: Model, posterior: Any, draws: int = 100, animals: Any = None, seed: Any = 0
+    model: CompiledModel, posterior: Any, draws: int = 100, animals: Any = None, seed: Seed = 0
 ) -> pd.DataFrame:
     """As `Fit.draw_paths`, but each draw has its own parameters from the posterior."""
     random = generator(seed)
     tables = [
-        model._paths(params, Mode.DRAW, animals, random)
+        paths(model.compiled, params, Mode.DRAW, animals, random)
         for params in _thinned(model, posterior, draws)
     ]
     return pd.concat(
@@ -71,21 +69,21 @@ def draw_paths(
 
 @known_options
 def lifetimes(
-    model: Model, posterior: Any, draws: int = 100, animals: Any = None, seed: Any = 0
+    model: CompiledModel, posterior: Any, draws: int = 100, animals: Any = None, seed: Seed = 0
 ) -> pd.DataFrame:
     """For each draw and animal: the first and last time alive, and whether it outlived the data."""
-    paths = draw_paths(model, posterior, draws, animals, seed)
+    lives = draw_paths(model, posterior, draws, animals, seed)
     alive = (
-        paths[paths["alive"]].groupby(["draw", "animal"], sort=False)["time"].agg(["first", "last"])
+        lives[lives["alive"]].groupby(["draw", "animal"], sort=False)["time"].agg(["first", "last"])
     )
-    elapsed = dict(zip(model._study.times, model._study.elapsed, strict=True))
-    ended = paths.groupby(["draw", "animal"], sort=False)["alive"].last()
+    elapsed = dict(zip(model.compiled.study.times, model.compiled.study.elapsed, strict=True))
+    ended = lives.groupby(["draw", "animal"], sort=False)["alive"].last()
     return alive.assign(
         lifetime=alive["last"].map(elapsed) - alive["first"].map(elapsed), censored=ended
     ).reset_index()
 
 
-def compare_priors(model: Model, priors: Mapping[str, Any], **options: Any) -> pd.DataFrame:
+def compare_priors(model: Any, priors: Mapping[str, Any], **options: Any) -> pd.DataFrame:
     """Each real parameter's posterior under each named set of priors. Options go to `sample`."""
     if not isinstance(priors, Mapping) or not priors:
         raise MarkpyError(
@@ -114,15 +112,11 @@ def compare_priors(model: Model, priors: Mapping[str, Any], **options: Any) -> p
     ].reset_index(drop=True)
 
 
-def _thinned(model: Model, posterior: Any, draws: int) -> Iterator[np.ndarray]:
+def _thinned(model: CompiledModel, posterior: Any, draws: int) -> Iterator[np.ndarray]:
     found = getattr(posterior, "posterior", None)
-    if (
-        not isinstance(model, Model)
-        or found is None
-        or found.attrs.get("formula") != model._compiled.formula
-    ):
+    if found is None or found.attrs.get("formula") != compiled_of(model).formula:
         raise MarkpyError("Give a model, and then what that model's sample() returned.")
-    every = found["coefficients"].values.reshape(-1, len(model._compiled.labels))
+    every = found["coefficients"].values.reshape(-1, len(model.compiled.blocks.labels))
     count = min(whole_number("draws", draws, 1), len(every))
     return iter(every[np.linspace(0, len(every) - 1, count).astype(int)])
 

@@ -6,8 +6,8 @@ import numpy as np
 
 from markpy.arrays import reduce_to
 from markpy.formula.expressions.values import raw
-from markpy.models.base import Model
 from markpy.models.blocks import Block
+from markpy.models.compiled import Compiled
 
 LEVEL_SD = 1.75  # on the logit scale, close to uniform on 0 to 1
 EFFECT_SD = 2.5
@@ -20,17 +20,17 @@ class Gaussian(NamedTuple):
     means: np.ndarray
 
 
-def default_prior(model: Model) -> Gaussian:
+def default_prior(model: Compiled) -> Gaussian:
     """The levels of random effects are standardised here, and every deviation is half-Normal."""
-    objective = model._compiled.objective
+    objective = model.objective
     units = np.linalg.norm(objective.basis.vectors, axis=1)
     rows, means = np.diag(1 / units), np.zeros(len(units))
-    for block in model._blocks.values():
+    for block in model.blocks.values():
         columns = block.design.columns
         fixed = np.flatnonzero([c.effect is None and c.name != "sd(id)" for c in columns])
         if len(fixed):
             at = block.coefficients.start + fixed
-            rows[np.ix_(at, at)], means[at] = _block_prior(model, block, fixed)
+            rows[np.ix_(at, at)], means[at] = _block_prior(block, fixed)
         for at in (
             np.flatnonzero([column.name == "sd(id)" for column in columns])
             + block.coefficients.start
@@ -39,7 +39,7 @@ def default_prior(model: Model) -> Gaussian:
     return Gaussian(rows, means)
 
 
-def _block_prior(model: Model, block: Block, fixed: np.ndarray) -> Gaussian:
+def _block_prior(block: Block, fixed: np.ndarray) -> Gaussian:
     design, parameter = block.design, block.design.parameter
     mean, square = (moment[fixed] for moment in _moments(block))
     is_indicator = np.isclose(mean, square, 1e-9, 0)
@@ -50,7 +50,7 @@ def _block_prior(model: Model, block: Block, fixed: np.ndarray) -> Gaussian:
         np.abs((design.basis.nearest(1) - design.basis.nearest(0))[fixed] - 1) < 1e-6
     ) & is_indicator
     carries |= np.array([not design.columns[at].parts for at in fixed])
-    unit = np.linalg.norm(model._basis(block).vectors) / np.linalg.norm(design.basis.vectors)
+    unit = parameter.unit
     sd = unit * np.where(carries & parameter.is_probability, LEVEL_SD, EFFECT_SD) / spread
     middle = 0.0
     if parameter.per_unit_time:
@@ -58,7 +58,7 @@ def _block_prior(model: Model, block: Block, fixed: np.ndarray) -> Gaussian:
         half = max(0.5 ** (1 / np.median(lengths[lengths > 0])), 0.01)
         middle = float(block.response.link.forward(np.array(half)))
     elif not parameter.is_probability:
-        middle = float(block.response.link.forward(np.array(model._typical(parameter))))
+        middle = block.typical
     centred = np.eye(len(fixed)) + np.outer(carries, mean * ~is_indicator)
     return Gaussian(centred / sd[:, None], middle * carries / sd)
 

@@ -9,43 +9,35 @@ import numpy as np
 from markpy.bayes.posterior import Posterior, Prior
 from markpy.engine.tables.links import LOGIT
 from markpy.errors import MarkpyError
-from markpy.inference.maximising.em import Counts, complete
-from markpy.inference.objective import Objective
-from markpy.models.base import Model
+from markpy.inference.objective import CompleteData, Objective
 from markpy.models.blocks import Block
+from markpy.models.compiled import Compiled
 from markpy.running.jobs import stop_if_abandoned
 
 _TRIES = 100
 
 
-def require_supported(model: Model) -> None:
-    if model._family not in ("CJS", "ArnasonSchwarz", "Drift") or model._compiled.effects:
+def require_supported(model: Compiled) -> None:
+    if not model.process.is_of_recaptures or model.blocks.effects:
         raise MarkpyError(
             '"gibbs" serves CJS, ArnasonSchwarz and Drift without random effects. Use "nuts".'
         )
 
 
 def gibbs_chain(
-    model: Model, posterior: Posterior, length: int, random: np.random.Generator
+    model: Compiled, posterior: Posterior, length: int, random: np.random.Generator
 ) -> np.ndarray:
     objective, prior = posterior.joint.objective, posterior.prior
     steps = [
-        _Step(objective, prior, block) for block in model._blocks.values() if block.design.columns
+        _Step(objective, prior, block) for block in model.blocks.values() if block.design.columns
     ]
-    x, chain = (
-        posterior.y(random.normal(size=len(objective.centre))),
-        np.empty((length, len(objective.centre))),
-    )
+    x = posterior.y(random.normal(size=len(objective.centre)))
+    chain = np.empty((length, len(x)))
     for number in range(length):
         stop_if_abandoned()
-        found = objective.likelihood.drawn(random).map(
-            objective.params(x), lambda step: step.tables
-        )
-        counts = [(table, counts) for tables in found for table, _, counts in tables]
+        complete = objective.likelihood.complete_data(objective.params(x), random)
         for step in steps:
-            x = step(
-                x, [pair for pair in counts if step.block.coefficients in pair[0].blocks], random
-            )
+            x = step(x, complete.about(step.block.coefficients), random)
         chain[number] = x
     return chain
 
@@ -60,9 +52,7 @@ class _Step:
         rows = [row[self.at] for piece in self.pieces for row in piece.rows]
         design = block.design
         self.is_conjugate = (
-            len(rows)
-            == len(self.at)
-            == len(np.unique(design._matrix[design._matrix.any(axis=1)], axis=0))
+            len(rows) == len(self.at) == design.n_distinct_rows
             and all(piece.kind == "shares" and piece.link is LOGIT for piece in self.pieces)
             and getattr(block.response, "power", None) is None
             and not design.terms.offsets
@@ -71,14 +61,18 @@ class _Step:
         )
         self.inverse = np.linalg.inv(rows) if self.is_conjugate else np.zeros(0)
 
-    def __call__(self, x: np.ndarray, counts: Counts, random: np.random.Generator) -> np.ndarray:
+    def __call__(
+        self, x: np.ndarray, counts: CompleteData, random: np.random.Generator
+    ) -> np.ndarray:
         return (self._conjugate if self.is_conjugate else self._metropolis)(x, counts, random)
 
-    def _conjugate(self, x: np.ndarray, counts: Counts, random: np.random.Generator) -> np.ndarray:
+    def _conjugate(
+        self, x: np.ndarray, counts: CompleteData, random: np.random.Generator
+    ) -> np.ndarray:
         # Where all outcomes are equally likely, the score and information give the counts back.
         even = x.copy()
         even[self.at] = 0
-        point = complete(self.objective, even, counts)
+        point = self.objective.complete_at(even, counts)
         scores = point.score[self.at] @ self.inverse
         sizes = np.diag(self.inverse.T @ point.information[np.ix_(self.at, self.at)] @ self.inverse)
         shapes, start = [], 0
@@ -98,12 +92,14 @@ class _Step:
                 return even
         return x
 
-    def _metropolis(self, x: np.ndarray, counts: Counts, random: np.random.Generator) -> np.ndarray:
+    def _metropolis(
+        self, x: np.ndarray, counts: CompleteData, random: np.random.Generator
+    ) -> np.ndarray:
         """The proposal is a partial Fisher-scoring step, so it needs no tuning."""
         at, stride = self.at, random.choice([1.0, 0.3])
 
         def state(x: np.ndarray) -> tuple[float, np.ndarray, np.ndarray]:
-            point, (value, slope) = complete(self.objective, x, counts), self.prior(x)
+            point, (value, slope) = self.objective.complete_at(x, counts), self.prior(x)
             precision = (
                 np.nan_to_num(point.information[np.ix_(at, at)])
                 + self.prior.precision[np.ix_(at, at)]

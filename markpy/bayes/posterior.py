@@ -14,15 +14,15 @@ from markpy.engine.tables.links import LOGIT
 from markpy.errors import MarkpyError
 from markpy.inference.objective import inverse_root
 from markpy.inference.random_effects.effects import Standardised
-from markpy.models.base import Model
+from markpy.models.compiled import Compiled
 
 
 class Prior:
     """A user's priors replace the default's margins. The rest keeps the default, given those."""
 
-    def __init__(self, model: Model, priors: Any, order: Any) -> None:
-        compiled, vectors = model._compiled, model._compiled.objective.basis.vectors
-        if any(link.reaches_bounds for link in model._links):
+    def __init__(self, model: Compiled, priors: Any, order: Any) -> None:
+        vectors = model.blocks.basis.vectors
+        if any(link.reaches_bounds for link in model.blocks.links):
             raise MarkpyError(
                 "Sampling needs links without bounds. Use logit, probit, loglog or cloglog."
             )
@@ -31,7 +31,7 @@ class Prior:
         given = [
             p
             for target, prior in (priors or {}).items()
-            for p in targets.pieces(compiled, target, prior)
+            for p in targets.pieces(model, target, prior)
         ]
         self.pieces = [piece._replace(rows=piece.rows @ vectors) for piece in given]
         self.rows = np.vstack(
@@ -57,11 +57,11 @@ class Prior:
         margins = self.rows @ np.linalg.solve(precision, self.rows.T)
         self.precision = precision - self.rows.T @ np.linalg.solve(margins, self.rows)
 
-        bounds = [targets.inequalities(compiled, text) for text in as_list("order", order)]
+        bounds = [targets.inequalities(model, text) for text in as_list("order", order)]
         bounds.append(
             (
-                np.eye(len(vectors))[[e.sd for e in compiled.effects]],
-                np.zeros(len(compiled.effects)),
+                np.eye(len(vectors))[[e.sd for e in model.blocks.effects]],
+                np.zeros(len(model.blocks.effects)),
             )
         )
         rows = np.vstack([rows for rows, _ in bounds]) @ vectors
@@ -95,20 +95,19 @@ class Prior:
 class Posterior:
     """Samplers move in `w`, which has no bounds and is roughly standard Normal."""
 
-    def __init__(self, model: Model, prior: Prior) -> None:
-        compiled = model._compiled
-        self.prior, self.joint = prior, Standardised(compiled.objective, compiled.effects)
+    def __init__(self, model: Compiled, prior: Prior) -> None:
+        self.prior, self.joint = prior, Standardised(model.objective, model.blocks.effects)
         self.n_bounds = len(prior.bounds)
         free = linalg.null_space(prior.bounds) if self.n_bounds else np.eye(len(prior.mean))
         self._to_y = np.hstack([np.linalg.pinv(prior.bounds), free])
         self._middle, self._root = (
-            np.r_[np.zeros(self.n_bounds), compiled.objective.centre @ free],
+            np.r_[np.zeros(self.n_bounds), model.objective.centre @ free],
             np.eye(len(free)),
         )
         self._middle[: self.n_bounds] = -0.4
         self._standardise(bool(len(self.joint.levels)))
-        checked = model._objective_at(self.params(self.y(np.zeros(len(free)))))
-        self.joint = Standardised(checked, compiled.effects)
+        checked = model.objective_at(self.params(self.y(np.zeros(len(free)))))
+        self.joint = Standardised(checked, model.blocks.effects)
 
     def y(self, w: np.ndarray) -> np.ndarray:
         v = self._middle + self._root @ w

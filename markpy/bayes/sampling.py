@@ -10,10 +10,11 @@ import pandas as pd
 from markpy.bayes import gibbs, traces
 from markpy.bayes.posterior import Posterior, Prior
 from markpy.data.levels import label
+from markpy.engine.paths import repeated
 from markpy.errors import MarkpyError, listing, one_of, optional_import, warn, whole_number
-from markpy.models.base import Model
+from markpy.models.compiled import Compiled
 from markpy.models.estimand import Estimand
-from markpy.running.jobs import generator, run_jobs, stop_if_abandoned
+from markpy.running.jobs import Seed, generator, run_jobs, stop_if_abandoned
 from markpy.running.threads import serial_blas
 
 _MOST_POINTWISE = 20_000_000
@@ -26,16 +27,16 @@ class Run(NamedTuple):
     chains: int
     draws: int
     tune: int | None
-    seed: Any
+    seed: Seed
     n_jobs: int | None
 
 
-def sample(model: Model, priors: Any, order: Any, run: Run, pointwise: bool | None) -> Any:
-    model._require_parameters()
-    model._check_before_fitting()
+def sample(model: Compiled, priors: Any, order: Any, run: Run, pointwise: bool | None) -> Any:
+    model.require_coefficients()
+    model.process.check_before_fitting()
     if one_of("method", run.method, ("nuts", "gibbs")) == "gibbs":
         gibbs.require_supported(model)
-    if not len(model._compiled.labels):
+    if not len(model.blocks.labels):
         raise MarkpyError("Every parameter is fixed, so there is nothing to sample.")
     Prior(model, priors, order)  # its errors come before any work
     tune = 400 if run.tune is None else whole_number("tune", run.tune, 10)
@@ -47,11 +48,11 @@ def sample(model: Model, priors: Any, order: Any, run: Run, pointwise: bool | No
     params = np.array([params for params, _ in chains])
     stats = {name: np.array([found[name] for _, found in chains]) for name in chains[0][1]}
 
-    quantities = {name: block.reals for name, block in model._compiled.reported.items()}
-    quantities |= {name: make() for name, make in model._derived().items()}
+    quantities = {name: block.reals for name, block in model.reported.items()}
+    quantities |= {name: make() for name, make in model.process.derived().items()}
     quantities = {name: found for name, found in quantities.items() if not found.is_fixed.all()}
     posterior = {"coefficients": params}
-    coords, dims = {"coefficient": model._compiled.labels}, {"coefficients": ["coefficient"]}
+    coords, dims = {"coefficient": model.blocks.labels}, {"coefficients": ["coefficient"]}
     for name, found in quantities.items():
         values = [
             _value(found, draw, random)[~found.is_fixed]
@@ -60,33 +61,30 @@ def sample(model: Model, priors: Any, order: Any, run: Run, pointwise: bool | No
         posterior[name] = np.reshape(values, (*params.shape[:2], -1))
         coords[f"{name}_cell"], dims[name] = _names(found.cells[~found.is_fixed]), [f"{name}_cell"]
     groups = {"posterior": posterior} | ({"sample_stats": stats} if stats else {})
-    small = model._pool.weights.sum() * params[..., 0].size <= _MOST_POINTWISE
-    if pointwise or (
-        pointwise is None
-        and small
-        and model._can_resample()
-        and not (model._pool.weights % 1).any()
-    ):
+    weights = model.process.pool.weights
+    if pointwise is None:
+        is_small = weights.sum() * params[..., 0].size <= _MOST_POINTWISE
+        pointwise = is_small and model.process.can_resample and not (weights % 1).any()
+    if pointwise:
         groups["log_likelihood"], dims["history"] = (
             {"history": _pointwise(model, params)},
             ["animal"],
         )
     result = traces.gathered(groups, coords, dims)
-    result.posterior.attrs.update(formula=model._compiled.formula, sampler=run.method)
+    result.posterior.attrs.update(formula=model.formula, sampler=run.method)
     _diagnose(result, run)
     return result
 
 
 def _chain(
-    model: Model, priors: Any, order: Any, run: Run, seed: int
+    model: Compiled, priors: Any, order: Any, run: Run, seed: int
 ) -> tuple[np.ndarray, dict[str, np.ndarray]]:
     assert run.tune is not None
     with serial_blas():
         posterior, stats = Posterior(model, Prior(model, priors, order)), {}
         if run.method == "gibbs":
-            draws = gibbs.gibbs_chain(model, posterior, run.tune + run.draws, generator(seed))[
-                run.tune :
-            ]
+            chain = gibbs.gibbs_chain(model, posterior, run.tune + run.draws, generator(seed))
+            draws = chain[run.tune :]
         else:
             trace = _nuts(posterior, run, seed)
             draws = np.array([posterior.y(w) for w in trace.posterior["w"].values[0]])
@@ -148,11 +146,11 @@ def _names(cells: pd.DataFrame) -> list[str]:
     ]
 
 
-def _pointwise(model: Model, params: np.ndarray) -> np.ndarray:
-    if not model._can_resample():
+def _pointwise(model: Compiled, params: np.ndarray) -> np.ndarray:
+    if not model.process.can_resample:
         raise MarkpyError("This likelihood is no sum over animals, so it has no pointwise values.")
-    animals = model._animals()
-    likelihood = model._objective_at(params.mean(axis=(0, 1))).likelihood
+    animals = model.process.pool.kind[repeated(model.process.freq)]
+    likelihood = model.process.likelihood_at(params.mean(axis=(0, 1)))
     return np.array([[likelihood.by_record(draw)[animals] for draw in chain] for chain in params])
 
 

@@ -18,7 +18,8 @@ from markpy.formula.designs.prediction import CellRows
 from markpy.formula.expressions.evaluate import Evaluator
 from markpy.formula.syntax.nodes import Node
 from markpy.formula.syntax.parser import parse
-from markpy.models.blocks import Block, Compiled
+from markpy.models.blocks import Block
+from markpy.models.compiled import Compiled
 
 
 class Piece(NamedTuple):
@@ -55,20 +56,20 @@ class Piece(NamedTuple):
         return float(logs[0]), (logs[1:2] - logs[2]) / 2e-5
 
 
-def pieces(compiled: Compiled, target: str, prior: Any) -> list[Piece]:
+def pieces(model: Compiled, target: str, prior: Any) -> list[Piece]:
     if not isinstance(prior, Normal | InverseGamma | Beta | Dirichlet) or not isinstance(
         target, str
     ):
         raise MarkpyError(
             f"priors must map text to distributions of markpy.bayes; it has {target!r}: {prior!r}."
         )
-    labels = compiled.labels
-    if target in compiled.shown_labels:
+    labels = model.blocks.labels
+    if target in model.blocks.shown_labels:
         row = np.eye(len(labels))[[labels.index(target)]]
         if isinstance(prior, Normal):
             return [Piece(row, np.zeros(1), "normal", (prior.mean, prior.sd))]
         if isinstance(prior, InverseGamma) and any(
-            labels[e.sd] == target for e in compiled.effects
+            labels[e.sd] == target for e in model.blocks.effects
         ):
             return [Piece(row, np.zeros(1), "sd", (prior.shape, prior.scale))]
         raise MarkpyError(
@@ -78,21 +79,19 @@ def pieces(compiled: Compiled, target: str, prior: Any) -> list[Piece]:
     if ":" in target.partition("[")[0]:
         raise MarkpyError(
             f"This model has no coefficient '{target}'.{suggestion(target, labels)} It has "
-            f"{listing(compiled.shown_labels)}."
+            f"{listing(model.blocks.shown_labels)}."
         )
-    cells = _Picked(compiled, _one(target))
+    cells = _Picked(model, _one(target))
     found = {(p.rows.tobytes(), p.offsets.tobytes(), p.constants): p for p in cells.pieces(prior)}
     return list(found.values())
 
 
-def inequalities(compiled: Compiled, text: str) -> tuple[np.ndarray, np.ndarray]:
+def inequalities(model: Compiled, text: str) -> tuple[np.ndarray, np.ndarray]:
     """Rows and offsets whose value must be positive."""
     node = _one(text)
     if node.kind != "operator" or node.value not in ("<", ">", "<=", ">="):
         raise node.error("Write an order as 'p[stratum == 1] < p[stratum == 2]'.")
-    low, high = (
-        _Picked(compiled, side) for side in node.args[:: 1 if node.value[0] == "<" else -1]
-    )
+    low, high = (_Picked(model, side) for side in node.args[:: 1 if node.value[0] == "<" else -1])
     below, above = low.predictors(), high.predictors()
     if low.block.response.link is not high.block.response.link or (
         len(below) != len(above) and min(len(below), len(above)) > 1
@@ -118,13 +117,13 @@ def _one(text: Any) -> Node:
 class _Picked:
     """The free cells that `p[time == 3]` picks."""
 
-    def __init__(self, compiled: Compiled, node: Node) -> None:
+    def __init__(self, model: Compiled, node: Node) -> None:
         named, *conditions = node.args if node.kind == "index" else (node,)
-        self.node, self.size = node, len(compiled.labels)
-        self.block: Block = compiled.block(str(named))
+        self.node, self.size = node, len(model.blocks.labels)
+        self.block: Block = model.block(str(named))
         design = self.block.design
         if design.individual or any(
-            effect.parameter == self.block.name for effect in compiled.effects
+            effect.parameter == self.block.name for effect in model.blocks.effects
         ):
             raise self.cannot(
                 "it has an individual covariate or a random effect. Put Normal priors on its "

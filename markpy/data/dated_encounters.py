@@ -20,24 +20,23 @@ _LONG_PERIOD = 0.2  # of the interval beside it
 class DatedEncounters(Encounters):
     """Captures on any date. `markpy.read` makes these with continuous=True."""
 
-    __slots__ = ()
-    _study: Any
+    study: Any  # a Timeline
 
     def __init__(self, timeline: Timeline) -> None:
-        object.__setattr__(self, "_study", timeline)
+        object.__setattr__(self, "study", timeline)
 
     @property
     def n_animals(self) -> int | float:
-        return plain_number(self._study.freq.sum())
+        return plain_number(self.study.freq.sum())
 
     @property
     def n_occasions(self) -> int:
         """The number of distinct times."""
-        return len(np.unique(self._study.time))
+        return len(np.unique(self.study.time))
 
     def to_frame(self) -> pd.DataFrame:
         """A row per capture."""
-        found: Timeline = self._study
+        found: Timeline = self.study
         keys = {
             "id": found.origin.labels[found.animal],
             "time": found.clock.shown(found.time),
@@ -61,7 +60,7 @@ class DatedEncounters(Encounters):
         A period includes both its ends. Pooling biases survival unless the periods are short
         beside the gaps between them; `ContinuousTime.pooling_bias` measures by how much.
         """
-        found: Timeline = self._study
+        found: Timeline = self.study
         bounds = found.clock.periods("periods", periods)
         middles, lengths = bounds.mean(axis=1), bounds[:, 1] - bounds[:, 0]
         if len(bounds) < 2 or not np.diff(middles).all():
@@ -92,7 +91,7 @@ class DatedEncounters(Encounters):
         return Encounters(long.read_long(sheet, options))
 
     def __repr__(self) -> str:
-        found: Timeline = self._study
+        found: Timeline = self.study
         span = f"{found.clock.label(found.time.min())} to {found.clock.label(found.end)}"
         facts = {
             "Recaptures": f"{(~found.is_first).sum():,}",
@@ -113,4 +112,4 @@ def timeline_of(data: Any) -> Timeline:
         raise MarkpyError(
             "ContinuousTime needs a table of captures, read with continuous=True and end=."
         )
-    return data._study
+    return data.study

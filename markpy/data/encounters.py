@@ -17,13 +17,12 @@ from markpy.errors import MarkpyError, known_options, listing
 class Encounters:
     """Encounter histories and their covariates. `markpy.read` makes one, and it never changes."""
 
-    __slots__ = ("_study",)
-    _study: Study
+    study: Study
 
     def __init__(self, study: Study) -> None:
         if not isinstance(study, Study):
             raise MarkpyError("To make Encounters from a file or a DataFrame, call mp.read.")
-        object.__setattr__(self, "_study", study)
+        object.__setattr__(self, "study", study)
 
     @classmethod
     @known_options
@@ -51,7 +50,7 @@ class Encounters:
     @property
     def n_animals(self) -> int | float:
         """For an m-array, the releases that were not recaptures."""
-        study = self._study
+        study = self.study
         total = study.freq.sum()
         if not study.has_histories:
             early = study.lost & (study.last < study.n_occasions - 1)
@@ -61,7 +60,7 @@ class Encounters:
 
     @property
     def n_occasions(self) -> int:
-        return study_of(self).n_occasions - (self._study.recovered is not None)
+        return study_of(self).n_occasions - (self.study.recovered is not None)
 
     def m_array(self) -> pd.DataFrame:
         """The number released on each occasion, and the numbers next caught on each later one."""
@@ -69,7 +68,7 @@ class Encounters:
 
     def to_frame(self) -> pd.DataFrame:
         """A wide table, which `read` takes back with the same options."""
-        study = self._study
+        study = self.study
         if not study.has_histories:
             raise MarkpyError("An m-array has no individual histories. Use m_array() instead.")
         columns: dict[str, Any] = {}
@@ -102,10 +101,10 @@ class Encounters:
         )
 
     def __reduce__(self) -> tuple[Any, ...]:
-        return type(self), (self._study,)
+        return type(self), (self.study,)
 
     def __repr__(self) -> str:
-        study, times = self._study, self._study.times[: self.n_occasions]
+        study, times = self.study, self.study.times[: self.n_occasions]
         kind = "Encounters" if study.has_histories else "An m-array"
         lines = [
             f"{kind} of {self.n_animals:,} animals on {self.n_occasions} occasions "
@@ -127,12 +126,12 @@ def study_of(data: Any) -> Study:
             f"The data must be Encounters, not {type(data).__name__}. Pass your file or "
             "DataFrame through mp.read first."
         )
-    if not isinstance(data._study, Study):
+    if not isinstance(data.study, Study):
         raise MarkpyError(
             "These captures are in continuous time, and this needs occasions. Fit ContinuousTime, "
             "or make occasions with data.pool(periods)."
         )
-    return data._study
+    return data.study
 
 
 def _facts(study: Study) -> dict[str, str]:

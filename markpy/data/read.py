@@ -1,6 +1,5 @@
 """`read`: one entrance for every kind of file."""
 
-import os
 from dataclasses import replace
 from typing import Any
 
@@ -12,12 +11,13 @@ from markpy.data.readers import assemble, dated, grid, headed, inp, long, wide
 from markpy.data.readers.options import Options, as_list
 from markpy.data.readers.sheet import Sheet
 from markpy.data.readers.source import as_table, name_of, open_source
+from markpy.data.text import FilePath
 from markpy.errors import MarkpyError, known_options
 
 
 @known_options
 def read(
-    source: str | os.PathLike[str] | pd.DataFrame,
+    source: FilePath | pd.DataFrame,
     *,
     ch: Any = None,
     id: str | None = None,

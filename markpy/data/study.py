@@ -102,6 +102,14 @@ class Study:
     def n_occasions(self) -> int:
         return self.codes.shape[1]
 
+    @property
+    def has_states(self) -> bool:
+        return len(self.states) > 1 or self.unknown is not None
+
+    @property
+    def drifting_values(self) -> np.ndarray:
+        return self.varying[str(self.drifting)].values
+
     @cached_property
     def seen(self) -> np.ndarray:
         """(records, occasions) bool."""

@@ -11,6 +11,7 @@ from pathlib import Path
 from markpy import limits
 from markpy.errors import MarkpyError, suggestion, warn
 
+FilePath = str | os.PathLike[str]
 _MARKS = {
     codecs.BOM_UTF32_LE: "utf-32",
     codecs.BOM_UTF32_BE: "utf-32",
@@ -22,7 +23,7 @@ _BINARY = re.compile("[\x00-\x08\x0e-\x19]")
 _INVISIBLE = re.compile("[\ufeff\u200b\u2060\x1a]")
 
 
-def read_bytes(path: str | os.PathLike[str]) -> bytes:
+def read_bytes(path: FilePath) -> bytes:
     try:
         path = Path(path).expanduser()
         status = path.stat()
@@ -44,7 +45,7 @@ def read_bytes(path: str | os.PathLike[str]) -> bytes:
     return content
 
 
-def read_text(path: str | os.PathLike[str], encoding: str | None = None) -> str:
+def read_text(path: FilePath, encoding: str | None = None) -> str:
     return decode(read_bytes(path), str(path), encoding)
 
 
@@ -100,7 +101,7 @@ def _code_page(content: bytes, name: str) -> str:
     return text
 
 
-def write_file(path: str | os.PathLike[str], content: str | bytes) -> None:
+def write_file(path: FilePath, content: str | bytes) -> None:
     """All or nothing: an interrupted write leaves an existing file as it was."""
     if not isinstance(path, str | os.PathLike):
         raise MarkpyError(f"The path must be text, not {type(path).__name__}.")

@@ -7,8 +7,9 @@ from typing import Any, NamedTuple, TypeVar
 
 import numpy as np
 
-from markpy.engine.tables.linear import Constraint, Table
+from markpy.engine.tables.linear import Table
 from markpy.engine.tables.links import Link
+from markpy.inference.objective import Constraint, Evaluation, LogLikelihood
 from markpy.running.threads import in_parallel
 
 T = TypeVar("T")
@@ -39,13 +40,7 @@ class Expectation(NamedTuple):
     tables: list[tuple[Table, Any, np.ndarray]]  # each with its values and counts
 
 
-class Evaluation(NamedTuple):
-    loglike: float
-    score: np.ndarray
-    information: np.ndarray  # of the complete data; empty unless it was asked for
-
-
-class Likelihood:
+class Likelihood(LogLikelihood):
     """`chunks` is a function of the coefficients if the quadrature depends on them."""
 
     def __init__(
@@ -84,12 +79,10 @@ class Likelihood:
         return np.concatenate(idle.map(params, lambda step: step.by_record))
 
     def violated(self, params: np.ndarray) -> list[Constraint]:
-        found = self.map(params, lambda step: _violated(params, step))
-        return [constraint for constraints in found for constraint in constraints]
+        by_chunk = self.map(params, lambda step: _violated(params, step))
+        return [constraint for constraints in by_chunk for constraint in constraints]
 
     def pinned(self, params: np.ndarray) -> np.ndarray:
-        """A matrix whose range is spanned by the design rows of the cells at a link's bound."""
-
         def summarise(step: Expectation) -> np.ndarray:
             matrix = np.zeros((len(params), len(params)))
             for table, values, counts in step.tables:
@@ -120,8 +113,14 @@ class Likelihood:
         pairs = zip(chunks, parts, strict=True)
         return Likelihood([replace(c, weights=w) for c, w in pairs], self.constant, self.links)
 
-    def drawn(self, random: np.random.Generator, draws: int = 1) -> "Likelihood":
-        """With counts that are the mean over this many random paths per animal."""
+    def complete_data(
+        self, params: np.ndarray, random: np.random.Generator | None = None, draws: int = 1
+    ) -> "CountedTables":
+        likelihood = self if random is None else self._drawn(random, draws)
+        by_chunk = likelihood.map(params, lambda step: step.tables)
+        return CountedTables([(table, counts) for each in by_chunk for table, _, counts in each])
+
+    def _drawn(self, random: np.random.Generator, draws: int) -> "Likelihood":
         seed = int(random.integers(2**63))
 
         def change(number: int, chunk: Chunk) -> Chunk:
@@ -131,10 +130,10 @@ class Likelihood:
                 if chunk.sampler is None:  # nothing is hidden
                     return chunk.kernel(weights, values, counts)
                 own = np.random.default_rng([seed, number])
-                found = chunk.sampler(weights * draws, values, counts, own)
+                loglikes = chunk.sampler(weights * draws, values, counts, own)
                 for table in counts:
                     table /= draws
-                return found
+                return loglikes
 
             return replace(chunk, kernel=kernel)
 
@@ -154,6 +153,27 @@ class Likelihood:
                 return summarise(Expectation(loglike, by_record, chunk.weights, tables))
 
         return in_parallel(run, self.chunks_at(params))
+
+
+class CountedTables(NamedTuple):
+    """The complete-data log-likelihood: each table with the counts of an E-step."""
+
+    tables: list[tuple[Table, np.ndarray]]
+
+    def evaluate(self, params: np.ndarray) -> Evaluation:
+        loglike, score, information = 0.0, np.zeros(len(params)), np.zeros((len(params),) * 2)
+        with np.errstate(all="ignore"):
+            for table, counts in self.tables:
+                values = table.values(params)
+                loglike += table.complete_loglike(values, counts)
+                table.add_score(values, counts, score)
+                table.add_information(values, counts, information)
+                if table.violated(params, values, counts):
+                    loglike = -np.inf
+        return Evaluation(loglike, score, information)
+
+    def about(self, coefficients: slice) -> "CountedTables":
+        return CountedTables([pair for pair in self.tables if coefficients in pair[0].blocks])
 
 
 def _made(chunk: Chunk | Callable[[], Chunk]) -> Chunk:

@@ -2,20 +2,19 @@
 
 from collections.abc import Mapping
 from functools import partial
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from markpy.errors import MarkpyError, warn
+from markpy.estimates.fitted import Fitted
 from markpy.estimates.functions import Function, on_values
+from markpy.models.compiled import Compiled
 from markpy.models.estimand import Estimand, stack
+from markpy.models.fitting import maximum_likelihood
 from markpy.models.notes import ARBITRARY, NO_FIELDWORK, UNBOUNDED
-from markpy.running.jobs import replicated
-
-if TYPE_CHECKING:
-    from markpy.models.base import Model
-    from markpy.results.fit import Fit
+from markpy.running.jobs import Seed, generator, replicated
 
 
 class Bootstrap:
@@ -28,24 +27,24 @@ class Bootstrap:
     """
 
     def __init__(
-        self, fit: "Fit", replicates: int, seed: Any, parametric: bool, n_jobs: int | None
+        self, fit: Fitted, replicates: int, seed: Seed, parametric: bool | None, n_jobs: int | None
     ) -> None:
-        self._fit = fit
+        self._fit, can_resample = fit, fit.model.process.can_resample
+        parametric = not can_resample if parametric is None else bool(parametric)
+        if not (parametric or can_resample):
+            raise MarkpyError("These animals cannot be resampled. Pass parametric=True.")
         if parametric:
             require_finite_population(fit)
         # Resampled animals carry their own overdispersion only if it is between animals.
         if fit.c_hat != 1:
+            reason = "it takes the animals as independent, and shows only the variation among them"
+            if parametric:
+                reason = "its studies are simulated without overdispersion"
             warn(
-                f"The bootstrap does not allow for the c-hat of {fit.c_hat:.3g}: "
-                + (
-                    "its studies are simulated without overdispersion."
-                    if parametric
-                    else "it takes the animals as independent, and shows only the variation among "
-                    "them."
-                )
-                + " real() and profile() do allow for it."
+                f"The bootstrap does not allow for the c-hat of {fit.c_hat:.3g}: {reason}. real() "
+                "and profile() do allow for it."
             )
-        frames = {name: block.reported for name, block in fit.model._compiled.reported.items()}
+        frames = {name: block.reported for name, block in fit.model.reported.items()}
         work = partial(_replicate, fit.model, fit.params, frames, parametric)
         results = replicated(work, replicates, seed, n_jobs)
         fitted = [found for found in results if not isinstance(found, str)]
@@ -63,29 +62,28 @@ class Bootstrap:
 
     def real(self, name: str | None = None) -> pd.DataFrame:
         """As `Fit.real`, with the replicates' errors and limits."""
-        compiled = self._fit.model._compiled
-        blocks = compiled.reported.values() if name is None else [compiled.block(name)]
+        blocks = self._fit.model.named(name)
         return stack([self._table(block.reals, self._values[block.name]) for block in blocks])
 
     def derived(self, what: str | Function, *, labelled: bool = False) -> pd.DataFrame:
         """As `Fit.derived`, with the replicates' errors and limits."""
-        estimand = self._fit._derived(what, "identity", labelled)
+        estimand = self._fit.derived_estimand(what, "identity", labelled)
         if isinstance(what, str):
             return self._table(estimand, self._values[f"derived {what}"])
         rows = [
             {name: values[at] for name, values in self._values.items()}
             for at in range(len(self.params))
         ]
-        reals = {name: block.reals for name, block in self._fit.model._compiled.reported.items()}
+        reals = {name: block.reals for name, block in self._fit.model.reported.items()}
         result_of = on_values(what, reals, labelled)
         return self._table(estimand, np.array([np.ravel(result_of(row)) for row in rows], float))
 
     def __repr__(self) -> str:
-        formula = self._fit.model._compiled.formula
+        formula = self._fit.model.formula
         return f"<Bootstrap of {formula}: {len(self.params)} fits, {self.n_failed} failed>"
 
     def _table(self, estimand: Estimand, draws: np.ndarray) -> pd.DataFrame:
-        table = self._fit._estimate(estimand)
+        table = self._fit.estimate(estimand)
         is_infinite = np.isposinf(draws)
         huge = np.finfo(float).max / 4  # quantiles cannot be interpolated towards infinity
         lower, upper = np.quantile(np.where(is_infinite, huge, draws), [0.025, 0.975], axis=0)
@@ -103,50 +101,51 @@ class Bootstrap:
         return table.assign(se=spread[0], lower=spread[1], upper=spread[2])
 
 
-def require_finite_population(fit: "Fit") -> None:
-    population = fit.model._population()
-    if population is not None and (fit._estimate(population)["note"] == UNBOUNDED).any():
+def require_finite_population(fit: Fitted) -> None:
+    population = fit.model.process.population()
+    if population is not None and (fit.estimate(population)["note"] == UNBOUNDED).any():
         raise MarkpyError(
             "This fit's abundance is unbounded, so no study can be simulated from it. "
             "abundance() gives its lower limit."
         )
 
 
-def refit(model: "Model", params: pd.Series, parametric: bool, seed: int) -> "Fit":
-    data = (
-        model.simulate(params, seed)
-        if parametric
-        else model._resampled(np.random.default_rng(seed))
-    )
-    fit = model._on(data).fit()
+def refit(model: Compiled, params: pd.Series, parametric: bool, seed: int) -> Fitted:
+    if parametric:
+        data = model.simulate(params.to_numpy(), generator(seed))
+    else:
+        data = model.process.resampled(model.data, generator(seed))
+    replicate = model.on(data)
+    fit = Fitted(replicate, maximum_likelihood(replicate))
     if not fit.converged:
         raise MarkpyError("It did not converge.")
     return fit
 
 
 def _replicate(
-    model: "Model", params: pd.Series, frames: Mapping[str, Any], parametric: bool, seed: int
+    model: Compiled, params: pd.Series, frames: Mapping[str, Any], parametric: bool, seed: int
 ) -> tuple[dict[str, float], dict[str, np.ndarray]] | str:
     try:
         fit = refit(model, params, parametric, seed)
         quantities = {
-            name: fit.model._compiled.reported[name].estimand(*frame)
-            for name, frame in frames.items()
+            name: fit.model.reported[name].estimand(*frame) for name, frame in frames.items()
         }
-        quantities |= {f"derived {name}": make() for name, make in fit.model._derived().items()}
+        quantities |= {
+            f"derived {name}": make() for name, make in fit.model.process.derived().items()
+        }
         return fit.params.to_dict(), {name: _values(fit, q) for name, q in quantities.items()}
     except MarkpyError as error:
         return str(error)
 
 
-def _values(fit: "Fit", estimand: Estimand) -> np.ndarray:
+def _values(fit: Fitted, estimand: Estimand) -> np.ndarray:
     """Infinite where an estimate is unbounded, in place of wherever the search stopped."""
-    values = estimand.value(fit._solution.params)
-    run = fit._solution.uncertainty.run(fit.model._compiled.objective, fit._solution.params)
+    values = estimand.value(fit.solution.params)
+    run = fit.solution.uncertainty.run(fit.model.objective, fit.solution.params)
     if estimand.scale == "logit" or np.linalg.norm(run) < 1:
         return values
     # Derivatives are dear, and only a value that grew along the flat directions needs them.
-    before = estimand.value(fit._solution.params - fit.model._compiled.objective.params(run))
+    before = estimand.value(fit.solution.params - fit.model.objective.params(run))
     if not (values > 20 * np.abs(before)).any():
         return values
-    return np.where(fit._estimate(estimand)["note"] == UNBOUNDED, np.inf, values)
+    return np.where(fit.estimate(estimand)["note"] == UNBOUNDED, np.inf, values)

@@ -1,24 +1,21 @@
 """Tests between nested fits."""
 
 from collections.abc import Iterable
-from typing import TYPE_CHECKING
 
 import numpy as np
 import pandas as pd
 from scipy import special
 
 from markpy.errors import MarkpyError, warn
+from markpy.estimates.fitted import Fitted
 from markpy.formula.designs import frames
 from markpy.formula.designs.grid import Grid
 from markpy.formula.designs.prediction import CellRows
 from markpy.models.blocks import Block
 
-if TYPE_CHECKING:
-    from markpy.results.fit import Fit
 
-
-def require_same_data(named: Iterable[tuple[str, "Fit"]]) -> None:
-    described = [(name, fit.model._compiled.describes()) for name, fit in named]
+def require_same_data(named: Iterable[tuple[str, Fitted]]) -> None:
+    described = [(name, fit.model.describes) for name, fit in named]
     for name, aspects in described[1:]:
         first_name, first = described[0]
         for aspect in {**first, **aspects}:
@@ -29,23 +26,20 @@ def require_same_data(named: Iterable[tuple[str, "Fit"]]) -> None:
                 )
 
 
-def likelihood_ratio(one: "Fit", other: "Fit") -> pd.Series:
-    small, large = sorted([one, _checked(other)], key=lambda fit: fit.n_params)
+def likelihood_ratio(one: Fitted, other: Fitted) -> pd.Series:
+    small, large = sorted([one, other], key=lambda fit: fit.n_params)
     change, df = _difference(small, large)
-    statistic = change / max(one.c_hat, other.c_hat)
+    return chi_square_test(change / max(one.c_hat, other.c_hat), df)
+
+
+def chi_square_test(statistic: float, df: int) -> pd.Series:
     return pd.Series({"statistic": statistic, "df": df, "p": special.chdtrc(df, statistic)})
 
 
-def analysis_of_deviance(covariate: "Fit", constant: "Fit", full: "Fit") -> pd.DataFrame:
-    explained, left = (
-        _difference(_checked(constant), covariate),
-        _difference(covariate, _checked(full)),
-    )
-    table = pd.DataFrame(
-        [explained, left, np.add(explained, left)],
-        ["covariate", "residual", "total"],
-        ["deviance", "df"],
-    )
+def analysis_of_deviance(covariate: Fitted, constant: Fitted, full: Fitted) -> pd.DataFrame:
+    explained, left = _difference(constant, covariate), _difference(covariate, full)
+    rows = [explained, left, np.add(explained, left)]
+    table = pd.DataFrame(rows, ["covariate", "residual", "total"], ["deviance", "df"])
     with np.errstate(all="ignore"):
         ratio = np.float64(explained[0] / explained[1]) / (left[0] / left[1])
     blank = [np.nan] * 2
@@ -55,25 +49,17 @@ def analysis_of_deviance(covariate: "Fit", constant: "Fit", full: "Fit") -> pd.D
     )
 
 
-def _checked(fit: "Fit") -> "Fit":
-    if not hasattr(fit, "llf"):
-        raise MarkpyError(f"This compares fits, not {type(fit).__name__}.")
-    return fit
-
-
-def _difference(small: "Fit", large: "Fit") -> tuple[float, int]:
-    names = [fit.model._compiled.formula for fit in (small, large)]
+def _difference(small: Fitted, large: Fitted) -> tuple[float, int]:
+    names = [fit.model.formula for fit in (small, large)]
     require_same_data(zip(names, (small, large), strict=True))
-    effects = [
-        {(e.parameter, e.name) for e in fit.model._compiled.effects} for fit in (small, large)
-    ]
+    effects = [{(e.parameter, e.name) for e in fit.model.blocks.effects} for fit in (small, large)]
     if not effects[0] <= effects[1]:
         raise MarkpyError(
             f"'{names[1]}' lacks a random effect of '{names[0]}', so they are not nested."
         )
     if effects[0] != effects[1]:
         warn("A variance of 0 is on a boundary, so this p-value is about twice too large.")
-    inner, outer = small.model._blocks, large.model._blocks
+    inner, outer = small.model.blocks, large.model.blocks
     shared = [name for name in inner if name in outer]
     if (
         small.n_params >= large.n_params

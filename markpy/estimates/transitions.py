@@ -1,21 +1,19 @@
 """A fit's movement probabilities as a matrix."""
 
 from collections.abc import Mapping
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import pandas as pd
 
 from markpy.data.levels import label
 from markpy.errors import MarkpyError, listing
+from markpy.estimates.fitted import Fitted
 from markpy.formula.expressions.values import raw
 
-if TYPE_CHECKING:
-    from markpy.results.fit import Fit
 
-
-def transition_matrix(fit: "Fit", at: Mapping[str, Any]) -> pd.DataFrame:
+def transition_matrix(fit: Fitted, at: Mapping[str, Any]) -> pd.DataFrame:
     """A variable that is not given may have one value only, such as a covariate's mean."""
-    design, states = fit.model._compiled.block("psi").design, fit.model._study.states
+    design, states = fit.model.block("psi").design, fit.model.study.states
     on_axes = [name for axis in design.parameter.axes[-2:] for name in axis.variables]
     free = [n for n in design.variables if n not in (*on_axes, *design.parameter.joint_variables)]
     for name in at.keys() - {*free, "time"}:

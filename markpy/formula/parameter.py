@@ -1,11 +1,11 @@
-"""How a family declares a parameter: its name, its defaults and the cells it has.
+"""How a model's part declares a parameter: its name, its defaults and the cells it has.
 
 A parameter's values form a table with the dimensions (animal, time, *axes). Any dimension that
 the formula does not use has length 1.
 """
 
 from collections.abc import Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from enum import Enum
 
 import numpy as np
@@ -77,10 +77,19 @@ class Parameter:
     idle: np.ndarray | None = None  # cells that do not exist, and that no kernel reads
     lists_reference: bool = True  # whether results show the reference cells
     subject: str | None = None  # the covariate that it describes, as in drift(mass)
+    varies_by_state: bool = False  # a state adds its axes
+    on_entry: bool = False  # it describes an animal as it enters
+    typical: float | None = None  # a real value to start from, if a middling one would not do
+    unit: float = 1.0  # a usual change of its linear predictor
 
     @property
     def ndim(self) -> int:
         return TIME + 1 + len(self.axes)
+
+    def with_axes(self, *axes: Axis) -> "Parameter":
+        """With further axes, which come last."""
+        idle = None if self.idle is None else self.idle.reshape(*self.idle.shape, *[1] * len(axes))
+        return replace(self, axes=(*self.axes, *axes), idle=idle)
 
     def along(self, dimension: int, values: np.ndarray) -> np.ndarray:
         """`values` laid along one dimension of the table."""

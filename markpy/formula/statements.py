@@ -1,7 +1,8 @@
 """A formula's statements, sorted by the parameter that each one is about."""
 
 from collections.abc import Iterable, Iterator, Mapping
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
+from typing import Any
 
 from markpy.engine.tables.links import LINKS
 from markpy.errors import MarkpyError, listing, suggestion
@@ -42,6 +43,27 @@ class Statement:
 
 
 @dataclass(frozen=True)
+class Formula:
+    statements: tuple[Statement, ...]
+    # By parameter: the centres and knots that another model has settled, if this must share them.
+    learned: Mapping[str, Mapping[Node, Any]] = field(default_factory=dict)
+
+    def __iter__(self) -> Iterator[Statement]:
+        return iter(self.statements)
+
+    @property
+    def targets(self) -> set[str]:
+        """The parameters that it names, in lower case."""
+        return {statement.target.name for statement in self}
+
+    def variables(self) -> list[Node]:
+        return [node for statement in self for node in statement.variables()]
+
+    def about(self, name: str) -> list[Statement]:
+        return [statement for statement in self if statement.target.name == name.casefold()]
+
+
+@dataclass(frozen=True)
 class Submodel:
     """All that a formula says about one parameter."""
 
@@ -63,36 +85,38 @@ class Submodel:
         return ", ".join(whole[:1] or [f"{left} ~ {self.terms}", *fixes])
 
 
-def read_statements(formula: str) -> list[Statement]:
+def read_formula(formula: str) -> Formula:
     if not isinstance(formula, str):
         raise MarkpyError(
             f"The formula must be text such as 'phi ~ time, p ~ 1', not {type(formula).__name__}. "
             "It comes first, and the data second."
         )
-    return [_statement(node) for node in parse(formula)]
+    return Formula(tuple(_statement(node) for node in parse(formula)))
 
 
-def submodels(statements: list[Statement], parameters: Iterable[Parameter]) -> dict[str, Submodel]:
+def submodels(
+    statements: Iterable[Statement], parameters: Iterable[Parameter]
+) -> dict[str, Submodel]:
     """One submodel for each parameter, with its default terms if it is left out."""
-    found = {p.name: Submodel(p.name, parse(p.default)[0], subject=p.subject) for p in parameters}
-    by_target = {name.casefold(): name for name in found}
+    by_name = {p.name: Submodel(p.name, parse(p.default)[0], subject=p.subject) for p in parameters}
+    by_target = {name.casefold(): name for name in by_name}
     modelled = set()
     for statement in statements:
         target = statement.target
         name = by_target.get(target.name)
-        if name is None or (target.subject and not found[name].subject):
+        if name is None or (target.subject and not by_name[name].subject):
             problem = f"'{target.node.value}' is not a parameter of this model"
             links = f" The links are {listing(LINKS)}." if target.subject else ""
-            near = suggestion(target.node.value, LINKS if target.subject else found)
-            raise target.node.error(f"{problem}, which has {listing(found)}.{links}{near}")
+            near = suggestion(target.node.value, LINKS if target.subject else by_name)
+            raise target.node.error(f"{problem}, which has {listing(by_name)}.{links}{near}")
         if statement.terms is None:
-            found[name] = replace(found[name], fixes=(*found[name].fixes, statement))
+            by_name[name] = replace(by_name[name], fixes=(*by_name[name].fixes, statement))
         elif name in modelled:
             raise target.node.error(f"{name} has two formulas. Join their terms with +.")
         else:
             modelled.add(name)
-            found[name] = replace(found[name], terms=statement.terms, link=target.link)
-    return found
+            by_name[name] = replace(by_name[name], terms=statement.terms, link=target.link)
+    return by_name
 
 
 def find_parameter(name: str, names: Mapping[str, object]) -> str:

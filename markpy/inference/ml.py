@@ -1,4 +1,4 @@
-"""Maximum likelihood for any family."""
+"""Maximum likelihood for any objective."""
 
 from collections.abc import Callable, Sequence
 from dataclasses import replace
@@ -6,20 +6,27 @@ from typing import NamedTuple
 
 import numpy as np
 
-from markpy.engine.likelihood import Likelihood
 from markpy.errors import MarkpyError, one_of, warn, whole_number
 from markpy.inference.maximising.climb import climb
 from markpy.inference.maximising.em import MONTE_CARLO_TOLERANCE, climb_by_em, climb_by_mcem
 from markpy.inference.maximising.newton import finish
 from markpy.inference.maximising.search import Ascent, Effort, search
 from markpy.inference.objective import Objective
-from markpy.inference.random_effects.laplace import Marginal
+from markpy.inference.solution import Solution
 from markpy.inference.uncertainty.curvature import uncertainty_at
-from markpy.models.blocks import Compiled
-from markpy.results.fit import Solution
 from markpy.running.threads import serial_blas
 
 METHODS = ("ml", "em", "mcem")
+
+
+class Settings(NamedTuple):
+    """As `Model.fit` describes them."""
+
+    method: str
+    restarts: int | None
+    counting: str
+    effort: Effort
+    random: np.random.Generator
 
 
 class Maximised(NamedTuple):
@@ -29,16 +36,14 @@ class Maximised(NamedTuple):
 
 
 def maximise(
-    compiled: Compiled,
     objective: Objective,
-    method: str,
     starts: Sequence[np.ndarray],
-    restarts: int | None,
-    effort: Effort,
-    random: np.random.Generator,
-    count: str,
-    objective_at: Callable[[np.ndarray], Objective],
+    settings: Settings,
+    name: str,
+    refined: Callable[[np.ndarray], Objective | None],
 ) -> Maximised:
+    """`name` is for messages. `refined` gives a more exact objective, if a point needs one."""
+    method, restarts, count, effort, random = settings
     by_draws = one_of("method", method, METHODS) == "mcem"
     ascend: Ascent = climb_by_em if method == "em" else climb
     one_of("count", count, ("rank", "columns"))
@@ -50,8 +55,8 @@ def maximise(
         optimum = search(objective, ascend, coordinates, restarts, effort, random)
         maximum = optimum.maximum
         if np.isfinite(maximum.point.loglike):
-            checked = objective_at(objective.params(maximum.point.x))
-            if _source(checked) is not _source(objective):
+            checked = refined(objective.params(maximum.point.x))
+            if checked is not None:
                 objective, maximum = checked, finish(checked, climb(checked, maximum.point.x))
         uncertainty = uncertainty_at(objective, maximum)
         if by_draws:  # the exact maximum serves only for the errors, and to judge this estimate
@@ -60,13 +65,13 @@ def maximise(
             maximum = replace(maximum, point=point, converged=maximum.converged and arrived)
     if not np.isfinite(maximum.point.loglike):
         raise MarkpyError(
-            f"The data are impossible at the starting values of {compiled.formula}. With an "
+            f"The data are impossible at the starting values of {name}. With an "
             "identity or log link, or an offset, give start= values at which every probability "
             "lies between 0 and 1."
         )
     if not maximum.converged:
         warn(
-            f"{compiled.formula} did not converge, so its numbers are not the maximum likelihood "
+            f"{name} did not converge, so its numbers are not the maximum likelihood "
             "estimates. Try more restarts=, another method=, another link or a simpler model."
         )
     solution = Solution(
@@ -80,8 +85,3 @@ def maximise(
         optimum.n_agreed,
     )
     return Maximised(objective, solution, maximum.regular and maximum.converged)
-
-
-def _source(objective: Objective) -> Likelihood:
-    found = objective.likelihood
-    return found.whole.likelihood if isinstance(found, Marginal) else found

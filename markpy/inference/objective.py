@@ -1,16 +1,63 @@
-"""The log-likelihood in coordinates that do not depend on the covariates' units."""
+"""All that inference sees of a model: its log-likelihood, in coordinates that have no units."""
 
+from abc import ABC, abstractmethod
 from dataclasses import dataclass
-from typing import NamedTuple
+from typing import NamedTuple, Protocol
 
 import numpy as np
 
-from markpy.engine.likelihood import Evaluation, Likelihood
+from markpy.errors import MarkpyError
 from markpy.inference.basis import CoefficientBasis
 from markpy.running import progress
 
 # A direction with less complete-data information than this has run to a boundary, or has no data.
 EXHAUSTED = 1e-3
+
+
+class Evaluation(NamedTuple):
+    loglike: float
+    score: np.ndarray
+    information: np.ndarray  # of the complete data; empty unless it was asked for
+
+
+class Constraint(NamedTuple):
+    """row @ params >= least."""
+
+    row: np.ndarray
+    least: float
+
+
+class CompleteData(Protocol):
+    """The log-likelihood as it would be if the hidden paths had been seen."""
+
+    def evaluate(self, params: np.ndarray) -> Evaluation: ...
+
+    def about(self, coefficients: slice) -> "CompleteData":
+        """Only the factors that depend on this block of coefficients."""
+
+
+class LogLikelihood(ABC):
+    """A function of the coefficients. By default they have no bounds, and nothing is hidden."""
+
+    reaches_bounds = False  # finite coefficients can give a probability of 0 or 1
+    passes_bounds = False  # and can give one outside them
+
+    @abstractmethod
+    def evaluate(self, params: np.ndarray, information: bool = False) -> Evaluation: ...
+
+    def violated(self, params: np.ndarray) -> list[Constraint]:
+        """The bounds that the cells in use pass furthest."""
+        return []
+
+    def pinned(self, params: np.ndarray) -> np.ndarray:
+        """A matrix whose range is spanned by the design rows of the cells at a link's bound."""
+        return np.zeros((len(params), len(params)))
+
+    def complete_data(
+        self, params: np.ndarray, random: np.random.Generator | None = None, draws: int = 1
+    ) -> CompleteData:
+        """With the paths' expected counts or, given `random`, the mean of `draws` per animal."""
+        raise MarkpyError('This likelihood has no hidden paths to count. Use method="ml".')
 
 
 class Point(NamedTuple):
@@ -22,20 +69,26 @@ class Point(NamedTuple):
 
 @dataclass(frozen=True, eq=False)
 class Objective:
-    likelihood: Likelihood
+    likelihood: LogLikelihood
     basis: CoefficientBasis
     centre: np.ndarray  # coordinates well inside the parameter space: the default start
+    n_animals: float = 1.0
 
     def at(self, x: np.ndarray, information: bool = False) -> Point:
         progress.evaluated()
         return self.point(x, self.likelihood.evaluate(self.params(x), information))
 
-    def point(self, x: np.ndarray, found: Evaluation) -> Point:
+    def point(self, x: np.ndarray, evaluation: Evaluation) -> Point:
         vectors = self.basis.vectors
-        if not np.isfinite(found.score).all():
+        if not np.isfinite(evaluation.score).all():
             return Point(x, -np.inf, np.zeros(len(x)), np.eye(len(x)))
-        matrix = vectors.T @ found.information @ vectors if found.information.size else _NONE
-        return Point(x, found.loglike, found.score @ vectors, matrix)
+        matrix = (
+            vectors.T @ evaluation.information @ vectors if evaluation.information.size else _NONE
+        )
+        return Point(x, evaluation.loglike, evaluation.score @ vectors, matrix)
+
+    def complete_at(self, x: np.ndarray, complete: CompleteData) -> Point:
+        return self.point(x, complete.evaluate(self.params(x)))
 
     def params(self, x: np.ndarray) -> np.ndarray:
         return self.basis.vectors @ x

@@ -1,23 +1,30 @@
-"""A model as inference sees it: blocks of coefficients, a likelihood, and facts about the data."""
+"""A formula's coefficients: a block for each parameter, with its design and its link."""
 
-from collections.abc import Callable, Iterable, Mapping
-from dataclasses import dataclass
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any
 
 import numpy as np
 
 from markpy.arrays import distinct_rows
+from markpy.data.study import Study
+from markpy.engine.classes import ClassShares
+from markpy.engine.tables.designs import Points
 from markpy.engine.tables.linear import LinearTable, linear_table
+from markpy.engine.tables.links import LINKS
 from markpy.engine.tables.normal import Linear
-from markpy.engine.tables.responses import Binomial, Response, Scale
-from markpy.engine.tables.shares import REFERENCE
+from markpy.engine.tables.responses import Binomial, Quantity, Response, Scale
+from markpy.engine.tables.shares import REFERENCE, shares
 from markpy.formula.designs import frames
-from markpy.formula.designs.design import Design, Points
+from markpy.formula.designs.design import Design
+from markpy.formula.designs.frames import NewData
 from markpy.formula.designs.grid import Grid
 from markpy.formula.designs.prediction import CellRows
-from markpy.formula.statements import find_parameter
-from markpy.inference.objective import Objective
+from markpy.formula.parameter import TIME, Parameter
+from markpy.formula.statements import Submodel
+from markpy.formula.syntax.nodes import Node
+from markpy.inference.basis import CoefficientBasis
 from markpy.inference.random_effects.effects import Effect
 from markpy.models.estimand import Estimand
 
@@ -35,6 +42,22 @@ class Block:
     def labels(self) -> list[str]:
         return [f"{self.name}:{column.name}" for column in self.design.columns]
 
+    @property
+    def parameter(self) -> Parameter:
+        return self.design.parameter
+
+    @property
+    def typical(self) -> float:
+        """A linear predictor to start from."""
+        parameter, intervals = self.parameter, self.design.study.intervals
+        if parameter.typical is not None:
+            real = parameter.typical
+        elif parameter.per_unit_time:
+            real = max(0.7 ** (1 / np.median(intervals[intervals > 0])), 0.01)
+        else:
+            real = 0.5 if parameter.reference is None else 0.5 / parameter.reference.shape[-1]
+        return float(self.response.link.forward(np.array(real)))
+
     def table(self, records: np.ndarray) -> tuple[LinearTable, np.ndarray]:
         """The table for these records, and each record's row in it."""
         kind = np.arange(len(records))
@@ -51,9 +74,12 @@ class Block:
         if parameter.absent is not None:
             fixed = np.where(parameter.absent, 0.0, np.nan if fixed is None else fixed)
         assert isinstance(self.response, Response)
-        return linear_table(layout.predictor, self.response, fixed, self.coefficients), layout.rows[
-            kind
-        ]
+        table = linear_table(layout.predictor, self.response, fixed, self.coefficients)
+        return table, layout.rows[kind]
+
+    def shares_at(self, params: np.ndarray, records: np.ndarray) -> np.ndarray:
+        """(records, shares), for shares that have no cells in time."""
+        return ClassShares(*self.table(records)).at(params)
 
     def table_at(self, points: Points, lengths: np.ndarray | None = None) -> LinearTable:
         """A probability's table at a list of points, over intervals of these lengths."""
@@ -82,7 +108,7 @@ class Block:
     def reals(self) -> Estimand:
         return self.estimand(*self.reported)
 
-    def reals_at(self, newdata: Any) -> Estimand:
+    def reals_at(self, newdata: NewData) -> Estimand:
         if newdata is None:
             return self.reals
         return self.estimand(*frames.asked_cells(self.design, newdata))
@@ -95,65 +121,89 @@ class Block:
             matrix[:, self.coefficients] = rows.jacobian(self.response, params[self.coefficients])
             return matrix
 
-        parameter = self.design.parameter
+        if self.parameter.is_probability:
+            scale = "logit"
+        else:
+            scale = (
+                "count" if self.name == "f0" else self.design.submodel.link or self.parameter.link
+            )
         return Estimand(
-            self.name,
-            frames.to_table(frame, size),
-            lambda params: rows.real(self.response, params[self.coefficients]),
-            jacobian,
-            "logit"
-            if parameter.is_probability
-            else "count"
-            if self.name == "f0"
-            else self.design.submodel.link or parameter.link,
-            rows.is_fixed,
-            rows.without_data,
+            name=self.name,
+            cells=frames.to_table(frame, size),
+            value=lambda params: rows.real(self.response, params[self.coefficients]),
+            jacobian=jacobian,
+            scale=scale,
+            is_fixed=rows.is_fixed,
+            without_data=rows.without_data,
         )
 
 
-@dataclass(frozen=True, eq=False)
-class Compiled:
-    family: str
-    formula: str  # with every parameter's statement, defaults included
-    blocks: Mapping[str, Block]
-    reported: Mapping[str, Block]  # as users see them, where two parameters share one block
-    objective: Objective
-    n_effective: float
-    saturated: Callable[[], float]  # -2lnL of the saturated model; 0 or NaN where there is none
-    # What the likelihood is a probability of. Fits can be compared only if all the values agree;
-    # each key is what to tell the user if its value does not.
-    describes: Callable[[], Mapping[str, str]]
-    n_uncounted: int  # coefficients that belong to what the likelihood conditions on
-    notes: tuple[str, ...]
-    effects: tuple[Effect, ...] = ()
-
-    @cached_property
-    def labels(self) -> list[str]:
-        """Of all the coefficients, the levels of random effects included."""
-        deviations = [f"{e.parameter}:sd({e.name})" for e in self.effects if len(e.levels)]
-        return [label for block in self.blocks.values() for label in block.labels] + deviations
-
-    @cached_property
-    def shown(self) -> np.ndarray:
-        """The coefficients that users give and get: all but the levels of random effects."""
-        levels = [at for effect in self.effects for at in effect.levels]
-        return np.delete(np.arange(len(self.labels)), levels)
-
-    @cached_property
-    def shown_labels(self) -> list[str]:
-        return [self.labels[at] for at in self.shown]
-
-    @property
-    def is_mixed(self) -> bool:
-        return len(self.shown) < len(self.labels)
-
-    def block(self, name: str) -> Block:
-        return self.reported[find_parameter(name, self.reported)]
+def block_of(
+    study: Study,
+    parameter: Parameter,
+    submodel: Submodel,
+    start: int = 0,
+    learned: Mapping[Node, Any] | None = None,
+) -> Block:
+    """`start` is the place of its first coefficient."""
+    if submodel.link == parameter.link:  # so that one model has one name
+        submodel = replace(submodel, link=None)
+    elif submodel.link == "mlogit" and parameter.reference is None:
+        submodel = replace(submodel, link="logit")
+    design, link = Design(study, parameter, submodel, learned), submodel.link or parameter.link
+    coefficients = slice(start, start + len(design.columns))
+    return Block(parameter.name, design, _response(parameter, link, study.intervals), coefficients)
 
 
-def effects_of(blocks: Iterable[Block], size: int) -> tuple[Effect, ...]:
+def _response(parameter: Parameter, link: str, intervals: np.ndarray) -> Scale:
+    if not parameter.is_probability:
+        return Quantity(LINKS[link])
+    if parameter.reference is not None:
+        return shares(link)
+    if not parameter.per_unit_time or (intervals == 1).all():
+        return Binomial(LINKS[link])
+    lengths = intervals[:1] if (intervals == intervals[0]).all() else intervals
+    return Binomial(LINKS[link], parameter.along(TIME, lengths))
+
+
+class Blocks(dict[str, Block]):
+    """By parameter. The deviations of any random effects come after all the blocks.
+
+    Attributes
+    ----------
+    labels : of all the coefficients, the levels of random effects included
+    shown : the coefficients that users give and get: all but those levels
+    basis, centre, start : the coordinates; and the default start, in them and as coefficients
+    """
+
+    def __init__(self, blocks: Iterable[Block]) -> None:
+        super().__init__((block.name, block) for block in blocks)
+        self.designs = [block.design for block in self.values()]
+        self.links = [b.response.link for b in self.values() if b.parameter.is_probability]
+        self.labels = [label for block in self.values() for label in block.labels]
+        self.effects = _effects_of(self.values(), len(self.labels))
+        with_levels = [effect for effect in self.effects if len(effect.levels)]
+        self.is_mixed = bool(with_levels)
+        self.labels += [f"{effect.parameter}:sd({effect.name})" for effect in with_levels]
+        levels = [at for effect in with_levels for at in effect.levels]
+        self.shown = np.delete(np.arange(len(self.labels)), levels)
+        self.shown_labels = [self.labels[at] for at in self.shown]
+
+        bases = {name: b.design.basis.in_units(b.parameter.unit) for name, b in self.items()}
+        units = np.array([bases[effect.parameter].vectors[-1, -1] for effect in with_levels])
+        deviations = [CoefficientBasis.plain(1).in_units(unit) for unit in units]
+        self.basis = CoefficientBasis.join([*bases.values(), *deviations])
+        start = np.concatenate(
+            [*(b.design.basis.nearest(b.typical) for b in self.values()), units / 2]
+        )
+        start[[effect.sd for effect in self.effects if not len(effect.levels)]] = 0.5
+        self.centre = self.basis.inverse @ start
+        self.start = self.basis.vectors @ self.centre
+
+
+def _effects_of(blocks: Iterable[Block], size: int) -> tuple[Effect, ...]:
     """`size` is the number of the blocks' coefficients."""
-    found = []
+    effects = []
     for block in blocks:
         columns = list(enumerate(block.design.columns, block.coefficients.start))
         for name in dict.fromkeys(column.effect for _, column in columns if column.effect):
@@ -165,11 +215,11 @@ def effects_of(blocks: Iterable[Block], size: int) -> tuple[Effect, ...]:
                     f"(1 | {name}) needs two or more levels, and a link such as logit that has no "
                     "bounds."
                 )
-            found.append(Effect(block.name, name, levels, size))
+            effects.append(Effect(block.name, name, levels, size))
             size += 1
-        found += [
+        effects += [
             Effect(block.name, "id", np.zeros(0, int), at)
             for at, c in columns
             if c.name == "sd(id)"
         ]
-    return tuple(found)
+    return tuple(effects)

@@ -1,4 +1,4 @@
-"""Coefficients as users give them: in order, by label, or as another fit's."""
+"""Coefficients as users give them: in order, or by label."""
 
 from collections.abc import Mapping, Sequence
 from typing import Any
@@ -7,7 +7,8 @@ import numpy as np
 import pandas as pd
 
 from markpy.errors import MarkpyError, listing, suggestion
-from markpy.results.fit import Fit
+
+Coefficients = Sequence[float] | np.ndarray | pd.Series | Mapping[str, float]
 
 
 def as_array(params: Any, labels: Sequence[str]) -> np.ndarray:
@@ -32,8 +33,6 @@ def as_array(params: Any, labels: Sequence[str]) -> np.ndarray:
 
 def completed(start: Any, labels: Sequence[str], default: np.ndarray) -> Any:
     """A start that names only some coefficients keeps the default for the rest."""
-    if isinstance(start, Fit):
-        start = {name: value for name, value in start.params.items() if name in labels}
     return dict(zip(labels, default, strict=True)) | dict(start) if _is_labelled(start) else start
 
 

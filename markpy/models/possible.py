@@ -1,54 +1,18 @@
 """The histories that a study's releases could have produced, from which parameters are counted."""
 
 from collections.abc import Sequence
-from dataclasses import replace
 
 import numpy as np
 from scipy import linalg
 
 from markpy.arrays import distinct_rows
-from markpy.codes import NOT_SAMPLED, NOT_SEEN, STATE_UNKNOWN
+from markpy.codes import NOT_SAMPLED
 from markpy.data.study import Study
 from markpy.formula.designs.design import Design
-from markpy.models.simulation import Fate
+from markpy.models.simulation import Drawn
 
 _LEAST_COPIES = 3
 _FURTHER_ANIMALS = 8  # per cohort, since a curved link tells apart more than a design's rows do
-
-
-class EvenFate(Fate):
-    """Makes every possible history about as likely as another, even in a long study.
-
-    What the model makes certain or impossible stays so.
-    """
-
-    def __init__(self, animals: int, moves_on: np.ndarray, random: np.random.Generator) -> None:
-        """`moves_on` says, per occasion, whether time passes before the next."""
-        self.intervals_left = moves_on[::-1].cumsum()[::-1]
-        self.catchability = random.uniform(0.2, 0.9, animals)
-        self.is_shy = random.random(animals) < 0.3
-
-    def survival(self, chance: np.ndarray, t: int) -> np.ndarray:
-        """Deaths are spread evenly over the intervals, and a third of the animals outlive them."""
-        return _unless_settled(
-            chance, 1 - 1 / (self.intervals_left[t] + self.intervals_left[0] / 2 + 0.5)
-        )
-
-    def capture(self, chance: np.ndarray, t: int, seen_before: np.ndarray) -> np.ndarray:
-        """A shy animal's next capture is spread evenly over the occasions that are left."""
-        waiting = 1 / (len(self.intervals_left) - t + 1)
-        even = np.where(self.is_shy & ~seen_before, waiting, self.catchability)
-        return _unless_settled(chance, even)
-
-    def recovery(self, chance: np.ndarray) -> np.ndarray:
-        return _unless_settled(chance, 0.5)
-
-    def choice(self, chances: np.ndarray) -> np.ndarray:
-        return 1.0 * (chances > 0)
-
-
-def _unless_settled(chance: np.ndarray, even: np.ndarray | float) -> np.ndarray:
-    return np.where((chance == 0) | (chance == 1), chance, even)
 
 
 def releases(
@@ -58,11 +22,10 @@ def releases(
     entry: np.ndarray,
     size: int,
     random: np.random.Generator,
-    first_values: np.ndarray | None = None,
 ) -> np.ndarray:
     """About `size` copies of a few of these records, which can show all that the rest can.
 
-    `entry` is each one's occasion of release, and `first_values` its drifting covariate then.
+    `entry` is each one's occasion of release.
     """
     _, classes = distinct_rows([d.cells.class_of[records] for d in designs], len(records))
     _, cohorts = distinct_rows([classes, entry, study.codes[records, entry]], len(records))
@@ -70,8 +33,8 @@ def releases(
     unsampled = study.codes[records] == NOT_SAMPLED
     traits = [design.individual_columns(records) for design in designs]
     traits += [is_released, unsampled[:, unsampled.any(axis=0)]]
-    if first_values is not None:
-        traits.append(first_values)
+    if study.drifting:
+        traits.append(study.drifting_values[records, entry])
     chosen = _spanning(np.column_stack(traits).astype(float), cohorts, random)
     # A class has parameters of its own, so it gets a full share however few its animals are.
     members = np.bincount(classes[chosen])
@@ -101,9 +64,8 @@ def as_study(
     study: Study,
     designs: Sequence[Design],
     records: np.ndarray,
-    codes: np.ndarray,
-    entry: np.ndarray | None,
-    recovered: np.ndarray | None = None,
+    drawn: Drawn,
+    entry: np.ndarray | None = None,
 ) -> Study:
     """Histories drawn for these records, each ending where the study could follow it no further.
 
@@ -118,16 +80,9 @@ def as_study(
     lost = study.lost[records] & (has_blanks | (study.last == entry)[records])
     end = np.where(lost, study.last[records], study.n_occasions)
     if _removes_every_capture(study, entry):
-        caught = ((codes > 0) | (codes == STATE_UNKNOWN)) & (occasions > entry[records, None])
-        lost = lost | caught.any(axis=1)
+        caught = drawn.seen & (occasions > entry[records, None])
         end = np.where(caught.any(axis=1), np.minimum(end, caught.argmax(axis=1)), end)
-    gone = (occasions > end[:, None]) & (codes != NOT_SAMPLED)
-    return replace(
-        study.take(records, np.ones(len(records))),
-        codes=np.where(gone, NOT_SEEN, codes).astype(np.int8),
-        lost=lost,
-        recovered=None if study.recovered is None else np.where(lost, -1, recovered),  # type: ignore[arg-type]
-    )
+    return drawn.as_study(study, records, end)
 
 
 def _removes_every_capture(study: Study, entry: np.ndarray) -> bool:

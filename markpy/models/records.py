@@ -10,6 +10,7 @@ import pandas as pd
 from scipy.special import xlogy
 
 from markpy.arrays import distinct_rows
+from markpy.data.encounters import Encounters, study_of
 from markpy.data.study import Study
 from markpy.formula.designs.design import Design
 from markpy.formula.designs.variables import Scope, group_factor
@@ -48,6 +49,12 @@ def chunked(n_records: int, cells_per_record: int) -> list[np.ndarray]:
     return np.array_split(np.arange(n_records), max(count, 1))
 
 
+def marked_animals(data: Encounters) -> Study:
+    """Without the records that have no animal, since a model gives those another meaning."""
+    study = study_of(data)
+    return study if study.freq.all() else study.take(np.flatnonzero(study.freq))
+
+
 def resampled(study: Study, random: np.random.Generator) -> Study:
     """As many animals again, drawn with replacement within each group."""
     group, freq = group_factor(study).codes, np.zeros(study.n_records)
@@ -60,10 +67,13 @@ def resampled(study: Study, random: np.random.Generator) -> Study:
     return replace(study, freq=freq)
 
 
-def releases(study: Study) -> float:
-    """MARK's effective sample size for models that condition on first capture."""
+def releases(study: Study, entry: np.ndarray | None = None) -> float:
+    """MARK's effective sample size, for a model that is given each record's capture at `entry`."""
+    released = study.seen[:, :-1]
+    if entry is not None:
+        released = released & (np.arange(study.n_occasions - 1) >= entry[:, None])
     lost_early = study.lost & (study.last < study.n_occasions - 1)
-    return float(study.freq @ (study.seen[:, :-1].sum(axis=1) - lost_early))
+    return float(study.freq @ (released.sum(axis=1) - lost_early))
 
 
 def captures(study: Study) -> float:

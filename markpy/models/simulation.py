@@ -1,21 +1,49 @@
-"""The parts of simulating a study that do not depend on the family."""
+"""The parts of simulating a study that do not depend on the model's parts."""
 
-import itertools
-from collections.abc import Callable, Iterable
+from collections.abc import Iterable
 from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
+from numpy.random import Generator
 
 from markpy.codes import NOT_SAMPLED, NOT_SEEN, STATE_UNKNOWN
-from markpy.data.study import Origin, Study
+from markpy.data.study import Origin, Study, Varying
 from markpy.errors import MarkpyError
 from markpy.formula.designs.design import Design
-from markpy.models.chain import UNSAMPLED, Histories, Lookup, Wiring
 
-_ANIMALS_AT_ONCE = 5_000
-_MOST_PATHS = 10**7
 _MOST_CELLS = 2 * 10**9
+
+
+class Drawn(NamedTuple):
+    """New lives for some records."""
+
+    codes: np.ndarray  # (animals, occasions)
+    recovered: np.ndarray  # (animals,) the interval in which each is found dead, or -1
+    measurements: np.ndarray | None = None  # of a drifting covariate, as `codes`
+
+    @property
+    def seen(self) -> np.ndarray:
+        return np.asarray((self.codes > 0) | (self.codes == STATE_UNKNOWN))
+
+    def take(self, animals: np.ndarray) -> "Drawn":
+        measurements = None if self.measurements is None else self.measurements[animals]
+        return Drawn(self.codes[animals], self.recovered[animals], measurements)
+
+    def as_study(self, study: Study, records: np.ndarray, end: np.ndarray) -> Study:
+        """With those records' covariates. An animal is lost at `end`, unless that is too late."""
+        lost = end < study.n_occasions
+        gone = (np.arange(study.n_occasions) > end[:, None]) & (self.codes != NOT_SAMPLED)
+        drawn = replace(
+            study.take(records, np.ones(len(records))),
+            codes=np.where(gone, NOT_SEEN, self.codes).astype(np.int8),
+            lost=lost,
+            recovered=None if study.recovered is None else np.where(lost, -1, self.recovered),
+        )
+        if self.measurements is None or study.drifting is None:
+            return drawn
+        measured = Varying(np.where(drawn.seen, self.measurements, np.nan))
+        return replace(drawn, varying={**drawn.varying, study.drifting: measured})
 
 
 def animals_of(study: Study, designs: Iterable[Design]) -> np.ndarray:
@@ -41,145 +69,30 @@ def population(sizes: np.ndarray, n_occasions: int, random: np.random.Generator)
     return np.repeat(np.arange(len(sizes)), (sizes + random.random(len(sizes))).astype(int))
 
 
-def those_seen(
-    study: Study, animals: np.ndarray, codes: np.ndarray, random: np.random.Generator
-) -> tuple[Study, np.ndarray]:
-    """The study that a simulated population gives, and which of its animals are in it."""
-    seen = ((codes > 0) | (codes == STATE_UNKNOWN)).any(axis=1)
-    if not seen.any():
+def those_seen(study: Study, animals: np.ndarray, drawn: Drawn, random: Generator) -> Study:
+    """The study that a simulated population gives."""
+    seen = np.flatnonzero(drawn.seen.any(axis=1))
+    if not len(seen):
         raise MarkpyError("No animal was caught in this simulation. Raise p or the population.")
-    return as_study(study, animals[seen], codes[seen], random, np.full(study.n_records, -1)), seen
+    return with_losses(study, animals[seen], drawn.take(seen), np.full(study.n_records, -1), random)
 
 
-def repeated(weights: np.ndarray) -> np.ndarray:
-    """Each record's number, once for each of its animals."""
-    if (np.abs(weights - weights.round()) > 1e-9).any():
-        raise MarkpyError("Paths are drawn for whole animals. Round the frequencies first.")
-    if weights.sum() > _MOST_PATHS:
-        raise MarkpyError(f"{weights.sum():,.0f} paths are too many to draw. Use another method.")
-    return np.repeat(np.arange(len(weights)), weights.round().astype(int))
-
-
-def in_batches(draw: Callable[[np.ndarray], np.ndarray], animals: np.ndarray) -> np.ndarray:
-    batches = np.array_split(animals, max(-(-len(animals) // _ANIMALS_AT_ONCE), 1))
-    return np.concatenate([draw(batch) for batch in batches])
-
-
-def pick(chances: np.ndarray, random: np.random.Generator) -> np.ndarray:
-    """A column for each row, in proportion to that row's entries."""
-    ends = chances.cumsum(axis=1)
-    return np.asarray((random.random((len(ends), 1)) * ends[:, -1:] >= ends[:, :-1]).sum(axis=1))
-
-
-class Fate:
-    """The chances by which lives are drawn. Here they are the model's own."""
-
-    def survival(self, chance: np.ndarray, t: int) -> np.ndarray:
-        return chance
-
-    def capture(self, chance: np.ndarray, t: int, seen_before: np.ndarray) -> np.ndarray:
-        return chance
-
-    def recovery(self, chance: np.ndarray) -> np.ndarray:
-        return chance
-
-    def choice(self, chances: np.ndarray) -> np.ndarray:
-        """(animals, options): in proportion to which each animal enters or moves."""
-        return chances
-
-
-class Lives(NamedTuple):
-    states: np.ndarray  # (animals, occasions)
-    seen: np.ndarray
-    recovered: np.ndarray  # (animals,) the interval, or -1
-
-    @classmethod
-    def draw(
-        cls,
-        wiring: Wiring,
-        histories: Histories,
-        random: np.random.Generator,
-        first_states: np.ndarray | None,
-        fate: Fate,
-    ) -> "Lives":
-        count, occasions = histories.events.shape
-        entries = fate.choice(_entry_chances(wiring, histories, first_states))
-        entry, state = np.divmod(pick(entries, random), len(wiring.successors))
-        lives = cls(
-            np.zeros((count, occasions), int),
-            np.zeros((count, occasions), bool),
-            np.full(count, -1),
-        )
-        alive, seen, flag = np.zeros((3, count), bool)
-
-        def chance(table: Lookup, t: int, flag: np.ndarray) -> np.ndarray:
-            return table.at(t, flag, state)[:, 0]
-
-        def happens(chances: np.ndarray) -> np.ndarray:
-            return np.asarray(random.random(count) < chances)
-
-        for t in range(occasions):
-            alive |= entry == t
-            seen = (entry == t) & (not histories.detects_entry)
-            if t >= wiring.p.first_time and (sampled := histories.events[:, t] != UNSAMPLED).any():
-                seen |= alive & sampled & happens(fate.capture(chance(wiring.p, t, flag), t, flag))
-            lives.states[:, t], lives.seen[:, t] = state, seen
-            flag = seen | (flag & bool(histories.remembers[t]))
-            flag &= not histories.forgets[t]
-            if histories.still[t] or wiring.phi is None:
-                continue
-            dies = alive & ~happens(fate.survival(chance(wiring.phi, t, seen), t))
-            if wiring.r is not None:
-                lives.recovered[dies & happens(fate.recovery(chance(wiring.r, t, seen)))] = t
-            alive &= ~dies
-            if wiring.psi is not None:
-                moves = pick(fate.choice(wiring.psi.at(t, seen, state, wiring.width)), random)
-                state = np.where(alive, wiring.successors[state] + moves, state)
-        return lives
-
-
-def _entry_chances(
-    wiring: Wiring, histories: Histories, first_states: np.ndarray | None
-) -> np.ndarray:
-    """(animals, occasions x hidden states): each one's chance of entering then, in that state."""
-    (count, occasions), size = histories.events.shape, len(wiring.successors)
-    chances = np.zeros((count, occasions, size))
-    for t in range(histories.enters_from.min(), histories.enters_by.max() + 1):
-        chances[(histories.enters_from <= t) & (t <= histories.enters_by), t] = 1
-        for start, state in itertools.product(wiring.starts, range(size)):
-            chances[:, t, state] *= start.at(t, np.zeros(count), np.full(count, state))[:, 0]
-    if first_states is not None:
-        chances *= first_states[:, None]
-    return chances.reshape(count, -1)
-
-
-def as_study(
-    study: Study,
-    animals: np.ndarray,
-    codes: np.ndarray,
-    random: np.random.Generator,
-    entry: np.ndarray | None = None,
-    recovered: np.ndarray | None = None,
+def with_losses(
+    study: Study, animals: np.ndarray, drawn: Drawn, entry: np.ndarray, random: Generator
 ) -> Study:
     """The simulated histories, cut short by losses on capture as often as the real ones were.
 
-    `entry` is each record's capture up to which it is kept as it was; by default the first. With
-    -1, nothing is kept.
+    `entry` is each record's capture on which the likelihood conditions, or -1.
     """
-    entry = study.first if entry is None else entry
-    occasions = np.arange(study.n_occasions)
-    first = entry[animals, None]
-    recaptured = ((codes > 0) | (codes == STATE_UNKNOWN)) & (occasions > first)
-    removed = recaptured & (random.random(codes.shape) < _loss_rates(study, entry))
+    occasions, first = np.arange(study.n_occasions), entry[animals, None]
+    removed = drawn.seen & (occasions > first)
+    removed &= random.random(removed.shape) < _loss_rates(study, entry)
     removed |= (occasions == first) & (study.lost & (study.last == entry))[animals, None]
-    lost = removed.any(axis=1)
-    gone = lost[:, None] & (occasions > removed.argmax(axis=1)[:, None])
+    end = np.where(removed.any(axis=1), removed.argmax(axis=1), study.n_occasions)
     return replace(
-        study.take(animals, np.ones(len(animals))),
-        codes=np.where(gone & (codes != NOT_SAMPLED), NOT_SEEN, codes).astype(np.int8),
-        lost=lost,
+        drawn.as_study(study, animals, end),
+        drifting=None,
         twins=animals,
-        recovered=None if recovered is None else np.where(lost, -1, recovered),
         origin=Origin("the simulated study", "animal", np.arange(1, len(animals) + 1)),
         notes=("These data are simulated.",),
     )

@@ -14,9 +14,8 @@ from markpy.formula.designs.design import Design
 from markpy.formula.expressions.values import Factor
 from markpy.formula.syntax.nodes import Node
 from markpy.formula.syntax.terms import has_individual_effect
-from markpy.inference.objective import Objective
-from markpy.models.blocks import Compiled
-from markpy.results.fit import Solution
+from markpy.inference.basis import CoefficientBasis
+from markpy.inference.solution import Solution
 
 
 def effects_per_animal(designs: Iterable[Design]) -> dict[str, str]:
@@ -56,11 +55,10 @@ def twin_labels(labels: Iterable[str], effects: Mapping[str, str]) -> list[str]:
 
 
 def from_twin(
-    solution: Solution, twin: Compiled, labels: list[str], marginal: Objective
+    solution: Solution, twin: CoefficientBasis, rows: np.ndarray, basis: CoefficientBasis
 ) -> Solution:
-    """The twin's solution, for its coefficients of these labels, in the basis of `marginal`."""
-    rows = [twin.labels.index(label) for label in labels]
-    change = marginal.basis.inverse @ twin.objective.basis.vectors[rows]
+    """The twin's solution, for these of its coefficients, in another basis."""
+    change = basis.inverse @ twin.vectors[rows]
     known = solution.uncertainty
     uncertainty = replace(known.in_basis(change).orthonormal(), interior=known.interior[rows])
     return replace(solution, params=solution.params[rows], uncertainty=uncertainty)

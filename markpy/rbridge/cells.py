@@ -11,7 +11,7 @@ from markpy.formula.designs import frames
 from markpy.formula.designs.design import Design
 from markpy.formula.designs.prediction import CellRows
 from markpy.formula.expressions.values import like, raw
-from markpy.models.base import Model
+from markpy.models.compiled import Compiled
 
 _FROM_HISTORY = {"seen_now": 0, "seen_before": 1}  # and how many occasions back each looks
 _MOST_CELLS = 20_000_000
@@ -79,20 +79,20 @@ class CellList:
         return vectors @ np.linalg.lstsq(matrix[free] @ vectors, (predictor - offset)[free])[0]
 
 
-def refuse(model: Model, engine: str, faults: Mapping[str, object]) -> None:
+def refuse(model: Compiled, engine: str, faults: Mapping[str, object]) -> None:
     """`faults` maps the name of each thing that the engine lacks to whether the model has it."""
     found = [name for name, present in faults.items() if present]
     if found:
         raise MarkpyError(
-            f"{model._compiled.formula} cannot be translated for {engine}, which lacks "
+            f"{model.formula} cannot be translated for {engine}, which lacks "
             f"{' and '.join(found)}. Try another engine, or check a model without that."
         )
 
 
-def extensions(model: Model) -> dict[str, object]:
+def extensions(model: Compiled) -> dict[str, object]:
     """What no engine can do."""
     return {
-        "memory (prevstratum)": "piprev" in model._blocks,
-        "random effects": model._compiled.effects,
-        "measurement error": "error" in model._blocks,
+        "memory (prevstratum)": "piprev" in model.blocks,
+        "random effects": model.blocks.effects,
+        "measurement error": "error" in model.blocks,
     }

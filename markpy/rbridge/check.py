@@ -1,9 +1,8 @@
 """`cross_check`: does another program give the same?"""
 
-import os
-from typing import Any
-
+from markpy.data.text import FilePath
 from markpy.errors import MarkpyError, known_options, one_of
+from markpy.estimates.fitted import Fitted
 from markpy.rbridge import mark_output, refit, rmark
 from markpy.rbridge.report import CrossCheck
 from markpy.results.fit import Fit
@@ -17,7 +16,7 @@ def cross_check(
     fit_or_table: Fit | ModelTable,
     engine: str | None = None,
     *,
-    output: str | os.PathLike[str] | None = None,
+    output: FilePath | None = None,
 ) -> CrossCheck:
     """Compare a fit, or every fit of a table, with another program's.
 
@@ -29,7 +28,7 @@ def cross_check(
     fits, notes = fits_in(fit_or_table), []
     if fits[0].c_hat != 1:
         notes.append(f"The fits are compared without their c-hat of {fits[0].c_hat:.4g}.")
-        fits = [fit.with_c_hat(1) for fit in fits]
+        fits = [Fitted(fit.model, fit.solution) for fit in fits]
     if output is None:
         name = one_of("engine", "rmark" if engine is None else engine, _ENGINES)
         return CrossCheck(f'the engine "{name}"', [_ENGINES[name](fit) for fit in fits], notes)
@@ -40,7 +39,7 @@ def cross_check(
     return CrossCheck(f"MARK's {found.model} in {output}", [other.against(fits[0])], notes)
 
 
-def fits_in(given: Any) -> list[Fit]:
+def fits_in(given: object) -> list[Fitted]:
     if not isinstance(given, Fit | ModelTable):
         raise MarkpyError(f"Give a fit or a table of fits, not {type(given).__name__}.")
-    return [given] if isinstance(given, Fit) else list(given)
+    return [given.fitted] if isinstance(given, Fit) else [fit.fitted for fit in given]

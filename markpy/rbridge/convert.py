@@ -1,6 +1,5 @@
 """Python's values as R's, and back. Everything crosses as data."""
 
-import os
 from collections.abc import Mapping
 from typing import Any
 
@@ -10,14 +9,14 @@ import pandas as pd
 from markpy.data.encounters import Encounters
 from markpy.data.levels import label
 from markpy.data.readers import r_data
-from markpy.data.text import read_bytes
+from markpy.data.text import FilePath, read_bytes
 from markpy.errors import MarkpyError
 from markpy.rbridge.session import plain_objects, robjects
 from markpy.results.fit import Fit
 from markpy.selection.table import ModelTable
 
 
-def read_frame(path: str | os.PathLike[str], name: str | None = None) -> pd.DataFrame:
+def read_frame(path: FilePath, name: str | None = None) -> pd.DataFrame:
     """A data frame from an .rds or .rda file. `name` picks one of several. It needs no R."""
     return r_data.data_frame(read_bytes(path), str(path), name)
 
@@ -73,8 +72,8 @@ def as_r(value: Any) -> Any:
 
 def _parts(fit: Fit) -> dict[str, Any]:
     return {
-        "family": fit.model._family,
-        "formula": fit.model._compiled.formula,
+        "family": fit.fitted.model.family,
+        "formula": fit.fitted.model.formula,
         "coefficients": fit.params,
         "se": fit.bse,
         "vcov": fit.cov_params().to_numpy(),

@@ -2,7 +2,6 @@
 
 import itertools
 import math
-import os
 import re
 from typing import Any
 
@@ -11,7 +10,7 @@ import numpy as np
 from markpy import limits
 from markpy.data.encounters import Encounters, study_of
 from markpy.data.levels import label
-from markpy.data.text import write_file
+from markpy.data.text import FilePath, write_file
 from markpy.errors import MarkpyError, listing, warn
 from markpy.rbridge import syntax
 from markpy.rbridge.check import fits_in
@@ -22,7 +21,7 @@ from markpy.selection.table import ModelTable
 _FIT = "RMark::mark(processed, ddl, model.parameters = parameters, output = FALSE, delete = TRUE)"
 
 
-def write_script(fit_or_table: Fit | ModelTable, path: str | os.PathLike[str]) -> None:
+def write_script(fit_or_table: Fit | ModelTable, path: FilePath) -> None:
     """An R script that holds the data, and fits the same models with RMark."""
     parts = [
         "# Written by markpy. It needs RMark and Program MARK.\nlibrary(RMark)",
@@ -31,7 +30,7 @@ def write_script(fit_or_table: Fit | ModelTable, path: str | os.PathLike[str]) -
     ]
     loaded = ""
     for fit in fits_in(fit_or_table):
-        translation, name = Translation(fit.model), syntax.text(fit.model._compiled.formula)
+        translation, name = Translation(fit.model), syntax.text(fit.model.formula)
         parts.append(translation.data_script() * (translation.data_script() != loaded))
         loaded = translation.data_script()
         parts += [
@@ -45,9 +44,7 @@ def write_script(fit_or_table: Fit | ModelTable, path: str | os.PathLike[str]) -
     write_file(path, "\n".join([*filter(None, parts), "options(before)\n"]))
 
 
-def write_inp(
-    source: Encounters | Fit | ModelTable, path: str | os.PathLike[str]
-) -> dict[str, Any]:
+def write_inp(source: Encounters | Fit | ModelTable, path: FilePath) -> dict[str, Any]:
     """A MARK .inp file of the data. Returns the options with which `markpy.read` takes it back.
 
     The data's groups, and any factor that a model uses, become MARK's groups. Numeric covariates
@@ -60,7 +57,10 @@ def write_inp(
             f"MARK needs one character per state, not {listing(study.states)}. Rename them."
         )
     used = [
-        study.column_named.get(n, "") for f in fits for d in f.model._designs for n in d.variables
+        study.column_named.get(n, "")
+        for f in fits
+        for d in f.model.blocks.designs
+        for n in d.variables
     ]
     is_factor = {name: study.covariates[name].dtype == "category" for name in study.covariates}
     groups = {n: study.covariates[n].array for n in [*study.groups, *used] if is_factor.get(n)}

@@ -6,13 +6,13 @@ from typing import NamedTuple
 
 import numpy as np
 
-from markpy.estimates.summary import cell_name
+from markpy.estimates.fitted import Fitted
+from markpy.estimates.text import cell_name
 from markpy.inference.criteria import small_sample_penalty
 from markpy.inference.uncertainty.profile import profile_fall
 from markpy.models.estimand import Estimand
 from markpy.models.notes import ARBITRARY, UNBOUNDED
 from markpy.rbridge.report import Comparison, Row
-from markpy.results.fit import Fit
 
 NEG2LNL = 0.01
 ESTIMATE = 0.1  # in standard errors: what that much in -2lnL allows
@@ -35,11 +35,11 @@ class OurCell(NamedTuple):
     factor: np.ndarray  # its products with the other cells' factors are the covariances
 
     @classmethod
-    def all_of(cls, fit: Fit, estimand: Estimand) -> list["OurCell"]:
-        factors = fit._errors(estimand.jacobian).factor
+    def all_of(cls, fit: Fitted, estimand: Estimand) -> list["OurCell"]:
+        factors = fit.errors(estimand.jacobian).factor
         return [
             cls(cell_name(row), row["estimate"], row["se"], row["note"], estimand, at, factors[at])
-            for at, (_, row) in enumerate(fit._estimate(estimand).iterrows())
+            for at, (_, row) in enumerate(fit.estimate(estimand).iterrows())
         ]
 
 
@@ -72,7 +72,7 @@ class Other:
     n_curved: int | None = None  # the rank of its Hessian, if its n_params counts columns
     coefficient_errors: Sequence[float] = ()
 
-    def against(self, fit: Fit, given_notes: Sequence[str] = ()) -> Comparison:
+    def against(self, fit: Fitted, given_notes: Sequence[str] = ()) -> Comparison:
         notes, ours = list(given_notes), -2 * fit.llf
         worse_optimum = other_count = ""
         if self._stopped_short(fit):
@@ -90,7 +90,7 @@ class Other:
         rows = [
             Row.of("-2lnL", ours, self.neg2lnl, NEG2LNL, worse_optimum),
             Row.of("K", fit.n_params, self.n_params, 0, other_count),
-            Row.of("AICc", fit.aicc, aicc, NEG2LNL, worse_optimum or other_count),
+            Row.of("AICc", fit.criterion(), aicc, NEG2LNL, worse_optimum or other_count),
         ]
         if self.n_effective is not None:
             rows.append(Row.of("effective sample size", fit.n_effective, size, 0.5))
@@ -101,27 +101,27 @@ class Other:
                 rows.append(_error_row(cell.ours, cell.se, held, worse_optimum))
         return Comparison(fit, rows, notes)
 
-    def _stopped_short(self, fit: Fit) -> bool:
+    def _stopped_short(self, fit: Fitted) -> bool:
         if self.params is None or not self.neg2lnl > -2 * fit.llf + NEG2LNL:
             return False
-        at_theirs, at_ours = (-2 * fit.model.loglike(at) for at in (self.params, fit.params))
+        at_theirs, at_ours = -2 * fit.model.evaluate(self.params).loglike, -2 * fit.loglike_now()
         return max(abs(at_theirs - self.neg2lnl), abs(at_ours + 2 * fit.llf)) < NEG2LNL
 
-    def _why_counts_differ(self, fit: Fit) -> str:
+    def _why_counts_differ(self, fit: Fitted) -> str:
         """Empty unless both have one design, and the evidence accounts for the whole difference."""
         model, ours, theirs = fit.model, fit.n_params, self.n_params
-        n_columns, n_independent = len(fit.params), len(model._compiled.objective.centre)
+        n_columns, n_independent = len(fit.params), len(model.blocks.centre)
         if ours == theirs or self.n_columns not in (n_columns, n_independent):
             return ""
-        by_design = model._rank - model._compiled.n_uncounted
-        if ours != (n_columns if fit._solution.count == "columns" else by_design):
+        by_design = model.rank - model.process.n_uncounted
+        if ours != (n_columns if fit.solution.count == "columns" else by_design):
             return ""
         if by_design <= theirs <= self.n_columns and (self.n_curved or 0) <= by_design:
             return (
                 f"K differs because the design has {n_columns} columns, of which this study can "
                 f"identify {by_design}. One program counts some that cannot be identified."
             )
-        n_curved = fit._solution.uncertainty.root.shape[1]
+        n_curved = fit.solution.uncertainty.root.shape[1]
         if n_curved <= theirs < by_design:
             return (
                 f"K differs because the likelihood is curved in only {n_curved} directions at its "
@@ -138,7 +138,7 @@ class Other:
         return ""
 
 
-def _estimate_row(fit: Fit, theirs: TheirCell, excuse: str) -> Row:
+def _estimate_row(fit: Fitted, theirs: TheirCell, excuse: str) -> Row:
     ours = theirs.ours
     if ours is None:
         return Row.of(theirs.name, np.nan, theirs.estimate, np.nan, excuse)
@@ -150,16 +150,16 @@ def _estimate_row(fit: Fit, theirs: TheirCell, excuse: str) -> Row:
     return row
 
 
-def _fits_as_well(fit: Fit, cell: OurCell, value: float) -> bool:
-    if fit.model._compiled.is_mixed:  # there is no profile
+def _fits_as_well(fit: Fitted, cell: OurCell, value: float) -> bool:
+    if fit.model.blocks.is_mixed:  # there is no profile
         return False
-    estimand, params = cell.estimand, fit._solution.params
+    estimand, params = cell.estimand, fit.solution.params
     least = np.broadcast_to(estimand.least, len(estimand.cells))[cell.position]
 
     def quantity(at: np.ndarray) -> tuple[float, np.ndarray]:
         return estimand.value(at)[cell.position] - least, estimand.jacobian(at)[cell.position]
 
-    scale, objective = estimand.scale.replace("count", "log"), fit.model._objective_at(params)
+    scale, objective = estimand.scale.replace("count", "log"), fit.model.objective_at(params)
     return 2 * profile_fall(objective, params, quantity, scale, value - least) < NEG2LNL
 
 

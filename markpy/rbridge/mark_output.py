@@ -1,6 +1,5 @@
 """Program MARK's output files."""
 
-import os
 import re
 from collections.abc import Collection
 from dataclasses import dataclass
@@ -9,11 +8,11 @@ import numpy as np
 import pandas as pd
 
 from markpy.data.levels import as_number, label
-from markpy.data.text import read_text
+from markpy.data.text import FilePath, read_text
 from markpy.errors import MarkpyError
+from markpy.estimates.fitted import Fitted
 from markpy.models.estimand import RESULTS, stack
 from markpy.rbridge.judging import Other, OurCell, TheirCell
-from markpy.results.fit import Fit
 
 _NUMBER = r"[-+]?(?:\d+\.\d*|\.\d+)(?:E?[-+]\d+)?|NaN|[-+]?Infinity"
 _ROW = re.compile(r"\s*(\d{1,7}):(.*)")
@@ -33,7 +32,7 @@ class MarkOutput:
     real: pd.DataFrame
 
 
-def read_output(path: str | os.PathLike[str]) -> MarkOutput:
+def read_output(path: FilePath) -> MarkOutput:
     """The results in a MARK .out file."""
     text = read_text(path)
     lines = [line[:400].strip() for line in text.splitlines()]
@@ -90,11 +89,11 @@ def _table(lines: list[str], kind: str, label_name: str, path: str) -> pd.DataFr
     return pd.DataFrame(rows, columns=["label", *RESULTS[:4]])
 
 
-def as_other(fit: Fit, output: MarkOutput, skipped: Collection[str] = ()) -> Other:
+def as_other(fit: Fitted, output: MarkOutput, skipped: Collection[str] = ()) -> Other:
     """`skipped` are parameters whose covariates MARK sets to other values than markpy does."""
-    estimands = [block.reals for block in fit.model._compiled.reported.values()]
+    estimands = [block.reals for block in fit.model.reported.values()]
     our_cells = [cell for estimand in estimands for cell in OurCell.all_of(fit, estimand)]
-    ours, cells = stack([fit._estimate(estimand) for estimand in estimands]), []
+    ours, cells = stack([fit.estimate(estimand) for estimand in estimands]), []
     times = [as_number(t) for name in output.real["label"] for t in re.findall(r" t(\S+)", name)]
     begin = min((time for time in times if time is not None), default=0.0)
     for theirs in output.real.itertuples():
@@ -124,9 +123,9 @@ def _parameter(text: str, names: pd.Series) -> str:
     return next((name for name in names if name.lower() == word.lower()), word)
 
 
-def _narrowed(fit: Fit, rows: pd.DataFrame, text: str, begin: float) -> pd.DataFrame:
+def _narrowed(fit: Fitted, rows: pd.DataFrame, text: str, begin: float) -> pd.DataFrame:
     """The cells that fit what RMark's label says of group, states and time."""
-    study = fit.model._study
+    study = fit.model.study
     said = {
         name: found[1] for name, pattern in _LABEL.items() if (found := re.search(pattern, text))
     }

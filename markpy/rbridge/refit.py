@@ -7,17 +7,17 @@ import numpy as np
 
 from markpy.arrays import distinct_rows
 from markpy.codes import NOT_SAMPLED
+from markpy.estimates.fitted import Fitted
 from markpy.formula.designs import frames
 from markpy.formula.expressions.values import raw
-from markpy.models.base import Model
 from markpy.models.blocks import Block
-from markpy.models.drift import Drift
+from markpy.models.compiled import Compiled
+from markpy.models.life import walk_of
 from markpy.rbridge import session, syntax
 from markpy.rbridge.cells import CellList, extensions, refuse
 from markpy.rbridge.convert import as_r
 from markpy.rbridge.judging import Other, OurCell, TheirCell
 from markpy.rbridge.report import Comparison
-from markpy.results.fit import Fit
 
 _MOST_PROBES = 60
 _OUR_OWN = (
@@ -26,18 +26,21 @@ _OUR_OWN = (
 )
 
 
-def in_base_r(fit: Fit) -> Comparison:
+def in_base_r(fit: Fitted) -> Comparison:
     model = fit.model
-    flags = {name for d in model._designs for name in d.variables} & {"seen_now", "seen_before"}
-    faults = {f"{', '.join(flags)} with a drifting covariate": flags and isinstance(model, Drift)}
-    refuse(model, 'the engine "r"', _lacking(model, ("CJS", "ArnasonSchwarz", "Drift")) | faults)
+    flags = {name for d in model.blocks.designs for name in d.variables} & {
+        "seen_now",
+        "seen_before",
+    }
+    faults = {f"{', '.join(flags)} with a drifting covariate": flags and model.study.drifting}
+    refuse(model, 'the engine "r"', _lacking(model, has_walks=True) | faults)
     return _refit(fit, "fit_in_base_r", [_OUR_OWN])
 
 
-def in_marked(fit: Fit) -> Comparison:
-    model, study, designs = fit.model, fit.model._study, fit.model._designs
+def in_marked(fit: Fitted) -> Comparison:
+    model, study, designs = fit.model, fit.model.study, fit.model.blocks.designs
     links = {design.submodel.link for design in designs} - {None}
-    moves = model._blocks.get("psi")
+    moves = model.blocks.get("psi")
     faults = {
         "unknown states (delta and pi)": study.unknown is not None,
         "'.' in histories": (study.codes == NOT_SAMPLED).any(),
@@ -48,19 +51,20 @@ def in_marked(fit: Fit) -> Comparison:
         "losses on capture in multistate models": moves and study.lost.any(),
         "room for more than 26 states": len(study.states) > 26,
     }
-    refuse(model, "marked", _lacking(model, ("CJS", "ArnasonSchwarz")) | faults)
+    refuse(model, "marked", _lacking(model, has_walks=False) | faults)
     session.require("marked")
     return _refit(fit, "fit_in_marked", [])
 
 
-def _lacking(model: Model, families: tuple[str, ...]) -> dict[str, object]:
-    return extensions(model) | {f"the {model._family} model": model._family not in families}
+def _lacking(model: Compiled, has_walks: bool) -> dict[str, object]:
+    is_served = model.process.is_of_recaptures and (has_walks or not model.study.drifting)
+    return extensions(model) | {f"the {model.family} model": not is_served}
 
 
 @session.plain_objects()
-def _refit(fit: Fit, function: str, notes: list[str]) -> Comparison:
-    model, study, records = fit.model, fit.model._study, fit.model._pool.examples
-    freq, lost = model._pool.weights, study.lost[records]
+def _refit(fit: Fitted, function: str, notes: list[str]) -> Comparison:
+    model, study, records = fit.model, fit.model.study, fit.model.process.pool.examples
+    freq, lost = model.process.pool.weights, study.lost[records]
     facts: dict[str, Any] = {
         "codes": study.codes[records].astype(int),
         "freq": freq,
@@ -71,13 +75,13 @@ def _refit(fit: Fit, function: str, notes: list[str]) -> Comparison:
         "states": len(study.states),
     }
     names = (
-        ("1",) if "psi" not in model._blocks else tuple(map(chr, range(65, 65 + len(study.states))))
+        ("1",) if "psi" not in model.blocks else tuple(map(chr, range(65, 65 + len(study.states))))
     )
     if function == "fit_in_marked":
         facts["histories"] = replace(study, states=names).histories()[records]
-    if isinstance(model, Drift):
+    if model.study.drifting:
         facts |= _walk(model, fit.params.to_numpy())
-    parts = {name: _Part(model, block, facts) for name, block in model._blocks.items()}
+    parts = {name: _Part(model, block, facts) for name, block in model.blocks.items()}
     with session.scratch_folder():
         given = as_r({name: part.for_r for name, part in parts.items()})
         found = session.call(function, given, as_r(facts))
@@ -97,24 +101,25 @@ def _refit(fit: Fit, function: str, notes: list[str]) -> Comparison:
     return other.against(fit, notes)
 
 
-def _walk(model: Drift, params: np.ndarray) -> dict[str, Any]:
-    records, quadrature = model._pool.examples, model._quadrature(params, 0)
-    grid = np.arange(quadrature.low, quadrature.high, quadrature.spacings(model._study).min())
+def _walk(model: Compiled, params: np.ndarray) -> dict[str, Any]:
+    records, walk = model.process.pool.examples, walk_of(model)
+    quadrature = walk.quadrature(params, 0)
+    grid = np.arange(quadrature.low, quadrature.high, quadrature.spacings(model.study).min())
     return {
         "grid": grid,
-        "z": model._covariate.z[records],
-        "is_log": model._covariate.is_log,
-        "first": model._entry[records] + 1,
-        "kind": np.unique(model._kinds[records], return_inverse=True)[1] + 1,
+        "z": walk.covariate.z[records],
+        "is_log": walk.covariate.is_log,
+        "first": walk.entry.window(model.study, records)[0] + 1,
+        "kind": np.unique(walk.kinds[records], return_inverse=True)[1] + 1,
     }
 
 
 class _Part:
     """One parameter's distinct cells, and the table that points at them."""
 
-    def __init__(self, model: Model, block: Block, facts: dict[str, Any]) -> None:
-        design, records = block.design, model._pool.examples
-        if isinstance(model, Drift):
+    def __init__(self, model: Compiled, block: Block, facts: dict[str, Any]) -> None:
+        design, records = block.design, model.process.pool.examples
+        if model.study.drifting:
             every, used, shape = _with_grid(model, block, facts)
         else:
             every = CellList.of(design, records)
@@ -139,7 +144,6 @@ class _Part:
         render, parameter = syntax.Renderer(design, names), design.parameter
         table = frames.to_table(self.cells.frame(), len(examples), categorical=True)
         link, reference = design.submodel.link or parameter.link, parameter.reference
-        has_units = block.name == "drift" and link == "identity"
         self.for_r = {
             "cells": table.rename(columns=names),
             "formula": render.terms(),
@@ -149,8 +153,8 @@ class _Part:
             "link": link,
             "index": index.reshape(shape, order="F"),
             "probes": probes + 1,
-            "typical": float(block.response.link.forward(np.array(model._typical(parameter)))),
-            "unit": model._units["drift"] if isinstance(model, Drift) and has_units else 1.0,
+            "typical": block.typical,
+            "unit": parameter.unit,
         }
         if reference is not None:
             self.for_r["reference"] = 1.0 * every.gather(reference, every.records).reshape(
@@ -162,10 +166,10 @@ _STATES = ("stratum", "tostratum")
 
 
 def _with_grid(
-    model: Drift, block: Block, facts: dict[str, Any]
+    model: Compiled, block: Block, facts: dict[str, Any]
 ) -> tuple[CellList, np.ndarray, tuple[int, ...]]:
     """Each animal's measured values, and then a grid for the earliest animal of each kind."""
-    records, grid = model._pool.examples, model._covariate.from_z(facts["grid"])
+    records, grid = model.process.pool.examples, walk_of(model).covariate.from_z(facts["grid"])
     order = np.argsort(facts["first"], kind="stable")
     earliest = records[order[np.unique(facts["kind"][order], return_index=True)[1]]]
     rows = np.r_[records, earliest.repeat(len(grid))]
@@ -173,9 +177,9 @@ def _with_grid(
     row = np.arange(len(every)) % len(rows)
     on_grid = np.r_[np.zeros(len(records)), np.tile(grid, len(earliest))][row]
     values = np.where(
-        row < len(records), model._covariate.values[every.records, every.occasions], on_grid
+        row < len(records), model.study.drifting_values[every.records, every.occasions], on_grid
     )
     cells = block.design.cells
-    used = block.design.parameter.timing.applies(every.occasions, model._study.first[every.records])
+    used = block.design.parameter.timing.applies(every.occasions, model.study.first[every.records])
     used &= np.isfinite(values) & every.gather(cells.modelled, cells.class_of[every.records])
     return replace(every, values=values), used, (len(rows), cells.occasions.size)

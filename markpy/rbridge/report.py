@@ -8,8 +8,8 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
-from markpy.estimates.summary import text_table
-from markpy.results.fit import Fit
+from markpy.estimates.fitted import Fitted
+from markpy.estimates.text import text_table
 
 _MOST_ROWS_SHOWN = 40
 
@@ -34,7 +34,7 @@ class Row(NamedTuple):
 
 @dataclass(frozen=True, eq=False)
 class Comparison:
-    fit: Fit
+    fit: Fitted
     rows: list[Row]
     notes: list[str]
     fit_compared: bool = True
@@ -55,7 +55,7 @@ class CrossCheck:
         self.fit_compared = all(found.fit_compared for found in comparisons)
 
     def to_frame(self) -> pd.DataFrame:
-        rows = [(c.fit.model._compiled.formula, *row) for c in self._comparisons for row in c.rows]
+        rows = [(c.fit.model.formula, *row) for c in self._comparisons for row in c.rows]
         return pd.DataFrame(rows, columns=["model", *Row._fields])
 
     def __repr__(self) -> str:
@@ -65,7 +65,7 @@ class CrossCheck:
             shown = table[(table.index < _MOST_ROWS_SHOWN) | ~table["agrees"]]
             shown = shown.assign(agrees=np.where(shown["agrees"], "yes", "NO"))
             formats = {"markpy": ".9g", "other": ".9g", "tolerance": ".2g"}
-            lines += ["", found.fit.model._compiled.formula, text_table(shown, formats)]
+            lines += ["", found.fit.model.formula, text_table(shown, formats)]
             if len(shown) < len(table):
                 lines.append(f"... and {len(table) - len(shown)} more that agree; see to_frame().")
         notes = dict.fromkeys(note for found in self._comparisons for note in found.notes)

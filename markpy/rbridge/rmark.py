@@ -8,6 +8,7 @@ import pandas as pd
 
 from markpy.arrays import distinct_rows
 from markpy.errors import MarkpyError
+from markpy.estimates.fitted import Fitted
 from markpy.formula.designs.design import Design
 from markpy.formula.expressions.values import Factor
 from markpy.rbridge import mark_output, session
@@ -15,7 +16,6 @@ from markpy.rbridge.cells import CellList
 from markpy.rbridge.convert import as_r, from_r
 from markpy.rbridge.report import Comparison, Row
 from markpy.rbridge.translation import Translation
-from markpy.results.fit import Fit
 
 _NO_MARK = (
     "No fit was compared, because Program MARK was not found: this checks the design alone. "
@@ -25,12 +25,12 @@ _NO_MARK = (
 _ANIMALS_PER_COHORT = 5
 
 
-def compare(fit: Fit) -> Comparison:
+def compare(fit: Fitted) -> Comparison:
     translation = Translation(fit.model)
     session.require("RMark")
     with session.plain_objects(), session.scratch_folder() as folder:
         made = session.call("rmark_design", translation.script())
-        designs = [_Matched(translation, design, made) for design in fit.model._designs]
+        designs = [_Matched(translation, design, made) for design in fit.model.blocks.designs]
         rows = [row for design in designs for row in design.rows()]
         if not session.call("mark_is_installed")[0]:
             return Comparison(fit, rows, [_NO_MARK], fit_compared=False)

@@ -5,7 +5,7 @@ import numpy as np
 from markpy.arrays import distinct_rows
 from markpy.formula.designs.coding import product
 from markpy.formula.designs.design import Design
-from markpy.models.base import Model
+from markpy.models.compiled import Compiled
 from markpy.rbridge.cells import CellList, extensions
 
 STATE_LETTERS = "ABCDEFGHIJKLMNOPQRSTUVWXYZ123456789"
@@ -17,8 +17,8 @@ def is_individual(design: Design, name: str) -> bool:
     return name in design.individual or name in _HISTORY
 
 
-def lacking(model: Model) -> dict[str, object]:
-    designs = model._designs
+def lacking(model: Compiled) -> dict[str, object]:
+    designs = model.blocks.designs
     by_animal = [
         n
         for d in designs
@@ -50,11 +50,11 @@ def lacking(model: Model) -> dict[str, object]:
             with_sin
         ),
         f"design rows that are all zero ({', '.join(with_zeros)})": with_zeros,
-        "unknown states (delta and pi)": model._study.unknown is not None,
+        "unknown states (delta and pi)": model.study.unknown is not None,
         "offsets": any(design.terms.offsets for design in designs),
         f"values fixed by {', '.join(by_animal)}": by_animal,
         f"a function of both animal and state ({', '.join(mixed)})": mixed,
-        f"room for more than {len(STATE_LETTERS)} states": len(model._study.states)
+        f"room for more than {len(STATE_LETTERS)} states": len(model.study.states)
         > len(STATE_LETTERS),
     }
 

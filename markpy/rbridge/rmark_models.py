@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 from markpy.formula.designs.design import Design
 from markpy.formula.parameter import Timing
-from markpy.models.base import Model
+from markpy.models.compiled import Compiled
 from markpy.rbridge.cells import refuse
 
 _BY_TIME = "findInterval(as.numeric(as.character(d$time)) * (1 + 1e-12), times)"
@@ -21,31 +21,29 @@ class RMarkModel:
     has_sessions: bool = False
 
     @classmethod
-    def of(cls, model: Model) -> "RMarkModel":
-        study, blocks, family = model._study, model._blocks, model._family
-        is_popan = family == "POPAN"
+    def of(cls, model: Compiled) -> "RMarkModel":
+        """The parameters show which of MARK's types it is."""
+        study, blocks = model.study, model.blocks
         faults = {
             "a drifting covariate": study.drifting,
-            "POPAN with states": is_popan and "psi" in blocks,
-            "POPAN with sessions": is_popan and not study.intervals.all(),
-            "continuous time": family == "ContinuousTime",
+            "POPAN with states": "pent" in blocks and "psi" in blocks,
+            "POPAN with sessions": "pent" in blocks and not study.intervals.all(),
+            "continuous time": "mortality" in blocks,
         }
         refuse(model, "RMark", faults)
-        if family == "Closed":
-            size = model._options["mixtures"]
-            names = (("Huggins", "Closed"), ("HugFullHet", "FullHet"))
-            return cls(names[size > 1]["f0" in blocks], (f"mixtures = {size}",), False, True)
-        if family == "RobustDesign":
+        if "phi" not in blocks:
+            size = model.options["mixtures"]
+            full, conditional = ("FullHet", "HugFullHet") if size > 1 else ("Closed", "Huggins")
+            name = full if "f0" in blocks else conditional
+            return cls(name, (f"mixtures = {size}",), by_cohort=False, is_closed=True)
+        if "GammaDoublePrime" in blocks:
             return cls(
                 "Robust" if "f0" in blocks else "RDHuggins", by_cohort=False, has_sessions=True
             )
-        if family == "Recovery":
-            return cls("Burnham" if "F" in blocks else "Brownie" if "f" in blocks else "Recovery")
-        return (
-            cls("POPAN", by_cohort=False)
-            if is_popan
-            else cls("Multistrata" if "psi" in blocks else "CJS")
-        )
+        if "pent" in blocks:
+            return cls("POPAN", by_cohort=False)
+        types = {"F": "Burnham", "f": "Brownie", "r": "Recovery", "psi": "Multistrata"}
+        return cls(next((name for key, name in types.items() if key in blocks), "CJS"))
 
     def called(self, design: Design) -> list[str]:
         """The parameter's name in RMark, and then that of any which shares its coefficients."""

@@ -15,7 +15,7 @@ from markpy.formula.designs.variables import Scope, group_factor
 from markpy.formula.expressions.values import ColumnSet, Factor, from_pandas, raw
 from markpy.formula.parameter import TIME
 from markpy.formula.syntax.nodes import Node
-from markpy.models.base import Model
+from markpy.models.compiled import Compiled
 from markpy.rbridge import syntax
 from markpy.rbridge.cells import CellList, refuse
 from markpy.rbridge.rmark_limits import STATE_LETTERS, is_individual, lacking
@@ -28,17 +28,17 @@ _TAKEN = {*BUILT_IN, "ch", "freq", "fix", "occ", "cells", "if", "in", "for", "el
 class Translation:
     """Factors become groups, and each product of individual covariates becomes one covariate."""
 
-    model: Model
+    model: Compiled
     covariates: dict[str, np.ndarray] = field(default_factory=dict)  # (records, 1 or occasions)
     precomputed: set[str] = field(default_factory=set)  # the parameters that needed it
 
     def __post_init__(self) -> None:
-        self.study, self.target = self.model._study, RMarkModel.of(self.model)
+        self.study, self.target = self.model.study, RMarkModel.of(self.model)
         refuse(self.model, "RMark", lacking(self.model))
         self.intervals = (
             np.ones(self.study.n_occasions - 1) if self.target.is_closed else self.study.intervals
         )
-        self.groups = _groups(self.study, self.model._designs)
+        self.groups = _groups(self.study, self.model.blocks.designs)
         codes = [factor.codes for factor in self.groups.values()]
         self.examples, self.group_of = distinct_rows(codes[::-1], self.study.n_records)
         self.group_names = dict(zip(self.groups, _names(list(self.groups), "g"), strict=True))
@@ -48,7 +48,9 @@ class Translation:
         begin = as_number(self.study.times[0])
         self.begin = begin if begin is not None and 0 <= begin < 1e4 else 1.0
         self._parameters = [
-            self._parameter(d, name) for d in self.model._designs for name in self.target.called(d)
+            self._parameter(d, name)
+            for d in self.model.blocks.designs
+            for name in self.target.called(d)
         ]
         varies = any(table.shape[1] > 1 for table in self.covariates.values())
         refuse(
@@ -92,7 +94,7 @@ class Translation:
         if "initial age" in self.groups:
             ages = syntax.vector(self.groups["initial age"].levels)
             options.append(f"age.var = {len(self.groups)}, initial.ages = {ages}")
-        if "psi" in self.model._blocks:
+        if "psi" in self.model.blocks:
             options.append(f"strata.labels = {syntax.vector(self.states)}")
         return "\n".join(
             [
@@ -104,7 +106,7 @@ class Translation:
 
     def _layouts(self) -> str:
         layouts = []
-        for design in self.model._designs:
+        for design in self.model.blocks.designs:
             name, options = design.parameter.name, []
             if self.target.by_cohort and not design.cells.by_cohort:  # far fewer rows
                 options.append('pim.type = "time"')
@@ -231,7 +233,9 @@ class Translation:
 
     def _can_name_a_covariate(self, name: str) -> bool:
         """RMark would take a dummy column, such as sexM or toB, for a covariate of that name."""
-        factors = {n for d in self.model._designs for n in d.variables if not is_individual(d, n)}
+        factors = {
+            n for d in self.model.blocks.designs for n in d.variables if not is_individual(d, n)
+        }
         prefixes = (*factors, *self.group_names.values())
         is_free = name not in self.covariates and not name.startswith(prefixes)
         return is_free and _names([name], "") == [name]

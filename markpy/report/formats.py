@@ -2,7 +2,6 @@
 
 import csv
 import io
-import os
 import re
 import sys
 from collections.abc import Callable
@@ -13,10 +12,9 @@ from typing import Any
 import numpy as np
 
 from markpy import limits
-from markpy.data.text import write_file
+from markpy.data.text import FilePath
 from markpy.errors import MarkpyError, listing, optional_import
 from markpy.report.notation import PaperTable
-from markpy.report.notation import paper_table as paper_table
 
 _CONTROL = re.compile("[\x00-\x1f\x7f\ufffe\uffff]")
 _GREEK = {
@@ -42,15 +40,7 @@ _EXCEL_COLUMNS, _EXCEL_ROWS, _EXCEL_CHARACTERS, _EXCEL_DIGITS = 16_384, 1_048_57
 _WORD_COLUMNS = 63
 
 
-def export(source: Any, path: str | os.PathLike[str]) -> None:
-    """Write a table of models, a fit's estimates, tests of fit or any DataFrame for a paper.
-
-    The extension picks the format: .tex, .md, .html, .csv, .xlsx or .docx.
-    """
-    write_file(path, writer_for(path)(paper_table(source)))
-
-
-def writer_for(path: str | os.PathLike[str]) -> Callable[[PaperTable], str | bytes]:
+def writer_for(path: FilePath) -> Callable[[PaperTable], str | bytes]:
     suffix = Path(str(path)).suffix.lower()
     if suffix not in _WRITERS:
         raise MarkpyError(f"The name {path} must end in one of {listing(_WRITERS)}.")
@@ -196,9 +186,8 @@ def _word(table: PaperTable) -> bytes:
             sides = ["top"] * (number == 0) + ["bottom"] * (number in (0, len(rows) - 1))
             rules = "".join(f'<w:{side} w:val="single" w:sz="6"/>' for side in sides)
             namespace = docx.oxml.ns.nsdecls("w")
-            cell._tc.get_or_add_tcPr().append(
-                docx.oxml.parse_xml(f"<w:tcBorders {namespace}>{rules}</w:tcBorders>")
-            )
+            borders = docx.oxml.parse_xml(f"<w:tcBorders {namespace}>{rules}</w:tcBorders>")
+            cell._tc.get_or_add_tcPr().append(borders)  # noqa: SLF001 (python-docx has no borders)
     for note in table.notes:
         document.add_paragraph().add_run(_CONTROL.sub(" ", note)).font.size = docx.shared.Pt(9)
     document.save(file)

@@ -9,13 +9,9 @@ import numpy as np
 import pandas as pd
 
 from markpy.data.levels import label
-from markpy.errors import MarkpyError
+from markpy.estimates.fitted import Fitted
 from markpy.formula.designs.design import Design
 from markpy.models.estimand import RESULTS
-from markpy.models.hazards.nonparametric import NonparametricFit
-from markpy.results.fit import Fit
-from markpy.selection.goodness.tests import GoodnessOfFit
-from markpy.selection.table import OK, ModelTable
 
 SYMBOLS = {
     "phi": "φ", "psi": "ψ", "delta": "δ", "pi": "π", "piprev": "π′", "drift": "μ", "variance": "σ²",
@@ -39,28 +35,16 @@ class PaperTable:
         ]
 
 
-def paper_table(source: Any) -> PaperTable:
-    if isinstance(source, ModelTable):
-        return _models(source)
-    if isinstance(source, Fit):
-        notes = ["The fit did not converge."] * (not source.converged)
-        notes += [f"Errors are inflated for ĉ = {source.c_hat:.3g}."] * (source.c_hat != 1)
-        return _frame(source.real(), [f"Model: {model_names([source])[0]}.", *notes])
-    if isinstance(source, NonparametricFit):
-        return _frame(
-            source.hazard_ratios() if len(source.params) else source.curve(),
-            ["The fit did not converge."] * (not source.converged),
-        )
-    if isinstance(source, GoodnessOfFit):
-        return _frame(source.to_frame(), source.readings())
-    if not isinstance(source, pd.DataFrame):
-        raise MarkpyError(
-            f"Give a table of models, a fit or a DataFrame, not {type(source).__name__}."
-        )
-    return _frame(_with_its_index(source), [])
+def fit_table(fit: Fitted) -> PaperTable:
+    notes = [f"Model: {model_names([fit])[0]}."]
+    if not fit.converged:
+        notes.append("The fit did not converge.")
+    if fit.c_hat != 1:
+        notes.append(f"Errors are inflated for ĉ = {fit.c_hat:.3g}.")
+    return frame_table(fit.real(), notes)
 
 
-def _with_its_index(frame: pd.DataFrame) -> pd.DataFrame:
+def with_its_index(frame: pd.DataFrame) -> pd.DataFrame:
     """The index becomes the first columns, unless it only numbers the rows."""
     index = frame.index
     if index.name is None and index.dtype.kind in "iu":
@@ -71,19 +55,10 @@ def _with_its_index(frame: pd.DataFrame) -> pd.DataFrame:
     return frame.reset_index(names=names, allow_duplicates=True)
 
 
-def model_names(fits: Sequence[Fit]) -> list[str]:
+def model_names(fits: Sequence[Fitted]) -> list[str]:
     """Such as φ(mass + t) p(sex). Fixed values appear where the models differ in them."""
     shared = set(_shared_fixes(fits))
-    return [" ".join(_part(design, shared) for design in fit.model._designs) for fit in fits]
-
-
-def names_in(table: ModelTable) -> list[str]:
-    """A name that the user gave stays as it is."""
-    short = iter(model_names(list(table)))
-    pairs = [(c, next(short) if c.fit else "") for c in table._candidates]
-    return [
-        name if c.fit and c.name == c.fit.model._compiled.formula else c.name for c, name in pairs
-    ]
+    return [" ".join(_part(design, shared) for design in fit.model.blocks.designs) for fit in fits]
 
 
 def _part(design: Design, shared: set[str]) -> str:
@@ -118,7 +93,7 @@ def _part(design: Design, shared: set[str]) -> str:
 
 def _has_constant(design: Design) -> bool:
     """Whether -1 only recodes the model."""
-    return any(all(atom in design._levels for atom in term) for term in design.terms.terms)
+    return any(all(atom in design.levels for atom in term) for term in design.terms.terms)
 
 
 def _fixes(design: Design) -> list[str]:
@@ -130,15 +105,17 @@ def _fixes(design: Design) -> list[str]:
     ]
 
 
-def _shared_fixes(fits: Sequence[Fit]) -> list[str]:
-    each = [[fix for design in fit.model._designs for fix in _fixes(design)] for fit in fits]
+def _shared_fixes(fits: Sequence[Fitted]) -> list[str]:
+    each = [[fix for design in fit.model.blocks.designs for fix in _fixes(design)] for fit in fits]
     return [fix for fix in each[0] if all(fix in other for other in each)] if len(each) > 1 else []
 
 
-def _models(table: ModelTable) -> PaperTable:
-    frame, name = table.to_frame(), table.criterion
+def ranking_table(
+    frame: pd.DataFrame, fits: Sequence[Fitted], name: str, c_hat: float
+) -> PaperTable:
+    """`frame` is a table of models, ranked by the criterion `name`."""
     columns = {
-        "Model": (names_in(table), None),
+        "Model": (frame["model"], None),
         "K": (frame["n_params"].astype(float), 0),
         "−2lnL": (frame["neg2lnl"], 2),
         name: (frame[name.lower()], 2),
@@ -148,16 +125,16 @@ def _models(table: ModelTable) -> PaperTable:
     if frame["deviance"].notna().any() and not np.allclose(
         frame["deviance"], frame["neg2lnl"], equal_nan=True
     ):
-        columns["Q" * (table.c_hat != 1) + "Deviance"] = (frame["deviance"] / table.c_hat, 2)
-    if (frame["status"] != OK).any():
-        columns["Status"] = (frame["status"].str.partition(":")[0].replace(OK, ""), None)
-    notes = [f"ĉ = {table.c_hat:.3g}."] * (table.c_hat != 1)
-    notes += [f"In all models, {fix}." for fix in _shared_fixes(list(table))]
+        columns["Deviance" if c_hat == 1 else "QDeviance"] = (frame["deviance"] / c_hat, 2)
+    if (frame["status"] != "ok").any():
+        columns["Status"] = (frame["status"].str.partition(":")[0].replace("ok", ""), None)
+    notes = [] if c_hat == 1 else [f"ĉ = {c_hat:.3g}."]
+    notes += [f"In all models, {fix}." for fix in _shared_fixes(fits)]
     rows = [list(row) for row in zip(*(values for values, _ in columns.values()), strict=True)]
     return PaperTable(list(columns), rows, [decimals for _, decimals in columns.values()], notes)
 
 
-def _frame(frame: pd.DataFrame, notes: list[str]) -> PaperTable:
+def frame_table(frame: pd.DataFrame, notes: list[str]) -> PaperTable:
     if "note" in frame and (frame["note"] == "").all():
         frame = frame.drop(columns="note")
     if "parameter" in frame:

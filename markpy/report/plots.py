@@ -1,19 +1,26 @@
 """Figures for print: one column wide, and legible in grey."""
 
 import itertools
+from collections.abc import Iterator
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from markpy.data.levels import label
+from markpy.engine.paths import Mode
 from markpy.errors import MarkpyError, listing, optional_import
+from markpy.estimates.animals import paths
+from markpy.estimates.fitted import Fitted
+from markpy.formula.designs.design import Design
 from markpy.formula.expressions.values import Factor, raw
 from markpy.models.estimand import RESULTS
 from markpy.models.notes import ARBITRARY, BOUNDARY
-from markpy.report.notation import SYMBOLS, names_in
-from markpy.results.fit import Fit
-from markpy.selection.table import ModelTable
+from markpy.report.notation import SYMBOLS
+
+Axes = Any  # matplotlib's, which is optional; or None for new ones
+Figure = Any
+Style = tuple[str, ...]  # a colour, a marker and a kind of line
 
 _COLOURS = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#000000", "#56B4E9")
 _TITLES = {
@@ -30,7 +37,7 @@ _MOST_SERIES = 12
 _MOST_MODELS = 15
 
 
-def axes(ax: Any, size: tuple[float, float] = (4.6, 3.2)) -> Any:
+def axes(ax: Axes, size: tuple[float, float] = (4.6, 3.2)) -> Axes:
     if ax is None:
         ax = optional_import("matplotlib.pyplot", "Plotting").subplots(
             figsize=size, layout="constrained", dpi=150
@@ -44,16 +51,16 @@ def plain(text: object) -> str:
     return label(text).replace("$", r"\$").replace("_", "\u200b_", label(text).startswith("_"))
 
 
-def styles() -> Any:
+def styles() -> Iterator[Style]:
     cycles = map(itertools.cycle, (_COLOURS, "osD^v", ("-", "--", "-.", ":")))
     return zip(*cycles, strict=False)
 
 
-def estimates(fit: Fit, name: str, x: str | None, ax: Any) -> Any:
-    if name in fit.model._derived():
+def estimates(fit: Fitted, name: str, x: str | None, ax: Axes) -> Figure:
+    if name in fit.model.process.derived():
         table, values = fit.derived(name), {}
     else:
-        block = fit.model._compiled.block(name)
+        block = fit.model.block(name)
         name, table, values = block.name, fit.predict(name), _covariate_values(fit, block.design)
         if name == "psi" and x is None:
             return _transitions(fit, table, ax)
@@ -107,7 +114,7 @@ def estimates(fit: Fit, name: str, x: str | None, ax: Any) -> Any:
         xlabel=plain(x) * (x != "parameter"),
         ylabel=_TITLES.get(name, SYMBOLS.get(name, name)) + symbol,
     )
-    if name in fit.model._blocks and fit.model._blocks[name].design.parameter.is_probability:
+    if name in fit.model.blocks and fit.model.blocks[name].design.parameter.is_probability:
         ax.set_ylim(-0.02, 1.02)
     if by:
         ax.legend(
@@ -120,14 +127,16 @@ def estimates(fit: Fit, name: str, x: str | None, ax: Any) -> Any:
     return ax.figure
 
 
-def _covariate_values(fit: Fit, design: Any) -> dict[str, np.ndarray]:
+def _covariate_values(fit: Fitted, design: Design) -> dict[str, np.ndarray]:
     frame = design.cells.record_frame(design.individual, np.arange(design.study.n_records))
     return {
         name: raw(c)[np.isfinite(raw(c))] for name, c in frame.items() if not isinstance(c, Factor)
     }
 
 
-def _curve(ax: Any, grid: np.ndarray, rows: pd.DataFrame, style: Any, legend: str | None) -> None:
+def _curve(
+    ax: Axes, grid: np.ndarray, rows: pd.DataFrame, style: Style, legend: str | None
+) -> None:
     ax.fill_between(grid, rows["lower"], rows["upper"], color=style[0], alpha=0.15, linewidth=0)
     ax.plot(
         grid,
@@ -139,12 +148,12 @@ def _curve(ax: Any, grid: np.ndarray, rows: pd.DataFrame, style: Any, legend: st
 
 
 def _points(
-    ax: Any,
+    ax: Axes,
     every: pd.Series,
     rows: pd.DataFrame,
     x: str,
     shift: float,
-    style: Any,
+    style: Style,
     legend: str | None,
 ) -> None:
     """An arbitrary estimate is left out, and one on a boundary is hollow."""
@@ -179,8 +188,8 @@ def _points(
     ax.set_xlim(places.min() - gap / 2, places.max() + gap / 2)
 
 
-def _transitions(fit: Fit, table: pd.DataFrame, ax: Any) -> Any:
-    states = list(fit.model._study.states)
+def _transitions(fit: Fitted, table: pd.DataFrame, ax: Axes) -> Figure:
+    states = list(fit.model.study.states)
     if len(table) > len(states) ** 2:
         raise MarkpyError("psi varies, so it has several matrices. Name its variable with x=.")
     grid = table.pivot(index="stratum", columns="tostratum")
@@ -214,8 +223,8 @@ def _transitions(fit: Fit, table: pd.DataFrame, ax: Any) -> Any:
     return ax.figure
 
 
-def animal(fit: Fit, tag: Any, ax: Any) -> Any:
-    table, ax = fit.smoothed([tag]), axes(ax)
+def animal(fit: Fitted, tag: Any, ax: Axes) -> Figure:
+    table, ax = paths(fit.model, fit.solution.params, Mode.EXPECT, [tag]), axes(ax)
     if "measured" not in table:
         for column, style in zip(
             ["alive", *(c for c in table if c.startswith("in_"))], styles(), strict=False
@@ -250,8 +259,10 @@ def animal(fit: Fit, tag: Any, ax: Any) -> Any:
     return ax.figure
 
 
-def curve(table: pd.DataFrame, name: str, steps: bool, ax: Any) -> Any:
+def curve(table: pd.DataFrame, name: str, x: str | None, ax: Axes, steps: bool) -> Figure:
     """Where the curve is not identified, the figure says so and draws nothing."""
+    if x is not None:
+        raise MarkpyError("These curves run over time. Leave x= out.")
     ax, unknown = axes(ax), table["note"].isin(ARBITRARY)
     known = table[~unknown]
     ax.fill_between(
@@ -290,12 +301,12 @@ def curve(table: pd.DataFrame, name: str, steps: bool, ax: Any) -> Any:
     return ax.figure
 
 
-def weights(table: ModelTable, ax: Any) -> Any:
-    shown = table.to_frame().assign(name=names_in(table)).dropna(subset="weight").head(_MOST_MODELS)
-    ax = axes(ax, (3 + 0.075 * shown["name"].str.len().max(), 0.8 + 0.27 * len(shown)))
+def weights(models: pd.DataFrame, criterion: str, ax: Axes) -> Figure:
+    shown = models.dropna(subset="weight").head(_MOST_MODELS)
+    ax = axes(ax, (3 + 0.075 * shown["model"].str.len().max(), 0.8 + 0.27 * len(shown)))
     bars = ax.barh(range(len(shown)), shown["weight"], color=_COLOURS[0])
     ax.bar_label(bars, fmt="%.2f", padding=2, fontsize="small")
-    ax.set_yticks(range(len(shown)), list(map(plain, shown["name"])))
-    ax.set(xlabel=f"{table.criterion} weight", ylim=(len(shown) - 0.5, -0.5))
+    ax.set_yticks(range(len(shown)), list(map(plain, shown["model"])))
+    ax.set(xlabel=f"{criterion} weight", ylim=(len(shown) - 0.5, -0.5))
     ax.margins(x=0.15)
     return ax.figure

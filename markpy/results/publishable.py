@@ -1,41 +1,37 @@
-"""What fits and tables share: the ways into a paper or a file. These alone reach upward."""
+"""What fits and tables share: the ways into a paper or a file."""
 
-import os
-from typing import Any
+from abc import ABC, abstractmethod
+
+from markpy.data.text import FilePath, write_file
+from markpy.report import formats
+from markpy.report.notation import PaperTable
+from markpy.results.files import Stored
 
 
-class Publishable:
+class Publishable(ABC):
     def to_latex(self, caption: str | None = None, label: str | None = None) -> str:
         """A booktabs table. With a caption it is a float."""
-        return str(_export().latex(_export().paper_table(self), caption, label))
+        return formats.latex(self._paper_table(), caption, label)
 
     def to_markdown(self) -> str:
-        return str(_export().printable(_export().markdown(_export().paper_table(self))))
+        return formats.printable(formats.markdown(self._paper_table()))
 
     def to_html(self) -> str:
-        return str(_export().printable(_export().html(_export().paper_table(self))))
+        return formats.printable(formats.html(self._paper_table()))
 
-    def export(self, path: str | os.PathLike[str]) -> None:
+    def export(self, path: FilePath) -> None:
         """Write the table as .tex, .md, .html, .csv, .xlsx or .docx."""
-        _export().export(self, path)
+        write_file(path, formats.writer_for(path)(self._paper_table()))
 
-    def save(self, path: str | os.PathLike[str]) -> None:
+    def save(self, path: FilePath) -> None:
         """Store it, with its data, for `markpy.load`."""
-        from markpy.selection.saved import save
-
-        save(self, path)
+        self._stored().write(path)
 
     def _repr_html_(self) -> str:
         return self.to_html()
 
+    @abstractmethod
+    def _paper_table(self) -> PaperTable: ...
 
-def _export() -> Any:
-    from markpy.report import formats
-
-    return formats
-
-
-def figures() -> Any:
-    from markpy.report import plots
-
-    return plots
+    @abstractmethod
+    def _stored(self) -> Stored: ...

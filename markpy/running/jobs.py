@@ -3,19 +3,19 @@
 import numbers
 import threading
 import uuid
-import warnings
 from collections.abc import Callable, Iterable, Iterator
 from functools import partial
-from typing import Any, TypeVar
+from typing import TypeVar
 
 import numpy as np
 
-from markpy.errors import MarkpyError, MarkpyWarning, whole_number
+from markpy.errors import MarkpyError, silenced, whole_number
 from markpy.running import progress
 from markpy.running.threads import one_thread
 
 T = TypeVar("T")
 R = TypeVar("R")
+Seed = int | np.random.Generator | None
 _abandoned: set[uuid.UUID] = set()  # the runs that ended in an error or Ctrl-C
 _local = threading.local()
 
@@ -66,7 +66,9 @@ def _on_a_worker(run: uuid.UUID, work: Callable[[T], R], item: T) -> R:
         _local.run = None
 
 
-def replicated(work: Callable[[int], R], replicates: int, seed: Any, n_jobs: int | None) -> list[R]:
+def replicated(
+    work: Callable[[int], R], replicates: int, seed: Seed, n_jobs: int | None
+) -> list[R]:
     """`work` on a seed per replicate, so that the workers' number and order do not matter."""
     seeds = generator(seed).integers(2**63, size=whole_number("replicates", replicates, 2))
     results = run_jobs(partial(_quietly, work), seeds.tolist(), n_jobs)
@@ -74,12 +76,11 @@ def replicated(work: Callable[[int], R], replicates: int, seed: Any, n_jobs: int
 
 
 def _quietly(work: Callable[[int], R], seed: int) -> R:
-    with warnings.catch_warnings(), progress.hidden():
-        warnings.simplefilter("ignore", MarkpyWarning)
+    with silenced(), progress.hidden():
         return work(seed)
 
 
-def generator(seed: Any) -> np.random.Generator:
+def generator(seed: Seed) -> np.random.Generator:
     try:
         return np.random.default_rng(seed)
     except (TypeError, ValueError):

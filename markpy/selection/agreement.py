@@ -9,13 +9,13 @@ from markpy.data.levels import label
 from markpy.data.study import Study
 from markpy.data.timeline import Timeline
 from markpy.errors import MarkpyError, listing, warn
-from markpy.formula.statements import read_statements
-from markpy.results.fit import Fit
+from markpy.estimates.fitted import Fitted
+from markpy.formula.statements import read_formula
 
 INTERVALS = "the intervals between occasions"
 
 
-def warn_of_differences(fits: Sequence[Fit]) -> None:
+def warn_of_differences(fits: Sequence[Fitted]) -> None:
     """The likelihoods can be ranked all the same, and ranking such choices may be the point."""
     if differences := _differences(fits, None):
         warn(
@@ -25,7 +25,7 @@ def warn_of_differences(fits: Sequence[Fit]) -> None:
         )
 
 
-def require_agreement(fits: Sequence[Fit], name: str) -> None:
+def require_agreement(fits: Sequence[Fitted], name: str) -> None:
     """Averaging `name` is refused if it means different things in these fits."""
     if differences := _differences(fits, name):
         raise MarkpyError(
@@ -34,18 +34,18 @@ def require_agreement(fits: Sequence[Fit], name: str) -> None:
         )
 
 
-def _differences(fits: Sequence[Fit], name: str | None) -> list[str]:
+def _differences(fits: Sequence[Fitted], name: str | None) -> list[str]:
     """What differs of all that the parameter `name` depends on; by default, of any parameter."""
-    studies = list({id(fit.model.data): fit.model.data._study for fit in fits}.values())
+    studies = list({id(fit.model.data): fit.model.data.study for fit in fits}.values())
     if len(studies) < 2:
         return []
-    blocks = [fit.model._compiled.reported.get(name or "") for fit in fits]
+    blocks = [fit.model.reported.get(name or "") for fit in fits]
     if all(blocks):
         designs = [block.design for block in blocks if block]
         used = {variable for design in designs for variable in design.variables}
         is_rate = any(design.parameter.per_unit_time for design in designs)
     else:  # a derived quantity may depend on anything
-        statements = [s for fit in fits for s in read_statements(fit.model._compiled.formula)]
+        statements = [s for fit in fits for s in read_formula(fit.model.formula)]
         used = {node.value for statement in statements for node in statement.variables()}
         is_rate = name in (None, "lifetime")
     versions: dict[str, list[np.ndarray]] = {}

@@ -1,47 +1,45 @@
 """Model-averaged estimates."""
 
 from collections.abc import Sequence
-from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from markpy.errors import MarkpyError, listing, warn
+from markpy.estimates.fitted import Fitted
 from markpy.formula.designs import frames
+from markpy.formula.designs.frames import NewData
 from markpy.formula.designs.grid import Grid
 from markpy.formula.syntax.nodes import Node
 from markpy.models.estimand import Estimand, stack
 from markpy.models.notes import BOUNDARY, CONFOUNDED, FIXED, FLAT, NO_FIELDWORK, UNBOUNDED
-from markpy.results.fit import Fit
 from markpy.selection.agreement import require_agreement
 
 _SLIGHT = 0.01  # of the weight
 
 
-def average(weighted: Sequence[tuple[Fit, float]], name: str | None, newdata: Any) -> pd.DataFrame:
+def average(
+    weighted: Sequence[tuple[Fitted, float]], name: str | None, newdata: NewData
+) -> pd.DataFrame:
     fits, weights = [fit for fit, _ in weighted], np.array([weight for _, weight in weighted])
     if name is None and newdata is not None:
         raise MarkpyError("Name the parameter to predict, as in average('phi', newdata).")
-    shared = [
-        n
-        for n in fits[0].model._compiled.reported
-        if all(n in fit.model._compiled.reported for fit in fits)
-    ]
+    shared = [n for n in fits[0].model.reported if all(n in fit.model.reported for fit in fits)]
     names = shared if name is None else [name]
     return stack([_average(fits, weights, _estimands(fits, name, newdata)) for name in names])
 
 
-def _estimands(fits: Sequence[Fit], name: str, newdata: Any) -> list[Estimand]:
+def _estimands(fits: Sequence[Fitted], name: str, newdata: NewData) -> list[Estimand]:
     """Each fit's, in the same cells."""
-    if name in fits[0].model._derived():
+    if name in fits[0].model.process.derived():
         require_agreement(fits, name)
-        found = [fit._derived(name, "log") for fit in fits]
+        found = [fit.derived_estimand(name, "log") for fit in fits]
         if not all(other.cells.equals(found[0].cells) for other in found):
             raise MarkpyError(
                 f"These models give {name} for different cells, so it cannot be averaged."
             )
         return found
-    blocks = [fit.model._compiled.block(name) for fit in fits]
+    blocks = [fit.model.block(name) for fit in fits]
     require_agreement(fits, blocks[0].name)
     if newdata is not None:
         return [block.reals_at(newdata) for block in blocks]
@@ -56,8 +54,10 @@ def _estimands(fits: Sequence[Fit], name: str, newdata: Any) -> list[Estimand]:
     return [block.estimand(*cells) for block in blocks]
 
 
-def _average(fits: Sequence[Fit], weights: np.ndarray, estimands: list[Estimand]) -> pd.DataFrame:
-    tables = [fit._estimate(estimand) for fit, estimand in zip(fits, estimands, strict=True)]
+def _average(
+    fits: Sequence[Fitted], weights: np.ndarray, estimands: list[Estimand]
+) -> pd.DataFrame:
+    tables = [fit.estimate(estimand) for fit, estimand in zip(fits, estimands, strict=True)]
     estimates, errors, notes = (
         np.array([t[c] for t in tables]) for c in ("estimate", "se", "note")
     )
@@ -87,12 +87,12 @@ def _average(fits: Sequence[Fit], weights: np.ndarray, estimands: list[Estimand]
 
 
 def _warn_of_unbounded(
-    fits: Sequence[Fit], weights: np.ndarray, notes: np.ndarray, name: str, is_in_average: bool
+    fits: Sequence[Fitted], weights: np.ndarray, notes: np.ndarray, name: str, is_in_average: bool
 ) -> None:
     unbounded = np.flatnonzero((notes == UNBOUNDED).any(axis=1))
     if not len(unbounded):
         return
-    models = listing((f"'{fits[at].model._compiled.formula}'" for at in unbounded.tolist()), most=3)
+    models = listing((f"'{fits[at].model.formula}'" for at in unbounded.tolist()), most=3)
     outcome = (
         "So is the average. To average the other models, compare them alone."
         if is_in_average
@@ -100,5 +100,5 @@ def _warn_of_unbounded(
     )
     warn(
         f"{name} is unbounded in {models}, with a weight of {weights[unbounded].sum():.2g}. "
-        f"{fits[int(unbounded[0])].model._why_unbounded(name)} {outcome}"
+        f"{fits[int(unbounded[0])].why_unbounded(name)} {outcome}"
     )

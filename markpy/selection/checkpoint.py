@@ -2,23 +2,24 @@
 
 import hashlib
 import json
-import os
 from pathlib import Path
 from typing import Any
 
-from markpy import __version__
 from markpy.data.codec import encode
 from markpy.data.encounters import Encounters
+from markpy.data.text import FilePath
 from markpy.errors import MarkpyError
-from markpy.models.base import Model
+from markpy.families.model import Model
+from markpy.results import files
 from markpy.results.fit import Fit
-from markpy.selection import saved
+from markpy.selection.load import restored_fit
+from markpy.version import __version__
 
 
 class Checkpoint:
     """A folder with a file per fit, named by all that decides the fit."""
 
-    def __init__(self, folder: str | os.PathLike[str], data: Encounters, settings: Any) -> None:
+    def __init__(self, folder: FilePath, data: Encounters, settings: Any) -> None:
         try:
             self.folder = Path(folder).expanduser()
             self.folder.mkdir(parents=True, exist_ok=True)
@@ -26,7 +27,7 @@ class Checkpoint:
             raise MarkpyError(
                 f"checkpoint must be a folder that can be written to ({error})."
             ) from None
-        content = encode(data._study)["fields"]
+        content = encode(data.study)["fields"]
         for name in (
             "origin",
             "notes",
@@ -40,14 +41,15 @@ class Checkpoint:
 
     def get(self, model: Model) -> Fit:
         """The stored fit, unless its file is damaged or its likelihood no longer holds."""
-        with saved.reading(self._path(model.formula)) as row:
-            fit = saved.restored_fit(model, row)
-        if change := saved.change_since_saved(fit):
+        with files.reading(self._path(model.formula)) as row:
+            fit = restored_fit(model, row)
+            assert isinstance(fit, Fit)
+        if change := files.change_since_saved(fit.fitted):
             raise MarkpyError(change)
         return fit
 
     def put(self, fit: Fit) -> None:
-        saved.write(self._path(fit.model.formula), saved.stored_fit(fit))
+        files.write(self._path(fit.model.formula), files.stored_fit(fit.fitted))
 
     def _path(self, formula: str) -> Path:
         key = self.key.copy()

@@ -1,6 +1,5 @@
 """Fits every model of a set."""
 
-import os
 import warnings
 from collections.abc import Callable, Iterable, Mapping
 from functools import partial
@@ -8,14 +7,15 @@ from typing import Any, NamedTuple, TypeVar
 
 from tqdm import tqdm
 
+from markpy.data.dated_encounters import DatedEncounters
 from markpy.data.encounters import Encounters
+from markpy.data.text import FilePath
 from markpy.errors import MarkpyError, MarkpyWarning, warn
-from markpy.formula.statements import read_statements
+from markpy.families.choice import choose, split_options
+from markpy.families.model import Model
+from markpy.formula.statements import read_formula
 from markpy.inference.criteria import checked_c_hat
-from markpy.models.base import Model
-from markpy.models.continuous_time import ContinuousTime
-from markpy.models.families import choose, split_options
-from markpy.models.hazards.nonparametric import NO_AIC
+from markpy.results.continuous import NO_AIC
 from markpy.results.fit import Fit
 from markpy.running.jobs import run_jobs
 from markpy.running.progress import hidden
@@ -35,7 +35,7 @@ def select(
     criterion: str = "AICc",
     c_hat: Any = 1.0,
     n_jobs: int | None = None,
-    checkpoint: str | os.PathLike[str] | None = None,
+    checkpoint: FilePath | None = None,
     progress: bool = True,
     **options: Any,
 ) -> ModelTable:
@@ -57,16 +57,11 @@ def select(
     criterion = criterion_named(criterion, c_hat)
     for_model, for_fit = split_options(options)
     build = choose(family, filter(_is_readable, formulas), data, for_model)
-    if (
-        build.func is ContinuousTime
-        and for_model.get("baseline", "nonparametric") == "nonparametric"
-    ):
+    baseline = for_model.get("baseline", "nonparametric")
+    if isinstance(data, DatedEncounters) and baseline == "nonparametric":
         raise MarkpyError(NO_AIC)
-    settings = [
-        build.func.__name__,
-        {k: v for k, v in build.keywords.items() if k != "data"},
-        for_fit,
-    ]
+    chosen = {name: value for name, value in build.keywords.items() if name != "data"}
+    settings = [build.func.__name__, chosen, for_fit]
     store = None if checkpoint is None else Checkpoint(checkpoint, data, settings)
     call = (data, repr(settings))
     done = _interrupted.pop(call, {})
@@ -79,15 +74,9 @@ def select(
         _warn_once(_attempt(partial(build, left[0]))[2], said)
     try:
         outcomes = run_jobs(partial(_fit, build, for_fit), left, n_jobs, ordered=False)
+        bar = partial(tqdm, total=len(left), unit="model", delay=0.5, leave=False)
         with hidden(not progress):
-            for formula, outcome in tqdm(
-                outcomes,
-                total=len(left),
-                unit="model",
-                delay=0.5,
-                leave=False,
-                disable=not progress,
-            ):
+            for formula, outcome in bar(outcomes, disable=not progress):
                 done[formula] = outcome
                 if store and outcome.fit:
                     store.put(outcome.fit)
@@ -100,8 +89,8 @@ def select(
     for formula in formulas:
         fit, failure, _ = done[formula]
         if fit:
-            fit.model.data = data  # a worker returns its own copy
-        name = fit.model._compiled.formula if fit else formula
+            fit.fitted.model.data = data  # a worker returns its own copy
+        name = fit.fitted.model.formula if fit else formula
         candidates.setdefault(name, Candidate(name, fit, failure))
     _report_failures(list(candidates.values()))
     return ModelTable(list(candidates.values()), criterion, c_hat)
@@ -163,7 +152,7 @@ def _warn_once(messages: Iterable[str], said: set[str]) -> None:
 
 def _is_readable(formula: str) -> bool:
     try:
-        read_statements(formula)
+        read_formula(formula)
     except MarkpyError:
         return False
     return True

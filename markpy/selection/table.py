@@ -1,6 +1,5 @@
 """Models ranked by an information criterion."""
 
-import os
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
 from typing import Any
@@ -8,14 +7,22 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from markpy.data.text import FilePath
 from markpy.errors import MarkpyError, known_options, one_of, warn
+from markpy.estimates.fitted import Fitted
 from markpy.estimates.nested import require_same_data
-from markpy.estimates.summary import text_table
+from markpy.estimates.text import text_table
+from markpy.formula.designs.frames import NewData
 from markpy.inference.criteria import CRITERIA, checked_c_hat
-from markpy.models.hazards.nonparametric import NO_AIC, NonparametricFit
+from markpy.report import plots
+from markpy.report.notation import PaperTable, model_names, ranking_table
+from markpy.report.plots import Axes, Figure
+from markpy.results.continuous import NO_AIC, NonparametricFit
+from markpy.results.files import Stored
 from markpy.results.fit import Fit
-from markpy.results.publishable import Publishable, figures
+from markpy.results.publishable import Publishable
 from markpy.selection import agreement, averaging, terms
+from markpy.selection.page import paragraphs, write_page
 
 OK, NOT_CONVERGED = "ok", "not converged"
 
@@ -43,10 +50,10 @@ class ModelTable(Publishable):
     def __init__(
         self, candidates: Sequence[Candidate], criterion: str = "AICc", c_hat: float = 1.0
     ) -> None:
-        require_same_data((c.name, c.fit) for c in candidates if c.fit)
+        require_same_data((c.name, c.fit.fitted) for c in candidates if c.fit)
         self._criterion, self._c_hat = criterion, c_hat
         adjusted = [
-            replace(c, fit=type(c.fit)(c.fit.model, c.fit._solution, c_hat))
+            replace(c, fit=type(c.fit)(c.fit.model, c.fit.fitted.solution, c_hat))
             if c.fit and c.fit.c_hat != c_hat
             else c
             for c in candidates
@@ -110,7 +117,7 @@ class ModelTable(Publishable):
             }
         )
 
-    def average(self, name: str | None = None, newdata: Any = None) -> pd.DataFrame:
+    def average(self, name: str | None = None, newdata: NewData = None) -> pd.DataFrame:
         """Model-averaged real estimates, or predictions, with unconditional errors.
 
         The variance is the weighted mean of each model's variance plus its squared distance from
@@ -119,7 +126,7 @@ class ModelTable(Publishable):
         weighted = self._weighted()
         if left_out := sum(candidate.status != OK for candidate in self._candidates):
             warn(f"{left_out} models failed or did not converge, and are not in the average.")
-        return averaging.average([(fit, weight) for _, fit, weight in weighted], name, newdata)
+        return averaging.average(weighted, name, newdata)
 
     def term_weights(self) -> pd.DataFrame:
         """For each term, the summed weight and the number of the models that have it."""
@@ -128,23 +135,22 @@ class ModelTable(Publishable):
     def uninformative(self) -> pd.DataFrame:
         """Models that add one term to a model that ranks above them (Arnold 2010)."""
         return terms.uninformative(
-            [(c.name, c.fit) for c in self._candidates if c.fit and c.status == OK]
+            [(c.name, c.fit.fitted) for c in self._candidates if c.fit and c.status == OK]
         )
 
-    def plot(self, ax: Any = None) -> Any:
+    def plot(self, ax: Axes = None) -> Figure:
         """A figure of the models' weights."""
         if isinstance(ax, str):
             raise MarkpyError(
                 f"A table plots its models' weights, and takes only axes. To plot {ax}, use "
                 f"table.best.plot({ax!r}); its averaged estimates are table.average({ax!r})."
             )
-        return figures().weights(self, ax)
+        return plots.weights(self._frame_for_print(), self.criterion, ax)
 
-    def report(self, path: str | os.PathLike[str]) -> None:
+    def report(self, path: FilePath) -> None:
         """Write one HTML page with the data, tests of fit, table, estimates and figures."""
-        from markpy.report.page import write_page
-
-        write_page(self, path)
+        failures = paragraphs(f"{c.name} {c.status}" for c in self._candidates if c.fit is None)
+        write_page(path, self.best, self.to_html() + failures, self.plot, self.average)
 
     def __len__(self) -> int:
         return len(self._candidates)
@@ -183,17 +189,34 @@ class ModelTable(Publishable):
             for m, w in zip(frame["model"], frame["weight"], strict=True)
         ]
         formats = dict.fromkeys(["-2lnL", name, "delta", "deviance"], ".2f") | {"weight": ".3f"}
-        title = f"{next(iter(self)).model._family} models, ranked by {name}"
+        title = f"{next(iter(self)).fitted.model.family} models, ranked by {name}"
         title += f" with c-hat {self._c_hat:.4g}" * (self._c_hat != 1)
         return "\n".join([title, "", text_table(frame, formats), *failures])
 
-    def _score(self, fit: Fit) -> float:
-        return fit._criterion(self._criterion, self._c_hat)
+    def _frame_for_print(self) -> pd.DataFrame:
+        """A name that the user gave stays as it is."""
+        short = iter(model_names([fit.fitted for fit in self]))
+        pairs = [(c, next(short) if c.fit else "") for c in self._candidates]
+        names = [
+            name if c.fit and c.name == c.fit.fitted.model.formula else c.name for c, name in pairs
+        ]
+        return self.to_frame().assign(model=names)
 
-    def _weighted(self) -> list[tuple[str, Fit, float]]:
+    def _paper_table(self) -> PaperTable:
+        fits = [fit.fitted for fit in self]
+        return ranking_table(self._frame_for_print(), fits, self.criterion, self._c_hat)
+
+    def _stored(self) -> Stored:
+        models = [(c.name, c.fit.fitted if c.fit else None, c.failure) for c in self._candidates]
+        return Stored(models, {"kind": "table", "c_hat": self._c_hat, "criterion": self._criterion})
+
+    def _score(self, fit: Fit) -> float:
+        return fit.fitted.criterion(self._criterion, self._c_hat)
+
+    def _weighted(self) -> list[tuple[Fitted, float]]:
         assert self.best
         pairs = zip(self._candidates, self.to_frame()["weight"], strict=True)
-        return [(c.name, c.fit, weight) for c, weight in pairs if c.fit and weight >= 0]
+        return [(c.fit.fitted, weight) for c, weight in pairs if c.fit and weight >= 0]
 
 
 def criterion_named(name: Any, c_hat: float) -> str:
@@ -217,10 +240,10 @@ def compare(
     if not named or not all(isinstance(fit, Fit) for _, fit in named):
         raise MarkpyError("compare takes a list of fits. To get one from a model, call its fit().")
     candidates = [
-        Candidate(fit.model._compiled.formula if name is None else str(name), fit)
+        Candidate(fit.fitted.model.formula if name is None else str(name), fit)
         for name, fit in named
     ]
-    models = [(fit.model._compiled.formula, fit.n_params, round(fit.llf, 3)) for _, fit in named]
+    models = [(fit.fitted.model.formula, fit.n_params, round(fit.llf, 3)) for _, fit in named]
     if len(set(models)) < len(models):
         twice = next(model[0] for model in models if models.count(model) > 1)
         warn(f"{twice} is in the table twice, which doubles its share of the weights.")
@@ -229,13 +252,13 @@ def compare(
         raise MarkpyError("These fits have different c-hats, and a table has one. Pass c_hat=.")
     c_hat = own.pop() if c_hat is None else checked_c_hat(c_hat)
     table = ModelTable(candidates, criterion_named(criterion, c_hat), c_hat)
-    agreement.warn_of_differences(list(table))
+    agreement.warn_of_differences([fit.fitted for fit in table])
     return table
 
 
 def _common_saturated(fits: Sequence[Fit]) -> float:
     """One value for all rows, so that deviances differ as -2lnL does."""
-    values = np.array([fit.model._compiled.saturated() for fit in fits])
+    values = np.array([fit.fitted.model.saturated for fit in fits])
     if np.isnan(values).any():
         return np.nan
     return float(values[0]) if np.allclose(values, values[0], rtol=1e-10, atol=1e-8) else 0.0

@@ -6,10 +6,10 @@ import pandas as pd
 
 from markpy import limits
 from markpy.errors import MarkpyError
-from markpy.formula.statements import read_statements
+from markpy.estimates.fitted import Fitted
+from markpy.formula.statements import read_formula
 from markpy.formula.syntax.nodes import Node
 from markpy.formula.syntax.terms import INDIVIDUAL, expand
-from markpy.results.fit import Fit
 
 
 def all_subsets(terms: str) -> list[str]:
@@ -18,7 +18,7 @@ def all_subsets(terms: str) -> list[str]:
     `mp.select(data, {"phi": mp.all_subsets("sex * time")})` fits 1, sex, time, sex + time and
     sex + time + sex:time.
     """
-    statements = read_statements(f"phi ~ {str(terms).strip().removeprefix('~')}")
+    statements = read_formula(f"phi ~ {str(terms).strip().removeprefix('~')}").statements
     if len(statements) != 1 or statements[0].terms is None:
         raise MarkpyError("all_subsets takes one right-hand side, such as 'sex * time + mass'.")
     full = expand(statements[0].terms)
@@ -52,8 +52,8 @@ def _is_margin(lower: tuple[Node, ...], term: tuple[Node, ...]) -> bool:
     return set(lower) <= parts and len(lower) <= len(term)
 
 
-def summed_weights(weighted: Sequence[tuple[str, Fit, float]]) -> pd.DataFrame:
-    rows = [(*term, weight) for _, fit, weight in weighted for term in _terms(fit)]
+def summed_weights(weighted: Sequence[tuple[Fitted, float]]) -> pd.DataFrame:
+    rows = [(*term, weight) for fit, weight in weighted for term in _terms(fit)]
     table = pd.DataFrame(rows, columns=["parameter", "term", "weight"]).groupby(
         ["parameter", "term"], sort=False
     )
@@ -61,11 +61,11 @@ def summed_weights(weighted: Sequence[tuple[str, Fit, float]]) -> pd.DataFrame:
     return summed.sort_values(["parameter", "weight"], ascending=[True, False], ignore_index=True)
 
 
-def uninformative(ranked: Sequence[tuple[str, Fit]]) -> pd.DataFrame:
+def uninformative(ranked: Sequence[tuple[str, Fitted]]) -> pd.DataFrame:
     above: dict[object, tuple[str, int]] = {}
     rows = []
     for name, fit in ranked:
-        designs, terms = fit.model._designs, frozenset(_terms(fit))
+        designs, terms = fit.model.blocks.designs, frozenset(_terms(fit))
         rest = tuple((d.submodel.link, d.submodel.fixes, d.terms.offsets) for d in designs)
         for term in sorted(terms):
             simpler, count = above.get((terms - {term}, rest), ("", fit.n_params))
@@ -74,8 +74,8 @@ def uninformative(ranked: Sequence[tuple[str, Fit]]) -> pd.DataFrame:
     return pd.DataFrame(rows, columns=["model", "term", "simpler"])
 
 
-def _terms(fit: Fit) -> list[tuple[str, str]]:
-    blocks = fit.model._blocks.items()
+def _terms(fit: Fitted) -> list[tuple[str, str]]:
+    blocks = fit.model.blocks.items()
     found = (
         (name, term)
         for name, block in blocks
@@ -87,4 +87,4 @@ def _terms(fit: Fit) -> list[tuple[str, str]]:
         for name, term in found
         if term[0].value != INDIVIDUAL
     ]
-    return fixed + [(e.parameter, f"(1 | {e.name})") for e in fit.model._compiled.effects]
+    return fixed + [(e.parameter, f"(1 | {e.name})") for e in fit.model.blocks.effects]

@@ -108,16 +108,14 @@ def test_the_default_prior_ignores_units_and_its_gradient_is_exact():
     table, found = random_table(), []
     for mass in (table["mass"], table["mass"] * 1000 + 7):
         model = mp.CJS("phi ~ mass + (1 | time), p ~ sex", mp.read(table.assign(mass=mass)))
-        posterior = Posterior(
-            model,
-            Prior(model, {"phi:sd(time)": InverseGamma(2, 1)}, "p[sex == 'F'] < p[sex == 'M']"),
-        )
+        priors, order = {"phi:sd(time)": InverseGamma(2, 1)}, "p[sex == 'F'] < p[sex == 'M']"
+        posterior = Posterior(model.compiled, Prior(model.compiled, priors, order))
         w = np.random.default_rng(0).normal(size=9)
         slopes = [
             (posterior(w + step)[0] - posterior(w - step)[0]) / 2e-5 for step in 1e-5 * np.eye(9)
         ]
         np.testing.assert_allclose(posterior(w)[1], slopes, atol=1e-5)
-        found.append(model._blocks["phi"].reals.value(posterior.params(posterior.y(0 * w))))
+        found.append(model.compiled.blocks["phi"].reals.value(posterior.params(posterior.y(0 * w))))
     np.testing.assert_allclose(*found, atol=1e-3)
 
 
@@ -128,7 +126,8 @@ def test_what_follows_sampling():
     np.testing.assert_allclose(bayes.criteria(model, found)["value"], fit.aic, atol=1)
     lives = bayes.lifetimes(model, found, draws=3)
     assert (
-        lives["lifetime"].to_numpy().reshape(3, -1) >= model._study.last - model._study.first
+        lives["lifetime"].to_numpy().reshape(3, -1)
+        >= model.compiled.study.last - model.compiled.study.first
     ).all()
     compared = bayes.compare_priors(
         model, {"flat": None, "firm": {"p": Beta(900, 100)}}, **QUICK

@@ -48,7 +48,7 @@ def test_em_reaches_the_same_maximum(table, formula):
 def test_em_arrives_by_itself():
     from markpy.inference.maximising.em import climb_by_em
 
-    objective = mp.CJS("phi ~ time, p ~ time", mp.example("dipper"))._compiled.objective
+    objective = mp.CJS("phi ~ time, p ~ time", mp.example("dipper")).compiled.objective
     assert -2 * climb_by_em(objective, objective.centre).loglike == pytest.approx(
         656.9502, abs=1e-4
     )
@@ -127,7 +127,7 @@ def test_restarts_are_seeded_and_reported(table):
 
 def test_results_do_not_depend_on_the_number_of_threads(monkeypatch):
     model = mp.CJS("phi ~ mass + x", mp.read(random_table(0, 9000, 20).assign(x=np.arange(9000))))
-    assert len(model._compiled.objective.likelihood.chunks_at(None)) > 1
+    assert len(model.compiled.objective.likelihood.chunks_at(None)) > 1
     found = []
     for threads in "12":
         monkeypatch.setenv("MARKPY_THREADS", threads)

@@ -43,7 +43,7 @@ def test_popan_with_unknown_states_against_enumeration():
     model = mp.POPAN("pent ~ time, delta ~ stratum", mp.read(table, unknown="?"))
     params = random_params(model)
     phi, p, (pent, step), (log_f0,), moves, delta, (pi,) = (
-        params[b.coefficients] for b in model._blocks.values()
+        params[b.coefficients] for b in model.compiled.blocks.values()
     )
     phi, p, delta = (expit(np.cumsum(pair)) for pair in (phi, p, delta))
     psi = [[expit(-moves[1]), expit(moves[1])], [expit(moves[0]), expit(-moves[0])]]
@@ -142,7 +142,7 @@ def test_a_covariate_without_effect_leaves_plain_popan():
 def test_derived_values_follow_marks_recursion():
     table = random_table(animals=200, losses=0.15)
     fit = mp.fit("pent ~ 1", mp.read(table, intervals=[1, 2, 0.5, 1]))
-    (phi, _, *pent, total), study = fit.real()["estimate"], fit.model._study
+    (phi, _, *pent, total), study = fit.real()["estimate"], fit.model.compiled.study
     losses = np.bincount(study.last, study.freq * study.lost)
     sizes = [total * (1 - sum(pent))]
     for t, length in enumerate(study.intervals):
@@ -205,10 +205,10 @@ def test_conditional_histories_sum_to_one():
     every = ["".join(marks) for marks in itertools.product("01", repeat=6)][1:]
     data = histories(dict.fromkeys(every, 1))
     closed = mp.Closed("p ~ mixture + Time, c ~ mixture", data, mixtures=2, conditional=True)
-    assert np.exp(closed._by_record(random_params(closed))).sum() == pytest.approx(1)
+    assert np.exp(closed.compiled.by_record(random_params(closed))).sum() == pytest.approx(1)
     data = histories(dict.fromkeys(every, 1), intervals=SESSIONS)
     robust = mp.RobustDesign("p ~ session + c, GammaPrime ~ 1", data, conditional=True)
-    assert np.exp(robust._by_record(random_params(robust))).sum() == pytest.approx(3)
+    assert np.exp(robust.compiled.by_record(random_params(robust))).sum() == pytest.approx(3)
     for formula in ("p ~ 1", "r ~ time", "f ~ 1"):
         deaths = ["1" + "0" * (2 * t) + "1" + "0" * (4 - 2 * t) for t in range(3)] + ["100000"]
         every = [
@@ -220,7 +220,7 @@ def test_conditional_histories_sum_to_one():
             formula,
             histories(dict.fromkeys(every if "p" in formula else deaths, 1), live_dead=True),
         )
-        assert np.exp(model._by_record(random_params(model))).sum() == pytest.approx(1)
+        assert np.exp(model.compiled.by_record(random_params(model))).sum() == pytest.approx(1)
 
 
 def design(occasions=6, **options):
@@ -257,14 +257,15 @@ def test_gradient_and_recovery_of_simulated_truth(name):
     model = MODELS[name]()
     truth = random_params(model, spread=0.15)
     assert_exact_gradient(model, truth)
-    fit = model._on(model.simulate(truth, seed=1)).fit()
+    fit = type(model)(model.formula, model.simulate(truth, seed=1), **model.compiled.options).fit()
     assert fit.converged
     # The number never seen changes with the number caught; their sum is what stays.
     assert (np.abs(fit.params - truth) < 3.5 * fit.bse).filter(regex="^(?!N:|f0:)").all()
-    for name in model._derived().keys() - {"realised_abundance"}:
+    for name in model.compiled.process.derived().keys() - {"realised_abundance"}:
         found = fit.derived(name)
         assert (
-            abs(found["estimate"] - model._derived()[name]().value(truth)) < 4 * found["se"]
+            abs(found["estimate"] - model.compiled.process.derived()[name]().value(truth))
+            < 4 * found["se"]
         ).all()
 
 

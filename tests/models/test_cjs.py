@@ -69,7 +69,9 @@ def test_time_varying_covariates_ages_and_trap_response():
 def test_all_possible_histories_sum_to_one(formula):
     data = histories(dict.fromkeys(all_futures("1", "01", 5), 1), intervals=[1, 2, 0.5, 1, 3])
     model = mp.CJS(formula, data)
-    assert np.exp(model._by_record(random_params(model))).sum() == pytest.approx(1, abs=1e-13)
+    assert np.exp(model.compiled.by_record(random_params(model))).sum() == pytest.approx(
+        1, abs=1e-13
+    )
 
 
 @pytest.mark.parametrize(

@@ -152,11 +152,11 @@ def test_the_nonparametric_maximum_is_not_beaten_by_a_general_optimiser():
     table = mp.example("simulated-cod").to_frame().query("time < '2016-01-01'")
     table["time"] = table["time"].dt.day_of_year // 50
     fit = mp.fit("mortality ~ sex, capture ~ length", mp.read(table, continuous=True, end=8))
-    jumps, start = fit._jumps, np.full(len(fit._solution.theta), 0.02)
+    jumps, start = fit.fitted.jumps, np.full(len(fit.fitted.solution.theta), 0.02)
     bounds = [(1e-10, None)] * jumps.n_jumps + [(None, None)] * 2
     settings = {"jac": True, "bounds": bounds, "options": {"maxfun": 100}}
     assert fit.converged
-    for begin in (start, fit._solution.theta):
+    for begin in (start, fit.fitted.solution.theta):
         best = optimize.minimize(
             lambda x: tuple(-v for v in jumps.evaluate(x)[:2]), begin, **settings
         )
@@ -198,7 +198,7 @@ def test_simulation_recovers_changing_hazards():
         "mortality ~ sex, capture ~ recaptured", data, baseline={"capture": "seasonal"}
     )
     truth = np.array([-7, 0.5, -6.5, 0.8, 0.6, -0.4])
-    fit = model._on(model.simulate(truth, seed=0)).fit()
+    fit = type(model)(model.formula, model.simulate(truth, seed=0), **model.compiled.options).fit()
     assert (abs(fit.params - truth) < 3 * fit.bse).all()
 
 

@@ -130,7 +130,9 @@ def test_each_history_matches_numerical_integration(feature):
     freq = table["freq"].abs().to_numpy()
     if walkers["F"].error:
         plain -= first_measurements_alone(walkers["F"], masses, freq)
-    np.testing.assert_allclose(model._by_record(np.array(params, float)), plain, atol=1e-6, rtol=0)
+    np.testing.assert_allclose(
+        model.compiled.by_record(np.array(params, float)), plain, atol=1e-6, rtol=0
+    )
     assert model.loglike(params) == pytest.approx(freq @ plain, abs=1e-5)
 
 
@@ -145,8 +147,8 @@ def test_the_gradient_is_exact(feature):
 def test_a_spline_is_integrated_beyond_the_measured_range(term):
     table, masses, data = awkward_study({})
     model = mp.Drift(f"phi ~ {term}, p ~ 1, drift(mass) ~ 1", data)
-    params = np.r_[np.linspace(0.2, 1, len(model._compiled.labels) - 3), 0.3, 0.5, np.log(2)]
-    survival = model._blocks["phi"].reals_at
+    params = np.r_[np.linspace(0.2, 1, len(model.compiled.blocks.labels) - 3), 0.3, 0.5, np.log(2)]
+    survival = model.compiled.blocks["phi"].reals_at
     changes = {
         "phi": lambda t, x: survival({"mass": x}).value(params),
         "p": lambda t, x: expit(0.3),
@@ -154,7 +156,7 @@ def test_a_spline_is_integrated_beyond_the_measured_range(term):
     walker = Walker(**LINEAR | changes, lengths=LENGTHS)
     rows = zip(table["ch"], masses, table["freq"] < 0, strict=True)
     plain = np.log([walker.probability(*row) for row in rows])
-    np.testing.assert_allclose(model._by_record(params), plain, atol=1e-6, rtol=0)
+    np.testing.assert_allclose(model.compiled.by_record(params), plain, atol=1e-6, rtol=0)
 
 
 def test_an_outlier_across_a_gap_keeps_its_tiny_likelihood():
@@ -171,4 +173,6 @@ def test_an_outlier_across_a_gap_keeps_its_tiny_likelihood():
     masses = table.filter(like="mass").to_numpy(float)[0]
     plain = np.log(Walker(**LINEAR, lengths=[1] * 4).probability("10100", masses))
     assert plain < -70
-    assert model._by_record(np.array([*START, 0.5, np.log(2)]))[0] == pytest.approx(plain, abs=1e-6)
+    assert model.compiled.by_record(np.array([*START, 0.5, np.log(2)]))[0] == pytest.approx(
+        plain, abs=1e-6
+    )

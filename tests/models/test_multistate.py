@@ -28,7 +28,7 @@ def random_histories(alphabet, count=25, occasions=5, seed=0):
 
 def plain_functions(model, params, x):
     """phi, psi and p from the coefficients' names, with no use of the model's designs."""
-    b = dict(zip(model._compiled.labels, params, strict=True))
+    b = dict(zip(model.compiled.blocks.labels, params, strict=True))
 
     def eta(name, **cell):
         def value(part):
@@ -56,7 +56,7 @@ def plain_functions(model, params, x):
         }
 
     def shares(name, key, reference, **known):
-        size = len(model._study.states)
+        size = len(model.compiled.study.states)
         return softmax(
             [eta(name, **known, **{key: LETTERS[s]}) * (s != reference) for s in range(size)]
         )
@@ -66,7 +66,7 @@ def plain_functions(model, params, x):
         "p": lambda t, s, e, seen: expit(eta("p", **cell(t, s, e), seen_before=seen)),
         "psi": lambda t, s, e, seen: shares("psi", "tostratum", s, **cell(t, s, e), seen_now=seen),
     }
-    if "delta" in model._blocks:
+    if "delta" in model.compiled.blocks:
         found["delta"] = lambda t, s: expit(eta("delta", **cell(t, s, None)))
         found["first"] = lambda s: shares("pi", "stratum", 0, x=x)[s]
     return found, lambda s: shares("piprev", "prevstratum", s, stratum=LETTERS[s])
@@ -74,10 +74,10 @@ def plain_functions(model, params, x):
 
 def path_chances(model, params, row):
     functions, previous = plain_functions(model, params, row.x)
-    history, size = coded(row.ch), len(model._study.states)
+    history, size = coded(row.ch), len(model.compiled.study.states)
 
     def chance(path):
-        if "piprev" not in model._blocks:
+        if "piprev" not in model.compiled.blocks:
             return path_probability(history, path, **functions)
         return sum(
             share * path_probability(history, path, **functions, before=before)
@@ -111,7 +111,7 @@ def test_matches_the_sum_over_hidden_paths(name):
     table, model = extension(name, count=16, occasions=4)
     params = random_params(model)
     expected = [sum(path_chances(model, params, row).values()) for row in table.itertuples()]
-    np.testing.assert_allclose(np.exp(model._by_record(params)), expected, rtol=1e-11)
+    np.testing.assert_allclose(np.exp(model.compiled.by_record(params)), expected, rtol=1e-11)
     assert_exact_gradient(model, params)
 
 
@@ -180,7 +180,7 @@ def test_the_parts_of_a_joint_state_are_variables():
     data = mp.read(captures, state=["site", "breeding"])
     formula = "phi ~ breeding, p ~ site, psi ~ I(site != tosite) + tobreeding"
     model = mp.ArnasonSchwarz(formula, data)
-    assert model._compiled.labels[1:4] == ["phi:breedingyes", "p:(Intercept)", "p:sitesouth"]
+    assert model.compiled.blocks.labels[1:4] == ["phi:breedingyes", "p:(Intercept)", "p:sitesouth"]
     assert_exact_gradient(model, random_params(model))
 
 
@@ -202,7 +202,7 @@ def test_a_state_that_cannot_be_stayed_in_has_another_reference():
 def test_all_histories_sum_to_one_with_an_unobservable_state():
     data = histories(dict.fromkeys(all_futures("A", "A0", 4), 1))
     model = mp.ArnasonSchwarz("p[stratum == 'U'] = 0", data, states=["A", "U"])
-    assert np.exp(model._by_record(random_params(model))).sum() == pytest.approx(1)
+    assert np.exp(model.compiled.by_record(random_params(model))).sum() == pytest.approx(1)
 
 
 def test_long_histories_do_not_underflow():

@@ -11,11 +11,11 @@ from markpy.rbridge.judging import Other, OurCell, TheirCell
 
 @pytest.fixture(scope="module")
 def fit():
-    return mp.fit("phi ~ time, p ~ time", mp.example("dipper"))
+    return mp.fit("phi ~ time, p ~ time", mp.example("dipper")).fitted
 
 
 def copy_of(fit, **changed_estimates):
-    blocks = fit.model._compiled.reported.values()
+    blocks = fit.model.reported.values()
     ours = [cell for block in blocks for cell in OurCell.all_of(fit, block.reals)]
     cells = [TheirCell(c.name, changed_estimates.get(c.name, c.estimate), c.se, c) for c in ours]
     return Other(-2 * fit.llf, fit.n_params, len(fit.params), cells, None)

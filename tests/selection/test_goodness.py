@@ -106,14 +106,14 @@ def test_advice_singles_out_the_cell_after_marking(initial_age, intervals, test,
     for t in range(5):
         table[f"new{t + 1}"] = 1.0 * (first + since == t)
     data = mp.read(table, intervals=intervals, initial_age=initial_age)
-    advised = advice_for(data._study)[test].removeprefix("Try ").removesuffix(".")
+    advised = advice_for(data.study)[test].removeprefix("Try ").removesuffix(".")
     assert mp.fit(advised, data).llf == pytest.approx(mp.fit(f"{name} ~ new", data).llf, abs=1e-5)
 
 
 def test_all_multistate_advice_is_a_formula_that_compiles():
     data = mp.read(mp.example("simulated-sites").to_frame(), initial_age=1)
     for test in ("3G.SR", "3G.SM", "M.ITEC", "M.LTEC", "WBWA"):
-        advised = advice_for(data._study)[test].removeprefix("Try ").removesuffix(".")
+        advised = advice_for(data.study)[test].removeprefix("Try ").removesuffix(".")
         assert mp.ArnasonSchwarz(advised, data).formula == advised
 
 

@@ -8,7 +8,7 @@ import pandas as pd
 import pytest
 
 import markpy as mp
-from markpy.models.base import Model
+from markpy.families.model import Model
 
 pytestmark = pytest.mark.filterwarnings("ignore::markpy.errors.MarkpyWarning")
 MODELS = {"phi": ["1", "time", "flood"], "p": ["1", "time"]}

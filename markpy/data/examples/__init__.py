@@ -46,7 +46,7 @@ def _simulated(file: str, **options: Any) -> Encounters:
 
 
 def _noted(data: Encounters, note: str) -> Encounters:
-    study = data._study
+    study = data.study
     return type(data)(replace(study, notes=(note, *study.notes)))
 
 

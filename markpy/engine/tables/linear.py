@@ -2,7 +2,7 @@
 
 from abc import ABC, abstractmethod
 from dataclasses import dataclass
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 
@@ -11,16 +11,10 @@ from markpy.arrays import reduce_to
 from markpy.engine.tables.links import LOGIT
 from markpy.engine.tables.predictor import Predictor
 from markpy.engine.tables.responses import MARGIN, Binomial, Response, Values
+from markpy.inference.objective import Constraint
 
 _AT_BOUND = 1e-5
 _LARGEST_EXPONENT = 300
-
-
-class Constraint(NamedTuple):
-    """row @ params >= least."""
-
-    row: np.ndarray
-    least: float
 
 
 class Table(ABC):
@@ -87,7 +81,7 @@ class LinearTable(Table):
     def violated(self, params: np.ndarray, values: Values, counts: np.ndarray) -> list[Constraint]:
         if not self.response.link.passes_bounds:
             return []
-        link, found = self.response.link, []
+        link, constraints = self.response.link, []
         in_use = self._in_use(values, counts)
         for sign, bound in ((1, 0.0), (-1, 1.0)):
             slack = np.where(in_use, sign * (values.eta - link.forward(np.array(bound))), np.inf)
@@ -96,8 +90,8 @@ class LinearTable(Table):
                 worst.flat[slack.argmin()] = sign
                 row = np.zeros(len(params))
                 row[self.coefficients] = self.predictor.pull_back(worst)
-                found.append(Constraint(row, row @ params - slack.min() + MARGIN))
-        return found
+                constraints.append(Constraint(row, row @ params - slack.min() + MARGIN))
+        return constraints
 
     def add_pinned(self, values: Values, counts: np.ndarray, matrix: np.ndarray) -> None:
         if self.response.link.reaches_bounds:
@@ -130,22 +124,22 @@ class AdditiveLogitTable(LinearTable):
         )
 
     def values(self, params: np.ndarray) -> Values:
-        found, beta = self.predictor, -params[self.coefficients]
+        predictor, beta = self.predictor, -params[self.coefficients]
         shared, own = (
-            found.plain.matrix @ beta[found.plain.columns],
-            found.own @ beta[found.own_columns],
+            predictor.plain.matrix @ beta[predictor.plain.columns],
+            predictor.own @ beta[predictor.own_columns],
         )
         if max(shared.max(), -shared.min(), own.max(), -own.min()) > _LARGEST_EXPONENT:
             return super().values(params)
-        table = np.empty(found.shape)
-        odds = np.exp(shared)[found.index].reshape(len(found.index), -1)
+        table = np.empty(predictor.shape)
+        odds = np.exp(shared)[predictor.index].reshape(len(predictor.index), -1)
         logistic(odds, self._classes, np.exp(own), table.reshape(len(table), -1))
         return Values(table, None, table, table)  # with this link, only the shape of eta is read
 
     def add_score(self, values: Values, counts: np.ndarray, score: np.ndarray) -> None:
-        found, size, own = self.predictor, len(values.table), score[self.coefficients]
-        assert found.own is not None
-        by_class, by_row = np.zeros((len(found.index), found.index[0].size)), np.empty(size)
+        predictor, size, own = self.predictor, len(values.table), score[self.coefficients]
+        assert predictor.own is not None
+        by_class, by_row = np.zeros((len(predictor.index), predictor.index[0].size)), np.empty(size)
         add_residuals(
             counts.reshape(2, size, -1),
             values.table.reshape(size, -1),
@@ -153,9 +147,11 @@ class AdditiveLogitTable(LinearTable):
             by_class,
             by_row,
         )
-        by_cell = np.bincount(found.index.ravel(), by_class.ravel(), len(found.plain.matrix))
-        own[found.plain.columns] += by_cell @ found.plain.matrix
-        own[found.own_columns] += by_row @ found.own
+        by_cell = np.bincount(
+            predictor.index.ravel(), by_class.ravel(), len(predictor.plain.matrix)
+        )
+        own[predictor.plain.columns] += by_cell @ predictor.plain.matrix
+        own[predictor.own_columns] += by_row @ predictor.own
 
     @property
     def _classes(self) -> np.ndarray:

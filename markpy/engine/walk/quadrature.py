@@ -11,9 +11,8 @@ import numpy as np
 from numpy.polynomial.legendre import leggauss
 
 from markpy.arrays import ragged
-from markpy.data.study import Study
+from markpy.engine.walk.scales import Calendar, Measuring
 from markpy.engine.walk.visits import Visits
-from markpy.models.drifting.covariate import Covariate
 
 MOST_NODES = 3_000  # in a grid, before any refinement
 _MOST_KEPT = 4_000_000  # numbers in a chunk's store of steps from grid to grid
@@ -35,15 +34,15 @@ class Quadrature:
     def fineness(self) -> float:
         return float(1.5**self.level)
 
-    def spacings(self, study: Study) -> np.ndarray:
+    def spacings(self, calendar: Calendar) -> np.ndarray:
         """Per session. The integrand is the product of a step in, or an entry, and a step out."""
-        lengths = np.r_[np.inf, study.intervals[study.intervals > 0], np.inf]
+        lengths = np.r_[np.inf, calendar.intervals[calendar.intervals > 0], np.inf]
         steps = np.minimum(lengths[:-1], lengths[1:]) * self.least_sd**2
         precision = 1 / steps + 1 / np.minimum(steps, self.least_initial**2)
         return precision**-0.5 / self.fineness
 
-    def n_nodes(self, study: Study) -> float:
-        return float((self.high - self.low) / self.spacings(study).min())
+    def n_nodes(self, calendar: Calendar) -> float:
+        return float((self.high - self.low) / self.spacings(calendar).min())
 
 
 def rung(value: float, unit: float, per_octave: int, up: bool) -> float:
@@ -68,9 +67,9 @@ class Nodes:
 
     @classmethod
     def of(
-        cls, study: Study, covariate: Covariate, visits: Visits, quadrature: Quadrature
+        cls, calendar: Calendar, covariate: Measuring, visits: Visits, quadrature: Quadrature
     ) -> "Nodes":
-        by_session = quadrature.spacings(study)
+        by_session = quadrature.spacings(calendar)
         spacing = by_session[visits.session]
         start, end = (np.full(len(spacing), bound) for bound in (quadrature.low, quadrature.high))
         at = np.flatnonzero(visits.is_grid == 0)
@@ -106,7 +105,7 @@ class Nodes:
             spacing[s] = 0
 
         reach = 7 + quadrature.level / 2
-        lengths = study.intervals[study.intervals > 0]
+        lengths = calendar.intervals[calendar.intervals > 0]
         band = int((2 * reach * quadrature.most_sd * np.sqrt(lengths) / by_session[1:]).max()) + 3
         band += -band % 4
         kept = sizes * visits.is_grid * (np.bincount(visits.station) > 2)
@@ -123,7 +122,7 @@ class Nodes:
 
 
 def _readings(
-    covariate: Covariate, visits: Visits, stations: np.ndarray
+    covariate: Measuring, visits: Visits, stations: np.ndarray
 ) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     """For measured stations: the interval that their readings point to, and how many there are."""
     weighings = visits.weighings

@@ -1,4 +1,9 @@
-"""A chunk of animals on one quadrature: the tables at its nodes, and the kernel's call."""
+"""A chunk of animals on one quadrature: the tables at its nodes, and the kernel's call.
+
+An animal at z survives an interval of length d with chance phi(z)^d, steps to a Normal value with
+mean z + drift d and variance `variance` d, and is caught there with chance p (Bonner and Schwarz
+2006). The likelihood integrates over every z that was not measured exactly.
+"""
 
 from collections.abc import Mapping
 from dataclasses import dataclass
@@ -7,20 +12,18 @@ from typing import Any
 import numpy as np
 
 from markpy._cython.walk import Walk
-from markpy.data.study import Study
 from markpy.engine.likelihood import Chunk
+from markpy.engine.paths import repeated
+from markpy.engine.tables.designs import Points, TableSource
 from markpy.engine.tables.linear import Table
 from markpy.engine.tables.normal import NormalTable, Reading
 from markpy.engine.walk.quadrature import Nodes, Quadrature
+from markpy.engine.walk.scales import Calendar, Measuring
 from markpy.engine.walk.visits import Visits
-from markpy.formula.designs.design import Points
-from markpy.models.blocks import Block
-from markpy.models.drifting.covariate import Covariate
-from markpy.models.simulation import repeated
 
 
 @dataclass(frozen=True, eq=False)
-class Passed:
+class BackwardPass:
     """The backward pass, with what is needed to turn the forward one's counts into the tables'."""
 
     walk: Walk
@@ -31,14 +34,14 @@ class Passed:
 class WalkTables:
     def __init__(
         self,
-        study: Study,
-        covariate: Covariate,
-        blocks: Mapping[str, Block],
+        calendar: Calendar,
+        covariate: Measuring,
+        blocks: Mapping[str, TableSource],
         visits: Visits,
         quadrature: Quadrature,
     ) -> None:
-        self.visits, self.n_sessions = visits, len(study.session_starts)
-        self.nodes = nodes = Nodes.of(study, covariate, visits, quadrature)
+        self.visits, self.n_sessions = visits, len(calendar.session_starts)
+        self.nodes = nodes = Nodes.of(calendar, covariate, visits, quadrature)
         self.tables: dict[str, Table] = {}
         record, session = visits.record[nodes.station], visits.session[nodes.station]
         values, seen = covariate.from_z(nodes.z), visits.seen[nodes.station]
@@ -46,9 +49,9 @@ class WalkTables:
         def points(at: Any, occasions: np.ndarray, flags: np.ndarray) -> Points:
             return Points(record[at], occasions, flags, values[at])
 
-        leaving = np.flatnonzero(study.intervals > 0)
+        leaving = np.flatnonzero(calendar.intervals > 0)
         step = session.clip(max=len(leaving) - 1)  # the last session's steps are never taken
-        steps, lengths = points(slice(None), leaving[step], seen), study.intervals[leaving][step]
+        steps, lengths = points(slice(None), leaving[step], seen), calendar.intervals[leaving][step]
         self.tables["phi"] = blocks["phi"].table_at(steps, lengths)
         self.tables["step"] = NormalTable(
             blocks["drift"].linear_at(steps), blocks["variance"].linear_at(steps), lengths
@@ -69,7 +72,7 @@ class WalkTables:
             self.tables["error"] = NormalTable(None, blocks["error"].linear_at(cells))
         _, self.entries = nodes.at(np.unique(visits.station[visits.entry_visits]))
         self.entry_points = points(
-            self.entries, study.session_starts[session[self.entries]], seen[self.entries]
+            self.entries, calendar.session_starts[session[self.entries]], seen[self.entries]
         )
         if "initial" in blocks:
             mean, variance = (
@@ -97,17 +100,17 @@ class WalkTables:
             random: np.random.Generator,
         ) -> np.ndarray:
             passed, animals = self.backward(values), repeated(weights)
-            found, _ = passed.walk.draw(animals, random.random((len(animals), self.n_sessions)))
-            self.share_out(passed, found, counts)
+            by_node, _ = passed.walk.draw(animals, random.random((len(animals), self.n_sessions)))
+            self.share_out(passed, by_node, counts)
             return passed.walk.loglike + offsets
 
         return Chunk(list(self.tables.values()), kernel, weights, draw)
 
-    def at(self, params: np.ndarray) -> Passed:
+    def at(self, params: np.ndarray) -> BackwardPass:
         with np.errstate(all="ignore"):
             return self.backward([table.values(params) for table in self.tables.values()])
 
-    def backward(self, tables: list[Any]) -> Passed:
+    def backward(self, tables: list[Any]) -> BackwardPass:
         values, nodes = dict(zip(self.tables, tables, strict=True)), self.nodes
         size, readings, p = len(nodes.z), {}, values["p"].table
         shown = np.log(nodes.weight)
@@ -127,11 +130,13 @@ class WalkTables:
         sd = np.where(self.visits.is_grid[nodes.station], np.maximum(sd, self.least_sd), sd)
         emission, phi = np.exp(shown - lift[nodes.station]), values["phi"].table
         walk = Walk(self.visits, nodes, lift, emission, entry, phi, nodes.z + step.mean, sd)
-        return Passed(walk, values, readings)
+        return BackwardPass(walk, values, readings)
 
-    def share_out(self, passed: Passed, found: np.ndarray, tables: list[np.ndarray]) -> None:
+    def share_out(
+        self, passed: BackwardPass, by_node: np.ndarray, tables: list[np.ndarray]
+    ) -> None:
         counts, values = dict(zip(self.tables, tables, strict=True)), passed.values
-        entered, present, survived, died, first, second = found
+        entered, present, survived, died, first, second = by_node
         counts["phi"][:] = survived, died
         counts["step"][:] = values["step"].counts(survived, first, second)
         counts["p"][:] = present[self.tried] * [self.caught, ~self.caught]

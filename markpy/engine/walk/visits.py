@@ -11,7 +11,7 @@ import numpy as np
 
 from markpy.arrays import distinct_rows, ragged
 from markpy.codes import NOT_SAMPLED
-from markpy.data.study import Study
+from markpy.engine.walk.scales import Calendar
 
 
 class Lifelines(NamedTuple):
@@ -55,15 +55,15 @@ class Visits:
     entry_visits: np.ndarray
 
     @classmethod
-    def of(cls, study: Study, lives: Lifelines) -> "Visits":
-        session_of, caught = study.session_of, lives.codes > 0
+    def of(cls, calendar: Calendar, lives: Lifelines) -> "Visits":
+        session_of, caught = calendar.session_of, lives.codes > 0
         gone = lives.lost[:, None] & (caught[:, ::-1].cumsum(axis=1) == 0)[:, ::-1]
         lives = lives._replace(codes=np.where(gone, NOT_SAMPLED, lives.codes))
         flags = np.pad(caught, ((0, 0), (1, 0)))
         last = (caught * (session_of + 1)).max(axis=1) - 1
         end = np.where(lives.lost, last, session_of[-1])
         visit_at = np.full((len(caught), session_of[-1] + 2), -1)
-        animals, sessions, visits = [], [], []
+        animals, sessions, links = [], [], []
         n_stations = n_visits = 0
         for session in range(session_of[-1], -1, -1):
             here = np.flatnonzero((lives.enters_from <= session) & (session <= end))
@@ -77,18 +77,18 @@ class Visits:
             visit_at[here, session] = n_visits + visit
             animals.append(here[examples])
             sessions.append(np.full(len(examples), session))
-            visits.append([key[shared] for key in keys])
+            links.append([key[shared] for key in keys])
             n_stations, n_visits = n_stations + len(examples), n_visits + len(shared)
 
         animal, when = np.concatenate(animals), np.concatenate(sessions)
-        at, occasion = ragged(study.session_starts[when], np.bincount(session_of)[when])
+        at, occasion = ragged(calendar.session_starts[when], np.bincount(session_of)[when])
         who = animal[at]
         tried = lives.codes[who, occasion] != NOT_SAMPLED
         if not lives.detects_entry:
             tried &= when[at] > lives.enters_by[who]
         values, before = lives.values[who, occasion], flags[who, occasion]
         weighed = np.isfinite(values)
-        station, following, may_die = (np.concatenate(part) for part in zip(*visits, strict=True))
+        station, following, may_die = (np.concatenate(part) for part in zip(*links, strict=True))
         n_entries = lives.enters_by - lives.enters_from + 1
         return cls(
             animal,

@@ -2,7 +2,7 @@
 
 from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import dataclass
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 
@@ -10,6 +10,7 @@ from markpy.arrays import reduce_to
 from markpy.data.levels import label
 from markpy.data.names import BUILT_IN
 from markpy.data.study import Study
+from markpy.engine.tables.designs import Points
 from markpy.engine.tables.predictor import Multiplied, Predictor
 from markpy.errors import MarkpyError, warn
 from markpy.formula.designs.cells import distinct_cells, value_at
@@ -43,15 +44,6 @@ class Layout:
     fixed: np.ndarray | None  # NaN in the free cells
 
 
-class Points(NamedTuple):
-    """A flat list of cells, each with its own value of the drifting covariate."""
-
-    records: np.ndarray
-    occasions: np.ndarray
-    flags: np.ndarray  # the position on any further axis
-    values: np.ndarray
-
-
 class Design(Grid):
     """Evaluates a right-hand side once per distinct cell, and individual covariates per animal.
 
@@ -74,7 +66,7 @@ class Design(Grid):
         conditions = [node for fix in submodel.fixes for node in fix.conditions]
         super().__init__(study, parameter, self.terms.atoms + conditions)
         self.learned: dict[Node, Any] = dict(learned or {})
-        self._levels: dict[Node, tuple[Any, ...]] = {}
+        self.levels: dict[Node, tuple[Any, ...]] = {}
         self._everyone = np.arange(study.n_records)
 
         self._conditions = conditions
@@ -86,6 +78,11 @@ class Design(Grid):
             self._fixed = self._fixed_table(conditions)
         self._require_values(self.names_in(self.terms.atoms))
         self._compile()
+
+    @property
+    def n_distinct_rows(self) -> int:
+        """Of the cells that share their values between animals, less any row of zeros."""
+        return len(np.unique(self._matrix[self._matrix.any(axis=1)], axis=0))
 
     def pooling_keys(self) -> Iterator[np.ndarray]:
         """Records that agree on all of these have the same table."""
@@ -165,8 +162,8 @@ class Design(Grid):
         frame = dict.fromkeys(self.drifting, values)
         for node in self._calls_on_drifting(self.terms.atoms):
             atom = Evaluator(frame, self.learned)(node)
-            if isinstance(atom, Factor) and node in self._levels:
-                atom = atom.recoded(self._levels[node])
+            if isinstance(atom, Factor) and node in self.levels:
+                atom = atom.recoded(self.levels[node])
             undefined |= is_missing(atom)  # type: ignore[arg-type]
         return undefined
 
@@ -194,7 +191,7 @@ class Design(Grid):
         evaluator = Evaluator(frame, self.learned)
         atoms = {node: _as_atom(node, evaluator(node)) for node in nodes}
         return {
-            node: atom.recoded(self._levels[node]) if isinstance(atom, Factor) else atom
+            node: atom.recoded(self.levels[node]) if isinstance(atom, Factor) else atom
             for node, atom in atoms.items()
         }
 
@@ -334,7 +331,7 @@ class Design(Grid):
             atom = _as_atom(node, evaluator(node))
             if isinstance(atom, Factor):
                 atom = atom.recoded(atom.levels_at(present))
-                self._levels[node] = atom.levels
+                self.levels[node] = atom.levels
                 if len(atom.levels) == 1 and str(node) not in BUILT_IN:
                     warn(f"{node} is '{label(atom.levels[0])}' throughout, so it has no effect.")
             bad = is_missing(atom)

@@ -1,7 +1,7 @@
 """Flat lists of cells: those that a fit reports, those in its design, and those a user asks for."""
 
 from collections.abc import Mapping
-from typing import Any
+from typing import Any, TypeAlias
 
 import numpy as np
 import pandas as pd
@@ -26,6 +26,7 @@ from markpy.formula.parameter import TIME
 from markpy.formula.syntax.terms import INDIVIDUAL
 
 Flat = dict[str, Column]
+NewData: TypeAlias = pd.DataFrame | Mapping[str, Any] | None  # a user's values of some variables
 
 
 def reported_cells(design: Grid) -> tuple[Flat, int]:
@@ -75,7 +76,7 @@ def design_cells(design: Grid) -> tuple[Flat, int]:
     return frame, int(row.max(initial=-1)) + 1
 
 
-def asked_cells(design: Design, newdata: Any) -> tuple[Flat, int]:
+def asked_cells(design: Design, newdata: NewData) -> tuple[Flat, int]:
     """A user's table of covariate values, checked and coded as the fitted data were."""
     table = as_table(newdata)
     known = with_axes(design, design.cells.record_frame(design.variables, np.array([0])))
@@ -175,7 +176,7 @@ def _is_made_a_factor(design: Grid, name: str) -> bool:
     return any(name in design.names_in([node]) for node in calls if node.is_call(*FACTOR_MAKERS))
 
 
-def as_table(newdata: Any) -> pd.DataFrame:
+def as_table(newdata: NewData) -> pd.DataFrame:
     try:
         if isinstance(newdata, Mapping) and all(np.ndim(v) == 0 for v in newdata.values()):
             newdata = [newdata]

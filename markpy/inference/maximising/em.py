@@ -4,17 +4,11 @@ SQUAREM is Varadhan and Roland's (2008) extrapolation from two EM steps. A step 
 the likelihood is not taken, so the ascent stays monotone.
 """
 
-from collections.abc import Sequence
-from dataclasses import replace
-
 import numpy as np
 
-from markpy.engine.likelihood import Evaluation
-from markpy.engine.tables.linear import Table
 from markpy.inference.maximising.climb import TOLERANCE
 from markpy.inference.objective import Objective, Point, inverse_root
 
-Counts = Sequence[tuple[Table, np.ndarray]]
 _CYCLES = 300
 _SCORING_STEPS = 20
 _LONGEST_STEP = 2.0
@@ -53,12 +47,11 @@ def climb_by_em(objective: Objective, x: np.ndarray, cycles: int = _CYCLES) -> P
 
 def climb_by_mcem(objective: Objective, x: np.ndarray, random: np.random.Generator) -> np.ndarray:
     """Monte Carlo EM. The number of paths per animal grows whenever noise undoes a step."""
-    animals = sum(objective.likelihood.map(objective.params(x), lambda step: step.weights.sum()))
-    most = max(int(_MOST_PATHS / animals), 4)
+    most = max(int(_MOST_PATHS / objective.n_animals), 4)
     draws, height = min(10, most), objective.at(x).loglike
     settled: list[np.ndarray] = []
     for _ in range(_MONTE_CARLO_STEPS):
-        x = em_step(replace(objective, likelihood=objective.likelihood.drawn(random, draws)), x)
+        x = em_step(objective, x, random, draws)
         before, height = height, objective.at(x).loglike
         if settled or (height < before + 1e-4 and draws == most):
             settled.append(x)
@@ -69,14 +62,12 @@ def climb_by_mcem(objective: Objective, x: np.ndarray, random: np.random.Generat
     return x
 
 
-def em_step(objective: Objective, x: np.ndarray) -> np.ndarray:
-    steps = objective.likelihood.map(objective.params(x), lambda step: step.tables)
-    return maximise(objective, x, [(table, counts) for step in steps for table, _, counts in step])
-
-
-def maximise(objective: Objective, x: np.ndarray, counts: Counts) -> np.ndarray:
-    """The M-step: weighted generalised linear models, all at once, by Fisher scoring."""
-    point = complete(objective, x, counts)
+def em_step(
+    objective: Objective, x: np.ndarray, random: np.random.Generator | None = None, draws: int = 1
+) -> np.ndarray:
+    """The M-step fits weighted generalised linear models, all at once, by Fisher scoring."""
+    complete = objective.likelihood.complete_data(objective.params(x), random, draws)
+    point = objective.complete_at(x, complete)
     first_gain = None
     for _ in range(_SCORING_STEPS):
         scaling = inverse_root(point.information)
@@ -87,7 +78,7 @@ def maximise(objective: Objective, x: np.ndarray, counts: Counts) -> np.ndarray:
             break
         step *= min(1.0, _LONGEST_STEP / np.abs(step).max())
         for _ in range(20):
-            trial = complete(objective, point.x + step, counts)
+            trial = objective.complete_at(point.x + step, complete)
             if trial.loglike >= point.loglike - 1e-14 * abs(point.loglike):
                 break
             step /= 2
@@ -97,17 +88,3 @@ def maximise(objective: Objective, x: np.ndarray, counts: Counts) -> np.ndarray:
         if np.abs(point.x - x).max() > _LONGEST_STEP:  # a cell without events has no maximum
             break
     return point.x
-
-
-def complete(objective: Objective, x: np.ndarray, counts: Counts) -> Point:
-    params = objective.params(x)
-    loglike, score, information = 0.0, np.zeros(len(params)), np.zeros((len(params),) * 2)
-    with np.errstate(all="ignore"):
-        for table, expected in counts:
-            values = table.values(params)
-            loglike += table.complete_loglike(values, expected)
-            table.add_score(values, expected, score)
-            table.add_information(values, expected, information)
-            if table.violated(params, values, expected):
-                loglike = -np.inf
-    return objective.point(x, Evaluation(loglike, score, information))

@@ -1,5 +1,8 @@
 """The marginal likelihood of a model with random effects, by Laplace's approximation.
 
+    ln L = ln p(data | z) - z'z / 2 - ln det(H) / 2
+
+at the most likely standardised effects z, where H is the curvature in z (Tierney and Kadane 1986).
 All derivatives come from differences of the exact score, so this serves every family. A deviation
 may take either sign while it is fitted: 0 is then an ordinary point, and no boundary.
 """
@@ -11,12 +14,11 @@ from typing import NamedTuple
 import numpy as np
 from scipy import special
 
-from markpy.engine.likelihood import Evaluation, Likelihood
 from markpy.errors import warn
 from markpy.inference.basis import CoefficientBasis
-from markpy.inference.objective import Objective, Point
+from markpy.inference.objective import Evaluation, LogLikelihood, Objective, Point
 from markpy.inference.random_effects.effects import Effect, Standardised
-from markpy.results.fit import Solution
+from markpy.inference.solution import Solution
 
 _SMALL, _WIDE = 1e-5, 0.02  # steps for first and for second differences
 _MOST_STEPS = 60
@@ -32,11 +34,10 @@ class _Mode(NamedTuple):
     pull: np.ndarray  # (effects, others): how they move with the others
 
 
-class Marginal(Likelihood):
+class Marginal(LogLikelihood):
     """Its coefficients are those of the whole model, less the levels of the random effects."""
 
     def __init__(self, whole: Objective, effects: Iterable[Effect], shown: np.ndarray) -> None:
-        super().__init__([])
         self.whole, self.shown, self.joint = whole, shown, Standardised(whole, effects)
         self.z = self.joint.levels
         self.others = np.setdiff1d(np.arange(len(whole.centre)), self.z)
@@ -67,9 +68,9 @@ class Marginal(Likelihood):
         loglike = mode.point.loglike + np.log(np.diag(mode.root)).sum()
         return Evaluation(loglike, score, self._information(y) if information else np.zeros((0, 0)))
 
-    def whole_solution(self, found: Solution) -> Solution:
+    def whole_solution(self, solution: Solution) -> Solution:
         """With the shrunken effects, whose errors allow for those of the other estimates."""
-        mode, known = self._mode(found.params), found.uncertainty
+        mode, known = self._mode(solution.params), solution.uncertainty
         assert mode is not None
         y = mode.point.x
         lift = np.eye(len(y))[:, self.others]
@@ -83,7 +84,7 @@ class Marginal(Likelihood):
             interior=self.whole.params(placed @ self.basis.inverse @ known.interior),
             **{name: placed @ getattr(known, name) for name in ("edges", "ridges", "null")},
         )
-        return replace(found, params=self.whole.params(self.joint.x(y)), uncertainty=uncertainty)
+        return replace(solution, params=self.whole.params(self.joint.x(y)), uncertainty=uncertainty)
 
     def error(self, params: np.ndarray) -> float:
         """How far the log-likelihood lies above the integral, by quadrature along each axis.
@@ -174,13 +175,13 @@ def warn_if_inexact(marginal: Marginal, params: np.ndarray, formula: str) -> Non
 
 
 def with_positive_deviations(
-    found: Solution, objective: Objective, effects: Iterable[Effect]
+    solution: Solution, objective: Objective, effects: Iterable[Effect]
 ) -> Solution:
-    params, root = found.params, found.uncertainty.root
+    params, root = solution.params, solution.uncertainty.root
     for effect in [effect for effect in effects if params[effect.sd] < 0]:
         signs = np.where(np.arange(len(params)) == effect.sd, -1, 1)
         params, root = (
             signs * params,
             (objective.basis.inverse * signs) @ objective.basis.vectors @ root,
         )
-    return replace(found, params=params, uncertainty=replace(found.uncertainty, root=root))
+    return replace(solution, params=params, uncertainty=replace(solution.uncertainty, root=root))

@@ -31,6 +31,11 @@ class Errors(NamedTuple):
     def se(self) -> np.ndarray:
         return np.where(self.undetermined, np.nan, np.linalg.norm(self.factor, axis=1))
 
+    @property
+    def covariance(self) -> np.ndarray:
+        is_blank = np.logical_or.outer(self.undetermined, self.undetermined)
+        return np.where(is_blank, np.nan, self.factor @ self.factor.T)
+
 
 @dataclass(frozen=True, eq=False)
 class Uncertainty:

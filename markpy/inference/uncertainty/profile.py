@@ -137,9 +137,9 @@ class _Profile:
             return float(np.sqrt(np.clip(fall, 0, 1e6)) - np.sqrt(drop))
 
         try:
-            found = optimize.brentq(excess, inner, outer, xtol=1e-5 * abs(outer - inner))
-            if abs(excess(found)) < 0.01:
-                return found
+            result = optimize.brentq(excess, inner, outer, xtol=1e-5 * abs(outer - inner))
+            if abs(excess(result)) < 0.01:
+                return result
         except ValueError:
             pass
         warn("A profile is not smooth, so one limit was not found and is left blank.")
@@ -147,7 +147,7 @@ class _Profile:
 
     def fall(self, target: float, x: np.ndarray) -> tuple[float, np.ndarray]:
         starts = [x, self.inward] if self.has_edges else [x]
-        return min((self._held_at(target, start) for start in starts), key=lambda found: found[0])
+        return min((self._held_at(target, start) for start in starts), key=lambda result: result[0])
 
     def _held_at(self, target: float, x: np.ndarray) -> tuple[float, np.ndarray]:
         def loss(step: np.ndarray) -> tuple[float, np.ndarray]:
@@ -163,8 +163,8 @@ class _Profile:
             "jac": lambda step: self.held(x + self.scaling @ step)[1] @ self.scaling / unit,
         }
         options = {"ftol": 1e-8, "maxiter": 300}
-        found = optimize.minimize(
+        result = optimize.minimize(
             loss, 0 * x, jac=True, method="SLSQP", constraints=[constraint], options=options
         )  # type: ignore[call-overload]
-        x = x + self.scaling @ found.x
-        return (float(found.fun) if abs(self.held(x)[0] - target) < 1e-4 * unit else np.inf), x
+        x = x + self.scaling @ result.x
+        return (float(result.fun) if abs(self.held(x)[0] - target) < 1e-4 * unit else np.inf), x

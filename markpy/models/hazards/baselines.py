@@ -1,8 +1,8 @@
 """Parametric baselines, written as terms in the time `t`, and their part of the likelihood."""
 
-from collections.abc import Callable
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -15,45 +15,57 @@ from markpy.formula.designs.prediction import CellRows
 from markpy.models.blocks import Block
 
 KINDS = ("nonparametric", "constant", "piecewise", "seasonal", "spline")
-TIME = "t"
+T = "t"  # the variable for time
+HAZARDS = ("mortality", "capture")
+MORTALITY, CAPTURE = 0, 1  # their positions in any pair
 
 
-def terms_of(
-    kind: str,
-    breaks: np.ndarray,
-    period: Any,
-    df: Any,
-    recaptures: np.ndarray,
-    span: tuple[float, float],
-) -> str:
-    def listed(values: Any) -> str:
-        return f"c({', '.join(f'{value:.12g}'.replace('inf', 'Inf') for value in values)})"
+class Baselines(NamedTuple):
+    kinds: dict[str, str]  # by hazard
+    is_parametric: bool
+    breaks: Any  # these three are as the user gave them
+    period: Any
+    df: Any
 
-    if one_of("baseline", kind, KINDS) == "piecewise":
-        if not len(breaks) or breaks.min() <= span[0] or breaks.max() >= span[1]:
-            raise MarkpyError(
-                "A piecewise baseline needs breaks=, the times within the study at which it "
-                "changes."
-            )
-        return f"cut(t, {listed([-np.inf, *breaks, np.inf])})"
-    if kind == "seasonal":
-        if (
-            isinstance(period, bool)
-            or not isinstance(period, int | float)
-            or not 0 < period < np.inf
-        ):
-            raise MarkpyError(
-                "A seasonal baseline needs period=, the length of a year in your units."
-            )
-        return " + ".join(f"{wave}(2 * pi * t / {period:.12g})" for wave in ("sin", "cos"))
-    if kind == "spline":
-        shares = np.linspace(0, 1, whole_number("df", df, 2) + 1)[1:-1]
-        knots = [
-            float(f"{knot:.6g}")
-            for knot in np.quantile(recaptures if len(recaptures) else span, shares)
-        ]
-        return f"ns(t, knots = {listed(knots)}, Boundary.knots = {listed(span)})"
-    return ""
+    @classmethod
+    def of(cls, baseline: Any, breaks: Any, period: Any, df: Any) -> "Baselines":
+        is_parametric = baseline != "nonparametric"
+        given = baseline if isinstance(baseline, Mapping) else dict.fromkeys(HAZARDS, baseline)
+        kinds = dict.fromkeys(HAZARDS, "constant")
+        kinds |= {one_of("baseline", hazard, HAZARDS): kind for hazard, kind in given.items()}
+        if is_parametric and "nonparametric" in kinds.values():
+            raise MarkpyError("Both baselines must be nonparametric, or neither.")
+        for name, value, kind in (("breaks", breaks, "piecewise"), ("period", period, "seasonal")):
+            if value is not None and kind not in kinds.values():
+                raise MarkpyError(
+                    f'{name}= belongs to baseline="{kind}". Add that, or leave it out.'
+                )
+        return cls(kinds, is_parametric, breaks, period, df)
+
+
+def piecewise_terms(breaks: np.ndarray, span: tuple[float, float]) -> str:
+    if not len(breaks) or breaks.min() <= span[0] or breaks.max() >= span[1]:
+        raise MarkpyError(
+            "A piecewise baseline needs breaks=, the times within the study at which it changes."
+        )
+    return f"cut(t, {_listed([-np.inf, *breaks, np.inf])})"
+
+
+def seasonal_terms(period: object) -> str:
+    if isinstance(period, bool) or not isinstance(period, int | float) or not 0 < period < np.inf:
+        raise MarkpyError("A seasonal baseline needs period=, the length of a year in your units.")
+    return " + ".join(f"{wave}(2 * pi * t / {period:.12g})" for wave in ("sin", "cos"))
+
+
+def spline_terms(df: int, recaptures: np.ndarray, span: tuple[float, float]) -> str:
+    shares = np.linspace(0, 1, whole_number("df", df, 2) + 1)[1:-1]
+    knots = np.quantile(recaptures if len(recaptures) else span, shares)
+    rounded = [float(f"{knot:.6g}") for knot in knots]
+    return f"ns(t, knots = {_listed(rounded)}, Boundary.knots = {_listed(span)})"
+
+
+def _listed(values: Iterable[float]) -> str:
+    return f"c({', '.join(f'{value:.12g}'.replace('inf', 'Inf') for value in values)})"
 
 
 def rows_at(design: Design, frame: frames.Flat, size: int) -> np.ndarray:
@@ -113,13 +125,11 @@ class HazardTable(Table):
 class OverTime(Block):
     """A hazard that changes with `t` is listed at several times."""
 
-    times: Callable[[], np.ndarray]
+    times: np.ndarray
 
     def cells_among(self, grid: Grid) -> tuple[frames.Flat, int]:
         frame, size = super().cells_among(grid)
-        if TIME not in frame:
+        if T not in frame:
             return frame, size
-        times = self.times()
-        return frames.taken(frame, np.arange(size).repeat(len(times))) | {
-            TIME: np.tile(times, size)
-        }, size * len(times)
+        frame = frames.taken(frame, np.arange(size).repeat(len(self.times)))
+        return frame | {T: np.tile(self.times, size)}, size * len(self.times)

@@ -7,13 +7,11 @@ A release at s that is next caught at u has the log density
 Never being caught again has whatever chance these leave, so it adds nothing to their rank.
 """
 
-from collections.abc import Sequence
-
 import numpy as np
+from numpy.random import Generator
 
 from markpy.inference.uncertainty.counting import EXACT
-from markpy.models.hazards.baselines import HazardTable
-from markpy.models.hazards.spells import Segments
+from markpy.models.hazards.designs import HazardDesigns
 
 _PER_PIECE = 2
 
@@ -23,17 +21,9 @@ class PossibleRecaptures:
 
     tolerance = EXACT
 
-    def __init__(
-        self,
-        segments: Segments,
-        tables: Sequence[HazardTable],
-        grid: np.ndarray,
-        lengths: np.ndarray,
-        size: int,
-        random: np.random.Generator,
-    ) -> None:
-        """`lengths` is (2, pieces): the time for which mortality and capture act."""
-        self.segments, self.tables, self.lengths = segments, tables, lengths
+    def __init__(self, designs: HazardDesigns, size: int, random: Generator) -> None:
+        segments, grid, lengths = designs.segments, designs.grid, designs.lengths
+        self.segments, self.tables, self.lengths = segments, designs.tables, lengths
         self.start, self.end = (
             (np.searchsorted(grid, times, "right") - 1).clip(0)
             for times in (segments.start, segments.end)

@@ -1,7 +1,7 @@
 """Estimates of c-hat from a fit."""
 
 from functools import partial
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -12,10 +12,11 @@ from markpy.codes import NOT_SAMPLED
 from markpy.data.encounters import Encounters, study_of
 from markpy.errors import MarkpyError, known_options, one_of, warn
 from markpy.estimates.bootstrap import refit
+from markpy.estimates.fitted import Fitted
 from markpy.formula.designs.variables import group_factor
-from markpy.models.base import Model
+from markpy.models.compiled import Compiled
 from markpy.results.fit import Fit
-from markpy.running.jobs import replicated
+from markpy.running.jobs import Seed, generator, replicated
 from markpy.selection.goodness.tests import all_components
 
 
@@ -33,23 +34,24 @@ def overdispersion(
     method: str = "bootstrap",
     *,
     replicates: int = 200,
-    seed: Any = 0,
+    seed: Seed = 0,
     n_jobs: int | None = None,
 ) -> Overdispersion:
     """c-hat for a general model, by "bootstrap", "fletcher" or the contingency "tests"."""
     if not isinstance(fit, Fit):
         raise MarkpyError("overdispersion takes a fit. For the data alone, use goodness_of_fit.")
+    fitted, model = fit.fitted, fit.fitted.model
     if one_of("method", method, ("bootstrap", "fletcher", "tests")) == "fletcher":
-        return Overdispersion(_fletcher(fit), np.nan, "Fletcher's estimator")
+        return Overdispersion(_fletcher(fitted), np.nan, "Fletcher's estimator")
     if method == "tests":
-        statistic, df = _tests(fit.model.data)
+        statistic, df = _tests(model.data)
         return Overdispersion(
             statistic / df, float(special.chdtrc(df, statistic)), "contingency tests"
         )
     # Without a saturated model the deviance is -2lnL, which says nothing of fit.
-    by_deviance = bool(np.nan_to_num(fit.model._compiled.saturated()))
-    observed = fit.deviance if by_deviance else np.divide(*_tests(fit.model.data))
-    work = partial(_simulated, fit.model, fit.params, by_deviance)
+    by_deviance = bool(np.nan_to_num(model.saturated))
+    observed = fit.deviance if by_deviance else np.divide(*_tests(model.data))
+    work = partial(_simulated, model, fit.params, by_deviance)
     simulated = np.array(replicated(work, replicates, seed, n_jobs))
     if failed := int(np.isnan(simulated).sum()):
         message = f"{failed} of {replicates} simulated studies could not be fitted or tested."
@@ -70,27 +72,27 @@ def _tests(data: Encounters) -> tuple[float, float]:
     return float(parts["statistic"].sum()), float(parts["df"].sum())
 
 
-def _simulated(model: Model, params: pd.Series, by_deviance: bool, seed: int) -> float:
+def _simulated(model: Compiled, params: pd.Series, by_deviance: bool, seed: int) -> float:
     try:
         if by_deviance:
             return refit(model, params, True, seed).deviance
-        return float(np.divide(*_tests(model.simulate(params, seed))))
+        return float(np.divide(*_tests(model.simulate(params.to_numpy(), generator(seed)))))
     except MarkpyError:
         return np.nan
 
 
-def _fletcher(fit: Fit) -> float:
+def _fletcher(fit: Fitted) -> float:
     """Fletcher (2012), in the form for several multinomials that MARK 11 uses."""
-    model, study = fit.model, fit.model._study
+    model, study = fit.model, fit.model.study
     faults = {
-        f"the {model._family} model": model._family not in ("CJS", "ArnasonSchwarz"),
+        f"the {model.family} model": not model.process.is_of_recaptures or study.drifting,
         "an m-array": not study.has_histories,
-        "individual covariates or random effects": model._compiled.effects
-        or not np.nan_to_num(model._compiled.saturated(), nan=1),
+        "individual covariates or random effects": model.blocks.effects
+        or not np.nan_to_num(model.saturated, nan=1),
         "losses on capture": study.lost.any(),
         "unknown states": study.unknown is not None,
         "values fixed at 0 or 1": any(
-            fix.value in (0, 1) for d in model._designs for fix in d.submodel.fixes
+            fix.value in (0, 1) for d in model.blocks.designs for fix in d.submodel.fixes
         ),
     }
     if any(faults.values()):
@@ -110,7 +112,7 @@ def _fletcher(fit: Fit) -> float:
     informs = later.any(axis=1)
     observed = np.bincount(history, study.freq * informs)
     fitted = np.bincount(cohort, study.freq)[cohort[examples]] * np.exp(
-        model._by_record(fit._solution.params)[examples]
+        model.by_record(fit.solution.params)[examples]
     )
     possible = ((len(study.states) + 1.0) ** later[cohorts].sum(axis=1))[informs[cohorts]]
     free = possible.sum() - len(possible)

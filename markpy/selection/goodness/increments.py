@@ -1,16 +1,15 @@
 """Checks of a drift model's steps."""
 
-from typing import Any
-
 import numpy as np
 import pandas as pd
 from scipy import special
 
 from markpy.data.encounters import study_of
 from markpy.data.study import Study
-from markpy.formula.designs.design import Points
-from markpy.results.fit import Fit
-from markpy.running.jobs import generator
+from markpy.engine.tables.designs import Points
+from markpy.estimates.fitted import Fitted
+from markpy.models.life import walk_of
+from markpy.running.jobs import Seed, generator
 
 _SIMULATIONS = 100
 _CHECKS = {
@@ -22,16 +21,18 @@ _CHECKS = {
 }
 
 
-def checks(fit: Fit, seed: Any) -> pd.DataFrame:
+def checks(fit: Fitted, seed: Seed) -> pd.DataFrame:
     """Held against simulated studies, since which steps are seen depends on the covariate."""
-    model: Any = fit.model
-    random, observed = generator(seed), _statistics(fit, model._study)
-    studies = (model.simulate(fit.params, int(random.integers(2**63))) for _ in range(_SIMULATIONS))
+    model, params = fit.model, fit.params.to_numpy()
+    random, observed = generator(seed), _statistics(fit, model.study)
+    studies = (
+        model.simulate(params, generator(int(random.integers(2**63)))) for _ in range(_SIMULATIONS)
+    )
     simulated = pd.DataFrame([_statistics(fit, study_of(data)) for data in studies])
     middle = simulated.mean().to_numpy()
     p = 2 * special.ndtr(-np.abs(observed - middle) / simulated.std().to_numpy())
     advice = [
-        term.format(model._covariate.name) if low else ""
+        term.format(walk_of(model).covariate.name) if low else ""
         for term, low in zip(_CHECKS.values(), p < 0.05, strict=True)
     ]
     return pd.DataFrame(
@@ -39,7 +40,7 @@ def checks(fit: Fit, seed: Any) -> pd.DataFrame:
     )
 
 
-def _statistics(fit: Fit, study: Study) -> np.ndarray:
+def _statistics(fit: Fitted, study: Study) -> np.ndarray:
     record, occasion, start, residual = _residuals(fit, study)
     if len(residual) < 5:
         return np.full(len(_CHECKS), np.nan)
@@ -62,13 +63,13 @@ def _statistics(fit: Fit, study: Study) -> np.ndarray:
     return np.insert(moments, 2, lagged)
 
 
-def _residuals(fit: Fit, study: Study) -> tuple[np.ndarray, ...]:
+def _residuals(fit: Fitted, study: Study) -> tuple[np.ndarray, ...]:
     """For measurements one interval apart: record, session, starting z, and the step in SDs."""
-    model: Any = fit.model
-    covariate, params = model._covariate, fit._solution.params
-    blocks = model._blocks
+    model = fit.model
+    covariate, params = walk_of(model).covariate, fit.solution.params
+    blocks = model.blocks
     twins = (
-        np.arange(study.n_records) if study.twins is None or study is model._study else study.twins
+        np.arange(study.n_records) if study.twins is None or study is model.study else study.twins
     )
     values = study.varying[covariate.column].values
     record, occasion = np.nonzero(np.isfinite(values))

@@ -1,7 +1,6 @@
 """`goodness_of_fit`: the tests by group, and what they mean."""
 
 import textwrap
-from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -12,9 +11,11 @@ from markpy.data.encounters import Encounters, study_of
 from markpy.data.levels import label
 from markpy.data.study import Study
 from markpy.errors import MarkpyError, known_options, warn
-from markpy.estimates.summary import text_table
+from markpy.estimates.text import text_table
 from markpy.formula.designs.variables import group_factor
+from markpy.models.life import Life
 from markpy.results.fit import Fit
+from markpy.running.jobs import Seed
 from markpy.selection.goodness import increments, readings
 from markpy.selection.goodness.components import MULTI, SINGLE, components
 
@@ -72,7 +73,7 @@ class GoodnessOfFit:
 
 @known_options
 def goodness_of_fit(
-    data: Encounters | Fit, *, pool_states: bool = False, seed: Any = 0
+    data: Encounters | Fit, *, pool_states: bool = False, seed: Seed = 0
 ) -> GoodnessOfFit:
     """U-CARE's tests, by group. Given a drift fit, it also checks the covariate's steps.
 
@@ -83,10 +84,11 @@ def goodness_of_fit(
     """
     steps = None
     if isinstance(data, Fit):
-        if data.model._family == "Closed":
+        model = data.fitted.model
+        if isinstance(model.process, Life) and "phi" not in model.blocks:
             raise MarkpyError("These tests are for open populations. Use mp.overdispersion(fit).")
-        steps = increments.checks(data, seed) if data.model._study.drifting else None
-        data = data.model.data
+        steps = increments.checks(data.fitted, seed) if model.study.drifting else None
+        data = model.data
     notes: list[str] = []
     parts = all_components(study_of(data), pool_states, notes)
     for note in notes:

@@ -1,0 +1,96 @@
+"""The hidden Markov model of one animal's life, which a model's parts fill with their tables.
+
+Let b(t, r) be the chance of the history after t, for an animal alive in the hidden state r at t:
+
+    b(t, r) = phi(t, r) sum over s of psi(t, r, s) e(t + 1, s) b(t + 1, s) + (1 - phi(t, r)) d(t, r)
+
+e is p times the emission for a capture, and 1 - p for a miss. d is r for an animal found dead in
+that interval, 1 - r for one that is never met again, and else 0 (Dupuis 2002; Pradel 2005).
+"""
+
+from collections.abc import Callable, Sequence
+
+import numpy as np
+
+from markpy._cython.chain import expected_counts
+from markpy.engine.chain.hidden import HiddenStates
+from markpy.engine.chain.histories import Histories
+from markpy.engine.chain.tallies import KernelTable, Tally
+from markpy.engine.paths import Mode
+
+_NO_UNIFORMS, _NO_OCCUPANCY = np.zeros((0, 0)), np.zeros((0, 0, 0))
+
+
+class Chain:
+    """A table that no part sets has no effect: nothing is caught, moves or is found dead."""
+
+    def __init__(self, hidden: HiddenStates, histories: Histories) -> None:
+        self.hidden, self.histories = hidden, histories
+        self.successors = hidden.successors
+        self.p = self.constant(np.zeros(hidden.size))
+        self.phi: KernelTable | None = None  # may be absent if every interval is still
+        self.psi: KernelTable | None = None
+        self.r: KernelTable | None = None
+        # Their product is the chance of entering on an occasion, in a state.
+        self.starts: list[KernelTable] = []
+        self.emit(np.ones((1, hidden.size)))
+        self._ways_back: list[Callable[[], None]] = []
+
+    @property
+    def width(self) -> int:
+        """The number of states that a move can lead to."""
+        return 1 if self.psi is None else len(self.hidden.names)
+
+    def constant(self, by_state: Sequence[float] | np.ndarray) -> KernelTable:
+        tally = Tally.of(np.reshape(by_state, (1, 1, -1)), np.zeros_like(self.histories.end))
+        return KernelTable.of(tally, np.arange(self.hidden.size))
+
+    def emit(self, emission: np.ndarray) -> None:
+        """(events, hidden states): the chance of what a capture shows."""
+        self.emission, self.emission_counts = emission, np.zeros(emission.shape)
+
+    def capture_by(self, p: Tally) -> None:
+        """A state that cannot be caught reads a further cell, which is 0."""
+        self.p = table = self.hidden.table(p)
+        if self.hidden.is_catchable is None:
+            return
+        values = np.concatenate([table.values, np.zeros_like(table.values[..., :1])], axis=2)
+        padded = Tally.of(values, p.rows)._replace(first_time=p.first_time)
+        zero_cell = values.shape[2] - 1
+        self.p = KernelTable.of(
+            padded, np.where(self.hidden.is_catchable, table.offsets, zero_cell)
+        )
+
+        @self.afterwards
+        def pass_back() -> None:
+            table.counts[:] += padded.counts[..., :zero_cell].ravel()
+
+    def afterwards(self, pass_back: Callable[[], None]) -> None:
+        """For a part that has worked out a table: how its counts go back to the parameters."""
+        self._ways_back.append(pass_back)
+
+    def pass_counts_back(self) -> None:
+        for pass_back in reversed(self._ways_back):
+            pass_back()
+
+    def expect(self, weights: np.ndarray, histories: Histories | None = None) -> np.ndarray:
+        """Each history's log-likelihood. Adds its weighted expected counts."""
+        histories = self.histories if histories is None else histories
+        return expected_counts(histories, self, weights, Mode.EXPECT, _NO_UNIFORMS, _NO_OCCUPANCY)
+
+    def draw(self, random: np.random.Generator) -> np.ndarray:
+        """As `expect`, but adds the counts of one random path per history."""
+        return self._follow(Mode.DRAW, random, _NO_OCCUPANCY)
+
+    def occupancy(self, mode: Mode, random: np.random.Generator) -> tuple[np.ndarray, np.ndarray]:
+        """By record, occasion and hidden state, the chance of being alive there, or one path.
+
+        With it comes the log-likelihood of each history, or that of its best path.
+        """
+        occupancy = np.zeros((*self.histories.events.shape, self.hidden.size))
+        return occupancy, self._follow(mode, random, occupancy)
+
+    def _follow(self, mode: Mode, random: np.random.Generator, occupancy: np.ndarray) -> np.ndarray:
+        count, occasions = self.histories.events.shape
+        uniforms = random.random((count, occasions + 1))
+        return expected_counts(self.histories, self, np.ones(count), mode, uniforms, occupancy)

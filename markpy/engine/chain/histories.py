@@ -1,0 +1,46 @@
+"""Encounter histories as the chain kernel reads them."""
+
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+MISSED, UNSAMPLED = -1, -2  # events; a capture is a row of the emission table
+
+
+class Histories(NamedTuple):
+    events: np.ndarray  # (records, occasions) int32
+    flags: np.ndarray  # (records, occasions) uint8: the position on p's axis of earlier capture
+    enters_from: np.ndarray  # (records,) int32: the first and the last occasion of possible entry
+    enters_by: np.ndarray
+    last: np.ndarray  # the last capture, or -1
+    end: np.ndarray  # the last occasion that says anything
+    recovered: np.ndarray  # the interval in which it was found dead, or -1
+    still: np.ndarray  # (occasions,) uint8: nothing can happen before the next occasion
+    remembers: np.ndarray  # (occasions,) a flag that is set stays set on the next occasion
+    forgets: np.ndarray  # (occasions,) no flag is set on the next occasion
+    detects_entry: bool  # False to condition on the capture at entry
+
+    def take(self, records: np.ndarray) -> "Histories":
+        return self._replace(**{name: getattr(self, name)[records] for name in _PER_RECORD})
+
+    def unobserved_after(self, last: np.ndarray) -> "Histories":
+        """As if the animals were let go then, and nobody looked again."""
+        later = np.arange(self.events.shape[1]) > last[:, None]
+        events = np.where(later, UNSAMPLED, self.events).astype(np.int32)
+        return self._replace(events=events, end=np.full_like(self.end, events.shape[1] - 1))
+
+    def never_caught(self, periods: Sequence[tuple[int, int]]) -> list["Histories"]:
+        """For each (first, last) occasion: of animals that are there just then, and are missed."""
+        if not periods:
+            return []
+        empty = self._replace(
+            events=np.minimum(self.events, MISSED),
+            flags=np.zeros_like(self.flags),
+            last=np.full_like(self.last, -1),
+        )
+        bounds = ((np.full_like(self.end, a), np.full_like(self.end, b)) for a, b in periods)
+        return [empty._replace(enters_from=a, enters_by=a, end=b) for a, b in bounds]
+
+
+_PER_RECORD = ("events", "flags", "enters_from", "enters_by", "last", "end", "recovered")

@@ -1,0 +1,30 @@
+"""A fast path for one live state, given first capture: the Cormack-Jolly-Seber likelihood.
+
+    chi(last) x product over t = first .. last - 1 of phi(t) (p(t + 1) or 1 - p(t + 1))
+
+where chi is the chance of never being seen again (Cormack 1964). It equals the chain's.
+"""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from markpy._cython.cjs import expected_counts
+from markpy.engine.likelihood import Kernel
+from markpy.engine.tables.responses import Values
+
+
+def one_state_kernel(
+    codes: np.ndarray,
+    first: np.ndarray,
+    last: np.ndarray,
+    lost: np.ndarray,
+    rows: Sequence[np.ndarray],
+) -> Kernel:
+    """Its tables are phi and p, each (rows, times, flags), and `rows` are the records' in them."""
+
+    def kernel(weights: np.ndarray, values: list[Values], counts: list[np.ndarray]) -> np.ndarray:
+        phi, p = ((np.ascontiguousarray(values[at].table), rows[at], counts[at]) for at in (0, 1))
+        return expected_counts(codes, first, last, lost.view(np.uint8), weights, *phi, *p)
+
+    return kernel

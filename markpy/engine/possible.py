@@ -1,0 +1,45 @@
+"""The scores of possible histories, from which a model's parameters are counted."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+
+import numpy as np
+
+from markpy.engine.likelihood import Likelihood
+from markpy.inference.uncertainty.counting import EXACT
+
+
+@dataclass(frozen=True, eq=False)
+class KernelHistories:
+    """Possible histories whose scores come from a model's own kernel.
+
+    The expected number with history h is N P(h), for the N animals that were released or present.
+    """
+
+    likelihood: Likelihood  # ln P(h), with a record per history
+    # If N is a parameter: the score of the weighted sum of ln N, given coefficients and weights.
+    size_score: Callable[[np.ndarray, np.ndarray], np.ndarray] | None = None
+    # If the likelihood conditions on being caught: a number per history, equal where the animals
+    # are alike. Only differences between their scores count, so the chance of capture drops out.
+    alike: np.ndarray | None = None
+    tolerance: float = EXACT
+
+    def admits(self, params: np.ndarray) -> bool:
+        if self.likelihood.passes_bounds and self.likelihood.violated(params):
+            return False
+        return not np.isnan(self.likelihood.by_record(params)).any()
+
+    def random_scores(
+        self, params: np.ndarray, count: int, random: np.random.Generator
+    ) -> np.ndarray:
+        scores, likelihood = np.zeros((count, len(params))), self.likelihood.held_at(params)
+        is_possible = np.isfinite(likelihood.by_record(params))
+        for score in scores:
+            weights = random.normal(size=len(is_possible)) * is_possible
+            if self.alike is not None:
+                sizes = np.bincount(self.alike, is_possible).clip(min=1)
+                weights -= (np.bincount(self.alike, weights) / sizes)[self.alike] * is_possible
+            score += likelihood.reweighted(params, weights).evaluate(params).score
+            if self.size_score is not None:
+                score += self.size_score(params, weights)
+        return scores

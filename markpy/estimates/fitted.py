@@ -1,0 +1,166 @@
+"""A compiled model with its estimates: what every table, test and figure is made from."""
+
+from collections.abc import Callable
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from markpy.errors import MarkpyError, listing, suggestion, warn
+from markpy.estimates.functions import Function, function_of
+from markpy.estimates.text import cell_name
+from markpy.formula.designs.frames import NewData
+from markpy.inference.criteria import criterion
+from markpy.inference.solution import Solution
+from markpy.inference.uncertainty.curvature import Errors, Jacobian
+from markpy.inference.uncertainty.profile import lower_limit
+from markpy.models.compiled import Compiled
+from markpy.models.estimand import RESULTS, Estimand, Z, stack
+from markpy.models.notes import BOUNDARY, CONFOUNDED, FLAT, UNBOUNDED
+from markpy.running import progress
+
+_FAR_OUT = 8  # on the link scale
+_DEVIATION_OF_ZERO = 1e-3  # of its unit
+
+
+class Fitted:
+    def __init__(self, model: Compiled, solution: Solution, c_hat: float = 1.0) -> None:
+        self.model, self.solution, self.c_hat = model, solution, c_hat
+        self.llf, self.converged = solution.loglike, solution.converged
+        count = (
+            len(model.blocks.shown) if solution.count == "columns" else solution.uncertainty.rank
+        )
+        self.n_params = count - model.process.n_uncounted
+        size = model.process.n_effective
+        self.n_effective = int(size) if float(size).is_integer() else size
+
+    @property
+    def params(self) -> pd.Series:
+        return pd.Series(
+            self.solution.params[self.model.blocks.shown], self.model.blocks.shown_labels
+        )
+
+    @property
+    def deviance(self) -> float:
+        return -2 * self.llf - self.model.saturated
+
+    def criterion(self, name: str = "AICc", c_hat: float = 1.0) -> float:
+        return criterion(name, self.llf, self.n_params, self.n_effective, c_hat)
+
+    def loglike_now(self) -> float:
+        return self.model.evaluate(self.params.to_numpy()).loglike
+
+    def errors(self, jacobian: Jacobian, identified_with: Jacobian | None = None) -> Errors:
+        uncertainty, params = self.solution.uncertainty, self.solution.params
+        errors = uncertainty.errors(self.model.objective, params, jacobian, identified_with)
+        return errors._replace(factor=errors.factor * np.sqrt(self.c_hat))
+
+    def linear_errors(self, matrix: np.ndarray) -> Errors:
+        whole = matrix @ np.eye(len(self.solution.params))[self.model.blocks.shown]
+        return self.errors(lambda params: whole)
+
+    @cached_property
+    def coefficient_errors(self) -> Errors:
+        errors = self.linear_errors(np.eye(len(self.model.blocks.shown)))
+        at_zero = np.isin(self.model.blocks.shown, self.deviations_at_zero)
+        return errors._replace(on_edge=errors.on_edge | at_zero)
+
+    @property
+    def deviations_at_zero(self) -> np.ndarray:
+        """Their positions. The likelihood is even in a deviation, so it shows no boundary."""
+        positions = np.array([effect.sd for effect in self.model.blocks.effects], int)
+        units = np.linalg.norm(self.model.blocks.basis.vectors[positions], axis=1)
+        return np.asarray(positions[self.solution.params[positions] < _DEVIATION_OF_ZERO * units])
+
+    def coefficients(self, z: float) -> pd.DataFrame:
+        """With limits that lie `z` errors away."""
+        errors, estimate = self.coefficient_errors, self.params.to_numpy()
+        lower, upper = estimate - z * errors.se, estimate + z * errors.se
+        # A deviation is positive, so its limits are symmetric on the log scale.
+        is_sd = np.isin(
+            self.model.blocks.shown, [effect.sd for effect in self.model.blocks.effects]
+        )
+        with np.errstate(all="ignore"):
+            spread = np.exp(z * errors.se / estimate)
+            lower[is_sd], upper[is_sd] = (estimate / spread)[is_sd], (estimate * spread)[is_sd]
+        has_run_off = errors.on_ridge & (np.abs(errors.run) > _FAR_OUT * errors.slope)
+        flags = [errors.confounded, errors.on_edge | has_run_off, errors.on_ridge]
+        columns = [
+            estimate,
+            errors.se,
+            lower,
+            upper,
+            np.select(flags, [CONFOUNDED, BOUNDARY, FLAT], ""),
+        ]
+        return pd.DataFrame(dict(zip(RESULTS, columns, strict=True)), self.params.index)
+
+    def estimate(self, estimand: Estimand) -> pd.DataFrame:
+        errors = self.errors(estimand.jacobian, estimand.identified_with)
+        return estimand.table(self.solution.params, errors, self.c_hat)
+
+    def reported(self, estimand: Estimand) -> pd.DataFrame:
+        """The estimates, with a profile lower limit for any that has no upper one."""
+        table, params = self.estimate(estimand), self.solution.params
+        unbounded = np.flatnonzero(table["note"] == UNBOUNDED)
+        if not len(unbounded) or self.model.blocks.effects:
+            return table
+        objective, lower = self.model.objective_at(params), table["lower"].to_numpy(copy=True)
+        run, drop = self.solution.uncertainty.run(objective, params), self.c_hat * Z**2 / 2
+        with progress.fitting(f"the lower limits of {estimand.name}"):
+            for cell in unbounded.tolist():
+                value, slope = (_in_cell(f, cell) for f in (estimand.value, estimand.jacobian))
+                lower[cell] = lower_limit(objective, params, run, value, slope, drop)
+        return table.assign(lower=lower)
+
+    def real(self, name: str | None = None) -> pd.DataFrame:
+        return stack([self.reported(block.reals) for block in self.model.named(name)])
+
+    def predict(self, name: str, newdata: NewData = None) -> pd.DataFrame:
+        return self.reported(self.model.block(name).reals_at(newdata))
+
+    def derived(
+        self, what: str | Function, scale: str = "identity", labelled: bool = False
+    ) -> pd.DataFrame:
+        table = self.reported(self.derived_estimand(what, scale, labelled))
+        self.warn_if_unbounded(table)
+        return table
+
+    def derived_estimand(
+        self, what: str | Function, scale: str, labelled: bool = False
+    ) -> Estimand:
+        if callable(what):
+            reals = {name: block.reals for name, block in self.model.reported.items()}
+            return function_of(reals, what, self.solution.params, scale, labelled)
+        makers = self.model.process.derived()
+        if not isinstance(what, str) or what not in makers:
+            raise MarkpyError(
+                f"This {self.model.family} model does not estimate {what}."
+                f"{suggestion(str(what), makers)} It has: "
+                f"{listing(makers) or 'only its parameters'}. Abundance needs POPAN, Closed or "
+                "RobustDesign."
+            )
+        return makers[what]()
+
+    def why_unbounded(self, name: str) -> str:
+        return (
+            self.model.process.why_unbounded(name)
+            or "The data set no upper limit to it. Try a simpler model."
+        )
+
+    def warn_if_unbounded(self, table: pd.DataFrame) -> None:
+        rows = table[table["note"] == UNBOUNDED]
+        if len(rows):
+            names = listing((cell_name(row) for _, row in rows.iterrows()), most=6)
+            warn(
+                f"{self.model.formula} gives no finite estimate of {names}: it is unbounded. "
+                f"{self.why_unbounded(rows['parameter'].iloc[0])} Report its lower limit alone."
+            )
+
+    def warn_of_unbounded_population(self) -> None:
+        if not self.solution.uncertainty.is_regular and (size := self.model.process.population()):
+            self.warn_if_unbounded(self.estimate(size))
+
+
+def _in_cell(function: Jacobian, cell: int) -> Callable[[np.ndarray], Any]:
+    return lambda params: function(params)[cell]

@@ -1,0 +1,57 @@
+"""Profile-likelihood limits of coefficients, of real parameters and of derived quantities."""
+
+from functools import partial
+
+import numpy as np
+import pandas as pd
+
+from markpy.errors import MarkpyError
+from markpy.estimates.fitted import Fitted
+from markpy.formula.designs.frames import NewData
+from markpy.inference.uncertainty.curvature import Jacobian
+from markpy.inference.uncertainty.profile import profile_limits
+from markpy.models.estimand import Z
+from markpy.models.notes import CONFOUNDED, FIXED, NO_FIELDWORK, UNBOUNDED
+
+
+def of_coefficients(fit: Fitted, z: float) -> pd.DataFrame:
+    unit, skipped = np.eye(len(fit.params)), fit.coefficient_errors.confounded
+    return pd.DataFrame(
+        _limits(fit, np.copy, lambda _: unit, "identity", skipped, z), fit.params.index
+    )
+
+
+def of_estimates(fit: Fitted, name: str, newdata: NewData) -> pd.DataFrame:
+    if name in fit.model.process.derived():
+        estimand = fit.derived_estimand(name, "log")
+    else:
+        estimand = fit.model.block(name).reals_at(newdata)
+    table = fit.reported(estimand)
+    fit.warn_if_unbounded(table)
+    skipped = table["note"].isin([FIXED, NO_FIELDWORK, CONFOUNDED, UNBOUNDED]).to_numpy()
+    if estimand.own_variance is not None and not skipped.all():
+        raise MarkpyError(f"{name} is not part of this likelihood. Use the bootstrap.")
+    scale, least = estimand.scale.replace("count", "log"), estimand.least
+    limits = _limits(
+        fit, lambda at: estimand.value(at) - least, estimand.jacobian, scale, skipped, Z
+    )
+    table.loc[~skipped, ["lower", "upper"]] = (limits + np.reshape(least, (-1, 1)))[~skipped]
+    return table
+
+
+def _limits(
+    fit: Fitted, value: Jacobian, jacobian: Jacobian, scale: str, skipped: np.ndarray, z: float
+) -> np.ndarray:
+    if fit.model.blocks.effects:
+        raise MarkpyError("With random effects there is no profile. Use bootstrap or sample.")
+    params, limits = fit.solution.params, np.full((len(skipped), 2), np.nan)
+    objective = fit.model.objective_at(params)
+
+    def quantity(cell: int, params: np.ndarray) -> tuple[float, np.ndarray]:
+        return value(params)[cell], jacobian(params)[cell]
+
+    for cell in np.flatnonzero(~skipped).tolist():
+        limits[cell] = profile_limits(
+            objective, params, partial(quantity, cell), scale, fit.c_hat * z**2 / 2
+        )
+    return limits

@@ -1,0 +1,88 @@
+"""The families by name, and the choice of one for a formula and its data."""
+
+import inspect
+from collections.abc import Callable, Iterable, Mapping
+from functools import partial
+from typing import Any
+
+from markpy.data.dated_encounters import DatedEncounters
+from markpy.data.encounters import Encounters, study_of
+from markpy.data.names import formula_name
+from markpy.data.study import Study
+from markpy.errors import MarkpyError, one_of
+from markpy.families.arnason_schwarz import ArnasonSchwarz
+from markpy.families.cjs import CJS
+from markpy.families.closed import Closed
+from markpy.families.continuous_time import ContinuousTime
+from markpy.families.drift import Drift
+from markpy.families.model import Model
+from markpy.families.popan import POPAN
+from markpy.families.recovery import Recovery
+from markpy.families.robust_design import RobustDesign
+from markpy.formula.statements import Statement, read_formula
+from markpy.models.parts.state.drifting.covariate import is_asked_for, mentioned
+from markpy.results.fit import Fit
+
+_ALL = (CJS, ArnasonSchwarz, Drift, POPAN, Closed, RobustDesign, Recovery, ContinuousTime)
+FAMILIES: dict[str, Callable[..., Model]] = {family.__name__: family for family in _ALL}
+_FIT_OPTIONS = ("method", "start", "restarts", "seed", "count")
+
+
+def fit(formula: str, data: Encounters, *, family: Any = None, **options: Any) -> Fit:
+    """Fit a formula, in the family that suits it and the data. The fit's summary names it.
+
+    Parameters
+    ----------
+    family : a family or its name, to make the choice yourself
+    options : those of the family, and those of its `fit` method
+    """
+    for_model, for_fit = split_options(options)
+    return choose(family, [formula], data, for_model)(formula).fit(**for_fit)
+
+
+def choose(
+    family: Any, formulas: Iterable[str], data: Encounters, options: Mapping[str, Any]
+) -> partial[Model]:
+    """One family for all these formulas, set up so that their likelihoods can be compared."""
+    if isinstance(data, DatedEncounters) and family in (None, "ContinuousTime", ContinuousTime):
+        return partial(FAMILIES["ContinuousTime"], data=data, **options)
+    study, parsed = study_of(data), [read_formula(formula) for formula in formulas]
+    statements = [statement for formula in parsed for statement in formula]
+    drifting = mentioned(study, statements)
+    if not (isinstance(family, type) and issubclass(family, Model)):
+        name = _suitable(study, statements, options) if family is None else family
+        family = FAMILIES[one_of("family", name, FAMILIES)]
+    if len(parsed) > 1 and drifting and "covariate" in inspect.signature(family).parameters:
+        if len(drifting) > 1:
+            raise MarkpyError(
+                f"These models use {' and '.join(drifting)}, which are known only on capture. Each "
+                "likelihood would include other measurements, so AIC cannot rank them. Make a "
+                "separate set for each."
+            )
+        options = {"covariate": formula_name(drifting[0]), **options}
+    return partial(family, data=data, **options)
+
+
+def _suitable(study: Study, statements: list[Statement], options: Mapping[str, Any]) -> str:
+    named = {statement.target.name for statement in statements}
+    used = {node.value for statement in statements for node in statement.variables()}
+    drifts = is_asked_for(study, statements, options)
+    has_states = study.has_states or "states" in options
+    has_sessions = not study.intervals.all()
+    if study.recovered is not None:
+        return "Recovery"
+    if named & {"pent", "n"} or (has_sessions and (drifts or has_states)):
+        return "POPAN"
+    if has_sessions and study.intervals.any():
+        return "RobustDesign"
+    names_closed = named & {"f0", "c"} or used & {"c", "mixture"}
+    if has_sessions or names_closed or options.keys() & {"mixtures", "conditional"}:
+        return "Closed"
+    if drifts:
+        return "Drift"
+    return "ArnasonSchwarz" if has_states and not options.get("pool_states") else "CJS"
+
+
+def split_options(options: Mapping[str, Any]) -> tuple[dict[str, Any], dict[str, Any]]:
+    for_fit = {name: value for name, value in options.items() if name in _FIT_OPTIONS}
+    return {name: value for name, value in options.items() if name not in for_fit}, for_fit

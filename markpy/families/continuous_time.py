@@ -1,0 +1,89 @@
+"""Survival from captures on any date (Olsen 2006)."""
+
+from collections.abc import Mapping
+from typing import Any
+
+import pandas as pd
+
+from markpy.data.dated_encounters import timeline_of
+from markpy.data.encounters import Encounters
+from markpy.errors import MarkpyError, known_options, one_of, warn
+from markpy.families.model import Model
+from markpy.families.pooling import pooling_bias
+from markpy.formula.statements import Formula
+from markpy.models.compiled import Compiled
+from markpy.models.hazards.baselines import Baselines
+from markpy.models.hazards.designs import HazardDesigns
+from markpy.models.hazards.process import Hazards, designs_of
+from markpy.results.continuous import NonparametricFit
+from markpy.running.jobs import Seed
+
+
+class ContinuousTime(Model):
+    """The hazards `mortality` and `capture`, each a baseline times the exponential of its terms.
+
+    Parameters
+    ----------
+    formula : such as "mortality ~ sex + length, capture ~ sex + recaptured"
+    data : from `markpy.read` with continuous=True
+    baseline : "nonparametric", "constant", "piecewise", "seasonal" or "spline"; or a dict that
+        gives each hazard one of the parametric ones
+    breaks, period, df : of a piecewise, a seasonal and a spline baseline
+    scale : "calendar" or "age"
+    """
+
+    @known_options
+    def __init__(
+        self,
+        formula: str,
+        data: Encounters,
+        *,
+        baseline: str | Mapping[str, str] = "nonparametric",
+        breaks: Any = None,
+        period: float | None = None,
+        df: int = 4,
+        scale: str = "calendar",
+    ) -> None:
+        options = {
+            "baseline": baseline,
+            "breaks": breaks,
+            "period": period,
+            "df": df,
+            "scale": scale,
+        }
+        super().__init__(Compiled("ContinuousTime", recipe, formula, data, options))
+
+    def fit(self, *arguments: Any, **options: Any) -> Any:
+        """With a parametric baseline, as `Model.fit`. A nonparametric one takes no options."""
+        designs = designs_of(self.compiled)
+        if designs.baselines.is_parametric:
+            designs.require_recaptures(designs.timeline.freq)
+            return super().fit(*arguments, **options)
+        is_plain = options.get("method", "em") in ("em", "ml")
+        if arguments or options.keys() - {"method", "seed"} or not is_plain:
+            raise MarkpyError("A nonparametric fit takes no options.")
+        fit = NonparametricFit(self, None)
+        if not fit.converged:
+            warn(
+                f"{self.compiled.formula} did not converge. Try fewer terms, or a parametric "
+                "baseline."
+            )
+        return fit
+
+    @known_options
+    def pooling_bias(
+        self,
+        params: Any,
+        periods: Any,
+        replicates: int = 100,
+        seed: Seed = 0,
+        n_jobs: int | None = None,
+    ) -> pd.Series:
+        """Survival per interval: the truth, and the mean of CJS fits to pooled simulations."""
+        params = self.compiled.checked(params)
+        return pooling_bias(self.compiled, params, periods, replicates, seed, n_jobs)
+
+
+def recipe(data: Encounters, formula: Formula, scale: str, **baselines: Any) -> Hazards:
+    timeline, by_age = timeline_of(data), one_of("scale", scale, ("calendar", "age")) == "age"
+    return Hazards(HazardDesigns(timeline, formula, Baselines.of(**baselines), by_age))

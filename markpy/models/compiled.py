@@ -1,0 +1,176 @@
+"""A formula compiled against a study: its process, and the objective that inference sees."""
+
+from collections.abc import Callable, Mapping
+from dataclasses import replace
+from functools import cached_property
+from typing import Any, Protocol
+
+import numpy as np
+from numpy.random import Generator
+
+from markpy.data.encounters import Encounters
+from markpy.errors import MarkpyError, silenced
+from markpy.formula.statements import find_parameter, read_formula
+from markpy.formula.syntax.nodes import Node
+from markpy.inference.objective import Evaluation, Objective
+from markpy.inference.random_effects.effects import Standardised
+from markpy.inference.random_effects.laplace import Marginal
+from markpy.inference.uncertainty.counting import NullSpace, null_space
+from markpy.models import coefficients, tags
+from markpy.models.blocks import Block
+from markpy.models.process import Process
+from markpy.running.threads import serial_blas
+
+Recipe = Callable[..., Process]  # takes the data, the formula and the family's options
+
+
+class Compiled:
+    """Users give and get the coefficients `blocks.shown`. The whole vector also has the levels of
+    any random effects."""
+
+    def __init__(
+        self,
+        family: str,
+        recipe: Recipe,
+        given: str,
+        data: Encounters,
+        options: Mapping[str, Any],
+        learned: Mapping[str, Mapping[Node, Any]] | None = None,
+    ) -> None:
+        self.family, self.recipe, self.given = family, recipe, given
+        self.data, self.options = data, options
+        with serial_blas():
+            self.process = process = recipe(
+                data, replace(read_formula(given), learned=learned or {}), **options
+            )
+        self.study, self.blocks, self.reported = process.study, process.blocks, process.reported
+        self.formula = ", ".join(str(design.submodel) for design in self.blocks.designs)
+        n_animals = process.pool.weights.sum()
+        self.objective = Objective(
+            process.likelihood, self.blocks.basis, self.blocks.centre, n_animals
+        )
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return _again, (self.family, self.recipe, self.given, self.data, self.options)
+
+    def on(self, data: Encounters) -> "Compiled":
+        """The model on a replicate of its data, in which copies of an animal are other animals."""
+        model = Compiled(self.family, self.recipe, self.given, data, self.options)
+        model.effects_per_animal = self.effects_per_animal
+        return model
+
+    def block(self, name: str) -> Block:
+        return self.reported[find_parameter(name, self.reported)]
+
+    def named(self, name: str | None) -> list[Block]:
+        """The block of that name, or else all."""
+        return list(self.reported.values()) if name is None else [self.block(name)]
+
+    @cached_property
+    def saturated(self) -> float:
+        return self.process.saturated()
+
+    @cached_property
+    def describes(self) -> Mapping[str, str]:
+        return self.process.describes()
+
+    @cached_property
+    def null_space(self) -> NullSpace:
+        """A random effect's levels never count, and its deviation always does."""
+        joint = Standardised(self.objective, self.blocks.effects)
+        tested = np.setdiff1d(np.arange(len(self.blocks.centre)), [*joint.levels, *joint.sd_of])
+        return null_space(self.objective, self.process.possible_histories, tested)
+
+    @property
+    def rank(self) -> int:
+        """The number of parameters that the design can identify."""
+        n_levels = sum(len(effect.levels) for effect in self.blocks.effects)
+        return len(self.blocks.centre) - n_levels - self.null_space.nullity
+
+    @cached_property
+    def effects_per_animal(self) -> dict[str, str]:
+        return tags.effects_per_animal(self.blocks.designs)
+
+    @cached_property
+    def twin(self) -> "Compiled | None":
+        """The same model with (1 | id) in place of an effect that has a level per animal."""
+        if not (self.effects_per_animal and self.process.integrates_animals):
+            return None
+        formula = tags.twin_formula(self.blocks.designs, self.effects_per_animal)
+        learned = {name: block.design.learned for name, block in self.blocks.items()}
+        return _again(self.family, self.recipe, formula, self.data, self.options, learned)
+
+    def in_twin(self, twin: "Compiled") -> list[int]:
+        """Where the shown coefficients stand among the twin's, which may have more."""
+        labels = tags.twin_labels(self.blocks.shown_labels, self.effects_per_animal)
+        return [twin.blocks.shown_labels.index(label) for label in labels]
+
+    def for_twin(self, twin: "Compiled", params: np.ndarray) -> np.ndarray:
+        placed = np.zeros(len(twin.blocks.shown))
+        placed[self.in_twin(twin)] = params
+        return placed
+
+    def evaluate(self, params: np.ndarray) -> Evaluation:
+        """The log-likelihood and the score, with any random effects integrated out."""
+        if self.twin:
+            evaluation = self.twin.evaluate(self.for_twin(self.twin, params))
+            return evaluation._replace(score=evaluation.score[self.in_twin(self.twin)])
+        return self.marginal(self.objective_at(self.whole(params))).likelihood.evaluate(params)
+
+    def objective_at(self, whole: np.ndarray) -> Objective:
+        """With any quadrature checked to be accurate at these coefficients."""
+        likelihood = self.process.likelihood_at(whole)
+        is_same = likelihood is self.objective.likelihood
+        return self.objective if is_same else replace(self.objective, likelihood=likelihood)
+
+    def marginal(self, objective: Objective) -> Objective:
+        if not self.blocks.is_mixed:
+            return objective
+        return Marginal(objective, self.blocks.effects, self.blocks.shown).objective
+
+    def whole(self, params: np.ndarray, random: Generator | None = None) -> np.ndarray:
+        """With the levels of the random effects: drawn, or else 0."""
+        whole = np.zeros(len(self.blocks.labels))
+        whole[self.blocks.shown] = params
+        if random is not None:
+            for effect in self.blocks.effects:
+                whole[effect.levels] = whole[effect.sd] * random.normal(size=len(effect.levels))
+        return whole
+
+    def by_record(self, whole: np.ndarray) -> np.ndarray:
+        """The log-likelihood of one animal of each record."""
+        return self.process.likelihood_at(whole).by_record(whole)[self.process.pool.kind]
+
+    def simulate(self, params: np.ndarray, random: Generator) -> Encounters:
+        whole = self.whole(params, random)
+        if self.process.likelihood.violated(whole):
+            raise MarkpyError("These coefficients give a probability outside 0 to 1.")
+        return self.process.simulate(whole, random)
+
+    def require_coefficients(self) -> None:
+        if self.process.why_no_coefficients:
+            raise MarkpyError(self.process.why_no_coefficients)
+
+    def checked(self, params: Any) -> np.ndarray:
+        """A user's coefficients, as an array."""
+        self.require_coefficients()
+        return coefficients.as_array(params, self.blocks.shown_labels)
+
+
+class CompiledModel(Protocol):
+    """A model as users hold it, which the lower layers know only by this."""
+
+    compiled: Compiled
+
+
+def compiled_of(model: object) -> Compiled:
+    """Of a model that a user has passed."""
+    compiled = getattr(model, "compiled", None)
+    if not isinstance(compiled, Compiled):
+        raise MarkpyError("Give a model, and then what that model's sample() returned.")
+    return compiled
+
+
+def _again(*arguments: Any) -> Compiled:
+    with silenced():  # the original has given them
+        return Compiled(*arguments)

@@ -1,0 +1,209 @@
+"""Formulas for hazards, compiled against segments of time at large."""
+
+from collections.abc import Callable, Iterator
+from dataclasses import replace
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from markpy.data.names import spellings
+from markpy.data.study import Study
+from markpy.data.timeline import Clock, Timeline
+from markpy.errors import MarkpyError, one_of, warn
+from markpy.formula.designs import frames
+from markpy.formula.designs.frames import NewData
+from markpy.formula.expressions.values import like, raw
+from markpy.formula.parameter import Parameter, Timing
+from markpy.formula.statements import Formula, Submodel, submodels
+from markpy.formula.syntax.nodes import Node
+from markpy.formula.syntax.parser import parse
+from markpy.models.blocks import Block, Blocks, block_of
+from markpy.models.hazards import baselines
+from markpy.models.hazards.baselines import (
+    CAPTURE,
+    HAZARDS,
+    Baselines,
+    HazardTable,
+    OverTime,
+    T,
+    linear,
+    rows_at,
+)
+from markpy.models.hazards.spells import Segments
+
+_SMOOTH_PIECES = 2_000
+_TIMES_LISTED = 12
+_DAYS_PER_YEAR = 365.25
+
+
+class HazardDesigns:
+    """`which` is always MORTALITY or CAPTURE."""
+
+    def __init__(
+        self, timeline: Timeline, formula: Formula, given: Baselines, by_age: bool
+    ) -> None:
+        self.timeline, self.baselines, self.by_age = timeline, given, by_age
+        self.used = _columns_used(timeline, formula)
+        self.segments = segments = Segments.of(timeline, self.used, by_age)
+        if not len(segments.spell):
+            raise MarkpyError(
+                "No animal was released before the study's end. Check end= and released."
+            )
+        self.span = float(segments.start.min()), float(segments.end.max())
+        self.breaks = np.sort(self.times_from("breaks", given.breaks))
+        self.study = self._as_study()
+        self.blocks = Blocks(self._blocks(formula))
+
+    def times_from(self, option: str, given: object) -> np.ndarray:
+        return (Clock() if self.by_age else self.timeline.clock).read(option, given)
+
+    def shown(self, times: np.ndarray) -> Any:
+        return times if self.by_age else self.timeline.clock.shown(times)
+
+    def require_recaptures(self, freq: np.ndarray) -> None:
+        if not freq[self.segments.animal[self.segments.recaptures]].any():
+            raise MarkpyError("No animal was caught again, so the data say nothing about survival.")
+
+    @cached_property
+    def grid(self) -> np.ndarray:
+        """Times between which the baselines are constant, or so nearly that it does not matter."""
+        calls = [n for d in self.blocks.designs for n in d.terms.atoms if T in d.names_in([n])]
+        numbers = [n.value for call in calls for n in call.walk() if n.kind == "number"]
+        cuts = [self.segments.start, self.segments.end, self.breaks, np.array(numbers)]
+        if not self.by_age:
+            cuts.append(self.timeline.closed.ravel())
+        if any(not call.is_call("cut") for call in calls):
+            cuts.append(np.linspace(*self.span, _SMOOTH_PIECES + 1))
+        return np.unique(np.concatenate(cuts).clip(*self.span))
+
+    @cached_property
+    def lengths(self) -> np.ndarray:
+        """(2, pieces): the time for which each hazard acts."""
+        lengths = np.diff(self.grid)
+        is_watched = self.by_age | ~self.timeline.is_closed(self.grid[1:] - lengths / 2)
+        return np.array([lengths, lengths * is_watched])
+
+    @cached_property
+    def tables(self) -> list[HazardTable]:
+        segments, middles, tables = self.segments, (self.grid[1:] + self.grid[:-1]) / 2, []
+        for which, block in enumerate(self.blocks.values()):
+            by_segment = self.rows(which, np.arange(len(segments.spell)), middles[0])
+            by_piece = self.rows(which, np.zeros(len(middles), int), middles)
+            events, at_events = segments.recaptures, by_piece[:0]
+            if which == CAPTURE and len(events):
+                at_events = self.rows(which, events, segments.end[events])
+            by_segment = by_segment - by_segment[0]
+            tables.append(HazardTable(by_segment, by_piece, at_events, block.coefficients))
+        return tables
+
+    def rows(self, which: int, records: np.ndarray, times: np.ndarray | float) -> np.ndarray:
+        design, size = self.blocks.designs[which], len(records)
+        columns = design.cells.record_frame(design.variables, records)
+        frame = {n: like(c, np.broadcast_to(raw(c).ravel(), size)) for n, c in columns.items()}
+        return rows_at(design, frame | {T: np.broadcast_to(times, size)}, size)
+
+    def row_for(self, which: int, newdata: NewData) -> np.ndarray:
+        """One animal's row of the design at the first piece; by default the animals' mean."""
+        design, start = self.blocks.designs[which], self.grid[:2].mean()
+        if newdata is None:
+            return np.mean(self.rows(which, np.flatnonzero(self.study.freq == 1), start), axis=0)
+        table = frames.as_table(newdata)
+        if len(table) != 1:
+            raise MarkpyError("newdata must describe one animal. Call this once for each.")
+        return rows_at(design, *frames.asked_cells(design, table.assign(**{T: start})))[0]
+
+    def cumulative(
+        self, which: int, starts: np.ndarray, ends: np.ndarray, newdata: NewData
+    ) -> Callable[[np.ndarray], np.ndarray]:
+        """A parametric hazard's integral over each window, as a function of the coefficients."""
+        table = self.tables[which]
+        rows = table.by_piece - table.by_piece[0] + self.row_for(which, newdata)
+
+        def between(params: np.ndarray) -> np.ndarray:
+            hazards = np.exp(linear(rows, params[table.coefficients])) * self.lengths[which]
+            totals = np.r_[0, hazards.cumsum()]
+            return np.interp(ends, self.grid, totals) - np.interp(starts, self.grid, totals)
+
+        return between
+
+    def _as_study(self) -> Study:
+        """The formulas see a record per segment, and then some that span the time."""
+        timeline, segments = self.timeline, self.segments
+        size, extra = len(segments.spell), _SMOOTH_PIECES if self.baselines.is_parametric else 0
+        rows = np.r_[np.arange(size), np.zeros(extra, int)]
+        covariates = segments.covariates.take(rows).reset_index(drop=True)
+        covariates[T] = np.r_[segments.end, np.linspace(*self.span, extra)]
+        covariates.loc[size:, "recaptured"] = np.arange(extra) % 2.0
+        is_first = np.r_[True, np.diff(segments.animal) != 0, np.zeros(extra, bool)]
+        return Study(
+            codes=np.ones((len(rows), 2), np.int8),
+            freq=np.where(is_first, 1.0, 1e-12),  # means and knots are of the animals at marking
+            lost=np.zeros_like(is_first),
+            covariates=covariates,
+            times=(1, 2),
+            intervals=np.ones(1),
+            initial_age=np.zeros(len(rows)),
+            origin=timeline.origin.take(segments.animal[rows]),
+            by_time=pd.DataFrame(index=range(2)),
+            groups=timeline.groups,
+            unusable=timeline.unusable,
+        )
+
+    def _blocks(self, formula: Formula) -> Iterator[Block]:
+        segments, (first, last), start = self.segments, self.span, 0
+        recapture_rate = 2 * (len(segments.recaptures) + 1) / (segments.end - segments.start).sum()
+        hazards = [
+            Parameter(name, Timing.ONCE, link="log", is_probability=False, typical=typical)
+            for name, typical in zip(HAZARDS, (1 / (last - first), recapture_rate), strict=True)
+        ]
+        edges = np.r_[first, self.breaks, last]
+        if not len(self.breaks):
+            edges = np.linspace(first, last, _TIMES_LISTED + 1)
+        for hazard, submodel in zip(hazards, submodels(formula, hazards).values(), strict=True):
+            block = block_of(self.study, hazard, self._with_baseline(submodel), start)
+            design, start = block.design, block.coefficients.stop
+            for term in (*design.terms.terms, *design.terms.random, *zip(design.terms.offsets)):
+                names = design.names_in(term)
+                if T in names and (len(names) > 1 or not self.baselines.is_parametric):
+                    raise term[0].error(
+                        "t belongs to a parametric baseline, and cannot be crossed with a "
+                        "covariate."
+                    )
+            middles = (edges[1:] + edges[:-1]) / 2
+            yield OverTime(block.name, design, block.response, block.coefficients, middles)
+
+    def _with_baseline(self, submodel: Submodel) -> Submodel:
+        if submodel.fixes or submodel.link not in (None, "log"):
+            raise submodel.terms.error(
+                "A hazard has a log link and no fixed values. For times when nobody looked, use "
+                "closed=."
+            )
+        given, has_dates = self.baselines, self.timeline.clock.first_day is not None
+        kind = one_of("baseline", given.kinds[submodel.name], baselines.KINDS)
+        if kind == "piecewise":
+            text = baselines.piecewise_terms(self.breaks, self.span)
+        elif kind == "seasonal":
+            text = baselines.seasonal_terms(given.period or (_DAYS_PER_YEAR if has_dates else None))
+        elif kind == "spline":
+            recaptures = self.segments.end[self.segments.recaptures]
+            text = baselines.spline_terms(given.df, recaptures, self.span)
+        else:
+            return submodel
+        terms = parse(text)[0]
+        if str(submodel.terms) != "1":
+            terms = Node("operator", "+", (submodel.terms, terms))
+        return replace(submodel, terms=terms)
+
+
+def _columns_used(timeline: Timeline, formula: Formula) -> set[str]:
+    named = spellings([*timeline.covariates, *timeline.changes])
+    variables = {node.value for node in formula.variables()}
+    for name in variables & named.keys() & {T, "recaptured"}:
+        raise MarkpyError(f"'{name}' is a built-in variable of this model. Rename your column.")
+    used = {named.get(name, name) for name in variables}
+    for name, change in timeline.changes.items():
+        if name in used and change.on_capture:
+            warn(f"{name} differs between captures. Each value is taken to hold until the next.")
+    return used

@@ -1,0 +1,181 @@
+"""A model in discrete time: one animal's life, composed of parts."""
+
+from collections.abc import Iterator, Mapping, Sequence
+
+import numpy as np
+import pandas as pd
+from numpy.random import Generator
+
+from markpy.data.encounters import Encounters, study_of
+from markpy.data.study import Study
+from markpy.engine.likelihood import Likelihood
+from markpy.engine.paths import Mode
+from markpy.engine.possible import KernelHistories
+from markpy.errors import MarkpyError
+from markpy.formula.parameter import Parameter
+from markpy.formula.statements import Formula, submodels
+from markpy.inference.maximising.search import Effort
+from markpy.models import records
+from markpy.models.blocks import Block, Blocks, block_of
+from markpy.models.compiled import Compiled
+from markpy.models.estimand import Estimand
+from markpy.models.lives.chain import ChainLives
+from markpy.models.lives.walk.first import INITIAL
+from markpy.models.lives.walk.lives import WalkLives
+from markpy.models.parts.interfaces import Lives, Parts
+from markpy.models.parts.state.drifting.part import Drifting
+from markpy.models.parts.timing import from_the_start
+from markpy.models.process import Derived, Process
+from markpy.models.records import histories_fingerprint
+
+# MARK's order of the coefficients. A class's shares come before these, and any other after them.
+_ORDER = (
+    "phi GammaDoublePrime GammaPrime p c r f F pent N f0 psi delta pi piprev drift variance error"
+)
+
+
+class Life(Process):
+    def __init__(
+        self,
+        study: Study,
+        formula: Formula,
+        parts: Parts,
+        notes: Sequence[str] = (),
+        effort: Effort = Process.effort,
+    ) -> None:
+        entry, self.study, self.freq, self.parts, self.effort = (
+            parts.entry,
+            study,
+            study.freq,
+            parts,
+            effort,
+        )
+        self.blocks = Blocks(_blocks(study, formula, parts))
+        self.reported = dict(self.blocks)
+        for part in parts:
+            shown = (part.reported(block) for block in self.reported.values())
+            self.reported = {name: block for each in shown for name, block in each.items()}
+        self.lives: Lives
+        if isinstance(parts.state, Drifting):
+            self.lives = WalkLives(study, entry, parts.state, self.blocks)
+        else:
+            self.lives = ChainLives(study, parts, self.blocks)
+        self.likelihood, self.pool = self.lives.likelihood, self.lives.pool
+        self.n_effective, self.estimates_size = entry.n_effective, entry.estimates_size
+        self.can_resample = entry.is_capture and study.has_histories
+        self.is_of_recaptures = entry.is_capture and study.recovered is None
+        self.integrates_animals = parts.classes.integrates_animals
+        self.why_no_em = next((part.why_no_em for part in parts if part.why_no_em), "")
+        self.notes = [*notes, *(note for part in parts for note in part.notes)]
+        if entry.is_capture:
+            initial = [self.blocks[name] for name in INITIAL if name in self.blocks]
+            self.n_uncounted = sum(block.design.basis.vectors.shape[1] for block in initial)
+        if self.n_uncounted:
+            self.notes.append(
+                f"The {self.n_uncounted} coefficients of initial describe the first measurements, "
+                "on which the likelihood is conditional, so they are not counted in AICc."
+            )
+        self._refuse_impossible_histories()
+
+    def saturated(self) -> float:
+        return self.parts.entry.saturated(self.blocks)
+
+    def describes(self) -> Mapping[str, str]:
+        differ = (
+            "They were fitted to different encounter histories (other animals, occasions or "
+            "states). Fit them all to one data set."
+        )
+        aspects = {k: v for part in [*self.parts][::-1] for k, v in part.describes().items()}
+        return aspects | {differ: histories_fingerprint(self.study)}
+
+    def simulate(self, params: np.ndarray, random: Generator) -> Encounters:
+        return Encounters(self.parts.entry.simulate(self.lives, params, random))
+
+    def resampled(self, data: Encounters, random: Generator) -> Encounters:
+        return Encounters(records.resampled(study_of(data), random))
+
+    def possible_histories(self, size: int, random: Generator) -> KernelHistories:
+        return self.parts.entry.possible_histories(self.lives, size, random)
+
+    def paths(
+        self, params: np.ndarray, records: np.ndarray, mode: Mode, random: Generator
+    ) -> pd.DataFrame:
+        return self.lives.paths(params, records, mode, random)
+
+    def loglike_table(self, by_record: np.ndarray) -> pd.DataFrame:
+        study = self.study
+        columns = {"animal": study.origin.labels, "ch": study.histories(), "freq": study.freq}
+        return pd.DataFrame(columns | {"loglike": by_record})[study.freq > 0]
+
+    def likelihood_at(self, params: np.ndarray) -> Likelihood:
+        return self.lives.likelihood_at(params)
+
+    def check_before_fitting(self) -> None:
+        self.lives.check_before_fitting()
+
+    def start(self) -> np.ndarray:
+        return self.parts.classes.start(self.blocks)
+
+    def relabelled(self, params: np.ndarray) -> np.ndarray | None:
+        capture = self.reported.get("p")
+        return self.parts.classes.relabelled(params, self.blocks, capture) if capture else None
+
+    def derived(self) -> Derived:
+        return self.parts.entry.derived(self.lives)
+
+    def population(self) -> Estimand | None:
+        return self.parts.entry.size(self.lives)
+
+    def why_unbounded(self, name: str) -> str:
+        return next(
+            filter(None, (part.why_unbounded(name, self.blocks) for part in self.parts)), ""
+        )
+
+    def _refuse_impossible_histories(self) -> None:
+        fixes = [design.submodel for design in self.blocks.designs if design.submodel.fixes]
+        if not fixes:
+            return
+        by_record = self.likelihood.by_record(self.blocks.start)[self.pool.kind]
+        impossible = np.flatnonzero(np.isneginf(by_record)).tolist()
+        if impossible:
+            record, others = impossible[0], len(impossible) - 1
+            raise MarkpyError(
+                f"The history {self.study.history(record)} at {self.study.origin.describe(record)}"
+                f"{f' (and {others:,} more)' if others else ''} is impossible under the fixed "
+                f"values in: {'; '.join(map(str, fixes))}.{self.lives.why_impossible(record)} "
+                "Correct the record, or free that cell."
+            )
+
+
+def _parameters(study: Study, parts: Parts) -> list[Parameter]:
+    """Each part's own, with the axes and the times that the other parts give them."""
+    parameters, order = [], _ORDER.split()
+    for part in (parts.state, *parts.observations, parts.entry):
+        for parameter in part.parameters():
+            if parameter.varies_by_state:
+                parameter = parts.state.extended(parameter)
+            if parameter.timing.follows_marking and not parts.entry.is_capture:
+                parameter = from_the_start(parameter, study)
+            parameters.append(parts.classes.extended(parameter))
+    parameters.sort(key=lambda parameter: [*order, parameter.name].index(parameter.name))
+    return [*parts.classes.parameters(), *parameters]
+
+
+def _blocks(study: Study, formula: Formula, parts: Parts) -> Iterator[Block]:
+    parameters, start = _parameters(study, parts), 0
+    for part in parts:
+        formula = part.rewritten(formula)
+    for parameter, submodel in zip(
+        parameters, submodels(formula, parameters).values(), strict=True
+    ):
+        block = block_of(study, parameter, submodel, start, formula.learned.get(parameter.name))
+        for part in parts:
+            part.check(block)
+        start = block.coefficients.stop
+        yield block
+
+
+def walk_of(model: Compiled) -> WalkLives:
+    assert isinstance(model.process, Life)
+    assert isinstance(model.process.lives, WalkLives)
+    return model.process.lives

@@ -1,0 +1,1 @@
+"""Joins a model's parts to the kernel that serves them."""

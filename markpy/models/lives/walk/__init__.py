@@ -1,0 +1,1 @@
+"""Lives with a drifting covariate."""

@@ -1,0 +1,1 @@
+"""What is fixed for life and never seen."""

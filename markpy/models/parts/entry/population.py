@@ -1,0 +1,174 @@
+"""A record for each group's never-seen animals, and what any model of abundance needs."""
+
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import numpy as np
+import pandas as pd
+
+from markpy.codes import NOT_SAMPLED, NOT_SEEN
+from markpy.data.levels import label
+from markpy.data.study import Study
+from markpy.engine.never_seen import UnseenTable
+from markpy.engine.tables.designs import Points
+from markpy.errors import MarkpyError
+from markpy.formula.designs import frames
+from markpy.formula.designs.frames import NewData
+from markpy.formula.designs.grid import Grid
+from markpy.formula.designs.variables import group_factor
+from markpy.formula.expressions.values import Factor
+from markpy.formula.statements import Formula, Submodel
+from markpy.formula.syntax.nodes import Node, quoted
+from markpy.models import records
+from markpy.models.blocks import Block
+from markpy.models.estimand import Estimand
+
+NO_EM = "a likelihood in which the number of animals is a parameter"
+
+
+def require_live_histories(study: Study) -> None:
+    if study.recovered is not None:
+        raise MarkpyError("These data have dead recoveries. Fit them with Recovery.")
+    if not study.has_histories or study.n_occasions < 2:
+        raise MarkpyError("Abundance needs each animal's history, on two or more occasions.")
+
+
+def with_unseen_records(study: Study) -> Study:
+    """The new records come last, in the order of the groups, and have a frequency of 0."""
+    group = group_factor(study).codes
+    examples = np.unique(group, return_index=True)[1]
+    skipped = study.codes == NOT_SAMPLED
+    for_all = np.array(
+        [(skipped | ~_at_large(study))[group == at].all(axis=0) for at in range(len(examples))]
+    )
+    for_all &= np.array([skipped[group == at].any(axis=0) for at in range(len(examples))])
+    partly = skipped & ~for_all[group] & _at_large(study)
+    if partly.any():
+        record, occasion = np.argwhere(partly)[0]
+        raise MarkpyError(
+            f"{study.origin.describe(record)} has '.' at time {label(study.times[occasion])}, when "
+            "others of its group were sampled, so nothing says whether the unseen animals were. "
+            "Make groups that were sampled alike, or use a conditional model."
+        )
+    size = study.n_records
+    both = study.take(np.r_[np.arange(size), examples], np.r_[study.freq, np.zeros(len(examples))])
+    is_new = np.arange(both.n_records) >= size
+    unknown = {
+        n: column.mask(is_new) for n, column in both.covariates.items() if n not in study.groups
+    }
+    return replace(
+        both,
+        codes=np.vstack([study.codes, np.where(for_all, NOT_SAMPLED, NOT_SEEN)]).astype(np.int8),
+        lost=both.lost & ~is_new,
+        covariates=both.covariates.assign(**unknown),
+        varying={
+            n: replace(v, values=np.where(is_new[:, None], np.nan, v.values))
+            for n, v in both.varying.items()
+        },
+    )
+
+
+def _at_large(study: Study) -> np.ndarray:
+    return ~study.lost[:, None] | (np.arange(study.n_occasions) <= study.last[:, None])
+
+
+def require_known_for_the_unseen(study: Study, formula: Formula, way_out: str) -> None:
+    """`way_out` says how a covariate of single animals could be used."""
+    for node in formula.variables():
+        column = study.column_named.get(node.value)
+        if column is None and node.value.rstrip("0123456789").rstrip("._") in study.varying:
+            column = node.value
+        if column is None or column in (
+            *study.groups,
+            *study.by_time,
+            *study.unusable,
+            study.drifting,
+        ):
+            continue
+        if column in study.covariates and isinstance(
+            study.covariates[column].dtype, pd.CategoricalDtype
+        ):
+            raise node.error(
+                f"'{column}' is not among the data's groups, and the likelihood counts the unseen "
+                f"animals by group. Read the data with groups={[*study.groups, column]}."
+            )
+        raise node.error(
+            f"'{column}' is unknown for the animals that were never seen. "
+            f"{way_out.format(quoted(node.value))}"
+        )
+
+
+def seen_by_group(study: Study, seen: np.ndarray) -> np.ndarray:
+    """Sums over the animals of `seen`, which is (records, anything)."""
+    group = group_factor(study).codes
+    return np.array([np.bincount(group, study.freq * column) for column in seen.T]).T
+
+
+def cells_of(study: Study, **others: object) -> pd.DataFrame:
+    """Every combination of group and the others, the last varying fastest."""
+    levels = {"group": list(group_factor(study).levels), **others}
+    table = pd.MultiIndex.from_product(list(levels.values()), names=list(levels)).to_frame(
+        index=False
+    )
+    return table.drop(columns=[] if study.groups else ["group"])
+
+
+def describes(study: Study, kind: str, is_full: bool) -> dict[str, str]:
+    aspects = {
+        "They are different kinds of likelihood, such as a full and a conditional one, or one that "
+        "counts the unseen animals and one that does not. Fit them all in one family.": kind
+    }
+    if is_full:
+        group = group_factor(study).codes
+        members = (np.flatnonzero(group == at) for at in np.unique(group))
+        parts = sorted(records.histories_fingerprint(study.take(some)) for some in members)
+        aspects[
+            "Grouping changes this likelihood's constants. Read the data with the same groups= for "
+            "all."
+        ] = " ".join(parts)
+    return aspects
+
+
+def require_countable(submodel: Submodel) -> None:
+    if submodel.link not in (None, "log"):
+        raise submodel.terms.error(f"The link of {submodel.name} must be log.")
+    for fix in submodel.fixes:
+        if submodel.name == "N":
+            raise fix.target.node.error(
+                "N cannot be fixed: its formula models the log of the number never seen."
+            )
+        if fix.value < 0:
+            raise fix.target.node.error("f0 is a number of animals, so it cannot be negative.")
+
+
+@dataclass(frozen=True, eq=False)
+class Total(Block):
+    """POPAN's N. Its formula gives f0, and each group's animals seen are added."""
+
+    @cached_property
+    def grid(self) -> Grid:
+        design = self.design
+        return Grid(design.study, design.parameter, [*design.expressions, Node("name", "group")])
+
+    def reals_at(self, newdata: NewData) -> Estimand:
+        if newdata is not None:
+            raise MarkpyError("N belongs to the groups that were studied. Leave newdata out.")
+        return self.reals
+
+    def estimand(self, frame: frames.Flat, size: int) -> Estimand:
+        study, unseen, group = self.design.study, super().estimand(frame, size), frame["group"]
+        assert isinstance(group, Factor)
+        codes = group.recoded(group_factor(study).levels).codes
+        seen = np.append(seen_by_group(study, np.ones((study.n_records, 1))), 0)[codes]
+        cells = unseen.cells.drop(columns=[] if study.groups else ["group"])
+        return replace(
+            unseen, cells=cells, value=lambda at: seen + unseen.value(at), scale="count", least=seen
+        )
+
+
+def unseen_table(
+    block: Block, records: np.ndarray, occasions: np.ndarray, seen: np.ndarray
+) -> UnseenTable:
+    """f0 in each of a list of cells, in which so many animals were `seen`."""
+    points = Points(records, occasions, np.zeros_like(records), np.zeros(len(records)))
+    return UnseenTable(block.linear_at(points), seen)

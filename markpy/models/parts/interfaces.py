@@ -1,0 +1,229 @@
+"""What each kind of part promises. A part knows the study and the formula, but no other part."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, field
+
+import numpy as np
+import pandas as pd
+from numpy.random import Generator
+
+from markpy.data.study import Study
+from markpy.engine.chain.chain import Chain
+from markpy.engine.chain.hidden import HiddenStates
+from markpy.engine.chain.histories import Histories
+from markpy.engine.chain.tallies import Tallies
+from markpy.engine.classes import ClassShares
+from markpy.engine.likelihood import Likelihood
+from markpy.engine.never_seen import NeverSeen
+from markpy.engine.paths import Mode
+from markpy.engine.possible import KernelHistories
+from markpy.errors import MarkpyError
+from markpy.formula.parameter import Parameter
+from markpy.formula.statements import Formula
+from markpy.models.blocks import Block, Blocks
+from markpy.models.estimand import Estimand
+from markpy.models.process import Derived
+from markpy.models.records import Pool
+from markpy.models.simulation import Drawn
+
+Window = tuple[np.ndarray, np.ndarray]  # per record: the first and last occasion of possible entry
+
+
+class Part:
+    """By default it adds nothing."""
+
+    why_no_em = ""  # names this part, if EM cannot fit it
+    notes: Sequence[str] = ()  # for the summary
+
+    def parameters(self) -> list[Parameter]:
+        return []
+
+    def rewritten(self, formula: Formula) -> Formula:
+        """The formula in terms of `parameters`, if users may write it in other terms."""
+        return formula
+
+    def check(self, block: Block) -> None:
+        """Is shown every parameter's block, and refuses one that it cannot work with."""
+
+    def reported(self, block: Block) -> dict[str, Block]:
+        """Is shown every block too, and says how users see it."""
+        return {block.name: block}
+
+    def fill(self, chain: Chain, tallies: Tallies) -> None:
+        """Gives the chain this part's tables. For any that it works out, see `Chain.afterwards`."""
+
+    def describes(self) -> dict[str, str]:
+        """Its share of `Process.describes`."""
+        return {}
+
+    def why_unbounded(self, name: str, blocks: Blocks) -> str:
+        """Why that quantity has no upper limit, if this part is a likely cause."""
+        return ""
+
+
+class State(Part):
+    hidden = HiddenStates.of(("1",))
+
+    def extended(self, parameter: Parameter) -> Parameter:
+        """Another part's parameter that `varies_by_state`, with this state's axes."""
+        return parameter
+
+    def fill(self, chain: Chain, tallies: Tallies) -> None:
+        if "phi" in tallies:
+            chain.phi = self.hidden.table(tallies["phi"])
+
+    def first_states(self, records: np.ndarray) -> np.ndarray | None:
+        """(records, hidden states): those that each may start in, if the model is given that."""
+        return None
+
+    def codes(self, states: np.ndarray) -> np.ndarray:
+        """The code that a capture in each of these hidden states has."""
+        return np.ones(states.shape, np.int8)
+
+    def why_impossible(self, record: int, chain: Chain) -> str:
+        """What the fixed values forbid in a history, given the chain of that record alone."""
+        return ""
+
+
+class Classes(Part):
+    """By default there is one."""
+
+    size = 1
+    names: tuple[str, ...] = ()  # if users know the classes
+    integrates_animals = False
+
+    def extended(self, parameter: Parameter) -> Parameter:
+        """Another part's parameter, with a last axis of classes if it differs between them."""
+        return parameter
+
+    def positions(self, name: str) -> np.ndarray | None:
+        """Each class's place on that axis, or None if this parameter has none."""
+        return None
+
+    def shares(self, blocks: Blocks, records: np.ndarray) -> ClassShares:
+        return ClassShares(None, np.zeros(len(records), int), np.ones(1))
+
+    def start(self, blocks: Blocks) -> np.ndarray:
+        return blocks.start
+
+    def relabelled(self, params: np.ndarray, blocks: Blocks, capture: Block) -> np.ndarray | None:
+        """The coefficients with the classes in their usual order, if these are not."""
+        return None
+
+
+class Observation(Part):
+    def read(self, histories: Histories) -> Histories:
+        """The histories, with anything that this part's tables need to know of them."""
+        return histories
+
+    def recorded(
+        self,
+        codes: np.ndarray,
+        states: np.ndarray,
+        tallies: Tallies,
+        chain: Chain,
+        random: Generator,
+    ) -> np.ndarray:
+        """In a simulation: the codes as written down, given the true ones and the hidden states."""
+        return codes
+
+    def check_simulation(self, chain: Chain) -> None:
+        """Refuse values that have a likelihood, but that no animal could live."""
+
+
+class Entry(Part, ABC):
+    is_capture = False  # the likelihood is given it; otherwise animals enter unseen
+    estimates_size = False
+    periods: Sequence[tuple[int, int]] = ()  # for each of which it needs the chance of no capture
+    constant = 0.0  # the part of the log-likelihood that belongs to no record
+    n_effective: float
+
+    @abstractmethod
+    def window(self, study: Study, records: np.ndarray) -> Window:
+        """`study` may hold other histories than the real ones."""
+
+    @abstractmethod
+    def saturated(self, blocks: Blocks) -> float: ...
+
+    @abstractmethod
+    def simulate(self, lives: "Lives", params: np.ndarray, random: Generator) -> Study: ...
+
+    @abstractmethod
+    def possible_histories(
+        self, lives: "Lives", size: int, random: Generator
+    ) -> KernelHistories: ...
+
+    def never_seen(self, blocks: Blocks, records: np.ndarray) -> NeverSeen | None:
+        """For these records' own histories, and then their empty ones in each of `periods`."""
+        return None
+
+    def derived(self, lives: "Lives") -> Derived:
+        return {}
+
+    def size(self, lives: "Lives") -> Estimand | None:
+        """The number of animals, if it is estimated."""
+        return None
+
+
+class Lives(ABC):
+    """The parts, joined to a kernel. An entry says who enters, and asks this what follows."""
+
+    blocks: Blocks
+    pool: Pool
+    likelihood: Likelihood
+    cost = 1  # of a possible history, in plain ones
+
+    @abstractmethod
+    def draw(self, params: np.ndarray, animals: np.ndarray, random: Generator) -> Drawn:
+        """A life for each of these records."""
+
+    @abstractmethod
+    def draw_possible(
+        self, records: np.ndarray, random: Generator, window: Window | None = None
+    ) -> Drawn:
+        """The same, with every possible history about as likely as another."""
+
+    @abstractmethod
+    def scores_of(self, records: np.ndarray, drawn: Study) -> KernelHistories:
+        """Of the histories in `drawn`, for animals with those records' covariates."""
+
+    @abstractmethod
+    def paths(
+        self, params: np.ndarray, records: np.ndarray, mode: Mode, random: Generator
+    ) -> pd.DataFrame: ...
+
+    @abstractmethod
+    def presence(
+        self, params: np.ndarray, records: np.ndarray, last: np.ndarray | None
+    ) -> np.ndarray:
+        """(records, sessions, states): the chance of being there, if nobody looked after `last`."""
+
+    def number_present(self, params: np.ndarray, weights: np.ndarray) -> np.ndarray:
+        """(groups, sessions, states), given how many of each pooled record each group has."""
+        return np.tensordot(weights, self.presence(params, self.pool.examples, None), 1)
+
+    def caught_at_all(self, params: np.ndarray, records: np.ndarray) -> np.ndarray:
+        """(records, periods): the chance of any capture in each of the entry's periods."""
+        raise MarkpyError("A closed session cannot have a drifting covariate. Fit POPAN.")
+
+    def likelihood_at(self, params: np.ndarray) -> Likelihood:
+        return self.likelihood
+
+    def check_before_fitting(self) -> None:
+        return
+
+    def why_impossible(self, record: int) -> str:
+        return ""
+
+
+@dataclass(frozen=True, eq=False)
+class Parts:
+    entry: Entry
+    state: State
+    observations: Sequence[Observation]
+    classes: Classes = field(default_factory=Classes)
+
+    def __iter__(self) -> Iterator[Part]:
+        """In the order in which they fill a chain."""
+        return iter((self.classes, self.state, *self.observations, self.entry))

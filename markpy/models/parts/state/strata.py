@@ -1,0 +1,215 @@
+"""Discrete states that captures reveal, such as sites (Arnason 1973; Schwarz et al. 1993).
+
+An animal survives with the `phi` of the state that it leaves, and then moves by `psi`. With memory,
+its previous state counts too (Brownie et al. 1993).
+"""
+
+from collections.abc import Mapping
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from markpy.data.levels import label
+from markpy.data.readers.options import as_list
+from markpy.data.study import Study
+from markpy.engine.chain.chain import Chain
+from markpy.engine.chain.hidden import HiddenStates
+from markpy.engine.chain.tallies import Tallies
+from markpy.errors import MarkpyError, listing, suggestion, warn
+from markpy.formula.expressions.values import Column, Factor, from_pandas, like, raw
+from markpy.formula.parameter import Axis, Parameter, Timing, flag_axis
+from markpy.formula.statements import Formula, submodels
+from markpy.models.blocks import block_of
+from markpy.models.parts.interfaces import State
+from markpy.models.parts.state.alive import PHI
+
+_MOST_STATES_WITH_MEMORY = 20
+
+
+class Strata(State):
+    """With one stratum, it has none of their parameters.
+
+    `marked_by` is the chance of capture if an animal enters by being caught, and else None.
+    """
+
+    def __init__(
+        self, study: Study, formula: Formula, reference: Any, marked_by: Parameter | None
+    ) -> None:
+        self.study, self.formula, self.reference, self.marked_by = (
+            study,
+            formula,
+            reference,
+            marked_by,
+        )
+        self.before, self.now = state_axis(study, "prev"), state_axis(study)
+        size, named = len(study.states), {node.value for node in formula.variables()}
+        self.has_memory = size > 1 and bool(named & self.before.variables.keys())
+        self.draws_first_state = size > 1 and (study.unknown is not None or marked_by is None)
+        if self.has_memory and size > _MOST_STATES_WITH_MEMORY:
+            raise MarkpyError(
+                f"A memory model can have {_MOST_STATES_WITH_MEMORY} states, not {size}."
+            )
+        make = HiddenStates.with_memory if self.has_memory else HiddenStates.of
+        self.hidden = make(study.states)
+        self.past = (self.before,) if self.has_memory else ()
+        if size > 1 and len(np.unique(study.intervals[study.intervals > 0].round(9))) > 1:
+            warn(
+                "The intervals are unequal. Survival is per unit time, but as in MARK psi is per "
+                "interval, whatever its length. Let psi depend on time, or on the lengths."
+            )
+
+    @property
+    def is_latent(self) -> bool:
+        """Whether some states are never observed, which gives a likelihood several maxima."""
+        study = self.study
+        has_unseen = len(study.states) > len(np.unique(study.codes[study.codes > 0]))
+        return has_unseen or study.unknown is not None or self.has_memory
+
+    def extended(self, parameter: Parameter) -> Parameter:
+        default = "stratum" if len(self.study.states) > 1 else "1"
+        return replace(parameter.with_axes(*self.past, self.now), default=default)
+
+    def parameters(self) -> list[Parameter]:
+        size, parameters = len(self.study.states), [self.extended(PHI)]
+        now, before, to = (
+            replace(axis, always=True)
+            for axis in (self.now, self.before, state_axis(self.study, "to"))
+        )
+        if size > 1 or "psi" in self.formula.targets:
+            axes = (flag_axis("seen_now"), *self.past, now, to)
+            leading = (1,) * len(axes)
+            parameters.append(
+                Parameter(
+                    "psi",
+                    Timing.INTERVAL,
+                    default="-1 + stratum:tostratum",
+                    link="mlogit",
+                    axes=axes,
+                    reference=_references(self.study, self.reference).reshape(*leading, size, size),
+                    joint_variables=_by_transition(self.study, leading),
+                )
+            )
+        if self.draws_first_state:
+            parameters.append(self._first_state(now))
+        if self.has_memory:
+            stayed = np.eye(size, dtype=bool).reshape(1, 1, size, size)
+            start = Parameter("piprev", Timing.MARKING, "-1 + stratum:prevstratum", "mlogit")
+            parameters.append(replace(start, axes=(now, before), reference=stayed))
+        return parameters
+
+    def fill(self, chain: Chain, tallies: Tallies) -> None:
+        super().fill(chain, tallies)
+        if "psi" in tallies:
+            chain.psi = self.hidden.table(tallies["psi"])
+        if self.draws_first_state:
+            chain.starts.append(self.hidden.table(tallies["pi"]))
+        if self.has_memory:
+            chain.starts.append(self.hidden.table(tallies["piprev"]))
+        # A capture shows its state. The last event, a capture in an unknown state, suits them all.
+        size = len(self.study.states)
+        chain.emit(np.vstack([np.eye(size), np.ones(size)])[:, self.hidden.shown].copy())
+
+    def first_states(self, records: np.ndarray) -> np.ndarray | None:
+        if self.draws_first_state or len(self.study.states) == 1:
+            return None
+        first = self.study.codes[records, self.study.first[records]]
+        return np.asarray(self.hidden.shown == first[:, None] - 1)
+
+    def codes(self, states: np.ndarray) -> np.ndarray:
+        return np.asarray(self.hidden.shown[states] + 1)
+
+    def why_impossible(self, record: int, chain: Chain) -> str:
+        study, codes = self.study, self.study.codes[record]
+        if chain.psi is None:
+            return ""
+        for t in np.flatnonzero((codes[:-1] > 0) & (codes[1:] > 0)):
+            states = np.flatnonzero(self.hidden.shown == codes[t] - 1)
+            moves = chain.psi.at(int(t), np.ones(len(states)), states, chain.width)
+            if not moves[:, codes[t + 1] - 1].any():
+                source, target = (study.states[code - 1] for code in codes[t : t + 2])
+                return f" It moves from {source} to {target} after time {label(study.times[t])}."
+        return ""
+
+    def _first_state(self, axis: Axis) -> Parameter:
+        impossible = self._never_caught()
+        reference = np.arange(len(impossible)) == impossible.argmin()
+        if (~impossible).sum() > 2 and "pi" not in self.formula.targets:
+            warn("pi ~ 1 gives all states but the first one share. For one each, add pi ~ stratum.")
+        pi = Parameter("pi", Timing.MARKING, link="mlogit", axes=(axis,), on_entry=True)
+        return replace(pi, reference=pi.along(-1, reference), absent=pi.along(-1, impossible))
+
+    def _never_caught(self) -> np.ndarray:
+        """The states in which no animal can be marked."""
+        size, fixed = len(self.study.states), None
+        if self.marked_by is not None:
+            p = self.extended(self.marked_by)
+            block = block_of(self.study, p, submodels(self.formula.about(p.name), [p])[p.name])
+            fixed = block.design.layout(np.arange(self.study.n_records)).fixed
+        if fixed is None or fixed.shape[-1] < size:
+            return np.zeros(size, bool)
+        return np.asarray((fixed == 0).reshape(-1, size).all(axis=0))
+
+
+def with_states(study: Study, states: Any) -> Study:
+    """The study under a declared list of states, which may add some that are never seen."""
+    names = tuple(map(label, as_list("states", states)))
+    if not names or names == study.states:
+        return study
+    seen = [study.states[code - 1] for code in np.unique(study.codes) if code > 0]
+    if len(set(names)) < len(names) or study.unknown in names or len(names) > 100:
+        raise MarkpyError("states= must name each state once, without the code for an unknown one.")
+    if study.state_parts is not None:
+        raise MarkpyError("For joint states, pass states= to mp.read.")
+    for state in [state for state in seen if state not in names]:
+        record = int((study.codes == study.states.index(state) + 1).any(axis=1).argmax())
+        raise MarkpyError(
+            f"{study.origin.describe(record)} has the state '{state}', which is not among "
+            f"states= ({listing(names)}). Add it, or correct the record."
+        )
+    renumber = [0, *(names.index(s) + 1 if s in names else 0 for s in study.states), -2, -1]
+    return replace(study, states=names, codes=np.array(renumber, np.int8)[study.codes])
+
+
+def state_axis(study: Study, prefix: str = "") -> Axis:
+    variables: dict[str, Column] = {"stratum": Factor(np.arange(len(study.states)), study.states)}
+    if study.state_parts is not None:
+        variables |= {name: from_pandas(part) for name, part in study.state_parts.items()}
+    named = {f"{prefix}{name}": column for name, column in variables.items()}
+    return Axis(f"{prefix}stratum", named, in_rmark=not prefix)
+
+
+def _references(study: Study, given: Any) -> np.ndarray:
+    """(from, to): the move that takes what the others leave."""
+    states = study.states
+    if not isinstance(given, Mapping):
+        targets = as_list("reference", given)
+        if len(targets) not in (0, 1, len(states)):
+            raise MarkpyError("reference must be a dict such as {'juvenile': 'adult'}.")
+        given = dict(zip(states, targets * len(states), strict=False))
+    chosen = {label(source): label(target) for source, target in given.items()}
+    for name in [*chosen, *chosen.values()]:
+        if name not in states:
+            raise MarkpyError(
+                f"reference names '{name}', but the states are {listing(states)}."
+                f"{suggestion(name, states)}"
+            )
+    return np.array(
+        [[chosen.get(source, source) == target for target in states] for source in states]
+    )
+
+
+def _by_transition(study: Study, leading: tuple[int, ...]) -> dict[str, Column]:
+    table, size = study.by_transition, len(study.states)
+    if table is None:
+        return {}
+    source, target = (
+        [study.states.index(s) for s in table[key]] for key in ("stratum", "tostratum")
+    )
+    variables = {}
+    for name in table.columns[2:]:
+        column = from_pandas(table[name])
+        values = np.full((size, size), -1 if isinstance(column, Factor) else np.nan)
+        values[source, target] = raw(column)
+        variables[name] = like(column, values.reshape(*leading, size, size))
+    return variables

@@ -1,1 +1,0 @@
-"""The parts of any model that counts the animals that were never seen."""
