@@ -55,3 +55,8 @@ def reduce_to(array: np.ndarray, shape: tuple[int, ...], how: np.ufunc = np.add)
         return np.asarray(how.reduce(array, axis=None))
     axes = tuple(axis for axis, size in enumerate(shape) if size == 1 != array.shape[axis])
     return how.reduce(array, axis=axes, keepdims=True) if axes else array
+
+
+def entries_at(table: np.ndarray, places: Iterable[np.ndarray]) -> np.ndarray:
+    """With a place per dimension. A dimension of length 1 serves every place."""
+    return np.asarray(table[tuple(at * (n > 1) for at, n in zip(places, table.shape, strict=True))])

@@ -71,9 +71,8 @@ def _say(message: str) -> None:
 
 
 def _parser() -> argparse.ArgumentParser:
-    parser = argparse.ArgumentParser(
-        prog="markpy", description="Capture-recapture models from formulas."
-    )
+    purpose = "Capture-recapture models from formulas."
+    parser = argparse.ArgumentParser(prog="markpy", description=purpose)
     parser.add_argument("--version", action="version", version=f"markpy {__version__}")
     commands = parser.add_subparsers(dest="command", required=True, metavar="COMMAND")
 

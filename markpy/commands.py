@@ -26,11 +26,8 @@ _MOST_OCCASIONS_SHOWN = 20
 def describe(args: Namespace, read_flags: Flags) -> int:
     data = _data(args, read_flags)
     print(data)
-    if (
-        type(data) is Encounters
-        and data.n_occasions <= _MOST_OCCASIONS_SHOWN
-        and len(study_of(data).states) == 1
-    ):
+    is_short = type(data) is Encounters and data.n_occasions <= _MOST_OCCASIONS_SHOWN
+    if is_short and len(study_of(data).states) == 1:
         print(f"\nReleases, and when they were next caught\n{data.m_array().to_string()}")
     return 0
 
@@ -68,9 +65,8 @@ def _check_outputs(args: Namespace) -> None:
     """Before the work, so that a slip in a name does not waste it."""
     for path in args.out or []:
         writer_for(path)
-    for path in filter(
-        None, [*(args.out or []), *(getattr(args, flag, None) for flag in ("save", "report"))]
-    ):
+    others = (getattr(args, flag, None) for flag in ("save", "report"))
+    for path in filter(None, [*(args.out or []), *others]):
         if not Path(path).expanduser().parent.is_dir():
             raise MarkpyError(f"The folder of {path} does not exist. Make it first.")
         inputs = (getattr(args, name, None) for name in ("data", "models"))
@@ -108,9 +104,8 @@ def _table(
     model_set = ModelSet.load(path)
     opened = model_set.open_data(data, _read_options(read_flags))
     options = model_set.options | _fitting_options(args)
-    flags = {
-        name: getattr(args, name, None) for name in ("criterion", "c_hat", "n_jobs", "checkpoint")
-    }
+    names = ("criterion", "c_hat", "n_jobs", "checkpoint")
+    flags = {name: getattr(args, name, None) for name in names}
     options |= {name: value for name, value in flags.items() if value is not None}
     return select_models(opened, model_set.models, progress=progress, **options)
 
@@ -120,9 +115,7 @@ def _data(args: Namespace, read_flags: Flags) -> Encounters:
 
 
 def _fitting_options(args: Namespace) -> dict[str, Any]:
-    given = {
-        name: getattr(args, name) for name in ("family", "method", "restarts", "seed", "count")
-    }
+    given = {name: getattr(args, name) for name in ("family", *choice.FIT_OPTIONS) if name in args}
     options = {name: value for name, value in given.items() if value is not None}
     for option in args.option or []:
         name, equals, value = option.partition("=")
@@ -165,9 +158,8 @@ def _read_options(flags: Flags) -> dict[str, Any]:
         named = _named_lists("--by-time", options["by_time"])
         if not named and len(options["by_time"]) > 1:
             raise MarkpyError("--by-time takes one file. Put all occasion covariates in it.")
-        options["by_time"] = {k: _values(text) for k, text in named.items()} or options["by_time"][
-            0
-        ]
+        values = {name: _values(text) for name, text in named.items()}
+        options["by_time"] = values or options["by_time"][0]
     return options
 
 

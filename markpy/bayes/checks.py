@@ -58,13 +58,10 @@ def draw_paths(
 ) -> pd.DataFrame:
     """As `Fit.draw_paths`, but each draw has its own parameters from the posterior."""
     random = generator(seed)
-    tables = [
-        paths(model.compiled, params, Mode.DRAW, animals, random)
-        for params in _thinned(model, posterior, draws)
-    ]
-    return pd.concat(
-        [table.assign(draw=at) for at, table in enumerate(tables, 1)], ignore_index=True
-    )
+    tables = []
+    for number, params in enumerate(_thinned(model, posterior, draws), 1):
+        tables.append(paths(model.compiled, params, Mode.DRAW, animals, random).assign(draw=number))
+    return pd.concat(tables, ignore_index=True)
 
 
 @known_options
@@ -73,14 +70,12 @@ def lifetimes(
 ) -> pd.DataFrame:
     """For each draw and animal: the first and last time alive, and whether it outlived the data."""
     lives = draw_paths(model, posterior, draws, animals, seed)
-    alive = (
-        lives[lives["alive"]].groupby(["draw", "animal"], sort=False)["time"].agg(["first", "last"])
-    )
+    times_alive = lives[lives["alive"]].groupby(["draw", "animal"], sort=False)["time"]
+    alive = times_alive.agg(["first", "last"])
     elapsed = dict(zip(model.compiled.study.times, model.compiled.study.elapsed, strict=True))
     ended = lives.groupby(["draw", "animal"], sort=False)["alive"].last()
-    return alive.assign(
-        lifetime=alive["last"].map(elapsed) - alive["first"].map(elapsed), censored=ended
-    ).reset_index()
+    lifetime = alive["last"].map(elapsed) - alive["first"].map(elapsed)
+    return alive.assign(lifetime=lifetime, censored=ended).reset_index()
 
 
 def compare_priors(model: Any, priors: Mapping[str, Any], **options: Any) -> pd.DataFrame:
@@ -95,21 +90,13 @@ def compare_priors(model: Any, priors: Mapping[str, Any], **options: Any) -> pd.
         for parameter in (variable for variable in found.data_vars if variable != "coefficients"):
             values = found[parameter]
             draws = values.values.reshape(-1, values.shape[2])
-            summaries = (
-                draws.mean(axis=0),
-                draws.std(axis=0),
-                *np.quantile(draws, [0.025, 0.975], axis=0),
-            )
-            rows += [
-                (parameter, cell, name, *rest)
-                for cell, *rest in zip(values[f"{parameter}_cell"].values, *summaries, strict=True)
-            ]
-    table = pd.DataFrame(
-        rows, columns=["parameter", "cell", "prior", "mean", "sd", "lower", "upper"]
-    )
-    return table.iloc[
-        np.argsort(table.groupby(["parameter", "cell"], sort=False).ngroup(), kind="stable")
-    ].reset_index(drop=True)
+            limits, cells = np.quantile(draws, [0.025, 0.975], axis=0), values[f"{parameter}_cell"]
+            summaries = zip(cells.values, draws.mean(0), draws.std(0), *limits, strict=True)
+            rows += [(parameter, cell, name, *rest) for cell, *rest in summaries]
+    columns = ["parameter", "cell", "prior", "mean", "sd", "lower", "upper"]
+    table = pd.DataFrame(rows, columns=columns)
+    order = np.argsort(table.groupby(["parameter", "cell"], sort=False).ngroup(), kind="stable")
+    return table.iloc[order].reset_index(drop=True)
 
 
 def _thinned(model: CompiledModel, posterior: Any, draws: int) -> Iterator[np.ndarray]:

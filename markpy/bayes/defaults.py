@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from markpy.arrays import reduce_to
-from markpy.formula.expressions.values import raw
+from markpy.formula.values import raw
 from markpy.models.blocks import Block
 from markpy.models.compiled import Compiled
 
@@ -31,10 +31,8 @@ def default_prior(model: Compiled) -> Gaussian:
         if len(fixed):
             at = block.coefficients.start + fixed
             rows[np.ix_(at, at)], means[at] = _block_prior(block, fixed)
-        for at in (
-            np.flatnonzero([column.name == "sd(id)" for column in columns])
-            + block.coefficients.start
-        ):
+        deviations = np.flatnonzero([column.name == "sd(id)" for column in columns])
+        for at in block.coefficients.start + deviations:
             rows[at, at] = 1
     return Gaussian(rows, means)
 
@@ -46,9 +44,8 @@ def _block_prior(block: Block, fixed: np.ndarray) -> Gaussian:
     spread = np.sqrt((square - mean**2).clip(min=0))
     spread = np.where(is_indicator, 1, np.where(spread > 1e-7 * np.abs(mean), spread, np.abs(mean)))
     # The columns that carry the constant stand for the level at the covariates' means.
-    carries = (
-        np.abs((design.basis.nearest(1) - design.basis.nearest(0))[fixed] - 1) < 1e-6
-    ) & is_indicator
+    constant = (design.basis.nearest(1) - design.basis.nearest(0))[fixed]
+    carries = (np.abs(constant - 1) < 1e-6) & is_indicator
     carries |= np.array([not design.columns[at].parts for at in fixed])
     unit = parameter.unit
     sd = unit * np.where(carries & parameter.is_probability, LEVEL_SD, EFFECT_SD) / spread

@@ -12,9 +12,8 @@ from markpy.errors import MarkpyError
 
 
 def _require(owner: object, *values: Any, least: float = 0) -> None:
-    if not values or not all(
-        isinstance(v, numbers.Real) and least < float(v) < np.inf for v in values
-    ):
+    are_valid = [isinstance(v, numbers.Real) and least < float(v) < np.inf for v in values]
+    if not values or not all(are_valid):
         raise MarkpyError(f"{owner} needs finite numbers, and all but a mean must be above 0.")
 
 
@@ -88,16 +87,13 @@ class Dirichlet:
 
     def __post_init__(self) -> None:
         given = self.weights
-        _require(
-            self, *(given.values() if isinstance(given, Mapping) else np.ravel(given).tolist())
-        )
+        weights = given.values() if isinstance(given, Mapping) else np.ravel(given).tolist()
+        _require(self, *weights)
 
     @classmethod
     def from_interval(cls, means: Any, component: Any, lower: float, upper: float) -> "Dirichlet":
         """With these means, and 95% of one component (a key, or a position) between the limits."""
-        named = (
-            dict(means) if isinstance(means, Mapping) else dict(enumerate(np.ravel(means).tolist()))
-        )
+        named = dict(means if isinstance(means, Mapping) else enumerate(np.ravel(means).tolist()))
         _require("Dirichlet.from_interval", *named.values())
         if abs(sum(named.values()) - 1) > 1e-6 or component not in named:
             raise MarkpyError(

@@ -5,6 +5,7 @@ Cells that each have a Beta or Dirichlet prior are drawn from their conjugate po
 """
 
 import numpy as np
+from numpy.random import Generator
 
 from markpy.bayes.posterior import Posterior, Prior
 from markpy.engine.tables.links import LOGIT
@@ -25,12 +26,10 @@ def require_supported(model: Compiled) -> None:
 
 
 def gibbs_chain(
-    model: Compiled, posterior: Posterior, length: int, random: np.random.Generator
+    model: Compiled, posterior: Posterior, length: int, random: Generator
 ) -> np.ndarray:
     objective, prior = posterior.joint.objective, posterior.prior
-    steps = [
-        _Step(objective, prior, block) for block in model.blocks.values() if block.design.columns
-    ]
+    steps = [_Step(objective, prior, b) for b in model.blocks.values() if b.design.columns]
     x = posterior.y(random.normal(size=len(objective.centre)))
     chain = np.empty((length, len(x)))
     for number in range(length):
@@ -61,14 +60,10 @@ class _Step:
         )
         self.inverse = np.linalg.inv(rows) if self.is_conjugate else np.zeros(0)
 
-    def __call__(
-        self, x: np.ndarray, counts: CompleteData, random: np.random.Generator
-    ) -> np.ndarray:
+    def __call__(self, x: np.ndarray, counts: CompleteData, random: Generator) -> np.ndarray:
         return (self._conjugate if self.is_conjugate else self._metropolis)(x, counts, random)
 
-    def _conjugate(
-        self, x: np.ndarray, counts: CompleteData, random: np.random.Generator
-    ) -> np.ndarray:
+    def _conjugate(self, x: np.ndarray, counts: CompleteData, random: Generator) -> np.ndarray:
         # Where all outcomes are equally likely, the score and information give the counts back.
         even = x.copy()
         even[self.at] = 0
@@ -83,34 +78,24 @@ class _Step:
             shapes.append(np.append(taken, trials - taken.sum()).round() + piece.constants)
             start += width - 1
         for _ in range(_TRIES):  # an order constraint is met by drawing again
-            logs = [
-                np.log(random.gamma(shape + 1)) + np.log(random.random(len(shape))) / shape
-                for shape in shapes
-            ]
+            logs = [np.log(random.gamma(a + 1)) + np.log(random.random(len(a))) / a for a in shapes]
             even[self.at] = self.inverse @ np.concatenate([log[:-1] - log[-1] for log in logs])
             if self.prior.allows(even):
                 return even
         return x
 
-    def _metropolis(
-        self, x: np.ndarray, counts: CompleteData, random: np.random.Generator
-    ) -> np.ndarray:
+    def _metropolis(self, x: np.ndarray, counts: CompleteData, random: Generator) -> np.ndarray:
         """The proposal is a partial Fisher-scoring step, so it needs no tuning."""
         at, stride = self.at, random.choice([1.0, 0.3])
 
         def state(x: np.ndarray) -> tuple[float, np.ndarray, np.ndarray]:
             point, (value, slope) = self.objective.complete_at(x, counts), self.prior(x)
-            precision = (
-                np.nan_to_num(point.information[np.ix_(at, at)])
-                + self.prior.precision[np.ix_(at, at)]
-                + self._stiffness
-            )
+            square = np.ix_(at, at)
+            precision = np.nan_to_num(point.information[square]) + self.prior.precision[square]
+            precision += self._stiffness
             mean = x[at] + stride * np.linalg.solve(precision, (point.score + slope)[at])
-            return (
-                point.loglike + value,
-                mean,
-                np.linalg.cholesky(precision / (stride * (2 - stride))),
-            )
+            root = np.linalg.cholesky(precision / (stride * (2 - stride)))
+            return point.loglike + value, mean, root
 
         def density(point: np.ndarray, mean: np.ndarray, root: np.ndarray) -> float:
             return float(np.log(np.diag(root)).sum() - np.sum(((point[at] - mean) @ root) ** 2) / 2)

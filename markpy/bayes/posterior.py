@@ -28,15 +28,11 @@ class Prior:
             )
         if not isinstance(priors, Mapping | None):
             raise MarkpyError("priors must be a dict, such as {'phi:mass': Normal(0, 0.1)}.")
-        given = [
-            p
-            for target, prior in (priors or {}).items()
-            for p in targets.pieces(model, target, prior)
-        ]
+        given = []
+        for target, prior in (priors or {}).items():
+            given += targets.pieces(model, target, prior)
         self.pieces = [piece._replace(rows=piece.rows @ vectors) for piece in given]
-        self.rows = np.vstack(
-            [np.zeros((0, vectors.shape[1])), *(piece.rows for piece in self.pieces)]
-        )
+        self.rows = np.vstack([np.zeros((0, vectors.shape[1])), *(p.rows for p in self.pieces)])
         _require_independent(
             self.rows,
             "The formula cannot carry these priors: they are on more values than it has free "
@@ -45,10 +41,8 @@ class Prior:
         )
         # Betas on the logit scale are often many, so they are worked out together.
         is_beta = [p.kind == "shares" and p.link is LOGIT and len(p.rows) == 1 for p in self.pieces]
-        betas = [
-            [*p.rows[0], *p.offsets, p.constants[0], sum(p.constants)]
-            for p in compress(self.pieces, is_beta)
-        ]
+        chosen = compress(self.pieces, is_beta)
+        betas = [[*p.rows[0], *p.offsets, p.constants[0], sum(p.constants)] for p in chosen]
         self._betas = np.reshape(betas, (-1, vectors.shape[1] + 3))
         self._others = [piece for piece, skip in zip(self.pieces, is_beta, strict=True) if not skip]
         default = default_prior(model)
@@ -58,12 +52,8 @@ class Prior:
         self.precision = precision - self.rows.T @ np.linalg.solve(margins, self.rows)
 
         bounds = [targets.inequalities(model, text) for text in as_list("order", order)]
-        bounds.append(
-            (
-                np.eye(len(vectors))[[e.sd for e in model.blocks.effects]],
-                np.zeros(len(model.blocks.effects)),
-            )
-        )
+        deviations = [effect.sd for effect in model.blocks.effects]
+        bounds.append((np.eye(len(vectors))[deviations], np.zeros(len(deviations))))
         rows = np.vstack([rows for rows, _ in bounds]) @ vectors
         _require_independent(
             rows,
@@ -71,10 +61,8 @@ class Prior:
             "repeats or contradicts the others.",
         )
         sizes = np.linalg.norm(rows, axis=1)
-        self.bounds, self.least = (
-            rows / sizes[:, None],
-            -np.concatenate([at for _, at in bounds]) / sizes,
-        )
+        self.bounds = rows / sizes[:, None]
+        self.least = -np.concatenate([at for _, at in bounds]) / sizes
 
     def allows(self, y: np.ndarray) -> bool:
         return bool((self.bounds @ y > self.least).all())
@@ -100,10 +88,8 @@ class Posterior:
         self.n_bounds = len(prior.bounds)
         free = linalg.null_space(prior.bounds) if self.n_bounds else np.eye(len(prior.mean))
         self._to_y = np.hstack([np.linalg.pinv(prior.bounds), free])
-        self._middle, self._root = (
-            np.r_[np.zeros(self.n_bounds), model.objective.centre @ free],
-            np.eye(len(free)),
-        )
+        self._middle = np.r_[np.zeros(self.n_bounds), model.objective.centre @ free]
+        self._root = np.eye(len(free))
         self._middle[: self.n_bounds] = -0.4
         self._standardise(bool(len(self.joint.levels)))
         checked = model.objective_at(self.params(self.y(np.zeros(len(free)))))
@@ -125,9 +111,8 @@ class Posterior:
             if self.n_bounds:
                 bounded = (self._middle + self._root @ w)[: self.n_bounds]
                 value += special.log_expit(bounded).sum()
-                slope[: self.n_bounds] = slope[: self.n_bounds] * special.expit(
-                    bounded
-                ) + special.expit(-bounded)
+                slope[: self.n_bounds] *= special.expit(bounded)
+                slope[: self.n_bounds] += special.expit(-bounded)
         return (value, slope @ self._root) if np.isfinite(value + slope.sum()) else (-np.inf, 0 * w)
 
     def _standardise(self, has_effects: bool) -> None:
@@ -138,15 +123,14 @@ class Posterior:
         moving = np.eye(size)[:, held:]
 
         def scale_by(curvature: np.ndarray) -> None:
-            self._root = linalg.block_diag(
-                0.5 * np.eye(held), inverse_root(curvature[held:, held:], 0.1)
-            )
+            moving_root = inverse_root(curvature[held:, held:], 0.1)
+            self._root = linalg.block_diag(0.5 * np.eye(held), moving_root)
 
         def loss(step: np.ndarray) -> tuple[float, np.ndarray]:
             value, slope = self(moving @ step)
-            return (
-                (-value, -slope @ moving) if np.isfinite(value) else (1e12 + step @ step, 2 * step)
-            )
+            if not np.isfinite(value):
+                return 1e12 + step @ step, 2 * step
+            return -value, -slope @ moving
 
         scale_by(information + np.eye(size))
         found = optimize.minimize(loss, np.zeros(size - held), jac=True, method="L-BFGS-B")

@@ -6,6 +6,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
+from numpy.random import Generator
 
 from markpy.bayes import gibbs, traces
 from markpy.bayes.posterior import Posterior, Prior
@@ -54,10 +55,8 @@ def sample(model: Compiled, priors: Any, order: Any, run: Run, pointwise: bool |
     posterior = {"coefficients": params}
     coords, dims = {"coefficient": model.blocks.labels}, {"coefficients": ["coefficient"]}
     for name, found in quantities.items():
-        values = [
-            _value(found, draw, random)[~found.is_fixed]
-            for draw in params.reshape(-1, params.shape[2])
-        ]
+        draws = params.reshape(-1, params.shape[2])
+        values = [_value(found, draw, random)[~found.is_fixed] for draw in draws]
         posterior[name] = np.reshape(values, (*params.shape[:2], -1))
         coords[f"{name}_cell"], dims[name] = _names(found.cells[~found.is_fixed]), [f"{name}_cell"]
     groups = {"posterior": posterior} | ({"sample_stats": stats} if stats else {})
@@ -66,10 +65,8 @@ def sample(model: Compiled, priors: Any, order: Any, run: Run, pointwise: bool |
         is_small = weights.sum() * params[..., 0].size <= _MOST_POINTWISE
         pointwise = is_small and model.process.can_resample and not (weights % 1).any()
     if pointwise:
-        groups["log_likelihood"], dims["history"] = (
-            {"history": _pointwise(model, params)},
-            ["animal"],
-        )
+        groups["log_likelihood"] = {"history": _pointwise(model, params)}
+        dims["history"] = ["animal"]
     result = traces.gathered(groups, coords, dims)
     result.posterior.attrs.update(formula=model.formula, sampler=run.method)
     _diagnose(result, run)
@@ -96,27 +93,15 @@ def _chain(
 def _nuts(posterior: Posterior, run: Run, seed: int) -> Any:
     nutpie = optional_import("nutpie", "Sampling by NUTS")
     size = len(posterior.prior.mean)
-    compiled = nutpie.compiled_pyfunc.from_pyfunc(
-        size,
-        lambda: posterior.__call__,
-        lambda *seeds: lambda w: {"w": np.array(w)},
-        [np.dtype(float)],
-        [(size,)],
-        ["w"],
-        make_initial_point_fn=lambda seed: generator(seed).normal(size=size),
-    )
+    functions = (lambda: posterior.__call__, lambda *seeds: lambda w: {"w": np.array(w)})
+    outputs = ([np.dtype(float)], [(size,)], ["w"])
+    start = {"make_initial_point_fn": lambda seed: generator(seed).normal(size=size)}
+    compiled = nutpie.compiled_pyfunc.from_pyfunc(size, *functions, *outputs, **start)
     target = 0.9 if len(posterior.joint.levels) else 0.8
     settings = {"draws": run.draws, "tune": run.tune, "seed": seed, "target_accept": target}
     # Left to wait by itself, nutpie would catch Ctrl-C and return the draws that it had.
-    sampler = nutpie.sample(
-        compiled,
-        chains=1,
-        cores=1,
-        progress_bar=False,
-        save_warmup=False,
-        blocking=False,
-        **settings,
-    )
+    quiet = {"progress_bar": False, "save_warmup": False}
+    sampler = nutpie.sample(compiled, chains=1, cores=1, blocking=False, **quiet, **settings)
     try:
         while True:
             stop_if_abandoned()
@@ -128,14 +113,12 @@ def _nuts(posterior: Posterior, run: Run, seed: int) -> Any:
         raise
 
 
-def _value(quantity: Estimand, params: np.ndarray, random: np.random.Generator) -> np.ndarray:
+def _value(quantity: Estimand, params: np.ndarray, random: Generator) -> np.ndarray:
     value = quantity.value(params)
     if quantity.own_variance is None:
         return value
-    unseen, variance = (
-        (value - quantity.least).clip(min=1e-12),
-        quantity.own_variance(params).clip(min=1e-24),
-    )
+    unseen = (value - quantity.least).clip(min=1e-12)
+    variance = quantity.own_variance(params).clip(min=1e-24)
     return np.asarray(quantity.least + random.gamma(unseen**2 / variance, variance / unseen))
 
 

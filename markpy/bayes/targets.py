@@ -39,27 +39,22 @@ class Piece(NamedTuple):
         if self.kind == "log variance":
             return float(-a * eta[0] - b * np.exp(-eta[0])), b * np.exp(-eta) - a
         if self.kind == "sd":
-            return float(-(2 * a + 1) * np.log(eta[0]) - b / eta[0] ** 2), 2 * b / eta**3 - (
-                2 * a + 1
-            ) / eta
+            power = 2 * a + 1
+            return float(-power * np.log(eta[0]) - b / eta[0] ** 2), 2 * b / eta**3 - power / eta
         if self.link is LOGIT:
             weights, padded = np.array(self.constants), np.append(eta, 0)
             logs = padded - np.logaddexp.reduce(padded)
             return float(weights @ logs), (weights - weights.sum() * np.exp(logs))[:-1]
         near = eta[0] + np.array([0, 1e-5, -1e-5])
         real = self.link.inverse(near)
-        logs = (
-            special.xlogy(a - 1, real)
-            + special.xlog1py(b - 1, -real)
-            + np.log(self.link.slope(near))
-        )
+        logs = special.xlogy(a - 1, real) + special.xlog1py(b - 1, -real)
+        logs += np.log(self.link.slope(near))
         return float(logs[0]), (logs[1:2] - logs[2]) / 2e-5
 
 
 def pieces(model: Compiled, target: str, prior: Any) -> list[Piece]:
-    if not isinstance(prior, Normal | InverseGamma | Beta | Dirichlet) or not isinstance(
-        target, str
-    ):
+    is_known = isinstance(prior, Normal | InverseGamma | Beta | Dirichlet)
+    if not is_known or not isinstance(target, str):
         raise MarkpyError(
             f"priors must map text to distributions of markpy.bayes; it has {target!r}: {prior!r}."
         )
@@ -68,9 +63,8 @@ def pieces(model: Compiled, target: str, prior: Any) -> list[Piece]:
         row = np.eye(len(labels))[[labels.index(target)]]
         if isinstance(prior, Normal):
             return [Piece(row, np.zeros(1), "normal", (prior.mean, prior.sd))]
-        if isinstance(prior, InverseGamma) and any(
-            labels[e.sd] == target for e in model.blocks.effects
-        ):
+        is_deviation = any(labels[effect.sd] == target for effect in model.blocks.effects)
+        if isinstance(prior, InverseGamma) and is_deviation:
             return [Piece(row, np.zeros(1), "sd", (prior.shape, prior.scale))]
         raise MarkpyError(
             f"The coefficient {target} takes a Normal prior. Put {prior} on real cells, as in "
@@ -93,14 +87,11 @@ def inequalities(model: Compiled, text: str) -> tuple[np.ndarray, np.ndarray]:
         raise node.error("Write an order as 'p[stratum == 1] < p[stratum == 2]'.")
     low, high = (_Picked(model, side) for side in node.args[:: 1 if node.value[0] == "<" else -1])
     below, above = low.predictors(), high.predictors()
-    if low.block.response.link is not high.block.response.link or (
-        len(below) != len(above) and min(len(below), len(above)) > 1
-    ):
+    are_paired = len(below) == len(above) or min(len(below), len(above)) <= 1
+    if low.block.response.link is not high.block.response.link or not are_paired:
         raise node.error("The two sides must have one link, and pick equally many cells.")
     if isinstance(low.block.response, Multinomial) or isinstance(high.block.response, Multinomial):
-        one_row = low.rows.matrix.shape == high.rows.matrix.shape and np.array_equal(
-            low.rows.matrix, high.rows.matrix
-        )
+        one_row = np.array_equal(low.rows.matrix, high.rows.matrix)
         if not one_row:
             below, above = low.log_odds(), high.log_odds()
     gaps = np.unique(above - below, axis=0)
@@ -122,16 +113,13 @@ class _Picked:
         self.node, self.size = node, len(model.blocks.labels)
         self.block: Block = model.block(str(named))
         design = self.block.design
-        if design.individual or any(
-            effect.parameter == self.block.name for effect in model.blocks.effects
-        ):
+        if design.individual or any(e.parameter == self.block.name for e in model.blocks.effects):
             raise self.cannot(
                 "it has an individual covariate or a random effect. Put Normal priors on its "
                 "coefficients"
             )
-        frame, size = frames.reported_cells(
-            Grid(design.study, design.parameter, design.expressions + conditions)
-        )
+        grid = Grid(design.study, design.parameter, design.expressions + conditions)
+        frame, size = frames.reported_cells(grid)
         every = CellRows.of(design, frame, size)
         picked = matches(conditions, Evaluator(frame, dict(design.learned))) & ~every.is_fixed
         if not picked.any():
@@ -139,9 +127,8 @@ class _Picked:
                 f"This matches no free cell of {self.block.name}. Check it against design_data()."
             )
         self.rows = CellRows(*(getattr(every, name)[picked] for name in vars(every)))
-        self.left_out = CellRows(
-            *(getattr(every, name)[~picked & ~every.is_fixed] for name in vars(every))
-        )
+        others = ~picked & ~every.is_fixed
+        self.left_out = CellRows(*(getattr(every, name)[others] for name in vars(every)))
 
     def cannot(self, reason: str) -> MarkpyError:
         return self.node.error(
@@ -173,9 +160,8 @@ class _Picked:
         others = {row.tobytes() for row in self.left_out.picked(self.left_out.matrix) if row.any()}
         if not is_share and any(row.tobytes() in others for row in rows.picked(rows.matrix)):
             raise self.cannot("it gives other cells the same value as these")
-        for matrix, offset, fixed, pick in zip(
-            rows.matrix, rows.offset, rows.fixed, rows.pick, strict=True
-        ):
+        cells = zip(rows.matrix, rows.offset, rows.fixed, rows.pick, strict=True)
+        for matrix, offset, fixed, pick in cells:
             free = np.isnan(fixed)
             place = (self.whole(matrix[free]), offset[free])
             if isinstance(prior, InverseGamma) and self.block.name.endswith(("variance", "error")):

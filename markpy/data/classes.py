@@ -27,11 +27,8 @@ def as_classes(study: Study, name: str, breaks: Any, labels: Any) -> Study:
     known = study.seen & ~np.isnan(values)
     edges = _edges(values[known], breaks)
     texts = [f"{edge:.6g}" for edge in edges]
-    names = as_names("labels", labels) or [
-        f"<{texts[0]}",
-        *(f"{low}-{high}" for low, high in itertools.pairwise(texts)),
-        f">={texts[-1]}",
-    ]
+    between = [f"{low}-{high}" for low, high in itertools.pairwise(texts)]
+    names = as_names("labels", labels) or [f"<{texts[0]}", *between, f">={texts[-1]}"]
     classes = np.searchsorted(edges, values, "right")
     empty = np.bincount(classes[known], minlength=len(edges) + 1) == 0
     if len(set(names)) != len(edges) + 1 or "?" in names or empty.any():
@@ -45,14 +42,10 @@ def as_classes(study: Study, name: str, breaks: Any, labels: Any) -> Study:
     note = f"The states are classes of {name}."
     if unmeasured.any():
         note += f" {unmeasured.sum():,} captures without a measurement are in an unknown state."
-    return replace(
-        study,
-        codes=codes.astype(np.int8),
-        states=tuple(names),
-        unknown="?" if unmeasured.any() else None,
-        varying={known: covariate for known, covariate in study.varying.items() if known != name},
-        notes=(*study.notes, note),
-    )
+    others = {known: covariate for known, covariate in study.varying.items() if known != name}
+    study = replace(study, varying=others, notes=(*study.notes, note))
+    unknown = "?" if unmeasured.any() else None
+    return replace(study, codes=codes.astype(np.int8), states=tuple(names), unknown=unknown)
 
 
 def _edges(values: np.ndarray, breaks: Any) -> np.ndarray:

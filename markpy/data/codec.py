@@ -21,15 +21,11 @@ def encode(value: Any) -> Any:
     if value is None or isinstance(value, str | int | float):
         return value
     if dataclasses.is_dataclass(value):
-        fields = {
-            field.name: encode(getattr(value, field.name)) for field in dataclasses.fields(value)
-        }
+        fields = {f.name: encode(getattr(value, f.name)) for f in dataclasses.fields(value)}
         return {"record": type(value).__name__, "fields": fields}
     if isinstance(value, pd.DataFrame):
-        return {
-            "table": [[name, encode(column)] for name, column in value.items()],
-            "rows": len(value),
-        }
+        columns = [[name, encode(column)] for name, column in value.items()]
+        return {"table": columns, "rows": len(value)}
     if isinstance(value, pd.Series) and isinstance(value.dtype, pd.CategoricalDtype):
         return {"levels": encode(value.cat.categories.tolist()), "codes": encode(value.cat.codes)}
     if isinstance(value, np.ndarray | pd.Series | pd.Index):
@@ -37,11 +33,8 @@ def encode(value: Any) -> Any:
         if array.dtype.kind not in _DTYPES:
             return {"objects": encode(array.tolist())}
         dtype = "|i1" if array.dtype == np.int8 else _DTYPES[array.dtype.kind]
-        return {
-            "array": base64.b64encode(array.astype(dtype).tobytes()).decode(),
-            "dtype": dtype,
-            "shape": array.shape,
-        }
+        text = base64.b64encode(array.astype(dtype).tobytes()).decode()
+        return {"array": text, "dtype": dtype, "shape": array.shape}
     if isinstance(value, Mapping):
         return {"pairs": [[encode(key), encode(item)] for key, item in value.items()]}
     return [encode(item) for item in value] if isinstance(value, Iterable) else label(value)
@@ -61,9 +54,8 @@ def decode(value: Any, records: Iterable[type] = ()) -> Any:
         kind = {record.__name__: record for record in records}[value["record"]]
         return kind(**{name: inner(item) for name, item in value["fields"].items()})
     if "table" in value:
-        return pd.DataFrame(
-            {name: inner(column) for name, column in value["table"]}, pd.RangeIndex(value["rows"])
-        )
+        columns = {name: inner(column) for name, column in value["table"]}
+        return pd.DataFrame(columns, pd.RangeIndex(value["rows"]))
     if "levels" in value:
         return pd.Categorical.from_codes(inner(value["codes"]), list(inner(value["levels"])))
     if "array" in value:

@@ -37,20 +37,14 @@ class DatedEncounters(Encounters):
     def to_frame(self) -> pd.DataFrame:
         """A row per capture."""
         found: Timeline = self.study
-        keys = {
-            "id": found.origin.labels[found.animal],
-            "time": found.clock.shown(found.time),
-            "released": found.is_released,
-        }
-        table = pd.DataFrame(
-            keys | {n: column.array[found.animal] for n, column in found.covariates.items()}
-        )
+        keys = {"id": found.origin.labels[found.animal], "time": found.clock.shown(found.time)}
+        fixed = {name: column.array[found.animal] for name, column in found.covariates.items()}
+        table = pd.DataFrame(keys | {"released": found.is_released} | fixed)
         captures = pd.MultiIndex.from_arrays([found.animal, found.time])
         for name, change in found.changes.items():
             if change.on_capture:
-                values = change.values["value"].set_axis(
-                    pd.MultiIndex.from_arrays([change.animal, change.time])
-                )
+                index = pd.MultiIndex.from_arrays([change.animal, change.time])
+                values = change.values["value"].set_axis(index)
                 table[name] = values[~values.index.duplicated("last")].reindex(captures).array
         return table
 
@@ -81,27 +75,20 @@ class DatedEncounters(Encounters):
                 f"{gone:,} animals."
             )
             warn(notes[-1])
-        sheet = Sheet.of_frame(
-            self.to_frame().assign(time=period + 1)[inside], "the pooled captures"
-        )
+        captures = self.to_frame().assign(time=period + 1)[inside]
+        sheet = Sheet.of_frame(captures, "the pooled captures")
         sheet.notes += notes
-        options = Options(
-            occasions=len(bounds), intervals=np.diff(middles), groups=list(found.groups)
-        )
+        intervals = np.diff(middles)
+        options = Options(occasions=len(bounds), intervals=intervals, groups=list(found.groups))
         return Encounters(long.read_long(sheet, options))
 
     def __repr__(self) -> str:
         found: Timeline = self.study
         span = f"{found.clock.label(found.time.min())} to {found.clock.label(found.end)}"
-        facts = {
-            "Recaptures": f"{(~found.is_first).sum():,}",
-            "Kept": f"{found.lost.sum():,}",
-            "Nobody was looking": listing(
-                " to ".join(map(found.clock.label, pair)) for pair in found.closed
-            ),
-            "Covariates": listing(found.covariates),
-            "Covariates that change": listing(found.changes),
-        }
+        closed = (" to ".join(map(found.clock.label, pair)) for pair in found.closed)
+        facts = {"Recaptures": f"{(~found.is_first).sum():,}", "Kept": f"{found.lost.sum():,}"}
+        facts |= {"Nobody was looking": listing(closed), "Covariates": listing(found.covariates)}
+        facts["Covariates that change"] = listing(found.changes)
         lines = [f"Captures of {self.n_animals:,} animals in continuous time ({span})"]
         lines += [*(f"{name}: {text}" for name, text in facts.items() if text), *found.notes]
         return "\n".join(textwrap.fill(line, 100, subsequent_indent="  ") for line in lines)

@@ -1,6 +1,7 @@
 """`Encounters`: a study as users hold it."""
 
 import textwrap
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -42,9 +43,8 @@ class Encounters:
         to that point. With `live_dead=True` it is a recovery matrix, whose rows start with the
         interval after release. The other options are those of `read`.
         """
-        options = Options(
-            begin=begin, intervals=intervals, by_time=by_time, live_dead=bool(live_dead)
-        )
+        timing = Options(begin=begin, intervals=intervals, by_time=by_time)
+        options = replace(timing, live_dead=bool(live_dead))
         return cls(m_array.study_from(released, recaptures, options))
 
     @property
@@ -82,9 +82,8 @@ class Encounters:
             for at, values in enumerate(covariate.values.T[: self.n_occasions], 1):
                 levels = covariate.levels
                 codes = None if levels is None else np.nan_to_num(values, nan=-1).astype(int)
-                columns[f"{name}{'_' * name[-1].isdigit()}{at}"] = (
-                    values if levels is None else pd.Categorical.from_codes(codes, levels)
-                )
+                column = values if levels is None else pd.Categorical.from_codes(codes, levels)
+                columns[f"{name}_{at}" if name[-1].isdigit() else f"{name}{at}"] = column
         return pd.DataFrame(columns, copy=True)
 
     def cut(self, name: str, breaks: Any, labels: Any = None) -> "Encounters":
@@ -106,17 +105,12 @@ class Encounters:
     def __repr__(self) -> str:
         study, times = self.study, self.study.times[: self.n_occasions]
         kind = "Encounters" if study.has_histories else "An m-array"
-        lines = [
-            f"{kind} of {self.n_animals:,} animals on {self.n_occasions} occasions "
-            f"({label(times[0])} to {label(times[-1])})",
-            *(f"{name}: {text}" for name, text in _facts(study).items() if text),
-            *study.notes,
-            *(
-                f"Not usable as it is: {problem}"
-                for name, problem in study.unusable.items()
-                if name in (*study.covariates, *study.varying)
-            ),
-        ]
+        columns = {*study.covariates, *study.varying}
+        problems = [problem for name, problem in study.unusable.items() if name in columns]
+        span = f"{label(times[0])} to {label(times[-1])}"
+        lines = [f"{kind} of {self.n_animals:,} animals on {self.n_occasions} occasions ({span})"]
+        lines += [f"{name}: {text}" for name, text in _facts(study).items() if text]
+        lines += [*study.notes, *(f"Not usable as it is: {problem}" for problem in problems)]
         return "\n".join(textwrap.fill(line, 100, subsequent_indent="  ") for line in lines)
 
 
@@ -146,7 +140,7 @@ def _facts(study: Study) -> dict[str, str]:
 
     def described(name: str) -> str:
         column = study.covariates[name]
-        missing = f"; missing for {count(column.isna().to_numpy())}" * bool(column.isna().any())
+        missing = f"; missing for {count(column.isna().to_numpy())}" if column.hasnans else ""
         if isinstance(column.dtype, pd.CategoricalDtype):
             return f"{name} ({listing(map(label, column.cat.categories), 4)}{missing})"
         return f"{name} ({column.min():.6g} to {column.max():.6g}{missing})"

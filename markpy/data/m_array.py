@@ -29,9 +29,7 @@ def m_array(study: Study, as_recoveries: bool = True) -> pd.DataFrame:
     np.add.at(counts, (cell[again], cell[1:][again[:-1]]), study.freq[record[again]])
     released = np.bincount(cell, study.freq[record] * (again | ~study.lost[record]), size * width)
     times = study.times[:size]
-    labels = (
-        [(time, state) for time in times for state in study.states] if by_state else list(times)
-    )
+    labels = [(t, state) for t in times for state in study.states] if by_state else list(times)
     table = _table(released[:-width], counts[:-width, width:], labels[:-width], labels[width:])
     if by_state:
         table.index = pd.MultiIndex.from_tuples(table.index, names=["time", "stratum"])

@@ -12,9 +12,8 @@ from markpy import limits
 from markpy.errors import MarkpyError, suggestion, warn
 
 FilePath = str | os.PathLike[str]
-_MARKS = {
-    codecs.BOM_UTF32_LE: "utf-32",
-    codecs.BOM_UTF32_BE: "utf-32",
+_MARKS = {codecs.BOM_UTF32_LE: "utf-32", codecs.BOM_UTF32_BE: "utf-32"}
+_MARKS |= {
     codecs.BOM_UTF8: "utf-8-sig",
     codecs.BOM_UTF16_LE: "utf-16",
     codecs.BOM_UTF16_BE: "utf-16",
@@ -64,9 +63,8 @@ def decode(content: bytes, name: str, encoding: str | None = None) -> str:
         raise MarkpyError(f"encoding={encoding!r} is not known. Try 'cp1252'.") from None
     if _BINARY.search(text):
         raise MarkpyError(f"{name} is not a text file. Save the data as CSV, .xlsx or .inp.")
-    return (
-        _INVISIBLE.sub("", text).replace("\r\r\n", "\n").replace("\r\n", "\n").replace("\r", "\n")
-    )
+    text = _INVISIBLE.sub("", text)
+    return text.replace("\r\r\n", "\n").replace("\r\n", "\n").replace("\r", "\n")
 
 
 def _marked_encoding(content: bytes) -> str | None:

@@ -28,9 +28,8 @@ class Clock:
         if self.first_day is None:
             times = np.array([as_number(text) for text in texts], float)
         else:
-            times = (
-                dates.as_days(texts, dates.day_order(texts, self.dayfirst, option)) - self.first_day
-            )
+            days = dates.as_days(texts, dates.day_order(texts, self.dayfirst, option))
+            times = days - self.first_day
         if not np.isfinite(times).all():
             kind = "numbers" if self.first_day is None else "dates"
             raise MarkpyError(
@@ -40,17 +39,10 @@ class Clock:
 
     def periods(self, option: str, given: Any) -> np.ndarray:
         """(periods, 2), in order."""
-        pairs = [
-            self.read(option, pair)
-            for pair in as_list(
-                option, given.to_numpy() if isinstance(given, pd.DataFrame) else given
-            )
-        ]
-        found = (
-            np.array(sorted(map(tuple, pairs))).reshape(-1, 2)
-            if all(len(p) == 2 for p in pairs)
-            else None
-        )
+        rows = given.to_numpy() if isinstance(given, pd.DataFrame) else given
+        pairs = [self.read(option, pair) for pair in as_list(option, rows)]
+        are_pairs = all(len(pair) == 2 for pair in pairs)
+        found = np.array(sorted(map(tuple, pairs))).reshape(-1, 2) if are_pairs else None
         if found is None or (np.diff(found.ravel()) < 0).any():
             raise MarkpyError(f"{option} must be pairs of (start, end) that do not overlap.")
         return found

@@ -10,6 +10,7 @@ from dataclasses import dataclass
 from typing import Any, NamedTuple
 
 import numpy as np
+from numpy.random import Generator
 
 from markpy.engine.likelihood import Chunk
 from markpy.engine.paths import whole_animals
@@ -55,12 +56,10 @@ def in_classes(copies: Chunk, shares: ClassShares, weights: np.ndarray) -> Chunk
         weights: np.ndarray,
         values: list[Any],
         counts: list[np.ndarray],
-        random: np.random.Generator | None = None,
+        random: Generator | None = None,
     ) -> np.ndarray:
-        kernel_tables, by_record = (
-            (values[:n_tables], counts[:n_tables]),
-            shares.given(values[n_tables:]),
-        )
+        kernel_tables = values[:n_tables], counts[:n_tables]
+        by_record = shares.given(values[n_tables:])
         log_chances = copies.kernel(np.zeros(len(weights) * by_record.shape[1]), *kernel_tables)
         loglike, chances = posterior(log_chances.reshape(-1, *by_record.shape), by_record)
         if random is None or copies.sampler is None:

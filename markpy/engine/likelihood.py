@@ -6,6 +6,7 @@ from functools import partial
 from typing import Any, NamedTuple, TypeVar
 
 import numpy as np
+from numpy.random import Generator
 
 from markpy.engine.tables.linear import Table
 from markpy.engine.tables.links import Link
@@ -17,7 +18,7 @@ T = TypeVar("T")
 # counts, and returns each record's log-likelihood.
 Kernel = Callable[[np.ndarray, list[Any], list[np.ndarray]], np.ndarray]
 # The same, but with the counts of a random hidden path per animal.
-Sampler = Callable[[np.ndarray, list[Any], list[np.ndarray], np.random.Generator], np.ndarray]
+Sampler = Callable[[np.ndarray, list[Any], list[np.ndarray], Generator], np.ndarray]
 
 
 @dataclass(frozen=True, eq=False)
@@ -95,10 +96,8 @@ class Likelihood(LogLikelihood):
         """The likelihood of `change(number, chunk)` in place of each chunk."""
 
         def chunks_at(params: np.ndarray) -> Chunks:
-            return [
-                partial(lambda number, chunk: change(number, _made(chunk)), *numbered)
-                for numbered in enumerate(self.chunks_at(params))
-            ]
+            numbered = enumerate(self.chunks_at(params))
+            return [partial(lambda n, chunk: change(n, _made(chunk)), *pair) for pair in numbered]
 
         return Likelihood(chunks_at, self.constant, self.links)
 
@@ -114,13 +113,13 @@ class Likelihood(LogLikelihood):
         return Likelihood([replace(c, weights=w) for c, w in pairs], self.constant, self.links)
 
     def complete_data(
-        self, params: np.ndarray, random: np.random.Generator | None = None, draws: int = 1
+        self, params: np.ndarray, random: Generator | None = None, draws: int = 1
     ) -> "CountedTables":
         likelihood = self if random is None else self._drawn(random, draws)
         by_chunk = likelihood.map(params, lambda step: step.tables)
         return CountedTables([(table, counts) for each in by_chunk for table, _, counts in each])
 
-    def _drawn(self, random: np.random.Generator, draws: int) -> "Likelihood":
+    def _drawn(self, random: Generator, draws: int) -> "Likelihood":
         seed = int(random.integers(2**63))
 
         def change(number: int, chunk: Chunk) -> Chunk:
@@ -181,8 +180,5 @@ def _made(chunk: Chunk | Callable[[], Chunk]) -> Chunk:
 
 
 def _violated(params: np.ndarray, step: Expectation) -> list[Constraint]:
-    return [
-        constraint
-        for table, values, counts in step.tables
-        for constraint in table.violated(params, values, counts)
-    ]
+    by_table = (table.violated(params, values, counts) for table, values, counts in step.tables)
+    return [constraint for constraints in by_table for constraint in constraints]

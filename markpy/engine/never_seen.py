@@ -8,7 +8,7 @@ With P0 the chance of an empty history, M animals seen and f0 more, a likelihood
 
 from collections.abc import Callable
 from dataclasses import dataclass, replace
-from functools import cache
+from functools import cache, partial
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -155,10 +155,8 @@ def with_never_seen(chunk: Chunk, never_seen: NeverSeen) -> Chunk:
         if f0 is not None:
             slopes[counted] = values[-1].copies(lambda: log_missed()[counted])
         log_chances = run(weights[owner] * slopes)
-        terms, missed = (
-            np.where(is_observed, log_chances, 0),
-            _less_rounding(log_chances, n_occasions),
-        )
+        terms = np.where(is_observed, log_chances, 0)
+        missed = _less_rounding(log_chances, n_occasions)
         terms[conditioned] = powers * np.log(-np.expm1(missed[conditioned]))
         if f0 is not None:
             terms[counted] = values[-1].loglike(missed[counted])
@@ -170,10 +168,8 @@ def with_never_seen(chunk: Chunk, never_seen: NeverSeen) -> Chunk:
 
 def in_poisson_form(likelihood: Likelihood) -> Likelihood:
     def change(number: int, chunk: Chunk) -> Chunk:
-        tables = [
-            replace(table, form=PoissonUnseen) if isinstance(table, UnseenTable) else table
-            for table in chunk.tables
-        ]
+        in_form = partial(replace, form=PoissonUnseen)
+        tables = [in_form(t) if isinstance(t, UnseenTable) else t for t in chunk.tables]
         return replace(chunk, tables=tables)
 
     return likelihood.changed(change)

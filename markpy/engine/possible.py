@@ -4,6 +4,7 @@ from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
+from numpy.random import Generator
 
 from markpy.engine.likelihood import Likelihood
 from markpy.inference.uncertainty.counting import EXACT
@@ -29,9 +30,7 @@ class KernelHistories:
             return False
         return not np.isnan(self.likelihood.by_record(params)).any()
 
-    def random_scores(
-        self, params: np.ndarray, count: int, random: np.random.Generator
-    ) -> np.ndarray:
+    def random_scores(self, params: np.ndarray, count: int, random: Generator) -> np.ndarray:
         scores, likelihood = np.zeros((count, len(params))), self.likelihood.held_at(params)
         is_possible = np.isfinite(likelihood.by_record(params))
         for score in scores:

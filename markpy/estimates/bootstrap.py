@@ -10,10 +10,10 @@ import pandas as pd
 from markpy.errors import MarkpyError, warn
 from markpy.estimates.fitted import Fitted
 from markpy.estimates.functions import Function, on_values
+from markpy.inference.ml import Settings
 from markpy.models.compiled import Compiled
-from markpy.models.estimand import Estimand, stack
+from markpy.models.estimand import ARBITRARY, NO_FIELDWORK, UNBOUNDED, Estimand, stack
 from markpy.models.fitting import maximum_likelihood
-from markpy.models.notes import ARBITRARY, NO_FIELDWORK, UNBOUNDED
 from markpy.running.jobs import Seed, generator, replicated
 
 
@@ -56,9 +56,8 @@ class Bootstrap:
                 raise MarkpyError(message)
             warn(f"{message} They are left out, which may make the limits too narrow.")
         self.params = pd.DataFrame([params for params, _ in fitted], columns=fit.params.index)
-        self._values = {
-            name: np.array([values[name] for _, values in fitted]) for name in fitted[0][1]
-        }
+        by_replicate = [values for _, values in fitted]
+        self._values = {n: np.array([each[n] for each in by_replicate]) for n in by_replicate[0]}
 
     def real(self, name: str | None = None) -> pd.DataFrame:
         """As `Fit.real`, with the replicates' errors and limits."""
@@ -70,10 +69,7 @@ class Bootstrap:
         estimand = self._fit.derived_estimand(what, "identity", labelled)
         if isinstance(what, str):
             return self._table(estimand, self._values[f"derived {what}"])
-        rows = [
-            {name: values[at] for name, values in self._values.items()}
-            for at in range(len(self.params))
-        ]
+        rows = [{n: v[at] for n, v in self._values.items()} for at in range(len(self.params))]
         reals = {name: block.reals for name, block in self._fit.model.reported.items()}
         result_of = on_values(what, reals, labelled)
         return self._table(estimand, np.array([np.ravel(result_of(row)) for row in rows], float))
@@ -116,7 +112,7 @@ def refit(model: Compiled, params: pd.Series, parametric: bool, seed: int) -> Fi
     else:
         data = model.process.resampled(model.data, generator(seed))
     replicate = model.on(data)
-    fit = Fitted(replicate, maximum_likelihood(replicate))
+    fit = Fitted(replicate, maximum_likelihood(replicate, Settings()))
     if not fit.converged:
         raise MarkpyError("It did not converge.")
     return fit
@@ -127,9 +123,7 @@ def _replicate(
 ) -> tuple[dict[str, float], dict[str, np.ndarray]] | str:
     try:
         fit = refit(model, params, parametric, seed)
-        quantities = {
-            name: fit.model.reported[name].estimand(*frame) for name, frame in frames.items()
-        }
+        quantities = {name: fit.model.reported[name].estimand(*frames[name]) for name in frames}
         quantities |= {
             f"derived {name}": make() for name, make in fit.model.process.derived().items()
         }

@@ -6,8 +6,7 @@ import pandas as pd
 from markpy.errors import MarkpyError
 from markpy.estimates.fitted import Fitted
 from markpy.inference.random_effects.effects import Effect
-from markpy.models.estimand import Estimand
-from markpy.models.notes import BOUNDARY, CONFOUNDED
+from markpy.models.estimand import BOUNDARY, CONFOUNDED, Estimand
 
 
 def variance_components(fit: Fitted) -> pd.DataFrame:
@@ -37,6 +36,5 @@ def _effects(fit: Fitted) -> tuple[Effect, ...]:
 
 def _table(fit: Fitted, cells: pd.DataFrame, at: list[int], scale: str) -> pd.DataFrame:
     rows, none = np.eye(len(fit.solution.params))[at], np.zeros(len(at), bool)
-    return fit.estimate(
-        Estimand("", cells, lambda params: params[at], lambda _: rows, scale, none, none)
-    )
+    estimand = Estimand("", cells, lambda params: params[at], lambda _: rows, scale, none, none)
+    return fit.estimate(estimand)

@@ -12,12 +12,20 @@ from markpy.estimates.functions import Function, function_of
 from markpy.estimates.text import cell_name
 from markpy.formula.designs.frames import NewData
 from markpy.inference.criteria import criterion
-from markpy.inference.solution import Solution
+from markpy.inference.ml import Solution
 from markpy.inference.uncertainty.curvature import Errors, Jacobian
 from markpy.inference.uncertainty.profile import lower_limit
 from markpy.models.compiled import Compiled
-from markpy.models.estimand import RESULTS, Estimand, Z, stack
-from markpy.models.notes import BOUNDARY, CONFOUNDED, FLAT, UNBOUNDED
+from markpy.models.estimand import (
+    BOUNDARY,
+    CONFOUNDED,
+    FLAT,
+    RESULTS,
+    UNBOUNDED,
+    Estimand,
+    Z,
+    stack,
+)
 from markpy.running import progress
 
 _FAR_OUT = 8  # on the link scale
@@ -28,18 +36,16 @@ class Fitted:
     def __init__(self, model: Compiled, solution: Solution, c_hat: float = 1.0) -> None:
         self.model, self.solution, self.c_hat = model, solution, c_hat
         self.llf, self.converged = solution.loglike, solution.converged
-        count = (
-            len(model.blocks.shown) if solution.count == "columns" else solution.uncertainty.rank
-        )
+        by_columns = solution.count == "columns"
+        count = len(model.blocks.shown) if by_columns else solution.uncertainty.rank
         self.n_params = count - model.process.n_uncounted
         size = model.process.n_effective
         self.n_effective = int(size) if float(size).is_integer() else size
 
     @property
     def params(self) -> pd.Series:
-        return pd.Series(
-            self.solution.params[self.model.blocks.shown], self.model.blocks.shown_labels
-        )
+        blocks = self.model.blocks
+        return pd.Series(self.solution.params[blocks.shown], blocks.shown_labels)
 
     @property
     def deviance(self) -> float:
@@ -78,21 +84,14 @@ class Fitted:
         errors, estimate = self.coefficient_errors, self.params.to_numpy()
         lower, upper = estimate - z * errors.se, estimate + z * errors.se
         # A deviation is positive, so its limits are symmetric on the log scale.
-        is_sd = np.isin(
-            self.model.blocks.shown, [effect.sd for effect in self.model.blocks.effects]
-        )
+        is_sd = np.isin(self.model.blocks.shown, [e.sd for e in self.model.blocks.effects])
         with np.errstate(all="ignore"):
             spread = np.exp(z * errors.se / estimate)
             lower[is_sd], upper[is_sd] = (estimate / spread)[is_sd], (estimate * spread)[is_sd]
         has_run_off = errors.on_ridge & (np.abs(errors.run) > _FAR_OUT * errors.slope)
         flags = [errors.confounded, errors.on_edge | has_run_off, errors.on_ridge]
-        columns = [
-            estimate,
-            errors.se,
-            lower,
-            upper,
-            np.select(flags, [CONFOUNDED, BOUNDARY, FLAT], ""),
-        ]
+        note = np.select(flags, [CONFOUNDED, BOUNDARY, FLAT], "")
+        columns = [estimate, errors.se, lower, upper, note]
         return pd.DataFrame(dict(zip(RESULTS, columns, strict=True)), self.params.index)
 
     def estimate(self, estimand: Estimand) -> pd.DataFrame:
@@ -143,10 +142,8 @@ class Fitted:
         return makers[what]()
 
     def why_unbounded(self, name: str) -> str:
-        return (
-            self.model.process.why_unbounded(name)
-            or "The data set no upper limit to it. Try a simpler model."
-        )
+        in_general = "The data set no upper limit to it. Try a simpler model."
+        return self.model.process.why_unbounded(name) or in_general
 
     def warn_if_unbounded(self, table: pd.DataFrame) -> None:
         rows = table[table["note"] == UNBOUNDED]

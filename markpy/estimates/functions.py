@@ -36,11 +36,9 @@ def on_values(
                 return function(copies)
         except (KeyError, AttributeError) as error:
             variables = "; ".join(f"{n}: {listing(r.cells) or 'none'}" for n, r in reals.items())
-            advice = (
-                f"The parameters are indexed by these variables. {variables}."
-                if labelled
-                else "It gets plain arrays. To pick cells by label, pass labelled=True."
-            )
+            advice = "It gets plain arrays. To pick cells by label, pass labelled=True."
+            if labelled:
+                advice = f"The parameters are indexed by these variables. {variables}."
             raise MarkpyError(f"The function failed with {error!r}. {advice}") from error
 
     return apply
@@ -80,19 +78,15 @@ def function_of(
             for cell in np.flatnonzero(rows.any(axis=1)):
                 value = values[name][cell]
                 room = min(value, 1 - value) if real.scale == "logit" else abs(value) or 1.0
-                step = max(1e-5 * room, 1e-10 * (real.scale == "logit")) * (
-                    np.arange(len(rows)) == cell
-                )
+                step = np.zeros(len(rows))
+                step[cell] = max(1e-5 * room, 1e-10 if real.scale == "logit" else 0)
                 up, down = (apply(values | {name: values[name] + sign * step}) for sign in (1, -1))
                 total += np.outer((up - down) / (2 * step[cell]), rows[cell])
         return total
 
     estimate = apply(at(params))
-    inside = {
-        "logit": (estimate >= 0) & (estimate <= 1),
-        "log": estimate >= 0,
-        "identity": np.isfinite(estimate),
-    }
+    inside = {"logit": (estimate >= 0) & (estimate <= 1), "log": estimate >= 0}
+    inside["identity"] = np.isfinite(estimate)
     if not inside[one_of("scale", scale, inside)].all():
         raise MarkpyError(
             f"The function gives {estimate}, which has no limits on the {scale} scale."
@@ -100,6 +94,4 @@ def function_of(
     nowhere = np.zeros(len(estimate), bool)
     name = getattr(function, "__name__", "<lambda>").replace("<lambda>", "derived")
     cells = _cells_of(result_of(at(params)), len(estimate))
-    return Estimand(
-        name, cells, lambda params: apply(at(params)), jacobian, scale, nowhere, nowhere
-    )
+    return Estimand(name, cells, lambda beta: apply(at(beta)), jacobian, scale, nowhere, nowhere)

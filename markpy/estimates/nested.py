@@ -44,9 +44,8 @@ def analysis_of_deviance(covariate: Fitted, constant: Fitted, full: Fitted) -> p
         ratio = np.float64(explained[0] / explained[1]) / (left[0] / left[1])
     blank = [np.nan] * 2
     p = special.fdtrc(explained[1], left[1], ratio)
-    return table.assign(
-        F=[ratio, *blank], p=[p, *blank], share=table["deviance"] / table["deviance"].iloc[-1]
-    )
+    share = table["deviance"] / table["deviance"].iloc[-1]
+    return table.assign(F=[ratio, *blank], p=[p, *blank], share=share)
 
 
 def _difference(small: Fitted, large: Fitted) -> tuple[float, int]:
@@ -61,11 +60,8 @@ def _difference(small: Fitted, large: Fitted) -> tuple[float, int]:
         warn("A variance of 0 is on a boundary, so this p-value is about twice too large.")
     inner, outer = small.model.blocks, large.model.blocks
     shared = [name for name in inner if name in outer]
-    if (
-        small.n_params >= large.n_params
-        or len(shared) < len(inner)
-        or not all(_within(inner[n], outer[n]) for n in shared)
-    ):
+    is_smaller = small.n_params < large.n_params and len(shared) == len(inner)
+    if not (is_smaller and all(_within(inner[name], outer[name]) for name in shared)):
         raise MarkpyError(
             f"'{names[0]}' is not a special case of '{names[1]}'. Rank them with mp.compare."
         )
@@ -83,21 +79,17 @@ def _within(small: Block, large: Block) -> bool:
     inner, outer = (CellRows.of(block.design, frame, size) for block in (small, large))
     basis = small.design.basis
     middle = basis.nearest(float(small.response.link.forward(np.array(0.4))))
-    point = middle + basis.vectors @ np.random.default_rng(0).normal(
-        0, 0.02, basis.vectors.shape[1]
-    )
+    shift = np.random.default_rng(0).normal(0, 0.02, basis.vectors.shape[1])
+    point = middle + basis.vectors @ shift
     point *= _is_fixed(small)
     real, fixed = inner.real(small.response, point), outer.picked(outer.fixed)
     free = np.isnan(fixed)
     with np.errstate(all="ignore"):
         wanted = large.response.link.forward(real)
-    if (
-        small.design.parameter.reference is not None
-        and small.design.submodel.link == large.design.submodel.link
-    ):
-        wanted = np.where(
-            np.isin(real, (0, 1)), wanted, inner.picked(inner.matrix @ point + inner.offset)
-        )
+    has_same_link = small.design.submodel.link == large.design.submodel.link
+    if small.parameter.reference is not None and has_same_link:
+        predictor = inner.picked(inner.matrix @ point + inner.offset)
+        wanted = np.where(np.isin(real, (0, 1)), wanted, predictor)
     if not np.allclose(real[~free], fixed[~free]):
         return False
     if np.isinf(wanted[free]).any():

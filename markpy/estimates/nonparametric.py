@@ -12,11 +12,11 @@ from markpy.estimates import curves
 from markpy.formula.designs.frames import NewData
 from markpy.inference.uncertainty.curvature import Errors
 from markpy.models.compiled import Compiled
+from markpy.models.estimand import BOUNDARY, CONFOUNDED
 from markpy.models.hazards.baselines import CAPTURE, MORTALITY
 from markpy.models.hazards.contrasts import Contrasts
 from markpy.models.hazards.jumps import JumpSolution, Solver
 from markpy.models.hazards.process import designs_of
-from markpy.models.notes import BOUNDARY, CONFOUNDED
 from markpy.running.threads import serial_blas
 
 _NO_JUMP = 1e-6
@@ -63,9 +63,8 @@ class FittedJumps:
         factor = np.exp(self.contrasts.row_for(which, newdata) @ self.coefficients)
         steps = -np.expm1(-factor * self.jumps.baselines(theta)[which])
         at_risk = self.jumps.evaluate(theta)[2].at_risk
-        more = pd.DataFrame(
-            {"nelson_aalen": np.r_[0, steps.cumsum()], "at_risk": np.r_[0, at_risk]}
-        )
+        more = pd.DataFrame({"nelson_aalen": np.r_[0, steps.cumsum()]})
+        more["at_risk"] = np.r_[0, at_risk]
         more = more.where(table["estimate"].notna())
         return pd.concat([table.drop(columns="note"), more, table["note"]], axis=1)
 
@@ -89,11 +88,8 @@ class FittedJumps:
         """Unless it is `exact`, errors are rough, and are interpolated between some windows."""
         jumps, theta, row = self.jumps, self.solution.theta, self.contrasts.row_for(which, newdata)
         factor, totals = np.exp(row @ self.coefficients), self._totals(which)
-        first, last, grid = (
-            self._place(starts, which),
-            self._place(ends, which),
-            np.arange(len(totals)),
-        )
+        first, last = self._place(starts, which), self._place(ends, which)
+        grid = np.arange(len(totals))
         hazard = factor * (np.interp(last, grid, totals) - np.interp(first, grid, totals))
         solved = np.arange(len(ends))
         if not exact:
@@ -101,9 +97,8 @@ class FittedJumps:
         rough, variances = jumps.rough_solver(theta, jumps.stiffness(theta)), []
         block = self._with_coefficients[:, jumps.n_jumps :]
         for at in solved:
-            inside = factor * (
-                (last[at] - grid[:-1]).clip(0, 1) - (first[at] - grid[:-1]).clip(0, 1)
-            )
+            inside = (last[at] - grid[:-1]).clip(0, 1) - (first[at] - grid[:-1]).clip(0, 1)
+            inside *= factor
             by_capture = inside[jumps.has_jump] * (which == CAPTURE)
             slope = np.r_[inside * (which == MORTALITY), by_capture, np.zeros_like(row)]
             if exact:
@@ -112,10 +107,8 @@ class FittedJumps:
             else:
                 along = self._with_coefficients @ slope + hazard[at] * block @ row
                 variances.append(slope @ rough(slope) + along @ np.linalg.pinv(block) @ along)
-        variance, note = (
-            np.interp(np.arange(len(ends)), solved, variances),
-            np.full(len(ends), "", object),
-        )
+        variance = np.interp(np.arange(len(ends)), solved, variances)
+        note = np.full(len(ends), "", object)
         if which == MORTALITY:
             uneven = self._unevenness(starts) ** 2 + self._unevenness(ends) ** 2
             variance += factor**2 * uneven * (starts < ends)

@@ -10,15 +10,13 @@ from markpy.estimates.fitted import Fitted
 from markpy.formula.designs.frames import NewData
 from markpy.inference.uncertainty.curvature import Jacobian
 from markpy.inference.uncertainty.profile import profile_limits
-from markpy.models.estimand import Z
-from markpy.models.notes import CONFOUNDED, FIXED, NO_FIELDWORK, UNBOUNDED
+from markpy.models.estimand import CONFOUNDED, FIXED, NO_FIELDWORK, UNBOUNDED, Z
 
 
 def of_coefficients(fit: Fitted, z: float) -> pd.DataFrame:
     unit, skipped = np.eye(len(fit.params)), fit.coefficient_errors.confounded
-    return pd.DataFrame(
-        _limits(fit, np.copy, lambda _: unit, "identity", skipped, z), fit.params.index
-    )
+    limits = _limits(fit, np.copy, lambda _: unit, "identity", skipped, z)
+    return pd.DataFrame(limits, fit.params.index)
 
 
 def of_estimates(fit: Fitted, name: str, newdata: NewData) -> pd.DataFrame:
@@ -32,9 +30,8 @@ def of_estimates(fit: Fitted, name: str, newdata: NewData) -> pd.DataFrame:
     if estimand.own_variance is not None and not skipped.all():
         raise MarkpyError(f"{name} is not part of this likelihood. Use the bootstrap.")
     scale, least = estimand.scale.replace("count", "log"), estimand.least
-    limits = _limits(
-        fit, lambda at: estimand.value(at) - least, estimand.jacobian, scale, skipped, Z
-    )
+    value, jacobian = estimand.value, estimand.jacobian
+    limits = _limits(fit, lambda at: value(at) - least, jacobian, scale, skipped, Z)
     table.loc[~skipped, ["lower", "upper"]] = (limits + np.reshape(least, (-1, 1)))[~skipped]
     return table
 
@@ -51,7 +48,6 @@ def _limits(
         return value(params)[cell], jacobian(params)[cell]
 
     for cell in np.flatnonzero(~skipped).tolist():
-        limits[cell] = profile_limits(
-            objective, params, partial(quantity, cell), scale, fit.c_hat * z**2 / 2
-        )
+        drop = fit.c_hat * z**2 / 2
+        limits[cell] = profile_limits(objective, params, partial(quantity, cell), scale, drop)
     return limits

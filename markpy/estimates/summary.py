@@ -8,9 +8,18 @@ from scipy.special import ndtri
 from markpy.errors import listing
 from markpy.estimates.fitted import Fitted
 from markpy.estimates.text import Summary, cell_name, text_table
-from markpy.models.notes import MEANINGS
+from markpy.models.estimand import BOUNDARY, CONFOUNDED, FLAT, UNBOUNDED
 
 _MOST_REAL_ROWS = 80
+_MEANINGS = {
+    CONFOUNDED: "No data from a study of this design could determine these, so their values are "
+    "arbitrary",
+    UNBOUNDED: "The likelihood rises for ever with these, so they have only a lower limit",
+    BOUNDARY: "These are estimated at the end of their range and count as parameters, but have "
+    "no standard error",
+    FLAT: "These count as parameters, but other values fit these data as well, so theirs are "
+    "arbitrary",
+}
 _METHODS = {"ml": "maximum likelihood", "em": "maximum likelihood (EM)", "mcem": "Monte Carlo EM"}
 
 
@@ -50,10 +59,7 @@ def convergence(has_converged: bool) -> str:
 
 
 def _flagged(real: pd.DataFrame) -> list[str]:
-    found = {note: real[real["note"] == note] for note in MEANINGS}
-    return [
-        f"{note.capitalize()}: {listing((cell_name(row) for _, row in rows.iterrows()), most=20)}. "
-        f"{MEANINGS[note]}."
-        for note, rows in found.items()
-        if len(rows)
-    ]
+    found = {note: real[real["note"] == note] for note in _MEANINGS}
+    names = {note: [cell_name(row) for _, row in rows.iterrows()] for note, rows in found.items()}
+    cells = {note: listing(each, most=20) for note, each in names.items() if each}
+    return [f"{note.capitalize()}: {text}. {_MEANINGS[note]}." for note, text in cells.items()]

@@ -8,7 +8,7 @@ import pandas as pd
 from markpy.data.levels import label
 from markpy.errors import MarkpyError, listing
 from markpy.estimates.fitted import Fitted
-from markpy.formula.expressions.values import raw
+from markpy.formula.values import raw
 
 
 def transition_matrix(fit: Fitted, at: Mapping[str, Any]) -> pd.DataFrame:

@@ -44,8 +44,7 @@ def recipe(data: Encounters, formula: Formula, states: Any, reference: Any) -> L
     require_open_design(study)
     study = with_states(study, states)
     strata = Strata(study, formula, reference, marked_by=P)
-    parts = Parts(
-        FirstCapture(study), strata, [Capture(), *UnknownStates.if_any(study, strata.now)]
-    )
+    observations = [Capture(), *UnknownStates.if_any(study, strata.now)]
+    parts = Parts(FirstCapture(study), strata, observations)
     effort = Effort(always=12 if strata.is_latent else 0, on_signs=12, patience=12, most=60)
     return Life(study, formula, parts, effort=effort)

@@ -25,7 +25,7 @@ from markpy.results.fit import Fit
 
 _ALL = (CJS, ArnasonSchwarz, Drift, POPAN, Closed, RobustDesign, Recovery, ContinuousTime)
 FAMILIES: dict[str, Callable[..., Model]] = {family.__name__: family for family in _ALL}
-_FIT_OPTIONS = ("method", "start", "restarts", "seed", "count")
+FIT_OPTIONS = ("method", "start", "restarts", "seed", "count")
 
 
 def fit(formula: str, data: Encounters, *, family: Any = None, **options: Any) -> Fit:
@@ -84,5 +84,5 @@ def _suitable(study: Study, statements: list[Statement], options: Mapping[str, A
 
 
 def split_options(options: Mapping[str, Any]) -> tuple[dict[str, Any], dict[str, Any]]:
-    for_fit = {name: value for name, value in options.items() if name in _FIT_OPTIONS}
+    for_fit = {name: value for name, value in options.items() if name in FIT_OPTIONS}
     return {name: value for name, value in options.items() if name not in for_fit}, for_fit

@@ -1,22 +1,24 @@
 """Survival from captures on any date (Olsen 2006)."""
 
 from collections.abc import Mapping
+from functools import partial
 from typing import Any
 
+import numpy as np
 import pandas as pd
 
-from markpy.data.dated_encounters import timeline_of
+from markpy.data.dated_encounters import DatedEncounters, timeline_of
 from markpy.data.encounters import Encounters
 from markpy.errors import MarkpyError, known_options, one_of, warn
+from markpy.families.cjs import CJS
 from markpy.families.model import Model
-from markpy.families.pooling import pooling_bias
 from markpy.formula.statements import Formula
 from markpy.models.compiled import Compiled
-from markpy.models.hazards.baselines import Baselines
+from markpy.models.hazards.baselines import MORTALITY, Baselines
 from markpy.models.hazards.designs import HazardDesigns
 from markpy.models.hazards.process import Hazards, designs_of
 from markpy.results.continuous import NonparametricFit
-from markpy.running.jobs import Seed
+from markpy.running.jobs import Seed, generator, replicated
 
 
 class ContinuousTime(Model):
@@ -44,13 +46,8 @@ class ContinuousTime(Model):
         df: int = 4,
         scale: str = "calendar",
     ) -> None:
-        options = {
-            "baseline": baseline,
-            "breaks": breaks,
-            "period": period,
-            "df": df,
-            "scale": scale,
-        }
+        options = {"baseline": baseline, "breaks": breaks, "period": period}
+        options |= {"df": df, "scale": scale}
         super().__init__(Compiled("ContinuousTime", recipe, formula, data, options))
 
     def fit(self, *arguments: Any, **options: Any) -> Any:
@@ -80,10 +77,35 @@ class ContinuousTime(Model):
         n_jobs: int | None = None,
     ) -> pd.Series:
         """Survival per interval: the truth, and the mean of CJS fits to pooled simulations."""
-        params = self.compiled.checked(params)
-        return pooling_bias(self.compiled, params, periods, replicates, seed, n_jobs)
+        model, params = self.compiled, self.compiled.checked(params)
+        designs = designs_of(model)
+        middles = designs.timeline.clock.periods("periods", periods).mean(axis=1)
+        if designs.by_age or len(middles) < 3:
+            raise MarkpyError("This needs three or more periods, and a model in calendar time.")
+        work = partial(_pooled, model, params, periods)
+        found = np.array(replicated(work, replicates, seed, n_jobs))
+        fitted = found[np.isfinite(found)]
+        if len(fitted) < 2:
+            raise MarkpyError(
+                "The pooled studies could not be fitted. Check that the periods hold captures."
+            )
+        hazard = designs.cumulative(MORTALITY, middles[:1], middles[-1:], None)
+        truth = np.exp(-hazard(model.whole(params))[0] / (len(middles) - 1))
+        pooled = fitted ** np.diff(middles).mean()
+        error = pooled.std(ddof=1) / np.sqrt(len(pooled))
+        results = {"true": truth, "pooled": pooled.mean(), "bias": pooled.mean() - truth}
+        return pd.Series(results | {"se": error, "failed": len(found) - len(fitted)})
 
 
 def recipe(data: Encounters, formula: Formula, scale: str, **baselines: Any) -> Hazards:
     timeline, by_age = timeline_of(data), one_of("scale", scale, ("calendar", "age")) == "age"
     return Hazards(HazardDesigns(timeline, formula, Baselines.of(**baselines), by_age))
+
+
+def _pooled(model: Compiled, params: np.ndarray, periods: Any, seed: int) -> float:
+    try:
+        captures = DatedEncounters(timeline_of(model.simulate(params, generator(seed))))
+        fit = CJS("phi ~ 1, p ~ time", captures.pool(periods)).fit()
+    except MarkpyError:
+        return np.nan
+    return float(fit.real("phi")["estimate"][0]) if fit.converged else np.nan

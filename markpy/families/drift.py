@@ -8,11 +8,7 @@ from markpy.families.model import Model
 from markpy.formula.statements import Formula
 from markpy.models.compiled import Compiled
 from markpy.models.life import Life
-from markpy.models.parts.entry.first_capture import (
-    FirstCapture,
-    from_first_measurement,
-    require_open_design,
-)
+from markpy.models.parts.entry import first_capture
 from markpy.models.parts.interfaces import Parts
 from markpy.models.parts.observation.capture import Capture
 from markpy.models.parts.observation.measurement import MeasurementError
@@ -52,9 +48,10 @@ class Drift(Model):
 
 def recipe(data: Encounters, formula: Formula, covariate: str | None, **scale: Any) -> Life:
     study = marked_animals(data)
-    require_open_design(study)
-    study, notes = from_first_measurement(with_drifting(study, formula, covariate))
+    first_capture.require_open_design(study)
+    study, notes = first_capture.from_first_measurement(with_drifting(study, formula, covariate))
     measured = Covariate.of(study, formula, **scale)
     error = MeasurementError.if_any(study, formula, measured)
     state = Drifting(study, formula, measured, has_initial=bool(error))
-    return Life(study, formula, Parts(FirstCapture(study), state, [Capture(), *error]), notes)
+    parts = Parts(first_capture.FirstCapture(study), state, [Capture(), *error])
+    return Life(study, formula, parts, notes)

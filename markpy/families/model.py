@@ -10,6 +10,7 @@ from markpy.data.encounters import Encounters
 from markpy.errors import known_options
 from markpy.formula.designs import frames
 from markpy.formula.designs.prediction import CellRows
+from markpy.inference.ml import Settings
 from markpy.models.coefficients import Coefficients
 from markpy.models.compiled import Compiled
 from markpy.models.fitting import maximum_likelihood
@@ -22,15 +23,7 @@ class Model:
     """A formula compiled against a study."""
 
     def __init__(self, compiled: Compiled) -> None:
-        self.compiled = compiled
-
-    @property
-    def formula(self) -> str:
-        return self.compiled.given
-
-    @property
-    def data(self) -> Encounters:
-        return self.compiled.data
+        self.compiled, self.formula, self.data = compiled, compiled.given, compiled.data
 
     @known_options
     def fit(
@@ -53,7 +46,8 @@ class Model:
         count : "rank" counts the parameters that the data identify; "columns" counts as RMark does
         """
         start = start.params if isinstance(start, Fit) else start
-        fit = fit_of(self, maximum_likelihood(self.compiled, method, start, restarts, seed, count))
+        settings = Settings(method, restarts, seed, count)
+        fit = fit_of(self, maximum_likelihood(self.compiled, settings, start))
         fit.fitted.warn_of_unbounded_population()
         return fit
 

@@ -10,9 +10,10 @@ from enum import Enum
 
 import numpy as np
 
-from markpy.formula.expressions.values import Column
+from markpy.formula.values import Column, like, raw
 
 TIME = 1  # the position of time among a table's dimensions
+_ALL = slice(None)
 
 
 class Timing(Enum):
@@ -43,11 +44,9 @@ class Timing(Enum):
     def applies(self, occasion: np.ndarray, marked: np.ndarray) -> np.ndarray:
         if self is Timing.MARKING:
             return occasion == marked
-        return (
-            occasion > marked
-            if self is Timing.RECAPTURE
-            else occasion >= marked * self.follows_marking
-        )
+        if self is Timing.RECAPTURE:
+            return occasion > marked
+        return occasion >= marked * self.follows_marking
 
 
 @dataclass(frozen=True, eq=False)
@@ -94,6 +93,9 @@ class Parameter:
     def along(self, dimension: int, values: np.ndarray) -> np.ndarray:
         """`values` laid along one dimension of the table."""
         return values.reshape([-1 if at == dimension % self.ndim else 1 for at in range(self.ndim)])
+
+    def laid_along(self, dimension: int, column: Column, at: np.ndarray | slice = _ALL) -> Column:
+        return like(column, self.along(dimension, raw(column)[at]))
 
 
 def flag_axis(name: str) -> Axis:

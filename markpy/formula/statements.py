@@ -76,10 +76,9 @@ class Submodel:
     def __str__(self) -> str:
         name = f"{self.name}({self.subject})" if self.subject else self.name
         left = f"{self.link}({name})" if self.link else name
+        picks = [(", ".join(map(str, fix.conditions)), fix.value) for fix in self.fixes]
         fixes = [
-            f"{name}[{', '.join(map(str, fix.conditions))}] = {fix.value:.15g}"
-            for fix in self.fixes
-            if fix.conditions
+            f"{name}[{conditions}] = {value:.15g}" for conditions, value in picks if conditions
         ]
         whole = [f"{name} = {fix.value:.15g}" for fix in self.fixes if not fix.conditions]
         return ", ".join(whole[:1] or [f"{left} ~ {self.terms}", *fixes])

@@ -1,7 +1,7 @@
 """Coordinates in which a design is orthonormal, whatever its covariates' units and origins."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 import numpy as np
 
@@ -38,32 +38,20 @@ class CoefficientBasis:
 
     @classmethod
     def plain(cls, size: int) -> "CoefficientBasis":
-        return cls(
-            np.eye(size), np.eye(size), np.zeros((size, 0)), np.ones(size), *np.zeros((2, size))
-        )
+        unit, zeros = np.eye(size), np.zeros(size)
+        return cls(unit, unit, np.zeros((size, 0)), np.ones(size), zeros, zeros)
 
     @classmethod
     def join(cls, bases: Sequence["CoefficientBasis"]) -> "CoefficientBasis":
         """The basis of several designs' coefficients, one block after another."""
-        matrices = [
-            block_diagonal([getattr(basis, name) for basis in bases])
-            for name in ("vectors", "inverse", "aliased")
-        ]
-        lists = [
-            np.concatenate([getattr(basis, name) for basis in bases])
-            for name in ("scale", "constant", "offset")
-        ]
+        parts = [[vars(basis)[name] for basis in bases] for name in vars(bases[0])]
+        matrices, lists = map(block_diagonal, parts[:3]), map(np.concatenate, parts[3:])
         return cls(*matrices, *lists)
 
     def in_units(self, unit: float) -> "CoefficientBasis":
         """For a predictor that has units: a step of 1 then moves it by `unit`."""
-        return replace(
-            self,
-            vectors=self.vectors * unit,
-            inverse=self.inverse / unit,
-            constant=self.constant / unit,
-            offset=self.offset / unit,
-        )
+        matrices = self.vectors * unit, self.inverse / unit, self.aliased
+        return CoefficientBasis(*matrices, self.scale, self.constant / unit, self.offset / unit)
 
     def nearest(self, predictor: float) -> np.ndarray:
         """The coefficients that bring every cell as near to this predictor as they can."""

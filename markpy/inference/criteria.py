@@ -24,11 +24,8 @@ def criterion(name: str, llf: float, n_params: int, n_effective: float, c_hat: f
 
 def checked_c_hat(given: Any) -> float:
     value = getattr(given, "c_hat", given)
-    if (
-        isinstance(value, bool)
-        or not isinstance(value, numbers.Real)
-        or not 0 < float(value) < math.inf
-    ):
+    is_number = isinstance(value, numbers.Real) and not isinstance(value, bool)
+    if not (is_number and 0 < float(value) < math.inf):
         raise MarkpyError(f"c-hat must be a number above 0, such as 1.4, not {value!r}.")
     if value < 1:
         warn(f"A c-hat of {value:.3g} makes every error smaller. The usual advice is to use 1.")

@@ -1,7 +1,7 @@
 """Maximum likelihood for any objective."""
 
-from collections.abc import Callable, Sequence
-from dataclasses import replace
+from collections.abc import Callable
+from dataclasses import dataclass, replace
 from typing import NamedTuple
 
 import numpy as np
@@ -10,10 +10,10 @@ from markpy.errors import MarkpyError, one_of, warn, whole_number
 from markpy.inference.maximising.climb import climb
 from markpy.inference.maximising.em import MONTE_CARLO_TOLERANCE, climb_by_em, climb_by_mcem
 from markpy.inference.maximising.newton import finish
-from markpy.inference.maximising.search import Ascent, Effort, search
+from markpy.inference.maximising.search import Ascent, Effort, Search
 from markpy.inference.objective import Objective
-from markpy.inference.solution import Solution
-from markpy.inference.uncertainty.curvature import uncertainty_at
+from markpy.inference.uncertainty.curvature import Uncertainty, uncertainty_at
+from markpy.running.jobs import Seed, generator
 from markpy.running.threads import serial_blas
 
 METHODS = ("ml", "em", "mcem")
@@ -22,11 +22,23 @@ METHODS = ("ml", "em", "mcem")
 class Settings(NamedTuple):
     """As `Model.fit` describes them."""
 
+    method: str = "ml"
+    restarts: int | None = None
+    seed: Seed = 0
+    counting: str = "rank"
+    effort: Effort = Effort()
+
+
+@dataclass(frozen=True, eq=False)
+class Solution:
+    params: np.ndarray
+    loglike: float
+    converged: bool
+    uncertainty: Uncertainty
     method: str
-    restarts: int | None
-    counting: str
-    effort: Effort
-    random: np.random.Generator
+    count: str
+    n_starts: int
+    n_agreed: int
 
 
 class Maximised(NamedTuple):
@@ -37,22 +49,23 @@ class Maximised(NamedTuple):
 
 def maximise(
     objective: Objective,
-    starts: Sequence[np.ndarray],
+    start: np.ndarray,
     settings: Settings,
     name: str,
     refined: Callable[[np.ndarray], Objective | None],
 ) -> Maximised:
     """`name` is for messages. `refined` gives a more exact objective, if a point needs one."""
-    method, restarts, count, effort, random = settings
+    method, restarts, seed, count, effort = settings
+    random = generator(seed)
     by_draws = one_of("method", method, METHODS) == "mcem"
     ascend: Ascent = climb_by_em if method == "em" else climb
     one_of("count", count, ("rank", "columns"))
     restarts = None if restarts is None else whole_number("restarts", restarts)
     with serial_blas():
-        coordinates = [objective.basis.inverse @ start for start in starts]
+        x = objective.basis.inverse @ start
         if by_draws:
-            coordinates = [climb_by_mcem(objective, coordinates[0], random)]
-        optimum = search(objective, ascend, coordinates, restarts, effort, random)
+            x = climb_by_mcem(objective, x, random)
+        optimum = Search(objective, ascend, random).run(x, restarts, effort)
         maximum = optimum.maximum
         if np.isfinite(maximum.point.loglike):
             checked = refined(objective.params(maximum.point.x))
@@ -60,7 +73,7 @@ def maximise(
                 objective, maximum = checked, finish(checked, climb(checked, maximum.point.x))
         uncertainty = uncertainty_at(objective, maximum)
         if by_draws:  # the exact maximum serves only for the errors, and to judge this estimate
-            point = objective.at(coordinates[0])
+            point = objective.at(x)
             arrived = maximum.point.loglike - point.loglike < MONTE_CARLO_TOLERANCE
             maximum = replace(maximum, point=point, converged=maximum.converged and arrived)
     if not np.isfinite(maximum.point.loglike):
@@ -74,14 +87,6 @@ def maximise(
             f"{name} did not converge, so its numbers are not the maximum likelihood "
             "estimates. Try more restarts=, another method=, another link or a simpler model."
         )
-    solution = Solution(
-        objective.params(maximum.point.x),
-        maximum.point.loglike,
-        maximum.converged,
-        uncertainty,
-        method,
-        count,
-        optimum.n_starts,
-        optimum.n_agreed,
-    )
+    estimates = objective.params(maximum.point.x), maximum.point.loglike, maximum.converged
+    solution = Solution(*estimates, uncertainty, method, count, optimum.n_starts, optimum.n_agreed)
     return Maximised(objective, solution, maximum.regular and maximum.converged)

@@ -5,6 +5,7 @@ from dataclasses import dataclass
 from typing import NamedTuple, Protocol
 
 import numpy as np
+from numpy.random import Generator
 
 from markpy.errors import MarkpyError
 from markpy.inference.basis import CoefficientBasis
@@ -54,7 +55,7 @@ class LogLikelihood(ABC):
         return np.zeros((len(params), len(params)))
 
     def complete_data(
-        self, params: np.ndarray, random: np.random.Generator | None = None, draws: int = 1
+        self, params: np.ndarray, random: Generator | None = None, draws: int = 1
     ) -> CompleteData:
         """With the paths' expected counts or, given `random`, the mean of `draws` per animal."""
         raise MarkpyError('This likelihood has no hidden paths to count. Use method="ml".')
@@ -65,6 +66,11 @@ class Point(NamedTuple):
     loglike: float
     score: np.ndarray
     information: np.ndarray  # of the complete data; empty unless it was asked for
+
+    @property
+    def exhausted(self) -> np.ndarray:
+        sizes, directions = np.linalg.eigh(self.information)
+        return directions[:, sizes < EXHAUSTED]
 
 
 @dataclass(frozen=True, eq=False)
@@ -82,9 +88,8 @@ class Objective:
         vectors = self.basis.vectors
         if not np.isfinite(evaluation.score).all():
             return Point(x, -np.inf, np.zeros(len(x)), np.eye(len(x)))
-        matrix = (
-            vectors.T @ evaluation.information @ vectors if evaluation.information.size else _NONE
-        )
+        information = evaluation.information
+        matrix = vectors.T @ information @ vectors if information.size else information
         return Point(x, evaluation.loglike, evaluation.score @ vectors, matrix)
 
     def complete_at(self, x: np.ndarray, complete: CompleteData) -> Point:
@@ -101,14 +106,18 @@ class Objective:
             x = (x + self.centre) / 2
         return self.centre
 
+    def pulled_back(self, point: Point, reach: float) -> np.ndarray:
+        """Far out on a link the likelihood is flat, and nothing would draw an estimate back in."""
+        distances = (point.x - self.centre) @ point.exhausted
+        return point.x - point.exhausted @ (distances - distances.clip(-reach, reach))
+
     def unpinned(self, x: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """The directions that move no cell off a link's bound, and the others."""
         if not self.likelihood.reaches_bounds:
             return np.eye(len(x)), np.zeros((len(x), 0))
         vectors = self.basis.vectors
-        sizes, directions = np.linalg.eigh(
-            vectors.T @ self.likelihood.pinned(self.params(x)) @ vectors
-        )
+        at_bounds = self.likelihood.pinned(self.params(x))
+        sizes, directions = np.linalg.eigh(vectors.T @ at_bounds @ vectors)
         pinned = sizes > 1e-10 * max(sizes.max(initial=0), 1)
         return directions[:, ~pinned], directions[:, pinned]
 
@@ -117,6 +126,3 @@ def inverse_root(information: np.ndarray, floor: float = 1e-9) -> np.ndarray:
     """Columns along which the information is 1."""
     sizes, directions = np.linalg.eigh(information)
     return directions / np.sqrt(sizes.clip(min=max(floor, 1e-13 * sizes.max(initial=0))))
-
-
-_NONE = np.zeros((0, 0))

@@ -10,7 +10,7 @@ import numpy as np
 from markpy.arrays import distinct_rows
 from markpy.data.study import Study
 from markpy.engine.classes import ClassShares
-from markpy.engine.tables.designs import Points
+from markpy.engine.sources import Points
 from markpy.engine.tables.linear import LinearTable, linear_table
 from markpy.engine.tables.links import LINKS
 from markpy.engine.tables.normal import Linear
@@ -62,9 +62,8 @@ class Block:
         """The table for these records, and each record's row in it."""
         kind = np.arange(len(records))
         if self.design.individual:  # animals that this formula cannot tell apart share a row
-            examples, alike = distinct_rows(
-                [key[records] for key in self.design.pooling_keys()], len(records)
-            )
+            keys = [key[records] for key in self.design.pooling_keys()]
+            examples, alike = distinct_rows(keys, len(records))
             if len(examples) < 0.8 * len(records):
                 records, kind = records[examples], alike
         layout, parameter = self.design.layout(records), self.design.parameter
@@ -193,9 +192,8 @@ class Blocks(dict[str, Block]):
         units = np.array([bases[effect.parameter].vectors[-1, -1] for effect in with_levels])
         deviations = [CoefficientBasis.plain(1).in_units(unit) for unit in units]
         self.basis = CoefficientBasis.join([*bases.values(), *deviations])
-        start = np.concatenate(
-            [*(b.design.basis.nearest(b.typical) for b in self.values()), units / 2]
-        )
+        starts = [block.design.basis.nearest(block.typical) for block in self.values()]
+        start = np.concatenate([*starts, units / 2])
         start[[effect.sd for effect in self.effects if not len(effect.levels)]] = 0.5
         self.centre = self.basis.inverse @ start
         self.start = self.basis.vectors @ self.centre
@@ -208,18 +206,14 @@ def _effects_of(blocks: Iterable[Block], size: int) -> tuple[Effect, ...]:
         columns = list(enumerate(block.design.columns, block.coefficients.start))
         for name in dict.fromkeys(column.effect for _, column in columns if column.effect):
             levels = np.array([at for at, column in columns if column.effect == name])
-            if len(levels) < 2 or (
-                block.design.parameter.is_probability and block.response.link.reaches_bounds
-            ):
+            is_bounded = block.parameter.is_probability and block.response.link.reaches_bounds
+            if len(levels) < 2 or is_bounded:
                 raise block.design.submodel.terms.error(
                     f"(1 | {name}) needs two or more levels, and a link such as logit that has no "
                     "bounds."
                 )
             effects.append(Effect(block.name, name, levels, size))
             size += 1
-        effects += [
-            Effect(block.name, "id", np.zeros(0, int), at)
-            for at, c in columns
-            if c.name == "sd(id)"
-        ]
+        deviations = [at for at, column in columns if column.name == "sd(id)"]
+        effects += [Effect(block.name, "id", np.zeros(0, int), at) for at in deviations]
     return tuple(effects)

@@ -3,7 +3,7 @@
 from collections.abc import Callable, Mapping
 from dataclasses import replace
 from functools import cached_property
-from typing import Any, Protocol
+from typing import Any, NamedTuple, Protocol
 
 import numpy as np
 from numpy.random import Generator
@@ -40,15 +40,13 @@ class Compiled:
         self.family, self.recipe, self.given = family, recipe, given
         self.data, self.options = data, options
         with serial_blas():
-            self.process = process = recipe(
-                data, replace(read_formula(given), learned=learned or {}), **options
-            )
+            formula = replace(read_formula(given), learned=learned or {})
+            self.process = process = recipe(data, formula, **options)
         self.study, self.blocks, self.reported = process.study, process.blocks, process.reported
         self.formula = ", ".join(str(design.submodel) for design in self.blocks.designs)
         n_animals = process.pool.weights.sum()
-        self.objective = Objective(
-            process.likelihood, self.blocks.basis, self.blocks.centre, n_animals
-        )
+        basis, centre = self.blocks.basis, self.blocks.centre
+        self.objective = Objective(process.likelihood, basis, centre, n_animals)
 
     def __reduce__(self) -> tuple[Any, ...]:
         return _again, (self.family, self.recipe, self.given, self.data, self.options)
@@ -92,29 +90,21 @@ class Compiled:
         return tags.effects_per_animal(self.blocks.designs)
 
     @cached_property
-    def twin(self) -> "Compiled | None":
+    def twin(self) -> "Twin | None":
         """The same model with (1 | id) in place of an effect that has a level per animal."""
         if not (self.effects_per_animal and self.process.integrates_animals):
             return None
         formula = tags.twin_formula(self.blocks.designs, self.effects_per_animal)
         learned = {name: block.design.learned for name, block in self.blocks.items()}
-        return _again(self.family, self.recipe, formula, self.data, self.options, learned)
-
-    def in_twin(self, twin: "Compiled") -> list[int]:
-        """Where the shown coefficients stand among the twin's, which may have more."""
+        twin = _again(self.family, self.recipe, formula, self.data, self.options, learned)
         labels = tags.twin_labels(self.blocks.shown_labels, self.effects_per_animal)
-        return [twin.blocks.shown_labels.index(label) for label in labels]
-
-    def for_twin(self, twin: "Compiled", params: np.ndarray) -> np.ndarray:
-        placed = np.zeros(len(twin.blocks.shown))
-        placed[self.in_twin(twin)] = params
-        return placed
+        return Twin(twin, np.equal.outer(twin.blocks.shown_labels, labels).astype(float))
 
     def evaluate(self, params: np.ndarray) -> Evaluation:
         """The log-likelihood and the score, with any random effects integrated out."""
         if self.twin:
-            evaluation = self.twin.evaluate(self.for_twin(self.twin, params))
-            return evaluation._replace(score=evaluation.score[self.in_twin(self.twin)])
+            evaluation = self.twin.model.evaluate(self.twin.placing @ params)
+            return evaluation._replace(score=evaluation.score @ self.twin.placing)
         return self.marginal(self.objective_at(self.whole(params))).likelihood.evaluate(params)
 
     def objective_at(self, whole: np.ndarray) -> Objective:
@@ -155,6 +145,11 @@ class Compiled:
         """A user's coefficients, as an array."""
         self.require_coefficients()
         return coefficients.as_array(params, self.blocks.shown_labels)
+
+
+class Twin(NamedTuple):
+    model: Compiled
+    placing: np.ndarray  # turns the shown coefficients into the twin's, which may have more
 
 
 class CompiledModel(Protocol):

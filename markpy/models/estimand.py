@@ -9,7 +9,15 @@ from scipy.special import expit, logit
 
 from markpy.inference.basis import CoefficientBasis
 from markpy.inference.uncertainty.curvature import Errors, Jacobian
-from markpy.models.notes import BOUNDARY, CONFOUNDED, FIXED, FLAT, NO_FIELDWORK, UNBOUNDED
+
+# The notes that say why an estimate has no standard error. docs/fitting.md defines them.
+FIXED = "fixed"
+NO_FIELDWORK = "not sampled"
+CONFOUNDED = "confounded"
+UNBOUNDED = "unbounded"
+BOUNDARY = "boundary"
+FLAT = "flat"
+ARBITRARY = (CONFOUNDED, FLAT)  # other values fit as well, so the estimate itself means nothing
 
 RESULTS = ("estimate", "se", "lower", "upper", "note")
 Z = 1.96  # MARK's value
@@ -124,10 +132,8 @@ def limits(estimate: np.ndarray, se: np.ndarray, scale: str) -> tuple[np.ndarray
             half = Z * se / (estimate * (1 - estimate))
             lower, upper = expit(logit(estimate) - half), expit(logit(estimate) + half)
         elif scale == "log":
-            lower, upper = (
-                estimate * np.exp(-Z * se / estimate),
-                estimate * np.exp(Z * se / estimate),
-            )
+            factor = np.exp(Z * se / estimate)
+            lower, upper = estimate / factor, estimate * factor
         else:
             lower, upper = estimate - Z * se, estimate + Z * se
     return np.where(se == 0, estimate, lower), np.where(se == 0, estimate, upper)
@@ -138,9 +144,7 @@ def stack(tables: Sequence[pd.DataFrame]) -> pd.DataFrame:
     names = [name for table in tables for name in table if name not in RESULTS]
     columns = {}
     for name in [*dict.fromkeys(names), *RESULTS]:
-        parts = [
-            table[name].tolist() if name in table else [np.nan] * len(table) for table in tables
-        ]
+        parts = [t[name].tolist() if name in t else [np.nan] * len(t) for t in tables]
         values = [value for part in parts for value in part]
         # As objects, so that the year 1983 beside a blank does not become 1983.0.
         is_level = any(name in table and table[name].dtype.kind in "iub" for table in tables)

@@ -7,14 +7,9 @@ import numpy as np
 
 from markpy.engine.never_seen import in_poisson_form
 from markpy.errors import MarkpyError, warn
-from markpy.inference.ml import Settings, maximise
+from markpy.inference.ml import Settings, Solution, maximise
 from markpy.inference.objective import Objective
-from markpy.inference.random_effects.laplace import (
-    Marginal,
-    warn_if_inexact,
-    with_positive_deviations,
-)
-from markpy.inference.solution import Solution
+from markpy.inference.random_effects import laplace
 from markpy.inference.uncertainty.curvature import with_hidden_ridges
 from markpy.models import coefficients, tags
 from markpy.models.compiled import Compiled
@@ -23,16 +18,9 @@ from markpy.running.jobs import generator
 from markpy.running.threads import serial_blas
 
 
-def maximum_likelihood(
-    model: Compiled,
-    method: str = "ml",
-    start: Any = None,
-    restarts: int | None = None,
-    seed: int | None = 0,
-    count: str = "rank",
-) -> Solution:
+def maximum_likelihood(model: Compiled, settings: Settings, start: Any = None) -> Solution:
     reason = model.process.why_no_em or ("random effects" if model.blocks.is_mixed else "")
-    if method in ("em", "mcem") and reason:
+    if settings.method in ("em", "mcem") and reason:
         raise MarkpyError(f'EM cannot fit {reason}. Use method="ml".')
     model.process.check_before_fitting()
     params = model.process.start()[model.blocks.shown]
@@ -42,16 +30,16 @@ def maximum_likelihood(
             raise MarkpyError(
                 "The data are impossible at start=. Give less extreme values, or none."
             )
-    settings = Settings(method, restarts, count, model.process.effort, generator(seed))
+    settings = settings._replace(effort=model.process.effort, seed=generator(settings.seed))
     with progress.fitting(model.formula), serial_blas():
         if model.twin is None:
             return _solve(model, params, settings)
-        solution = _solve(model.twin, model.for_twin(model.twin, params), settings)
-        marginal = Marginal(model.objective, model.blocks.effects, model.blocks.shown)
-        rows = model.twin.blocks.shown[model.in_twin(model.twin)]
-        return marginal.whole_solution(
-            tags.from_twin(solution, model.twin.blocks.basis, rows, marginal.basis)
-        )
+        twin, placing = model.twin
+        marginal = laplace.Marginal(model.objective, model.blocks.effects, model.blocks.shown)
+        rows = twin.blocks.shown[placing.argmax(axis=0)]
+        solution = _solve(twin, placing @ params, settings)
+        solution = tags.from_twin(solution, twin.blocks.basis, rows, marginal.basis)
+        return marginal.whole_solution(solution)
 
 
 def counted(model: Compiled, solution: Solution, is_regular: bool = False) -> Solution:
@@ -60,9 +48,8 @@ def counted(model: Compiled, solution: Solution, is_regular: bool = False) -> So
     # A regular maximum proves full rank, unless it is ln N! that bends the likelihood.
     if has_size or not is_regular:
         space = model.null_space
-        uncertainty = replace(
-            uncertainty, rank=model.rank, interior=space.params, null=space.directions
-        )
+        uncertainty = replace(uncertainty, interior=space.params, null=space.directions)
+        uncertainty = replace(uncertainty, rank=model.rank)
     if has_size and uncertainty.edges.size and not model.blocks.is_mixed:
         poisson = replace(model.objective, likelihood=in_poisson_form(model.process.likelihood))
         uncertainty = with_hidden_ridges(uncertainty, poisson, solution.params)
@@ -81,17 +68,16 @@ def _solve(model: Compiled, start: np.ndarray, settings: Settings) -> Solution:
         checked = model.objective_at(model.whole(params))
         return None if checked is model.objective else model.marginal(checked)
 
-    objective, solution, is_regular = maximise(
-        model.marginal(model.objective), [start], settings, model.formula, refined
-    )
+    objective = model.marginal(model.objective)
+    objective, solution, is_regular = maximise(objective, start, settings, model.formula, refined)
     if (usual := _relabelled(model, solution.params)) is not None:
         once = settings._replace(method="ml", restarts=0)
-        objective, again, is_regular = maximise(objective, [usual], once, model.formula, refined)
+        objective, again, is_regular = maximise(objective, usual, once, model.formula, refined)
         solution = replace(again, n_starts=solution.n_starts, n_agreed=solution.n_agreed)
-    if isinstance(objective.likelihood, Marginal):
-        warn_if_inexact(objective.likelihood, solution.params, model.formula)
+    if isinstance(objective.likelihood, laplace.Marginal):
+        laplace.warn_if_inexact(objective.likelihood, solution.params, model.formula)
         solution = objective.likelihood.whole_solution(solution)
-    solution = with_positive_deviations(solution, model.objective, model.blocks.effects)
+    solution = laplace.with_positive_deviations(solution, model.objective, model.blocks.effects)
     return counted(model, solution, is_regular)
 
 
@@ -101,8 +87,5 @@ def _relabelled(model: Compiled, params: np.ndarray) -> np.ndarray | None:
     if whole is None:
         return None
     usual = whole[model.blocks.shown]
-    return (
-        usual
-        if abs(model.evaluate(usual).loglike - model.evaluate(params).loglike) < 1e-6
-        else None
-    )
+    change = model.evaluate(usual).loglike - model.evaluate(params).loglike
+    return usual if abs(change) < 1e-6 else None

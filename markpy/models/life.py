@@ -29,9 +29,8 @@ from markpy.models.process import Derived, Process
 from markpy.models.records import histories_fingerprint
 
 # MARK's order of the coefficients. A class's shares come before these, and any other after them.
-_ORDER = (
-    "phi GammaDoublePrime GammaPrime p c r f F pent N f0 psi delta pi piprev drift variance error"
-)
+_ORDER = ["phi", "GammaDoublePrime", "GammaPrime", "p", "c", "r", "f", "F", "pent", "N", "f0"]
+_ORDER += ["psi", "delta", "pi", "piprev", "drift", "variance", "error"]
 
 
 class Life(Process):
@@ -43,13 +42,8 @@ class Life(Process):
         notes: Sequence[str] = (),
         effort: Effort = Process.effort,
     ) -> None:
-        entry, self.study, self.freq, self.parts, self.effort = (
-            parts.entry,
-            study,
-            study.freq,
-            parts,
-            effort,
-        )
+        self.study, self.freq, self.parts, self.effort = study, study.freq, parts, effort
+        entry = parts.entry
         self.blocks = Blocks(_blocks(study, formula, parts))
         self.reported = dict(self.blocks)
         for part in parts:
@@ -127,9 +121,8 @@ class Life(Process):
         return self.parts.entry.size(self.lives)
 
     def why_unbounded(self, name: str) -> str:
-        return next(
-            filter(None, (part.why_unbounded(name, self.blocks) for part in self.parts)), ""
-        )
+        reasons = (part.why_unbounded(name, self.blocks) for part in self.parts)
+        return next(filter(None, reasons), "")
 
     def _refuse_impossible_histories(self) -> None:
         fixes = [design.submodel for design in self.blocks.designs if design.submodel.fixes]
@@ -149,7 +142,7 @@ class Life(Process):
 
 def _parameters(study: Study, parts: Parts) -> list[Parameter]:
     """Each part's own, with the axes and the times that the other parts give them."""
-    parameters, order = [], _ORDER.split()
+    parameters = []
     for part in (parts.state, *parts.observations, parts.entry):
         for parameter in part.parameters():
             if parameter.varies_by_state:
@@ -157,7 +150,7 @@ def _parameters(study: Study, parts: Parts) -> list[Parameter]:
             if parameter.timing.follows_marking and not parts.entry.is_capture:
                 parameter = from_the_start(parameter, study)
             parameters.append(parts.classes.extended(parameter))
-    parameters.sort(key=lambda parameter: [*order, parameter.name].index(parameter.name))
+    parameters.sort(key=lambda parameter: [*_ORDER, parameter.name].index(parameter.name))
     return [*parts.classes.parameters(), *parameters]
 
 
@@ -165,9 +158,8 @@ def _blocks(study: Study, formula: Formula, parts: Parts) -> Iterator[Block]:
     parameters, start = _parameters(study, parts), 0
     for part in parts:
         formula = part.rewritten(formula)
-    for parameter, submodel in zip(
-        parameters, submodels(formula, parameters).values(), strict=True
-    ):
+    by_name = submodels(formula, parameters)
+    for parameter, submodel in zip(parameters, by_name.values(), strict=True):
         block = block_of(study, parameter, submodel, start, formula.learned.get(parameter.name))
         for part in parts:
             part.check(block)

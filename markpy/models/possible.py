@@ -3,6 +3,7 @@
 from collections.abc import Sequence
 
 import numpy as np
+from numpy.random import Generator
 from scipy import linalg
 
 from markpy.arrays import distinct_rows
@@ -21,7 +22,7 @@ def releases(
     records: np.ndarray,
     entry: np.ndarray,
     size: int,
-    random: np.random.Generator,
+    random: Generator,
 ) -> np.ndarray:
     """About `size` copies of a few of these records, which can show all that the rest can.
 
@@ -42,7 +43,7 @@ def releases(
     return np.repeat(records[chosen], copies.clip(min=_LEAST_COPIES))
 
 
-def _spanning(traits: np.ndarray, cohorts: np.ndarray, random: np.random.Generator) -> np.ndarray:
+def _spanning(traits: np.ndarray, cohorts: np.ndarray, random: Generator) -> np.ndarray:
     """In each cohort, rows whose traits and their squares span those of all its rows."""
     order = np.argsort(cohorts, kind="stable")
     chosen = []

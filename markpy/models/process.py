@@ -5,6 +5,7 @@ from collections.abc import Callable, Mapping, Sequence
 
 import numpy as np
 import pandas as pd
+from numpy.random import Generator
 
 from markpy.data.encounters import Encounters
 from markpy.data.study import Study
@@ -51,18 +52,18 @@ class Process(ABC):
         """
 
     @abstractmethod
-    def simulate(self, params: np.ndarray, random: np.random.Generator) -> Encounters: ...
+    def simulate(self, params: np.ndarray, random: Generator) -> Encounters: ...
 
     @abstractmethod
-    def resampled(self, data: Encounters, random: np.random.Generator) -> Encounters: ...
+    def resampled(self, data: Encounters, random: Generator) -> Encounters: ...
 
     @abstractmethod
-    def possible_histories(self, size: int, random: np.random.Generator) -> PossibleHistories:
+    def possible_histories(self, size: int, random: Generator) -> PossibleHistories:
         """About `size` of the histories that the study could have produced."""
 
     @abstractmethod
     def paths(
-        self, params: np.ndarray, records: np.ndarray, mode: Mode, random: np.random.Generator
+        self, params: np.ndarray, records: np.ndarray, mode: Mode, random: Generator
     ) -> pd.DataFrame:
         """A row per animal and time."""
 

@@ -1,12 +1,12 @@
 """Pools identical animals, and works out the facts that MARK derives from their histories."""
 
 import hashlib
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, replace
-from typing import Any
 
 import numpy as np
 import pandas as pd
+from numpy.random import Generator
 from scipy.special import xlogy
 
 from markpy.arrays import distinct_rows
@@ -55,12 +55,11 @@ def marked_animals(data: Encounters) -> Study:
     return study if study.freq.all() else study.take(np.flatnonzero(study.freq))
 
 
-def resampled(study: Study, random: np.random.Generator) -> Study:
+def resampled(study: Study, random: Generator) -> Study:
     """As many animals again, drawn with replacement within each group."""
     group, freq = group_factor(study).codes, np.zeros(study.n_records)
-    for members in (
-        np.flatnonzero((group == code) & (study.freq > 0)) for code in np.unique(group)
-    ):
+    for code in np.unique(group):
+        members = np.flatnonzero((group == code) & (study.freq > 0))
         if len(members):
             weights = study.freq[members]
             freq[members] = random.multinomial(round(weights.sum()), weights / weights.sum())
@@ -108,10 +107,7 @@ def histories_fingerprint(study: Study) -> str:
     examples, kind = distinct_rows([study.history_kind], study.n_records)
     codes = study.codes[examples]
     # States are numbered by name, so that their order and any unobserved ones do not matter.
-    seen = sorted(
-        {int(code) for code in np.unique(codes) if code > 0},
-        key=lambda code: study.states[code - 1],
-    )
+    seen = sorted(np.unique(codes[codes > 0]).tolist(), key=lambda code: study.states[code - 1])
     renumber = np.arange(-2, len(study.states) + 1, dtype=np.int8)
     renumber[np.array(seen, int) + 2] = np.arange(1, len(seen) + 1)
     dead = [] if study.recovered is None else [study.recovered[examples]]
@@ -132,14 +128,7 @@ def _splits_groups(design: Design, group: np.ndarray) -> bool:
     return False
 
 
-def by_animal_and_time(
-    study: Study, records: np.ndarray, listed: np.ndarray, columns: Mapping[str, Any]
-) -> pd.DataFrame:
-    """A table with a row for each True in `listed`, which is (records, occasions)."""
-    record, occasion = np.nonzero(listed)
-    keys = {
-        "animal": study.origin.labels[records[record]],
-        "time": pd.Index(study.times)[occasion],
-        "seen": study.seen[records[record], occasion],
-    }
-    return pd.DataFrame(keys | dict(columns))
+def by_animal_and_time(study: Study, records: np.ndarray, occasions: np.ndarray) -> pd.DataFrame:
+    return pd.DataFrame(
+        {"animal": study.origin.labels[records], "time": pd.Index(study.times)[occasions]}
+    )

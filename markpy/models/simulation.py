@@ -62,7 +62,7 @@ def animals_of(study: Study, designs: Iterable[Design]) -> np.ndarray:
     return np.repeat(np.arange(study.n_records), counts.astype(int))
 
 
-def population(sizes: np.ndarray, n_occasions: int, random: np.random.Generator) -> np.ndarray:
+def population(sizes: np.ndarray, n_occasions: int, random: Generator) -> np.ndarray:
     """Each animal's record, given sizes that need not be whole."""
     if not sizes.sum() * n_occasions < _MOST_CELLS / 10:
         raise MarkpyError(f"{sizes.sum():,.0f} animals are too many to simulate one by one.")
@@ -103,7 +103,6 @@ def _loss_rates(study: Study, entry: np.ndarray) -> np.ndarray:
     if not study.has_histories:  # an m-array follows each release only to its next capture
         return np.ones(study.n_occasions)
     recaptures = study.freq @ (study.seen & (np.arange(study.n_occasions) > entry[:, None]))
-    losses = np.bincount(
-        study.last, study.freq * (study.lost & (study.last > entry)), study.n_occasions
-    )
+    is_lost_later = study.lost & (study.last > entry)
+    losses = np.bincount(study.last, study.freq * is_lost_later, study.n_occasions)
     return losses / np.maximum(recaptures, 1e-9)

@@ -11,11 +11,11 @@ import numpy as np
 
 from markpy.arrays import distinct_rows
 from markpy.formula.designs.design import Design
-from markpy.formula.expressions.values import Factor
 from markpy.formula.syntax.nodes import Node
 from markpy.formula.syntax.terms import has_individual_effect
+from markpy.formula.values import Factor
 from markpy.inference.basis import CoefficientBasis
-from markpy.inference.solution import Solution
+from markpy.inference.ml import Solution
 
 
 def effects_per_animal(designs: Iterable[Design]) -> dict[str, str]:
@@ -44,9 +44,8 @@ def twin_formula(designs: Iterable[Design], effects: Mapping[str, str]) -> str:
         return replace(node, args=tuple(renamed(arg, effect) for arg in node.args))
 
     submodels = [design.submodel for design in designs]
-    return ", ".join(
-        str(replace(s, terms=renamed(s.terms, effects.get(s.name)))) for s in submodels
-    )
+    twins = (replace(s, terms=renamed(s.terms, effects.get(s.name))) for s in submodels)
+    return ", ".join(map(str, twins))
 
 
 def twin_labels(labels: Iterable[str], effects: Mapping[str, str]) -> list[str]:

@@ -6,11 +6,12 @@ from dataclasses import dataclass
 import numpy as np
 
 from markpy import limits
+from markpy.arrays import entries_at
 from markpy.errors import MarkpyError
 from markpy.formula.designs import frames
 from markpy.formula.designs.design import Design
 from markpy.formula.designs.prediction import CellRows
-from markpy.formula.expressions.values import like, raw
+from markpy.formula.values import like, raw
 from markpy.models.compiled import Compiled
 
 _FROM_HISTORY = {"seen_now": 0, "seen_before": 1}  # and how many occasions back each looks
@@ -49,9 +50,7 @@ class CellList:
     def gather(self, table: np.ndarray, rows: np.ndarray) -> np.ndarray:
         time = np.searchsorted(self.design.cells.occasions.ravel(), self.occasions)
         places = [rows, time, *(self.positions[axis.name] for axis in self.design.parameter.axes)]
-        return np.asarray(
-            table[tuple(at * (n > 1) for at, n in zip(places, table.shape, strict=True))]
-        )
+        return entries_at(table, places)
 
     @property
     def in_use(self) -> np.ndarray:

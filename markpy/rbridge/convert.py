@@ -91,7 +91,7 @@ def _vector(column: pd.Series) -> Any:
     if isinstance(column.dtype, pd.CategoricalDtype):
         levels = ro.StrVector([label(level) for level in column.cat.categories])
         codes = _vector(pd.Series(column.cat.codes + 1).astype("Int32").mask(missing))
-        kind = ro.StrVector(["ordered"] * column.cat.ordered + ["factor"])
+        kind = ro.StrVector(["ordered", "factor"] if column.cat.ordered else ["factor"])
         return ro.r["structure"](codes, levels=levels, **{"class": kind})
     if column.dtype.kind == "M":
         column = column.astype(str)
@@ -118,9 +118,8 @@ def _column(name: str, vector: Any) -> Any:
         codes = np.where(missing, -1, np.array(r["as.integer"](vector)) - 1)
         return pd.Categorical.from_codes(codes, list(vector.levels), "ordered" in vector.rclass)
     if r["is.logical"](vector)[0]:
-        return pd.Series(np.array(vector) == 1, dtype="boolean" if missing.any() else bool).mask(
-            missing
-        )
+        truths = pd.Series(np.array(vector) == 1, dtype="boolean" if missing.any() else bool)
+        return truths.mask(missing)
     if r["is.numeric"](vector)[0]:
         whole = r["is.integer"](vector)[0] and not missing.any()
         return np.array(r["as.numeric"](vector)).astype(int if whole else float)

@@ -31,7 +31,7 @@ def write_script(fit_or_table: Fit | ModelTable, path: FilePath) -> None:
     loaded = ""
     for fit in fits_in(fit_or_table):
         translation, name = Translation(fit.model), syntax.text(fit.model.formula)
-        parts.append(translation.data_script() * (translation.data_script() != loaded))
+        parts.append("" if translation.data_script() == loaded else translation.data_script())
         loaded = translation.data_script()
         parts += [
             f"# markpy: -2lnL {-2 * fit.llf:.4f}, K {fit.n_params}",
@@ -56,12 +56,8 @@ def write_inp(source: Encounters | Fit | ModelTable, path: FilePath) -> dict[str
         raise MarkpyError(
             f"MARK needs one character per state, not {listing(study.states)}. Rename them."
         )
-    used = [
-        study.column_named.get(n, "")
-        for f in fits
-        for d in f.model.blocks.designs
-        for n in d.variables
-    ]
+    designs = [design for fit in fits for design in fit.model.blocks.designs]
+    used = [study.column_named.get(name, "") for design in designs for name in design.variables]
     is_factor = {name: study.covariates[name].dtype == "category" for name in study.covariates}
     groups = {n: study.covariates[n].array for n in [*study.groups, *used] if is_factor.get(n)}
     levels = {name: list(map(label, factor.categories)) for name, factor in groups.items()}
@@ -75,9 +71,8 @@ def write_inp(source: Encounters | Fit | ModelTable, path: FilePath) -> dict[str
             if np.isfinite(values).all():
                 numbers |= {f"{name}{at}": column for at, column in enumerate(values.T, 1)}
     numbers = {name: values for name, values in numbers.items() if np.isfinite(values).all()}
-    left_out = [
-        n for n in [*study.covariates, *study.varying] if not {n, f"{n}1"} & {*groups, *numbers}
-    ]
+    written = {*groups, *numbers}
+    left_out = [n for n in [*study.covariates, *study.varying] if not {n, f"{n}1"} & written]
     if left_out:
         warn(
             f"An .inp holds groups and numbers without gaps, so it leaves out {listing(left_out)}."
@@ -87,20 +82,13 @@ def write_inp(source: Encounters | Fit | ModelTable, path: FilePath) -> dict[str
     group = np.ravel_multi_index([f.codes for f in groups.values()], sizes) if groups else 0
     counts[np.arange(study.n_records), group] = np.where(study.lost, -study.freq, study.freq)
     rows = np.column_stack([counts, *numbers.values()]).tolist()
-    facts = {
-        "groups": ["/".join(combination) for combination in itertools.product(*levels.values())]
-        * bool(groups),
-        "covariates": numbers,
-        "intervals": map(label, study.intervals),
-    }
-    comments = [
-        re.sub(r"[^\w .,:/+-]", "_", f"{k}: {', '.join(v)}", flags=re.A) for k, v in facts.items()
-    ]
+    names = ["/".join(each) for each in itertools.product(*levels.values())] if groups else []
+    facts = {"groups": names, "covariates": numbers, "intervals": map(label, study.intervals)}
+    texts = (f"{name}: {', '.join(values)}" for name, values in facts.items())
+    comments = [re.sub(r"[^\w .,:/+-]", "_", text, flags=re.A) for text in texts]
     lines = [f"/* {comment} */" for comment in comments]
-    lines += [
-        f"{ch} {' '.join(map(syntax.number, row))};"
-        for ch, row in zip(study.histories(), rows, strict=True)
-    ]
+    for history, row in zip(study.histories(), rows, strict=True):
+        lines.append(f"{history} {' '.join(map(syntax.number, row))};")
     write_file(path, "\n".join([*lines, ""]))
     options = {"groups": levels, "covariates": list(numbers), "intervals": study.intervals.tolist()}
     options |= {"unknown": study.unknown, "live_dead": study.recovered is not None}

@@ -68,10 +68,8 @@ def _fortran(text: str) -> float:
 
 def _table(lines: list[str], kind: str, label_name: str, path: str) -> pd.DataFrame:
     labels = dict(re.findall(rf"{label_name}\((\d+)\)=([^;\n]*)", "\n".join(lines)))
-    start = next(
-        (at for at, line in enumerate(lines) if f"{kind} Function Parameters of" in line),
-        len(lines),
-    )
+    titles = (at for at, line in enumerate(lines) if f"{kind} Function Parameters of" in line)
+    start = next(titles, len(lines))
     rows: list[list[object]] = []
     for line in lines[start + 1 :]:
         found = _ROW.fullmatch(line)
@@ -126,9 +124,7 @@ def _parameter(text: str, names: pd.Series) -> str:
 def _narrowed(fit: Fitted, rows: pd.DataFrame, text: str, begin: float) -> pd.DataFrame:
     """The cells that fit what RMark's label says of group, states and time."""
     study = fit.model.study
-    said = {
-        name: found[1] for name, pattern in _LABEL.items() if (found := re.search(pattern, text))
-    }
+    said = {name: found[1] for name, rule in _LABEL.items() if (found := re.search(rule, text))}
     if (time := as_number(said.pop("time", ""))) is not None and study.intervals.all():
         said["time"] = label(study.times[int(np.abs(study.elapsed - (time - begin)).argmin())])
     for name in rows.columns.drop(["parameter", *RESULTS]):

@@ -9,7 +9,7 @@ from markpy.arrays import distinct_rows
 from markpy.codes import NOT_SAMPLED
 from markpy.estimates.fitted import Fitted
 from markpy.formula.designs import frames
-from markpy.formula.expressions.values import raw
+from markpy.formula.values import raw
 from markpy.models.blocks import Block
 from markpy.models.compiled import Compiled
 from markpy.models.life import walk_of
@@ -18,6 +18,7 @@ from markpy.rbridge.cells import CellList, extensions, refuse
 from markpy.rbridge.convert import as_r
 from markpy.rbridge.judging import Other, OurCell, TheirCell
 from markpy.rbridge.report import Comparison
+from markpy.rbridge.rmark_limits import STATE_LETTERS
 
 _MOST_PROBES = 60
 _OUR_OWN = (
@@ -28,10 +29,8 @@ _OUR_OWN = (
 
 def in_base_r(fit: Fitted) -> Comparison:
     model = fit.model
-    flags = {name for d in model.blocks.designs for name in d.variables} & {
-        "seen_now",
-        "seen_before",
-    }
+    used = {name for design in model.blocks.designs for name in design.variables}
+    flags = used & {"seen_now", "seen_before"}
     faults = {f"{', '.join(flags)} with a drifting covariate": flags and model.study.drifting}
     refuse(model, 'the engine "r"', _lacking(model, has_walks=True) | faults)
     return _refit(fit, "fit_in_base_r", [_OUR_OWN])
@@ -74,9 +73,7 @@ def _refit(fit: Fitted, function: str, notes: list[str]) -> Comparison:
         "intervals": study.intervals,
         "states": len(study.states),
     }
-    names = (
-        ("1",) if "psi" not in model.blocks else tuple(map(chr, range(65, 65 + len(study.states))))
-    )
+    names = tuple(STATE_LETTERS[: len(study.states)]) if "psi" in model.blocks else ("1",)
     if function == "fit_in_marked":
         facts["histories"] = replace(study, states=names).histories()[records]
     if model.study.drifting:
@@ -123,10 +120,8 @@ class _Part:
             every, used, shape = _with_grid(model, block, facts)
         else:
             every = CellList.of(design, records)
-            used, sizes = (
-                every.in_use,
-                (every.positions[n].max() + 1 for n in _STATES if n in every.positions),
-            )
+            used = every.in_use
+            sizes = (every.positions[n].max() + 1 for n in _STATES if n in every.positions)
             shape = (len(records), design.cells.occasions.size, *sizes)
         at = np.flatnonzero(used)
         frame = every.take(at).frame()
@@ -157,9 +152,8 @@ class _Part:
             "unit": parameter.unit,
         }
         if reference is not None:
-            self.for_r["reference"] = 1.0 * every.gather(reference, every.records).reshape(
-                shape, order="F"
-            )
+            is_reference = every.gather(reference, every.records).astype(float)
+            self.for_r["reference"] = is_reference.reshape(shape, order="F")
 
 
 _STATES = ("stratum", "tostratum")
@@ -176,9 +170,8 @@ def _with_grid(
     every = CellList.of(block.design, rows)
     row = np.arange(len(every)) % len(rows)
     on_grid = np.r_[np.zeros(len(records)), np.tile(grid, len(earliest))][row]
-    values = np.where(
-        row < len(records), model.study.drifting_values[every.records, every.occasions], on_grid
-    )
+    measured = model.study.drifting_values[every.records, every.occasions]
+    values = np.where(row < len(records), measured, on_grid)
     cells = block.design.cells
     used = block.design.parameter.timing.applies(every.occasions, model.study.first[every.records])
     used &= np.isfinite(values) & every.gather(cells.modelled, cells.class_of[every.records])

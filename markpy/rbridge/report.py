@@ -27,9 +27,8 @@ class Row(NamedTuple):
         cls, quantity: str, ours: float, theirs: float, tolerance: float, excuse: str = ""
     ) -> "Row":
         close = bool(abs(ours - theirs) <= tolerance or ours == theirs)
-        return cls(
-            quantity, ours, theirs, tolerance, close or bool(excuse), "" if close else excuse
-        )
+        note = "" if close else excuse
+        return cls(quantity, ours, theirs, tolerance, close or bool(excuse), note)
 
 
 @dataclass(frozen=True, eq=False)
@@ -71,6 +70,5 @@ class CrossCheck:
         notes = dict.fromkeys(note for found in self._comparisons for note in found.notes)
         subject = "The fits" if self.fit_compared else "The designs"
         verdict = f"{subject} {'agree' if self.agrees else 'DO NOT AGREE'}."
-        return "\n".join(
-            [*lines, *(f"\n{textwrap.fill(n, 100)}" for n in [*notes, *self._notes, verdict])]
-        )
+        lines += [f"\n{textwrap.fill(note, 100)}" for note in [*notes, *self._notes, verdict]]
+        return "\n".join(lines)

@@ -10,7 +10,7 @@ from markpy.arrays import distinct_rows
 from markpy.errors import MarkpyError
 from markpy.estimates.fitted import Fitted
 from markpy.formula.designs.design import Design
-from markpy.formula.expressions.values import Factor
+from markpy.formula.values import Factor
 from markpy.rbridge import mark_output, session
 from markpy.rbridge.cells import CellList
 from markpy.rbridge.convert import as_r, from_r
@@ -60,10 +60,8 @@ class _Matched:
         sides = cells.positions[names[-1]] if len(names) > 1 else 0
         parts = [np.flatnonzero(cells.in_use & (sides == side)) for side in range(len(names))]
         self.cells = cells.take(np.concatenate(parts))
-        found = [
-            _their_rows(translation, cells.take(at), name, made)
-            for at, name in zip(parts, names, strict=True)
-        ]
+        pairs = zip(parts, names, strict=True)
+        found = [_their_rows(translation, cells.take(at), name, made) for at, name in pairs]
         self.theirs, self.fixed = (np.concatenate([part[at] for part in found]) for at in (0, 1))
         # Without cohorts, the script gives RMark its own columns for times.
         self.data = found[0][2] if target.by_cohort else pd.DataFrame()
@@ -76,36 +74,21 @@ class _Matched:
         equal = sum(np.isclose(theirs.T, column, 1e-7, 1e-9).all(axis=1).any() for column in ours.T)
         ranks = [_rank(m) for m in (ours, theirs, np.hstack([ours, theirs]))]
         same = "the same columns" if equal == ours.shape[1] == theirs.shape[1] else "the same span"
-        rows = [
-            Row(
-                f"{name}: design rank",
-                ranks[0],
-                ranks[1],
-                0,
-                len(set(ranks)) == 1,
-                same * (len(set(ranks)) == 1),
-            ),
-            Row(
-                f"{name}: fixed cells",
-                (~free).sum(),
-                np.isfinite(self.fixed).sum(),
-                0,
-                np.allclose(fixed, self.fixed, equal_nan=True),
-            ),
-        ]
+        agree, n_theirs = len(set(ranks)) == 1, np.isfinite(self.fixed).sum()
+        rows = [Row(f"{name}: design rank", ranks[0], ranks[1], 0, agree, same if agree else "")]
+        are_same_fixed = np.allclose(fixed, self.fixed, equal_nan=True)
+        rows.append(Row(f"{name}: fixed cells", (~free).sum(), n_theirs, 0, are_same_fixed))
         for variable in [v for v in frame if v in _BUILT_IN and v in self.data]:
             mine, other = frame[variable], self.data[variable]
             if isinstance(mine, Factor):  # labels may start elsewhere; the cells they join may not
                 pairs = len(distinct_rows([mine.codes, other.cat.codes.to_numpy()], len(other))[0])
                 sizes = len(np.unique(mine.codes)), other.nunique()
-                rows.append(
-                    Row(f"{name}: levels of {variable}", *sizes, 0, sizes == (pairs, pairs))
-                )
+                are_paired = sizes == (pairs, pairs)
+                rows.append(Row(f"{name}: levels of {variable}", *sizes, 0, are_paired))
             else:
                 gap = np.abs(mine - other.to_numpy(float)).max(initial=0)
-                rows.append(
-                    Row(f"{name}: largest {variable}", mine.max(), other.max(), 1e-6, gap < 1e-6)
-                )
+                largest = mine.max(), other.max()
+                rows.append(Row(f"{name}: largest {variable}", *largest, 1e-6, gap < 1e-6))
         return rows
 
 
@@ -147,8 +130,6 @@ def _value(entry: str, translation: Translation, cells: CellList) -> np.ndarray:
 
 
 def _rank(matrix: np.ndarray) -> int:
-    return (
-        int(np.linalg.matrix_rank(matrix / np.abs(matrix).max(axis=0), rtol=1e-9))
-        if matrix.size
-        else 0
-    )
+    if not matrix.size:
+        return 0
+    return int(np.linalg.matrix_rank(matrix / np.abs(matrix).max(axis=0), rtol=1e-9))

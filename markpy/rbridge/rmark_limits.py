@@ -5,6 +5,7 @@ import numpy as np
 from markpy.arrays import distinct_rows
 from markpy.formula.designs.coding import product
 from markpy.formula.designs.design import Design
+from markpy.formula.syntax.nodes import Node
 from markpy.models.compiled import Compiled
 from markpy.rbridge.cells import CellList, extensions
 
@@ -17,33 +18,25 @@ def is_individual(design: Design, name: str) -> bool:
     return name in design.individual or name in _HISTORY
 
 
+def own_atoms(design: Design) -> list[Node]:
+    atoms = design.terms.atoms
+    return [n for n in atoms if any(is_individual(design, name) for name in design.names_in([n]))]
+
+
 def lacking(model: Compiled) -> dict[str, object]:
     designs = model.blocks.designs
-    by_animal = [
-        n
-        for d in designs
-        for f in d.submodel.fixes
-        for n in d.names_in(f.conditions)
-        if is_individual(d, n)
-    ]
-    mixed = [
-        str(node)
-        for d in designs
-        for node in d.terms.atoms
-        if any(is_individual(d, name) for name in d.names_in([node]))
-        and any(
-            (name in a.variables and name not in _HISTORY) or name in d.parameter.joint_variables
-            for name in d.names_in([node])
-            for a in d.parameter.axes
-        )
-    ]
-    rows = {design.parameter.name: _free_rows(design) for design in designs}
-    with_zeros = [name for name, matrix in rows.items() if not matrix.any(axis=1).all()]
-    with_sin = [
-        d.parameter.name
-        for d in designs
-        if d.submodel.link == "sin" and not _is_identity(d, rows[d.parameter.name])
-    ]
+    by_animal, mixed, with_zeros, with_sin = [], [], [], []
+    for design in designs:
+        parameter, rows = design.parameter, _free_rows(design)
+        for fix in design.submodel.fixes:
+            by_animal += [n for n in design.names_in(fix.conditions) if is_individual(design, n)]
+        of_states = {name for axis in parameter.axes for name in axis.variables} - set(_HISTORY)
+        of_states |= set(parameter.joint_variables)
+        mixed += [str(n) for n in own_atoms(design) if of_states & set(design.names_in([n]))]
+        if not rows.any(axis=1).all():
+            with_zeros.append(parameter.name)
+        if design.submodel.link == "sin" and not _is_identity(design, rows):
+            with_sin.append(parameter.name)
     return extensions(model) | {
         "the probit link": any(design.submodel.link == "probit" for design in designs),
         f"the sin link without a column per value, as -1 + time has ({', '.join(with_sin)})": (
@@ -66,11 +59,7 @@ def _free_rows(design: Design) -> np.ndarray:
     cells = CellList.of(design, examples)
     cells = cells.take(np.flatnonzero(cells.in_use))
     is_free = np.isnan(cells.rows()[2])
-    shared = [
-        node
-        for node in design.terms.atoms
-        if not any(is_individual(design, name) for name in design.names_in([node]))
-    ]
+    shared = [node for node in design.terms.atoms if node not in own_atoms(design)]
     atoms, matrix = design.evaluate(shared, cells.frame()), np.zeros((len(cells), 0))
     if design.columns:
         parts = [tuple(p for p in column.parts if p[0] in shared) for column in design.columns]
@@ -79,6 +68,6 @@ def _free_rows(design: Design) -> np.ndarray:
 
 
 def _is_identity(design: Design, rows: np.ndarray) -> bool:
-    if any(is_individual(design, name) for name in design.names_in(design.terms.atoms)):
+    if own_atoms(design):
         return False
     return bool(np.isin(rows, (0, 1)).all() and (rows.sum(axis=1) == 1).all())

@@ -72,5 +72,6 @@ class RMarkModel:
             return _BY_TIME
         if timing.is_interval:
             return f"which(intervals > 0)[as.integer(d$time) + {int(name == 'GammaPrime')}]"
-        within = f" + as.integer(d$time) - {int(name == 'p')}" * (timing is Timing.OCCASION)
-        return f"{_SESSION_STARTS}[as.integer(d$session)]{within}"
+        within = f" + as.integer(d$time) - {int(name == 'p')}"
+        start = f"{_SESSION_STARTS}[as.integer(d$session)]"
+        return start + within if timing is Timing.OCCASION else start

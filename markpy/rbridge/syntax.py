@@ -9,8 +9,8 @@ import numpy as np
 from markpy.data.levels import label
 from markpy.formula.designs.design import Design
 from markpy.formula.expressions.evaluate import CONSTANTS, Evaluator, check_allowed
-from markpy.formula.expressions.values import Column, Factor
 from markpy.formula.syntax.nodes import Node
+from markpy.formula.values import Column, Factor
 
 _COMPARISONS = ("==", "!=", "<", ">", "<=", ">=", "%in%")
 _SUMMARIES = ("mean", "median", "sd", "min", "max")
@@ -92,9 +92,8 @@ class Renderer:
     def _as_number(self, node: Node, spelt: str) -> str:
         """markpy compares a factor such as time by its numbers, where R would refuse."""
         value = Evaluator(self.frame, self.design.learned)(node)
-        numbered = (
-            isinstance(value, Factor) and not value.is_logical and value.numbers() is not None
-        )
+        factor = value if isinstance(value, Factor) and not value.is_logical else None
+        numbered = factor is not None and factor.numbers() is not None
         return f"as.numeric(as.character({spelt}))" if numbered else spelt
 
     def _call(self, node: Node, args: list[str]) -> str:
@@ -115,8 +114,6 @@ class Renderer:
             rest = "".join(f", {key} = {given[key]}" for key in order[3:] if key in given)
             ends = f"Boundary.knots = {vector(learned[[0, -1]])}"
             return f"splines::{name}({x}, knots = {vector(learned[1:-1])}, {ends}{rest})"
-        spelt = [
-            f"{key.replace('_', '.')} = {arg}" if key else arg
-            for key, arg in zip(node.keywords, args, strict=True)
-        ]
+        keys = [f"{key.replace('_', '.')} = " if key else "" for key in node.keywords]
+        spelt = [key + arg for key, arg in zip(keys, args, strict=True)]
         return f"{'factor' if name in ('C', 'as.factor') else name}({', '.join(spelt)})"

@@ -12,13 +12,13 @@ from markpy.data.study import Study
 from markpy.formula.designs.coding import Part, product
 from markpy.formula.designs.design import Design
 from markpy.formula.designs.variables import Scope, group_factor
-from markpy.formula.expressions.values import ColumnSet, Factor, from_pandas, raw
 from markpy.formula.parameter import TIME
 from markpy.formula.syntax.nodes import Node
+from markpy.formula.values import ColumnSet, Factor, from_pandas, raw
 from markpy.models.compiled import Compiled
 from markpy.rbridge import syntax
 from markpy.rbridge.cells import CellList, refuse
-from markpy.rbridge.rmark_limits import STATE_LETTERS, is_individual, lacking
+from markpy.rbridge.rmark_limits import STATE_LETTERS, is_individual, lacking, own_atoms
 from markpy.rbridge.rmark_models import RMarkModel
 
 _TAKEN = {*BUILT_IN, "ch", "freq", "fix", "occ", "cells", "if", "in", "for", "else", "next", "pi"}
@@ -35,9 +35,8 @@ class Translation:
     def __post_init__(self) -> None:
         self.study, self.target = self.model.study, RMarkModel.of(self.model)
         refuse(self.model, "RMark", lacking(self.model))
-        self.intervals = (
-            np.ones(self.study.n_occasions - 1) if self.target.is_closed else self.study.intervals
-        )
+        intervals = self.study.intervals
+        self.intervals = np.ones_like(intervals) if self.target.is_closed else intervals
         self.groups = _groups(self.study, self.model.blocks.designs)
         codes = [factor.codes for factor in self.groups.values()]
         self.examples, self.group_of = distinct_rows(codes[::-1], self.study.n_records)
@@ -47,17 +46,11 @@ class Translation:
             self.states = list(STATE_LETTERS[: len(self.states)])
         begin = as_number(self.study.times[0])
         self.begin = begin if begin is not None and 0 <= begin < 1e4 else 1.0
-        self._parameters = [
-            self._parameter(d, name)
-            for d in self.model.blocks.designs
-            for name in self.target.called(d)
-        ]
+        designs = self.model.blocks.designs
+        self._parameters = [self._parameter(d, n) for d in designs for n in self.target.called(d)]
         varies = any(table.shape[1] > 1 for table in self.covariates.values())
-        refuse(
-            self.model,
-            "this bridge",
-            {"time-varying covariates in a robust design": varies and self.target.has_sessions},
-        )
+        lack = "time-varying covariates in a robust design"
+        refuse(self.model, "this bridge", {lack: varies and self.target.has_sessions})
 
     def histories(self) -> np.ndarray:
         return replace(self.study, states=tuple(self.states)).histories()
@@ -85,10 +78,10 @@ class Translation:
             lines.append(f"animals${self.group_names[name]} <- {syntax.column(factor, levels)}")
         for name, table in self.covariates.items():
             for at, values in enumerate(table.T, 1):
-                suffix = f", times[{at}]" * (table.shape[1] > 1)
+                suffix = f", times[{at}]" if table.shape[1] > 1 else ""
                 lines.append(f'animals[[paste0("{name}"{suffix})]] <- {syntax.vector(values)}')
         options = [f'model = "{self.target.name}"', "begin.time = times[1]", *self.target.options]
-        options += ["time.intervals = intervals"] * (not self.target.is_closed)
+        options += [] if self.target.is_closed else ["time.intervals = intervals"]
         if self.groups:
             options.append(f"groups = {syntax.vector(self.group_names.values())}")
         if "initial age" in self.groups:
@@ -96,13 +89,8 @@ class Translation:
             options.append(f"age.var = {len(self.groups)}, initial.ages = {ages}")
         if "psi" in self.model.blocks:
             options.append(f"strata.labels = {syntax.vector(self.states)}")
-        return "\n".join(
-            [
-                *lines,
-                "processed <- RMark::process.data(animals[animals$freq != 0, ], "
-                f"{', '.join(options)})",
-            ]
-        )
+        call = f"RMark::process.data(animals[animals$freq != 0, ], {', '.join(options)})"
+        return "\n".join([*lines, f"processed <- {call}"])
 
     def _layouts(self) -> str:
         layouts = []
@@ -115,9 +103,8 @@ class Translation:
                 options.append(
                     f"subtract.stratum = {syntax.vector(self.states[at] for at in references)}"
                 )
-            layouts += [f"{self.target.called(design)[0]} = list({', '.join(options)})"] * bool(
-                options
-            )
+            if options:
+                layouts.append(f"{self.target.called(design)[0]} = list({', '.join(options)})")
         return ", ".join(layouts)
 
     def _parameter(self, design: Design, name: str) -> str:
@@ -133,17 +120,15 @@ class Translation:
             *(f"cells${names[n]} <- {self._variable(design, n, places)}" for n in shared),
         ]
         formula = self._formula(design, render, lines)
-        lines += ["d$fix <- NA"] * bool(design.submodel.fixes)
+        lines += ["d$fix <- NA"] if design.submodel.fixes else []
         for fix in design.submodel.fixes:
             picked = f"which(rep_len(with(cells, {render.condition(fix.conditions)}), nrow(d)))"
             lines.append(f"d$fix[{picked}] <- {syntax.number(fix.value)}")
         link = f', link = "{design.submodel.link}"' if design.submodel.link else ""
         lines.append(f"ddl${name} <- d")
         if name == owner:
-            lines.append(
-                f"parameters${name} <- list(formula = "
-                f"{formula}{link}{', share = TRUE' * bool(sharers)})"
-            )
+            share = ", share = TRUE" if sharers else ""
+            lines.append(f"parameters${name} <- list(formula = {formula}{link}{share})")
         return "\n".join(lines)
 
     def _variable(self, design: Design, name: str, given: dict[str, str]) -> str:
@@ -161,31 +146,24 @@ class Translation:
             return f"{levels}[as.integer(d${self.group_names[column]})]"
         table = variable.read(np.array([0]), np.array([0]))
         first = int(design.cells.occasions.flat[0])
-        places = [
-            f"occasion - {first}",
-            *(given.get(a.name, "1") for a in design.parameter.axes),
-        ]
+        places = [f"occasion - {first}", *(given.get(a.name, "1") for a in design.parameter.axes)]
         index, stride = ["1"], 1
         for place, size in reversed(list(zip(places, raw(table).shape[TIME:], strict=True))):
-            index += [f"({place} - 1) * {stride}"] * (size > 1)
+            index += [f"({place} - 1) * {stride}"] if size > 1 else []
             stride *= size
         return f"{syntax.column(table)}[rep_len({' + '.join(index)}, nrow(d))]"
 
     def _formula(self, design: Design, render: syntax.Renderer, lines: list[str]) -> str:
         """Adds the lines that make its columns. RMark reads column names back as code, and sets
         individual covariates to 1 inside functions, so its formula holds plain names alone."""
-        own = [
-            n
-            for n in design.terms.atoms
-            if any(is_individual(design, v) for v in design.names_in([n]))
-        ]
+        own = own_atoms(design)
         atoms = design.evaluate(design.terms.atoms, render.frame)
         plain = not any(isinstance(atom, ColumnSet) for atom in atoms.values())
         plain &= not any(isinstance(atoms[node], Factor) for node in own)
         spelt: dict[Node, str] = {}
         for at, node in enumerate([node for node in atoms if node not in own], 1):
             spelt[node] = render(node) if node.kind == "name" else f"term{at}"
-            spelt[node] += "_" * (spelt[node] in _RMARK_NEEDS)
+            spelt[node] += "_" if spelt[node] in _RMARK_NEEDS else ""
             values = f"with(cells, {render(node)})"
             if isinstance(atom := atoms[node], Factor):
                 levels = f"{values}, {syntax.vector(map(label, atom.levels))}"
@@ -233,26 +211,15 @@ class Translation:
 
     def _can_name_a_covariate(self, name: str) -> bool:
         """RMark would take a dummy column, such as sexM or toB, for a covariate of that name."""
-        factors = {
-            n for d in self.model.blocks.designs for n in d.variables if not is_individual(d, n)
-        }
+        designs = self.model.blocks.designs
+        factors = {name for d in designs for name in d.variables if not is_individual(d, name)}
         prefixes = (*factors, *self.group_names.values())
         is_free = name not in self.covariates and not name.startswith(prefixes)
         return is_free and _names([name], "") == [name]
 
 
-_RMARK_NEEDS = (
-    "time",
-    "age",
-    "cohort",
-    "group",
-    "stratum",
-    "tostratum",
-    "session",
-    "mixture",
-    "c",
-    "GammaPrime",
-)
+_RMARK_NEEDS = {"time", "age", "cohort", "group", "session", "mixture", "c", "GammaPrime"}
+_RMARK_NEEDS |= {"stratum", "tostratum"}
 
 
 def _part(name: str, atom: object, at: int) -> str:
@@ -280,9 +247,7 @@ def _names(names: list[str], stem: str, keep: frozenset[str] = frozenset()) -> l
 def _groups(study: Study, designs: list[Design]) -> dict[str, Factor]:
     used = [n for d in designs for n, v in d.variables.items() if v.scope is Scope.CLASS]
     columns = [*study.groups, *(study.column_named.get(name, "") for name in used)]
-    groups = {
-        name: from_pandas(study.covariates[name]) for name in columns if name in study.covariates
-    }
+    groups = {n: from_pandas(study.covariates[n]) for n in columns if n in study.covariates}
     factors = {name: factor for name, factor in groups.items() if isinstance(factor, Factor)}
     if "group" in used:
         factors["group"] = group_factor(study)

@@ -89,11 +89,10 @@ def html(table: PaperTable) -> str:
     def row(cells: list[str], tag: str) -> str:
         sides = ("left" if decimals is None else "right" for decimals in table.decimals)
         pairs = zip(cells, sides, strict=True)
-        return (
-            "<tr>"
-            + "".join(f'<{tag} style="text-align:{side}">{escape(c)}</{tag}>' for c, side in pairs)
-            + "</tr>"
+        inside = "".join(
+            f'<{tag} style="text-align:{side}">{escape(c)}</{tag}>' for c, side in pairs
         )
+        return f"<tr>{inside}</tr>"
 
     # These classes keep a notebook from reading $ as mathematics.
     lines = [
@@ -137,9 +136,8 @@ def _excel(table: PaperTable) -> bytes:
     openpyxl = optional_import("openpyxl", "Writing Excel files")
     _require_room_in_excel(table)
     book, file = openpyxl.Workbook(), io.BytesIO()
-    for number, row in enumerate(
-        [*_cells(table), [], *([_CONTROL.sub(" ", n)] for n in table.notes)], 1
-    ):
+    notes = [[_CONTROL.sub(" ", note)] for note in table.notes]
+    for number, row in enumerate([*_cells(table), [], *notes], 1):
         for column, (value, decimals) in enumerate(zip(row, table.decimals, strict=False), 1):
             if isinstance(value, int) and abs(value) >= 10**_EXCEL_DIGITS:
                 value = str(value)  # as a number, a long tag would lose its last digits
@@ -173,14 +171,12 @@ def _word(table: PaperTable) -> bytes:
     for column, width in zip(grid.columns, inches, strict=True):
         column.width = docx.shared.Inches(width)
     for number, (texts, row) in enumerate(zip(rows, grid.rows, strict=True)):
-        for text, cell, decimals, width in zip(
-            texts, row.cells, table.decimals, inches, strict=True
-        ):
+        cells = zip(texts, row.cells, table.decimals, inches, strict=True)
+        for text, cell, decimals, width in cells:
             cell.width, paragraph = docx.shared.Inches(width), cell.paragraphs[0]
             paragraph.alignment = 0 if decimals is None else 2
-            paragraph.paragraph_format.space_after = paragraph.paragraph_format.space_before = (
-                docx.shared.Pt(2)
-            )
+            spacing = paragraph.paragraph_format
+            spacing.space_after = spacing.space_before = docx.shared.Pt(2)
             run = paragraph.add_run(_CONTROL.sub(" ", text))
             run.bold, run.font.size = number == 0, docx.shared.Pt(10)
             sides = ["top"] * (number == 0) + ["bottom"] * (number in (0, len(rows) - 1))
@@ -195,10 +191,8 @@ def _word(table: PaperTable) -> bytes:
 
 
 def _widths(table: PaperTable) -> list[int]:
-    return [
-        min(max(map(len, column)), 60)
-        for column in zip(table.headings, *table.texts(), strict=True)
-    ]
+    columns = zip(table.headings, *table.texts(), strict=True)
+    return [min(max(map(len, column)), 60) for column in columns]
 
 
 _WRITERS: dict[str, Callable[[PaperTable], str | bytes]] = {

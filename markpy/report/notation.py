@@ -17,6 +17,7 @@ SYMBOLS = {
     "phi": "φ", "psi": "ψ", "delta": "δ", "pi": "π", "piprev": "π′", "drift": "μ", "variance": "σ²",
     "GammaDoublePrime": "γ″", "GammaPrime": "γ′", "f0": "f₀",
 }  # fmt: skip
+_ABBREVIATIONS = {"t": r"(?<![\w.])time(?![\w.])", "T": r"(?<![\w.])Time(?![\w.])", " × ": r" \* "}
 _HEADINGS = {"se": "SE", "lower": "Lower 95%", "upper": "Upper 95%", "df": "df", "p": "p", "z": "z"}
 
 
@@ -30,9 +31,7 @@ class PaperTable:
     notes: list[str] = field(default_factory=list)
 
     def texts(self) -> list[list[str]]:
-        return [
-            [_text(*pair) for pair in zip(row, self.decimals, strict=True)] for row in self.rows
-        ]
+        return [list(map(_text, row, self.decimals)) for row in self.rows]
 
 
 def fit_table(fit: Fitted) -> PaperTable:
@@ -64,28 +63,18 @@ def model_names(fits: Sequence[Fitted]) -> list[str]:
 def _part(design: Design, shared: set[str]) -> str:
     submodel = design.submodel
     whole = [f"= {fix.value:g}" for fix in submodel.fixes if not fix.conditions]
-    terms = (
-        re.sub(r"^(-1|0) \+ | - 1$", "", str(submodel.terms))
-        if _has_constant(design)
-        else str(submodel.terms)
-    )
+    terms = str(submodel.terms)
+    if _has_constant(design):
+        terms = re.sub(r"^(-1|0) \+ | - 1$", "", terms)
     pieces = re.split(r"(`[^`]*`|\"(?:[^\"\\]|\\.)*\")", terms)
     for at in range(0, len(pieces), 2):
-        for pattern, short in (
-            (r"(?<![\w.])time(?![\w.])", "t"),
-            (r"(?<![\w.])Time(?![\w.])", "T"),
-            (r" \* ", " × "),
-        ):
-            pieces[at] = (
-                pieces[at] if short in design.variables else re.sub(pattern, short, pieces[at])
-            )
+        for short, pattern in _ABBREVIATIONS.items():
+            if short not in design.variables:
+                pieces[at] = re.sub(pattern, short, pieces[at])
     inside = ["·" if terms == "1" else "".join(pieces).replace("`", "")]
     inside += [submodel.link] if submodel.link else []
-    inside += (
-        [submodel.subject]
-        if submodel.subject and submodel.subject.startswith("log(") and submodel.name == "drift"
-        else []
-    )
+    if submodel.name == "drift" and submodel.subject and submodel.subject.startswith("log("):
+        inside.append(submodel.subject)
     inside += [fix for fix in _fixes(design) if fix not in shared]
     symbol = SYMBOLS.get(submodel.name, submodel.name)
     return f"{symbol}({whole[0] if whole else '; '.join(inside)})"
@@ -98,11 +87,8 @@ def _has_constant(design: Design) -> bool:
 
 def _fixes(design: Design) -> list[str]:
     name = SYMBOLS.get(design.submodel.name, design.submodel.name)
-    return [
-        f"{name} = {fix.value:g} where {' & '.join(map(str, fix.conditions))}"
-        for fix in design.submodel.fixes
-        if fix.conditions
-    ]
+    picks = [(" & ".join(map(str, fix.conditions)), fix.value) for fix in design.submodel.fixes]
+    return [f"{name} = {value:g} where {conditions}" for conditions, value in picks if conditions]
 
 
 def _shared_fixes(fits: Sequence[Fitted]) -> list[str]:
@@ -122,9 +108,8 @@ def ranking_table(
         f"Δ{name}": (frame["delta"], 2),
         "Weight": (frame["weight"], 3),
     }
-    if frame["deviance"].notna().any() and not np.allclose(
-        frame["deviance"], frame["neg2lnl"], equal_nan=True
-    ):
+    is_own = not np.allclose(frame["deviance"], frame["neg2lnl"], equal_nan=True)
+    if frame["deviance"].notna().any() and is_own:
         columns["Deviance" if c_hat == 1 else "QDeviance"] = (frame["deviance"] / c_hat, 2)
     if (frame["status"] != "ok").any():
         columns["Status"] = (frame["status"].str.partition(":")[0].replace("ok", ""), None)
@@ -140,23 +125,21 @@ def frame_table(frame: pd.DataFrame, notes: list[str]) -> PaperTable:
     if "parameter" in frame:
         frame = frame.assign(parameter=frame["parameter"].map(lambda name: SYMBOLS.get(name, name)))
     known = ("parameter", *RESULTS, "test", "group", "statistic", "time", "stratum")
-    headings = [
-        _HEADINGS.get(n, n.capitalize() if n in known else n) for n in map(str, frame.columns)
-    ]
-    decimals, columns = [], []
+    headings = [_HEADINGS.get(n, n.capitalize() if n in known else n) for n in map(str, frame)]
+    decimals: list[int | None] = []
+    columns = []
     errors = frame["se"][frame["se"] > 0] if "se" in frame and frame["se"].dtype.kind == "f" else []
     # Enough for two digits of the smallest error.
     most = int(np.clip(1 - np.floor(np.log10(min(errors, default=1))), 3, 10))
     for name, column in frame.items():
         numbers = column.dtype.kind in "fiu" and name not in ("group", "time", "stratum", "session")
-        decimals.append(
-            (0 if not (column.dropna() % 1).any() and name not in RESULTS else most)
-            if numbers
-            else None
-        )
-        columns.append(
-            _numbers(column) if numbers else ["" if pd.isna(v) else label(v) for v in column]
-        )
+        if numbers:
+            is_whole = not (column.dropna() % 1).any() and name not in RESULTS
+            decimals.append(0 if is_whole else most)
+            columns.append(_numbers(column))
+        else:
+            decimals.append(None)
+            columns.append(["" if pd.isna(value) else label(value) for value in column])
     return PaperTable(headings, [list(row) for row in zip(*columns, strict=True)], decimals, notes)
 
 

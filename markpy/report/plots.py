@@ -13,9 +13,8 @@ from markpy.errors import MarkpyError, listing, optional_import
 from markpy.estimates.animals import paths
 from markpy.estimates.fitted import Fitted
 from markpy.formula.designs.design import Design
-from markpy.formula.expressions.values import Factor, raw
-from markpy.models.estimand import RESULTS
-from markpy.models.notes import ARBITRARY, BOUNDARY
+from markpy.formula.values import Factor
+from markpy.models.estimand import ARBITRARY, BOUNDARY, RESULTS
 from markpy.report.notation import SYMBOLS
 
 Axes = Any  # matplotlib's, which is optional; or None for new ones
@@ -23,25 +22,19 @@ Figure = Any
 Style = tuple[str, ...]  # a colour, a marker and a kind of line
 
 _COLOURS = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#000000", "#56B4E9")
-_TITLES = {
-    "phi": "Survival",
-    "p": "Capture probability",
-    "c": "Recapture probability",
-    "r": "Reporting probability",
-    "drift": "Drift",
-    "pent": "Entry probability",
-    "abundance": "Abundance",
-    "births": "Births",
-}
+_TITLES = {"phi": "Survival", "drift": "Drift", "abundance": "Abundance", "births": "Births"}
+_CHANCES = {"p": "Capture", "c": "Recapture", "r": "Reporting", "pent": "Entry"}
+_TITLES |= {name: f"{event} probability" for name, event in _CHANCES.items()}
+_BAND = {"alpha": 0.15, "linewidth": 0}
+_LEGEND = {"frameon": False, "fontsize": "small"}
 _MOST_SERIES = 12
 _MOST_MODELS = 15
 
 
 def axes(ax: Axes, size: tuple[float, float] = (4.6, 3.2)) -> Axes:
     if ax is None:
-        ax = optional_import("matplotlib.pyplot", "Plotting").subplots(
-            figsize=size, layout="constrained", dpi=150
-        )[1]
+        pyplot = optional_import("matplotlib.pyplot", "Plotting")
+        _, ax = pyplot.subplots(figsize=size, layout="constrained", dpi=150)
     ax.spines[["top", "right"]].set_visible(False)
     return ax
 
@@ -69,10 +62,8 @@ def estimates(fit: Fitted, name: str, x: str | None, ax: Axes) -> Figure:
         raise MarkpyError(
             f"{name} does not depend on '{x}'. It has: {listing(variables) or 'nothing'}."
         )
-    x = x or next(
-        iter([*values, *(v for v in ("time", "session") if v in variables), *variables]),
-        "parameter",
-    )
+    times = [name for name in ("time", "session") if name in variables]
+    x = x or next(iter([*values, *times, *variables, "parameter"]))
     others = [v for v in variables if v != x and table[v].nunique() > 1]
     # One that x itself decides, as time decides the year's rain, makes no series of its own.
     by = [v for v in others if x in values or table.groupby(x)[v].nunique().max() > 1]
@@ -89,75 +80,41 @@ def estimates(fit: Fitted, name: str, x: str | None, ax: Axes) -> Figure:
             grid = np.linspace(values[x].min(), values[x].max(), 100)
             _curve(ax, grid, fit.predict(name, {**rows.iloc[0][variables], x: grid}), style, legend)
         else:
-            _points(
-                ax,
-                table[x],
-                rows,
-                x,
-                (number - (len(series) - 1) / 2) / max(len(series), 5) * 0.6,
-                style,
-                legend,
-            )
+            shift = (number - (len(series) - 1) / 2) / max(len(series), 5) * 0.6
+            _points(ax, table[x], rows, shift, style, legend)
     if x in values:
         rug = np.unique(values[x])
         rug = rug[:: len(rug) // 1000 + 1]
-        ax.plot(
-            rug,
-            np.full(len(rug), 0.015),
-            "|",
-            color="black",
-            alpha=0.3,
-            transform=ax.get_xaxis_transform(),
-        )
+        foot = np.full(len(rug), 0.015)
+        ax.plot(rug, foot, "|", color="black", alpha=0.3, transform=ax.get_xaxis_transform())
     symbol = f" ({SYMBOLS[name]})" if name in SYMBOLS and name in _TITLES else ""
-    ax.set(
-        xlabel=plain(x) * (x != "parameter"),
-        ylabel=_TITLES.get(name, SYMBOLS.get(name, name)) + symbol,
-    )
+    ax.set_xlabel("" if x == "parameter" else plain(x))
+    ax.set_ylabel(_TITLES.get(name, SYMBOLS.get(name, name)) + symbol)
     if name in fit.model.blocks and fit.model.blocks[name].design.parameter.is_probability:
         ax.set_ylim(-0.02, 1.02)
     if by:
-        ax.legend(
-            title=plain(", ".join(by)),
-            frameon=False,
-            fontsize="small",
-            loc="upper left",
-            bbox_to_anchor=(1, 1),
-        )
+        ax.legend(title=plain(", ".join(by)), loc="upper left", bbox_to_anchor=(1, 1), **_LEGEND)
     return ax.figure
 
 
 def _covariate_values(fit: Fitted, design: Design) -> dict[str, np.ndarray]:
     frame = design.cells.record_frame(design.individual, np.arange(design.study.n_records))
-    return {
-        name: raw(c)[np.isfinite(raw(c))] for name, c in frame.items() if not isinstance(c, Factor)
-    }
+    return {n: c[np.isfinite(c)] for n, c in frame.items() if not isinstance(c, Factor)}
 
 
 def _curve(
     ax: Axes, grid: np.ndarray, rows: pd.DataFrame, style: Style, legend: str | None
 ) -> None:
-    ax.fill_between(grid, rows["lower"], rows["upper"], color=style[0], alpha=0.15, linewidth=0)
-    ax.plot(
-        grid,
-        rows["estimate"].where(~rows["note"].isin(ARBITRARY)),
-        color=style[0],
-        linestyle=style[2],
-        label=legend,
-    )
+    ax.fill_between(grid, rows["lower"], rows["upper"], color=style[0], **_BAND)
+    estimate = rows["estimate"].where(~rows["note"].isin(ARBITRARY))
+    ax.plot(grid, estimate, color=style[0], linestyle=style[2], label=legend)
 
 
 def _points(
-    ax: Axes,
-    every: pd.Series,
-    rows: pd.DataFrame,
-    x: str,
-    shift: float,
-    style: Style,
-    legend: str | None,
+    ax: Axes, every: pd.Series, rows: pd.DataFrame, shift: float, style: Style, legend: str | None
 ) -> None:
     """An arbitrary estimate is left out, and one on a boundary is hollow."""
-    levels = every.drop_duplicates().tolist()
+    x, levels = every.name, every.drop_duplicates().tolist()
     numeric = every.dtype.kind in "if"
     places = np.array(levels, float) if numeric else np.arange(len(levels), dtype=float)
     gap = np.diff(np.sort(places)).min(initial=np.ptp(places) or 1)
@@ -165,20 +122,10 @@ def _points(
     estimate = rows["estimate"].where(~rows["note"].isin(ARBITRARY)).to_numpy()
     line = style[2] if numeric and x in ("time", "Time", "session", "age", "Age") else "none"
     ax.vlines(at, rows["lower"], rows["upper"], color=style[0], linewidth=1)
-    ax.plot(
-        at,
-        estimate,
-        color=style[0],
-        marker=style[1],
-        markersize=4.5,
-        linestyle=line,
-        linewidth=0.8,
-        label=legend,
-    )
+    marks = {"color": style[0], "marker": style[1], "markersize": 4.5}
+    ax.plot(at, estimate, linestyle=line, linewidth=0.8, label=legend, **marks)
     edge = (rows["note"] == BOUNDARY).to_numpy()
-    ax.plot(
-        at[edge], estimate[edge], style[1], color=style[0], markerfacecolor="white", markersize=4.5
-    )
+    ax.plot(at[edge], estimate[edge], linestyle="none", markerfacecolor="white", **marks)
     if not numeric or len(levels) <= 8:
         names = [plain(f"{v:.4g}" if isinstance(v, float) else v) for v in levels]
         crowded = sum(map(len, names)) > 45
@@ -193,31 +140,20 @@ def _transitions(fit: Fitted, table: pd.DataFrame, ax: Axes) -> Figure:
     if len(table) > len(states) ** 2:
         raise MarkpyError("psi varies, so it has several matrices. Name its variable with x=.")
     grid = table.pivot(index="stratum", columns="tostratum")
-    values, errors, notes = (
-        grid[name].loc[states, states].to_numpy() for name in ("estimate", "se", "note")
-    )
+    values, errors, notes = (grid[n].loc[states, states].values for n in ("estimate", "se", "note"))
     side = max(3.2, 0.65 * len(states) + 0.8)
     ax = axes(ax, (side + 0.2, side))
     ax.imshow(np.where(np.isin(notes, ARBITRARY), np.nan, values), cmap="Blues", vmin=0, vmax=1)
     for (row, column), value in np.ndenumerate(values):
-        text = (
-            "?"
-            if notes[row, column] in ARBITRARY
-            else f"{value:.2f}" + f"\n({errors[row, column]:.2f})" * (not notes[row, column])
-        )
-        ax.text(
-            column,
-            row,
-            text,
-            ha="center",
-            va="center",
-            fontsize="small",
-            color="white" if value > 0.6 and text != "?" else "black",
-        )
+        note = notes[row, column]
+        text = "?" if note in ARBITRARY else f"{value:.2f}"
+        if not note:
+            text += f"\n({errors[row, column]:.2f})"
+        colour = "white" if value > 0.6 and text != "?" else "black"
+        ax.text(column, row, text, ha="center", va="center", fontsize="small", color=colour)
     ticks, names = range(len(states)), list(map(plain, states))
-    ax.set(
-        xticks=ticks, yticks=ticks, xticklabels=names, yticklabels=names, xlabel="To", ylabel="From"
-    )
+    ax.set(xticks=ticks, xticklabels=names, xlabel="To")
+    ax.set(yticks=ticks, yticklabels=names, ylabel="From")
     ax.set_title("Movement ψ (SE)", fontsize="medium")
     ax.spines[:].set_visible(False)
     return ax.figure
@@ -226,28 +162,14 @@ def _transitions(fit: Fitted, table: pd.DataFrame, ax: Axes) -> Figure:
 def animal(fit: Fitted, tag: Any, ax: Axes) -> Figure:
     table, ax = paths(fit.model, fit.solution.params, Mode.EXPECT, [tag]), axes(ax)
     if "measured" not in table:
-        for column, style in zip(
-            ["alive", *(c for c in table if c.startswith("in_"))], styles(), strict=False
-        ):
-            ax.plot(
-                table["time"],
-                table[column],
-                color=style[0],
-                marker=style[1],
-                linestyle=style[2],
-                label=plain(column.replace("in_", "in ", 1)),
-            )
+        columns = ["alive", *(column for column in table if column.startswith("in_"))]
+        for column, (colour, marker, line) in zip(columns, styles(), strict=False):
+            name = plain(column.replace("in_", "in ", 1))
+            ax.plot(table["time"], table[column], marker + line, color=colour, label=name)
         ax.set(ylabel="Probability", ylim=(-0.02, 1.02))
     else:
         name, known = table.columns[table.columns.get_loc("alive") + 1], table[table["measured"]]
-        ax.fill_between(
-            table["time"],
-            table["lower"],
-            table["upper"],
-            color=_COLOURS[0],
-            alpha=0.15,
-            linewidth=0,
-        )
+        ax.fill_between(table["time"], table["lower"], table["upper"], color=_COLOURS[0], **_BAND)
         ax.plot(table["time"], table[name], color=_COLOURS[0], label="if alive, with 95% limits")
         ax.plot(known["time"], known[name], "o", color="black", label="at a measurement")
         ax.set(ylabel=plain(name))
@@ -255,7 +177,7 @@ def animal(fit: Fitted, tag: Any, ax: Axes) -> Figure:
         ax.locator_params(axis="x", integer=True)
     ax.set_xlabel("time")
     ax.set_title(f"Animal {plain(tag)}", fontsize="medium")
-    ax.legend(frameon=False, fontsize="small")
+    ax.legend(**_LEGEND)
     return ax.figure
 
 
@@ -265,35 +187,14 @@ def curve(table: pd.DataFrame, name: str, x: str | None, ax: Axes, steps: bool) 
         raise MarkpyError("These curves run over time. Leave x= out.")
     ax, unknown = axes(ax), table["note"].isin(ARBITRARY)
     known = table[~unknown]
-    ax.fill_between(
-        known["time"],
-        known["lower"],
-        known["upper"],
-        step="post" if steps else None,
-        color=_COLOURS[0],
-        alpha=0.15,
-        linewidth=0,
-    )
-    ax.plot(
-        known["time"],
-        known["estimate"],
-        drawstyle="steps-post" if steps else "default",
-        color=_COLOURS[0],
-    )
+    time, colour, step = known["time"], _COLOURS[0], "post" if steps else None
+    ax.fill_between(time, known["lower"], known["upper"], step=step, color=colour, **_BAND)
+    ax.plot(time, known["estimate"], drawstyle="steps-post" if steps else "default", color=colour)
     if unknown.any():
-        ax.axvspan(
-            known["time"].iloc[-1],
-            table["time"].iloc[-1],
-            color="0.9",
-            linewidth=0,
-            label="not identified",
-        )
-        ax.legend(frameon=False, fontsize="small", loc="lower right", bbox_to_anchor=(1, 1))
-    ax.set(
-        xlabel="time",
-        ylabel="Not caught" if name.lower() == "capture" else "Survival",
-        ylim=(-0.02, 1.02),
-    )
+        ax.axvspan(time.iloc[-1], table["time"].iloc[-1], color="0.9", lw=0, label="not identified")
+        ax.legend(loc="lower right", bbox_to_anchor=(1, 1), **_LEGEND)
+    title = "Not caught" if name.lower() == "capture" else "Survival"
+    ax.set(xlabel="time", ylabel=title, ylim=(-0.02, 1.02))
     if table["time"].dtype.kind == "M":
         dates = optional_import("matplotlib.dates", "Plotting")
         ax.xaxis.set_major_locator(dates.AutoDateLocator(minticks=3, maxticks=7))

@@ -16,7 +16,7 @@ from markpy.estimates.nonparametric import FittedJumps
 from markpy.estimates.summary import convergence
 from markpy.estimates.text import Summary, text_table
 from markpy.formula.designs.frames import NewData
-from markpy.inference.solution import Solution
+from markpy.inference.ml import Solution
 from markpy.models.compiled import CompiledModel
 from markpy.models.estimand import by_differences
 from markpy.models.hazards.jumps import JumpSolution
@@ -70,9 +70,8 @@ class ParametricFit(Fit):
     ) -> curves.Integrals:
         model, cells = self.fitted.model, pd.DataFrame(index=pd.RangeIndex(len(ends)))
         between = designs_of(model).cumulative(which, starts, ends, newdata)
-        table = self.fitted.estimate(
-            by_differences("", cells, between, model.blocks.basis, "identity")
-        )
+        estimand = by_differences("", cells, between, model.blocks.basis, "identity")
+        table = self.fitted.estimate(estimand)
         return table["estimate"].to_numpy(), table["se"].to_numpy(), table["note"].to_numpy()
 
 
@@ -123,9 +122,8 @@ class NonparametricFit(Publishable):
             raise MarkpyError(
                 "Both must have converged, and one must have all the other's terms and more."
             )
-        return chi_square_test(
-            max(2 * (large.llf - small.llf), 0), len(large.params) - len(small.params)
-        )
+        statistic = max(2 * (large.llf - small.llf), 0)
+        return chi_square_test(statistic, len(large.params) - len(small.params))
 
     def hazard_ratios(self) -> pd.DataFrame:
         """exp of each coefficient, with 95% limits and Wald's p."""
@@ -170,11 +168,8 @@ class NonparametricFit(Publishable):
 
     def summary(self) -> Summary:
         last = str(self.fitted.designs.shown(self.fitted.identified[-1:])[0])
-        lines = [
-            "ContinuousTime model, with nonparametric baselines",
-            self.fitted.model.formula,
-            "",
-        ]
+        lines = ["ContinuousTime model, with nonparametric baselines"]
+        lines += [self.fitted.model.formula, ""]
         lines.append(f"-2lnL {-2 * self.llf:.4f}   {convergence(self.converged)}")
         if len(self.params):
             ratios = text_table(self.hazard_ratios(), {"p": ".4f"})

@@ -19,7 +19,7 @@ from markpy.data.timeline import Change, Clock, Timeline
 from markpy.errors import MarkpyError
 from markpy.estimates.fitted import Fitted
 from markpy.estimates.nonparametric import FittedJumps
-from markpy.inference.solution import Solution
+from markpy.inference.ml import Solution
 from markpy.inference.uncertainty.curvature import Uncertainty
 from markpy.models.hazards.jumps import JumpSolution
 from markpy.version import __version__
@@ -35,9 +35,7 @@ class Stored(NamedTuple):
     facts: dict[str, object]
 
     def write(self, path: FilePath) -> None:
-        data = list(
-            {id(fit.model.data): fit.model.data for _, fit, _ in self.models if fit}.values()
-        )
+        data = list(dict.fromkeys(fit.model.data for _, fit, _ in self.models if fit))
         rows: list[dict[str, object]] = []
         for name, fit, failure in self.models:
             rows.append({"name": name, "failure": failure})
@@ -50,9 +48,8 @@ def stored_fit(fit: Fitted | FittedJumps) -> dict[str, Any]:
     """Directions are stored as changes of the coefficients: the basis may differ by machine."""
     model, solution = fit.model, fit.solution
     if isinstance(solution, Solution):
-        solution = replace(
-            solution, uncertainty=solution.uncertainty.in_basis(model.blocks.basis.vectors)
-        )
+        uncertainty = solution.uncertainty.in_basis(model.blocks.basis.vectors)
+        solution = replace(solution, uncertainty=uncertainty)
     row = {"family": model.family, "formula": model.given, "options": encode(dict(model.options))}
     return row | {"labels": model.blocks.labels, "solution": encode(solution)}
 
@@ -80,9 +77,8 @@ def reading(path: FilePath) -> Iterator[dict[str, Any]]:
     packed = read_bytes(path)
     try:
         text = gzip.open(io.BytesIO(packed)).read(limits.FILE_BYTES + 1)  # noqa: SIM115
-        limits.within(
-            len(text), limits.FILE_BYTES, f"or more bytes in {path}", "It is not markpy's."
-        )
+        what = f"or more bytes in {path}"
+        limits.within(len(text), limits.FILE_BYTES, what, "It is not markpy's.")
         content = json.loads(text)
         if content["markpy_format"] not in range(1, FORMAT + 1):
             raise MarkpyError(

@@ -19,7 +19,7 @@ from markpy.estimates.text import Summary
 from markpy.estimates.transitions import transition_matrix
 from markpy.formula.designs.frames import NewData
 from markpy.inference.criteria import checked_c_hat
-from markpy.inference.solution import Solution
+from markpy.inference.ml import Solution
 from markpy.models.compiled import CompiledModel
 from markpy.report import plots
 from markpy.report.notation import PaperTable, fit_table
@@ -197,9 +197,8 @@ class Fit(Publishable):
         self, draws: int = 1, seed: int | None = None, animals: Any = None
     ) -> pd.DataFrame:
         """Random courses of each animal's life, given its history and the estimates."""
-        return paths(
-            self.fitted.model, self.fitted.solution.params, Mode.DRAW, animals, seed, draws
-        )
+        params = self.fitted.solution.params
+        return paths(self.fitted.model, params, Mode.DRAW, animals, seed, draws)
 
     def loglike_by_animal(self) -> pd.DataFrame:
         """Each record's history, frequency and the log-likelihood of one such animal."""

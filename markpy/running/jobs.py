@@ -8,6 +8,7 @@ from functools import partial
 from typing import TypeVar
 
 import numpy as np
+from numpy.random import Generator
 
 from markpy.errors import MarkpyError, silenced, whole_number
 from markpy.running import progress
@@ -15,7 +16,7 @@ from markpy.running.threads import one_thread
 
 T = TypeVar("T")
 R = TypeVar("R")
-Seed = int | np.random.Generator | None
+Seed = int | Generator | None
 _abandoned: set[uuid.UUID] = set()  # the runs that ended in an error or Ctrl-C
 _local = threading.local()
 
@@ -29,10 +30,8 @@ def run_jobs(
     if isinstance(n_jobs, bool) or not isinstance(n_jobs, numbers.Integral | None) or n_jobs == 0:
         raise MarkpyError(f"n_jobs must be a number of workers, or -1 for all; not {n_jobs!r}.")
     backend, _ = joblib.parallel.get_active_backend()
-    if (
-        backend.effective_n_jobs(joblib.effective_n_jobs(n_jobs)) == 1
-        and "Dask" not in type(backend).__name__
-    ):
+    n_workers = backend.effective_n_jobs(joblib.effective_n_jobs(n_jobs))
+    if n_workers == 1 and "Dask" not in type(backend).__name__:
         return map(work, items)
     # In a batch, a finished job would wait for a slow one.
     return_as, batch_size = ("generator", "auto") if ordered else ("generator_unordered", 1)
@@ -80,7 +79,7 @@ def _quietly(work: Callable[[int], R], seed: int) -> R:
         return work(seed)
 
 
-def generator(seed: Seed) -> np.random.Generator:
+def generator(seed: Seed) -> Generator:
     try:
         return np.random.default_rng(seed)
     except (TypeError, ValueError):

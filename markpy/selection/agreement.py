@@ -52,11 +52,7 @@ def _differences(fits: Sequence[Fitted], name: str | None) -> list[str]:
     for study in studies:
         for aspect, values in _aspects(study, used, is_rate):
             versions.setdefault(aspect, []).append(values)
-    return [
-        aspect
-        for aspect, (first, *others) in versions.items()
-        if not all(_are_equal(first, other) for other in others)
-    ]
+    return [k for k, each in versions.items() if not all(_are_equal(each[0], v) for v in each[1:])]
 
 
 def _are_equal(one: np.ndarray, other: np.ndarray) -> bool:

@@ -11,8 +11,16 @@ from markpy.formula.designs import frames
 from markpy.formula.designs.frames import NewData
 from markpy.formula.designs.grid import Grid
 from markpy.formula.syntax.nodes import Node
-from markpy.models.estimand import Estimand, stack
-from markpy.models.notes import BOUNDARY, CONFOUNDED, FIXED, FLAT, NO_FIELDWORK, UNBOUNDED
+from markpy.models.estimand import (
+    BOUNDARY,
+    CONFOUNDED,
+    FIXED,
+    FLAT,
+    NO_FIELDWORK,
+    UNBOUNDED,
+    Estimand,
+    stack,
+)
 from markpy.selection.agreement import require_agreement
 
 _SLIGHT = 0.01  # of the weight
@@ -58,9 +66,8 @@ def _average(
     fits: Sequence[Fitted], weights: np.ndarray, estimands: list[Estimand]
 ) -> pd.DataFrame:
     tables = [fit.estimate(estimand) for fit, estimand in zip(fits, estimands, strict=True)]
-    estimates, errors, notes = (
-        np.array([t[c] for t in tables]) for c in ("estimate", "se", "note")
-    )
+    estimates, errors = (np.array([table[c] for table in tables]) for c in ("estimate", "se"))
+    notes = np.array([table["note"] for table in tables])
     without_value = (NO_FIELDWORK, CONFOUNDED, UNBOUNDED, FLAT)  # each outranks those after it
     has_value = ~np.isin(notes, without_value)
     share = {note: weights @ (notes == note) for note in (*without_value, BOUNDARY, FIXED)}
@@ -93,11 +100,9 @@ def _warn_of_unbounded(
     if not len(unbounded):
         return
     models = listing((f"'{fits[at].model.formula}'" for at in unbounded.tolist()), most=3)
-    outcome = (
-        "So is the average. To average the other models, compare them alone."
-        if is_in_average
-        else "Those estimates are left out of the average."
-    )
+    outcome = "Those estimates are left out of the average."
+    if is_in_average:
+        outcome = "So is the average. To average the other models, compare them alone."
     warn(
         f"{name} is unbounded in {models}, with a weight of {weights[unbounded].sum():.2g}. "
         f"{fits[int(unbounded[0])].why_unbounded(name)} {outcome}"

@@ -28,10 +28,8 @@ def formulas_of(models: Any, common: str | None) -> list[str]:
         )
     if common is not None:
         choices.append([", ".join(_texts(common, "common"))])
-    joined = [
-        "\n".join(c) if any("#" in s for s in c) else ", ".join(c)
-        for c in itertools.product(*choices)
-    ]
+    combinations = itertools.product(*choices)
+    joined = ["\n".join(c) if any("#" in s for s in c) else ", ".join(c) for c in combinations]
     return list(dict.fromkeys(joined))
 
 

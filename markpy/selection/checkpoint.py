@@ -28,11 +28,7 @@ class Checkpoint:
                 f"checkpoint must be a folder that can be written to ({error})."
             ) from None
         content = encode(data.study)["fields"]
-        for name in (
-            "origin",
-            "notes",
-            "unusable",
-        ):  # they quote the file's name, and decide no fit
+        for name in ("origin", "notes", "unusable"):  # they quote the file, and decide no fit
             del content[name]
         self.key = hashlib.sha256(json.dumps([__version__, content, encode(settings)]).encode())
 

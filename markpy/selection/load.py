@@ -13,7 +13,7 @@ from markpy.families.choice import FAMILIES
 from markpy.families.model import Model
 from markpy.inference.criteria import checked_c_hat
 from markpy.inference.maximising.newton import finish
-from markpy.inference.solution import Solution
+from markpy.inference.ml import Solution
 from markpy.inference.uncertainty.curvature import uncertainty_at
 from markpy.models.compiled import Compiled
 from markpy.models.fitting import counted
@@ -45,9 +45,8 @@ def load(path: FilePath) -> Any:
 
 def _opened(row: dict[str, Any], data: list[Encounters], version: int) -> Any:
     with silenced():  # the warnings were given at the time
-        model = FAMILIES[row["family"]](
-            row["formula"], data[row["study"]], **decode(row["options"])
-        )
+        family, options = FAMILIES[row["family"]], decode(row["options"])
+        model = family(row["formula"], data[row["study"]], **options)
     fit = restored_fit(model, row)
     if change := change_since_saved(fit.fitted):
         warn(f"{change} Fit it again.")

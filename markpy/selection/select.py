@@ -89,7 +89,7 @@ def select(
     for formula in formulas:
         fit, failure, _ = done[formula]
         if fit:
-            fit.fitted.model.data = data  # a worker returns its own copy
+            fit.model.data = fit.fitted.model.data = data  # a worker returns its own copy
         name = fit.fitted.model.formula if fit else formula
         candidates.setdefault(name, Candidate(name, fit, failure))
     _report_failures(list(candidates.values()))

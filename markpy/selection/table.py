@@ -39,6 +39,11 @@ class Candidate:
             return f"failed: {self.failure}"
         return OK if self.fit.converged else NOT_CONVERGED
 
+    def with_c_hat(self, c_hat: float) -> "Candidate":
+        if self.fit is None or self.fit.c_hat == c_hat:
+            return self
+        return replace(self, fit=type(self.fit)(self.fit.model, self.fit.fitted.solution, c_hat))
+
 
 class ModelTable(Publishable):
     """Fits of the same data, best first. `markpy.select` and `markpy.compare` make one.
@@ -52,21 +57,13 @@ class ModelTable(Publishable):
     ) -> None:
         require_same_data((c.name, c.fit.fitted) for c in candidates if c.fit)
         self._criterion, self._c_hat = criterion, c_hat
-        adjusted = [
-            replace(c, fit=type(c.fit)(c.fit.model, c.fit.fitted.solution, c_hat))
-            if c.fit and c.fit.c_hat != c_hat
-            else c
-            for c in candidates
-        ]
-        self._candidates = sorted(
-            adjusted,
-            key=lambda c: (c.fit is None, c.status != OK, self._score(c.fit) if c.fit else 0),
-        )
+        adjusted = [candidate.with_c_hat(c_hat) for candidate in candidates]
+        self._candidates = sorted(adjusted, key=self._rank)
 
     @property
     def criterion(self) -> str:
         """The one that ranks the table, such as AICc or QAICc."""
-        return "Q" * (self._c_hat != 1) + self._criterion
+        return self._criterion if self._c_hat == 1 else f"Q{self._criterion}"
 
     @property
     def c_hat(self) -> float:
@@ -98,9 +95,8 @@ class ModelTable(Publishable):
         neg2lnl = np.array([-2 * fit.llf if fit else np.nan for fit in fits])
         scores = np.array([self._score(fit) if fit else np.nan for fit in fits])
         ranked = (status == OK) & np.isfinite(scores)
-        delta = np.where(
-            status == OK, scores - (scores[ranked].min() if ranked.any() else np.nan), np.nan
-        )
+        least = scores[ranked].min() if ranked.any() else np.nan
+        delta = np.where(status == OK, scores - least, np.nan)
         support = np.exp(-delta / 2)
         counts = [fit.n_params if fit else None for fit in fits]
         return pd.DataFrame(
@@ -134,9 +130,8 @@ class ModelTable(Publishable):
 
     def uninformative(self) -> pd.DataFrame:
         """Models that add one term to a model that ranks above them (Arnold 2010)."""
-        return terms.uninformative(
-            [(c.name, c.fit.fitted) for c in self._candidates if c.fit and c.status == OK]
-        )
+        converged = (c for c in self._candidates if c.status == OK)
+        return terms.uninformative([(c.name, c.fit.fitted) for c in converged if c.fit])
 
     def plot(self, ax: Axes = None) -> Figure:
         """A figure of the models' weights."""
@@ -160,11 +155,8 @@ class ModelTable(Publishable):
         return (candidate.fit for candidate in self._candidates if candidate.fit)
 
     def __getitem__(self, key: int | str) -> Fit:
-        found = [
-            candidate
-            for rank, candidate in enumerate(self._candidates)
-            if key in (rank, rank - len(self), candidate.name)
-        ]
+        ranked = enumerate(self._candidates)
+        found = [c for rank, c in ranked if key in (rank, rank - len(self), c.name)]
         if not found:
             raise MarkpyError(
                 f"The table has no model {key!r}. Give a rank from 0 to {len(self) - 1}, or a name "
@@ -179,27 +171,23 @@ class ModelTable(Publishable):
         failures = [f"\n{c.name} {c.status}" for c in self._candidates if c.fit is None]
         frame["status"] = [status.partition(":")[0] for status in frame["status"]]
         frame["n_params"] = frame["n_params"].astype(float)
-        unused = ["aicc"] * (name != "AICc") + ["deviance"] * bool(frame["deviance"].isna().all())
-        frame = frame.drop(columns=unused).rename(
-            columns={"n_params": "K", "neg2lnl": "-2lnL", name.lower(): name}
-        )
+        unused = [] if name == "AICc" else ["aicc"]
+        unused += ["deviance"] if frame["deviance"].isna().all() else []
+        headings = {"n_params": "K", "neg2lnl": "-2lnL", name.lower(): name}
+        frame = frame.drop(columns=unused).rename(columns=headings)
         idle = self.uninformative().groupby("model")["term"].agg(", ".join)
-        frame["note"] = [
-            f"uninformative: {idle[m]}" if m in idle and w >= 0.05 else ""
-            for m, w in zip(frame["model"], frame["weight"], strict=True)
-        ]
+        is_noted = frame["model"].isin(idle.index) & (frame["weight"] >= 0.05)
+        frame["note"] = frame["model"].map(idle).map("uninformative: {}".format).where(is_noted, "")
         formats = dict.fromkeys(["-2lnL", name, "delta", "deviance"], ".2f") | {"weight": ".3f"}
         title = f"{next(iter(self)).fitted.model.family} models, ranked by {name}"
-        title += f" with c-hat {self._c_hat:.4g}" * (self._c_hat != 1)
+        title += "" if self._c_hat == 1 else f" with c-hat {self._c_hat:.4g}"
         return "\n".join([title, "", text_table(frame, formats), *failures])
 
     def _frame_for_print(self) -> pd.DataFrame:
         """A name that the user gave stays as it is."""
         short = iter(model_names([fit.fitted for fit in self]))
         pairs = [(c, next(short) if c.fit else "") for c in self._candidates]
-        names = [
-            name if c.fit and c.name == c.fit.fitted.model.formula else c.name for c, name in pairs
-        ]
+        names = [n if c.fit and c.name == c.fit.fitted.model.formula else c.name for c, n in pairs]
         return self.to_frame().assign(model=names)
 
     def _paper_table(self) -> PaperTable:
@@ -209,6 +197,9 @@ class ModelTable(Publishable):
     def _stored(self) -> Stored:
         models = [(c.name, c.fit.fitted if c.fit else None, c.failure) for c in self._candidates]
         return Stored(models, {"kind": "table", "c_hat": self._c_hat, "criterion": self._criterion})
+
+    def _rank(self, model: Candidate) -> tuple[bool, bool, float]:
+        return model.fit is None, model.status != OK, self._score(model.fit) if model.fit else 0
 
     def _score(self, fit: Fit) -> float:
         return fit.fitted.criterion(self._criterion, self._c_hat)
@@ -239,10 +230,8 @@ def compare(
         raise MarkpyError(NO_AIC)
     if not named or not all(isinstance(fit, Fit) for _, fit in named):
         raise MarkpyError("compare takes a list of fits. To get one from a model, call its fit().")
-    candidates = [
-        Candidate(fit.fitted.model.formula if name is None else str(name), fit)
-        for name, fit in named
-    ]
+    names = [fit.fitted.model.formula if name is None else str(name) for name, fit in named]
+    candidates = [Candidate(name, fit) for name, (_, fit) in zip(names, named, strict=True)]
     models = [(fit.fitted.model.formula, fit.n_params, round(fit.llf, 3)) for _, fit in named]
     if len(set(models)) < len(models):
         twice = next(model[0] for model in models if models.count(model) > 1)

@@ -25,22 +25,14 @@ def all_subsets(terms: str) -> list[str]:
     subsets: list[list[tuple[Node, ...]]] = [[]]
     for term in full.terms:
         margins = [other for other in full.terms if other != term and _is_margin(other, term)]
-        subsets += [
-            [*s, term]
-            for s in subsets
-            if all(m in s or full.terms.index(m) > full.terms.index(term) for m in margins)
-        ]
+        earlier = [m for m in margins if full.terms.index(m) < full.terms.index(term)]
+        subsets += [[*subset, term] for subset in subsets if all(m in subset for m in earlier)]
         limits.within(len(subsets), limits.MODELS, "or more subsets", "Use fewer terms.")
     whole = [s for s in subsets if all(m in s for t in s for m in full.terms if _is_margin(m, t))]
     always = [*map(str, full.offsets), *(f"(1 | {':'.join(map(str, t))})" for t in full.random)]
-    return [
-        " + ".join(
-            [":".join(map(str, term)).replace(f"`{INDIVIDUAL}`", INDIVIDUAL) for term in subset]
-            + always
-        )
-        or "1"
-        for subset in sorted(whole, key=len)
-    ]
+    spelt = {t: ":".join(map(str, t)).replace(f"`{INDIVIDUAL}`", INDIVIDUAL) for t in full.terms}
+    sides = ([*(spelt[term] for term in subset), *always] for subset in sorted(whole, key=len))
+    return [" + ".join(side) or "1" for side in sides]
 
 
 def _is_margin(lower: tuple[Node, ...], term: tuple[Node, ...]) -> bool:
@@ -54,9 +46,8 @@ def _is_margin(lower: tuple[Node, ...], term: tuple[Node, ...]) -> bool:
 
 def summed_weights(weighted: Sequence[tuple[Fitted, float]]) -> pd.DataFrame:
     rows = [(*term, weight) for fit, weight in weighted for term in _terms(fit)]
-    table = pd.DataFrame(rows, columns=["parameter", "term", "weight"]).groupby(
-        ["parameter", "term"], sort=False
-    )
+    table = pd.DataFrame(rows, columns=["parameter", "term", "weight"])
+    table = table.groupby(["parameter", "term"], sort=False)
     summed = table["weight"].agg(weight="sum", n_models="size").reset_index()
     return summed.sort_values(["parameter", "weight"], ascending=[True, False], ignore_index=True)
 
@@ -69,22 +60,15 @@ def uninformative(ranked: Sequence[tuple[str, Fitted]]) -> pd.DataFrame:
         rest = tuple((d.submodel.link, d.submodel.fixes, d.terms.offsets) for d in designs)
         for term in sorted(terms):
             simpler, count = above.get((terms - {term}, rest), ("", fit.n_params))
-            rows += [(name, f"{term[1]} in {term[0]}", simpler)] * (count < fit.n_params)
+            if count < fit.n_params:
+                rows.append((name, f"{term[1]} in {term[0]}", simpler))
         above.setdefault((terms, rest), (name, fit.n_params))
     return pd.DataFrame(rows, columns=["model", "term", "simpler"])
 
 
 def _terms(fit: Fitted) -> list[tuple[str, str]]:
     blocks = fit.model.blocks.items()
-    found = (
-        (name, term)
-        for name, block in blocks
-        if block.design.columns
-        for term in block.design.terms.terms
-    )
-    fixed = [
-        (name, ":".join(sorted(map(str, term))))
-        for name, term in found
-        if term[0].value != INDIVIDUAL
-    ]
+    fitted = [(name, block.design.terms.terms) for name, block in blocks if block.design.columns]
+    found = [(name, t) for name, terms in fitted for t in terms if t[0].value != INDIVIDUAL]
+    fixed = [(name, ":".join(sorted(map(str, term)))) for name, term in found]
     return fixed + [(e.parameter, f"(1 | {e.name})") for e in fit.model.blocks.effects]

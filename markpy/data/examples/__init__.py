@@ -34,9 +34,8 @@ def example(name: str) -> Encounters:
 
 def _dipper() -> Encounters:
     recaptures = [[11, 2, 0, 0, 0, 0], [24, 1, 0, 0, 0], [34, 2, 0, 0], [45, 1, 2], [51, 0], [52]]
-    data = Encounters.from_m_array(
-        [22, 60, 78, 80, 88, 98], recaptures, begin=1981, by_time={"flood": [0, 1, 1, 0, 0, 0, 0]}
-    )
+    released, floods = [22, 60, 78, 80, 88, 98], {"flood": [0, 1, 1, 0, 0, 0, 0]}
+    data = Encounters.from_m_array(released, recaptures, begin=1981, by_time=floods)
     return _noted(data, "European dippers: G. Marzolin's data, from Lebreton et al. (1992).")
 
 

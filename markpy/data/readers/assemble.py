@@ -2,6 +2,7 @@
 
 import os
 from collections.abc import Mapping, Sequence
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -205,9 +206,7 @@ def _by_time(
         )
     row_of = np.full(len(times), -1)
     row_of[at[at >= 0]] = np.flatnonzero(at >= 0)
-    columns = {
-        name: pd.api.extensions.take(sheet.values(name), row_of, allow_fill=True)
-        for name in sheet.others([key])
-    }
+    take = partial(pd.api.extensions.take, indices=row_of, allow_fill=True)
+    columns = {name: take(sheet.values(name)) for name in sheet.others([key])}
     owner.unusable |= sheet.unusable
     return columns

@@ -11,14 +11,12 @@ from markpy.data.readers.long import Captures, as_raw, from_raw, moments, one_va
 from markpy.data.readers.options import Options, as_names
 from markpy.data.readers.sheet import Sheet, Values
 from markpy.data.timeline import Change, Clock, Timeline
-from markpy.errors import MarkpyError, warn
+from markpy.errors import MarkpyError
 
 
 def read_dated(sheet: Sheet, options: Options) -> Timeline:
-    options.refuse(
-        "ch state states unknown live_dead intervals begin occasions by_transition",
-        "continuous time",
-    )
+    discrete = "ch state states unknown live_dead intervals begin occasions by_transition"
+    options.refuse(discrete, "continuous time")
     if options.time is None and not sheet.find("time"):
         options = replace(options, time=sheet.find("date"))
     captures = Captures.of(sheet, options)
@@ -34,29 +32,20 @@ def read_dated(sheet: Sheet, options: Options) -> Timeline:
         raise MarkpyError(
             "Continuous time needs end=, the last time at which a capture could count."
         )
-    _refuse(
-        captures,
-        sheet,
-        time > end[0],
-        f"after the study's end, {clock.label(end[0])}. Correct one of them.",
-    )
+    problem = f"after the study's end, {clock.label(end[0])}. Correct one of them."
+    _refuse(captures, sheet, time > end[0], problem)
     lost, order = captures.lost(sheet, time), np.lexsort([time, captures.animal])
     rows = order[np.r_[True, (np.diff(captures.animal[order]) != 0) | (np.diff(time[order]) != 0)]]
     if len(rows) < len(order):
-        sheet.notes.append(
-            f"{len(order) - len(rows):,} rows repeat an animal's time, and count once."
-        )
-        warn(sheet.notes[-1])
+        sheet.report(f"{len(order) - len(rows):,} rows repeat an animal's time, and count once.")
 
     assemble.claim_columns(sheet, options)
-    is_first = np.isin(
-        np.arange(len(sheet)), rows[np.unique(captures.animal[rows], return_index=True)[1]]
-    )
+    firsts = rows[np.unique(captures.animal[rows], return_index=True)[1]]
+    is_first = np.isin(np.arange(len(sheet)), firsts)
     fixed, changes = _columns(sheet, captures, time, is_first, options)
     for option in ("by_time", "changes"):
-        for name, change in _changes(
-            option, getattr(options, option), captures, clock, options
-        ).items():
+        listed = _changes(option, getattr(options, option), captures, clock, options)
+        for name, change in listed.items():
             if name in fixed or name in changes:
                 raise MarkpyError(
                     f"'{name}' is both in {option} and in the captures. Keep it in one."
@@ -66,30 +55,16 @@ def read_dated(sheet: Sheet, options: Options) -> Timeline:
     groups = as_names("groups", options.groups)
     fixed |= {name: assemble.group(fixed, name, sheet) for name in groups}
     ages = None if options.initial_age is None else assemble.initial_ages(fixed, sheet, options)
-    per_animal = (
-        lost,
-        np.ones(len(lost)),
-        pd.DataFrame(fixed, pd.RangeIndex(len(lost))),
-        ages,
-        captures.origin,
-    )
-    rest = (changes, tuple(groups), dict(sheet.unusable), tuple(sheet.notes))
-    timeline = Timeline(
-        captures.animal[rows],
-        time[rows],
-        *per_animal,
-        float(end[0]),
-        clock.periods("closed", options.closed),
-        clock,
-        *rest,
-    )
+    table = pd.DataFrame(fixed, pd.RangeIndex(len(lost)))
+    per_animal = (lost, np.ones(len(lost)), table, ages, captures.origin)
+    closed = clock.periods("closed", options.closed)
+    animal, last = captures.animal[rows], float(end[0])
+    timeline = Timeline(animal, time[rows], *per_animal, last, closed, clock)
+    timeline = replace(timeline, changes=changes, groups=tuple(groups))
+    timeline = replace(timeline, unusable=dict(sheet.unusable), notes=tuple(sheet.notes))
     sheet.origin, again = by_row, time > timeline.time[timeline.is_first][captures.animal]
-    _refuse(
-        captures,
-        sheet,
-        again & timeline.is_closed(time),
-        "in a period of closed=, when nobody was looking. Correct one of them.",
-    )
+    problem = "in a period of closed=, when nobody was looking. Correct one of them."
+    _refuse(captures, sheet, again & timeline.is_closed(time), problem)
     return timeline
 
 
@@ -132,11 +107,8 @@ def _changes(
         rows, tags = sheet.text(keys[1])
         animal = pd.Index(captures.origin.labels).get_indexer(tags)[rows]
         sheet.refuse(animal < 0, keys[1], "No animal with this tag was caught.")
-    sheet.refuse(
-        pd.DataFrame({"time": time, "id": animal}).duplicated().to_numpy(),
-        keys[0],
-        "This time is listed twice.",
-    )
+    is_repeated = pd.DataFrame({"time": time, "id": animal}).duplicated().to_numpy()
+    sheet.refuse(is_repeated, keys[0], "This time is listed twice.")
     found = {name: _known(animal, time, sheet.values(name), False) for name in sheet.others(keys)}
     for problem in sheet.unusable.values():
         raise MarkpyError(problem)
@@ -146,9 +118,5 @@ def _changes(
 def _known(animal: np.ndarray | None, time: np.ndarray, values: Values, on_capture: bool) -> Change:
     at = np.flatnonzero(~pd.isna(values))
     at = at[np.argsort(time[at], kind="stable")]
-    return Change(
-        None if animal is None else animal[at],
-        time[at],
-        pd.DataFrame({"value": values[at]}),
-        on_capture,
-    )
+    whose = None if animal is None else animal[at]
+    return Change(whose, time[at], pd.DataFrame({"value": values[at]}), on_capture)

@@ -110,11 +110,8 @@ def _fitness(
 def _keyed_row(rows: Sequence[Row], keys: Collection[str]) -> int | None:
     """The fullest of the rows that name a key, since a title may happen to hold one."""
     wanted = {key.casefold() for key in keys}
-    found = [
-        at
-        for at, row in enumerate(rows)
-        if any(clean(cell).lstrip("# ").casefold() in wanted for cell in row)
-    ]
+    spelt = ({clean(cell).lstrip("# ").casefold() for cell in row} for row in rows)
+    found = [at for at, cells in enumerate(spelt) if not cells.isdisjoint(wanted)]
     return max(found, key=lambda at: _filled(rows[at]), default=None)
 
 
@@ -161,11 +158,8 @@ def _sheet(rows: list[Row], origin: Origin, keys: Collection[str], delimiter: st
     if not all(map(_is_empty, rows[:at])):
         notes.append(f"The text above the header ({origin.unit} {origin.labels[at]}) was skipped.")
     names[0] = names[0].lstrip("# ") or names[0]
-    kept = [
-        number
-        for number, row in enumerate(rows[at + 1 :], at + 1)
-        if row and (clean(row[0]) or not _is_empty(row)) and row != header
-    ]
+    below = ((n, row) for n, row in enumerate(rows[at + 1 :], at + 1) if row and row != header)
+    kept = [number for number, row in below if clean(row[0]) or not _is_empty(row)]
     body, origin = [rows[number] for number in kept], origin.take(np.array(kept, int))
     if not body:
         raise MarkpyError(f"{origin.source} has a header but no rows. Add the records.")

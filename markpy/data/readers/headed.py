@@ -21,9 +21,8 @@ def looks_headed(text: str) -> bool:
 def read_headed(text: str, name: str, options: Options) -> Sheet:
     lines = [line.replace(";", " ") for line in without_comments(text, name).split("\n")]
     rows = [(at, line.split()) for at, line in enumerate(lines, 1) if line.strip()]
-    start = next(
-        (at for at, (_, words) in enumerate(rows) if all(map(_HEADING.fullmatch, words))), None
-    )
+    at_headings = (at for at, (_, words) in enumerate(rows) if all(map(_HEADING.fullmatch, words)))
+    start = next(at_headings, None)
     if start is None or start == len(rows) - 1:
         raise MarkpyError(
             f"{name} needs a header of H:, S:, RC: and COV: columns, and then records."

@@ -106,13 +106,10 @@ def split_live_dead(codes: np.ndarray, states: States, origin: Origin) -> tuple[
     live, dead = codes[:, ::2], codes[:, 1::2] > 0
     recovered = np.where(dead.any(axis=1), dead.argmax(axis=1), -1)
     later = np.arange(live.shape[1]) > recovered[:, None]
-    faults = {
-        "goes on after the animal was found dead": (recovered >= 0)
-        & (later & ((live > 0) | dead)).any(axis=1),
-        "has . in place of a recovery (to say that none was sought, fix r to 0)": (
-            codes[:, 1::2] < 0
-        ).any(axis=1),
-    }
+    lives_on = (recovered >= 0) & (later & ((live > 0) | dead)).any(axis=1)
+    has_dot = np.asarray((codes[:, 1::2] < 0).any(axis=1))
+    faults = {"goes on after the animal was found dead": lives_on}
+    faults["has . in place of a recovery (to say that none was sought, fix r to 0)"] = has_dot
     for fault, records in faults.items():
         if records.any():
             raise MarkpyError(

@@ -31,9 +31,8 @@ def without_comments(text: str, name: str) -> str:
         end = text.find("*/", start + 2)
         comment = text[start + 2 : end]
         inner = comment.find("/*")
-        if end < 0 or (
-            inner >= 0 and _RECORD.search(comment[:inner].partition("\n")[2] or comment[:inner])
-        ):
+        before_inner = comment[:inner].partition("\n")[2] or comment[:inner]
+        if end < 0 or (inner >= 0 and _RECORD.search(before_inner)):
             raise MarkpyError(
                 f"The comment that opens on line {text.count(chr(10), 0, start) + 1} of {name} is "
                 "not closed, so it would hide records. End it with */."
@@ -77,15 +76,12 @@ def read_inp(text: str, name: str, options: Options) -> tuple[Sheet, Options]:
     names = [f"frequency {number + 1}" for number in range(n_groups)]
     counts = Sheet.of(list(zip(names, cells.T[1:], strict=False)), origin, None, [])
     counts.decimal = options.decimal
-    freq = (
-        np.column_stack([counts.numbers(column) for column in names])
-        if width
-        else np.ones((len(cells), 1))
-    )
+    freq = np.ones((len(cells), 1))
+    if width:
+        freq = np.column_stack([counts.numbers(column) for column in names])
     # A record of no animals is kept once; an empty group's zero beside others says nothing.
-    row, group = np.nonzero(
-        (freq != 0) | (~freq.any(axis=1, keepdims=True) & (np.arange(freq.shape[1]) == 0))
-    )
+    stands_for_none = ~freq.any(axis=1, keepdims=True) & (np.arange(freq.shape[1]) == 0)
+    row, group = np.nonzero((freq != 0) | stands_for_none)
     columns: list[tuple[str, Any]] = [("ch", cells[row, 0]), ("freq", pd.Series(freq[row, group]))]
     combinations = list(itertools.product(*factors.values()))
     for at, (factor, levels) in enumerate(factors.items()):
@@ -157,12 +153,8 @@ def _recovery_records(matrices: list[list[Record]], name: str) -> list[Record]:
             found, released = np.array(counts[cohort], float), float(counts[-1][cohort] or 0)
             if len(found) == size and not found[:cohort].any():
                 found = found[cohort:]
-            if (
-                len(found) != size - cohort
-                or found.min() < 0
-                or found.sum() > released
-                or size > 500
-            ):
+            has_its_length = len(found) == size - cohort and size <= 500
+            if not has_its_length or found.min() < 0 or found.sum() > released:
                 raise MarkpyError(
                     f"Line {line} of {name} must have {size - cohort} recoveries that sum to no "
                     f"more than the {released:g} released. Correct it."
@@ -196,9 +188,8 @@ def _mend_semicolons(records: list[Record], text: str, name: str, notes: list[st
                 "its values and its semicolon, and put any other text inside /* and */."
             )
         filled = (at + 1 for at in range(line - 1, len(lines)) if lines[at].strip())
-        mended += [
-            (next(filled, line), words[at : at + width]) for at in range(0, len(words), width)
-        ]
+        for at in range(0, len(words), width):
+            mended.append((next(filled, line), words[at : at + width]))
         if not notes:
             notes.append(f"A semicolon is missing after the record on line {line}; all were read.")
     return mended
@@ -213,11 +204,7 @@ def _layout(
 ) -> tuple[dict[str, list[Any]], list[str]]:
     """The grouping factors, the last varying fastest over the columns, and the covariates."""
     covariates = as_names("covariates", options.covariates)
-    if (
-        options.groups is not None
-        and not isinstance(options.groups, Mapping)
-        and as_list("groups", options.groups)
-    ):
+    if not isinstance(options.groups, Mapping | None) and as_list("groups", options.groups):
         raise MarkpyError(
             "For an .inp, groups names the frequency columns in order, as in "
             "groups={'sex': ['Male', 'Female']}."

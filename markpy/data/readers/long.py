@@ -14,7 +14,7 @@ from markpy.data.readers.histories import States, check_size
 from markpy.data.readers.options import Options, as_list, as_names
 from markpy.data.readers.sheet import Sheet, Values, as_factor, clean, is_blank
 from markpy.data.study import Origin, Study, Varying
-from markpy.errors import MarkpyError, listing, warn
+from markpy.errors import MarkpyError, listing
 
 
 @dataclass(frozen=True, eq=False)
@@ -35,11 +35,10 @@ class Captures:
         sheet.refuse(blank, tag, "Every capture needs its animal's tag.")
         damaged = np.array([bool(re.fullmatch(r"\d([.,]\d+)?E\+\d+", text)) for text in tags])
         if damaged.any():
-            _report(
-                sheet,
+            sheet.report(
                 "A spreadsheet seems to have made numbers of the tags "
                 f"{listing(tags[damaged], 4)}. Each is read as one animal; check that none stands "
-                "for several.",
+                "for several."
             )
         _note_lookalike_tags(tags, sheet)
         flag = sheet.find("released")
@@ -84,10 +83,9 @@ def read_long(sheet: Sheet, options: Options) -> Study:
             f"{label(times[occasion[row]])}; see {sheet.origin.describe(row)}. Keep one of them."
         )
     if repeats := len(sheet) - int(np.count_nonzero(codes)):
-        _report(
-            sheet,
+        sheet.report(
             f"{repeats:,} rows repeat an animal within an occasion. Each such animal counts as "
-            "caught once there, with the mean of its measurements.",
+            "caught once there, with the mean of its measurements."
         )
     freq = np.where(captures.lost(sheet, occasion), -1.0, 1.0)
     assemble.claim_columns(sheet, options)
@@ -96,17 +94,10 @@ def read_long(sheet: Sheet, options: Options) -> Study:
         columns.add(name)
     sheet.origin = captures.origin
     study = assemble.study(codes, freq, columns.fixed, sheet, options, times=times, gaps=gaps)
-    by_time = {
-        name: values for name, values in columns.by_time.items() if name not in study.by_time
-    }
-    return replace(
-        study,
-        varying={name: v for name, v in columns.varying.items() if name not in study.by_time},
-        by_time=study.by_time.assign(**by_time),
-        states=states.names,
-        unknown=states.unknown,
-        state_parts=parts,
-    )
+    by_time = {name: v for name, v in columns.by_time.items() if name not in study.by_time}
+    varying = {name: v for name, v in columns.varying.items() if name not in study.by_time}
+    study = replace(study, varying=varying, by_time=study.by_time.assign(**by_time))
+    return replace(study, states=states.names, unknown=states.unknown, state_parts=parts)
 
 
 def moments(sheet: Sheet, name: str, options: Options) -> tuple[np.ndarray, bool | None] | None:
@@ -168,9 +159,8 @@ class _Columns:
         if isinstance(self.initial_age, str) and name == self.initial_age:
             first = np.full(self.shape[0], self.shape[1])
             np.minimum.at(first, animal, self.occasion)
-            values = from_raw(
-                np.where(self.occasion == first[animal], as_raw(values), np.nan), values
-            )
+            at_first = np.where(self.occasion == first[animal], as_raw(values), np.nan)
+            values = from_raw(at_first, values)
         own, differs = one_value_each(values, animal, self.shape[0])
         if not differs.any():
             self.fixed[name] = own
@@ -185,9 +175,8 @@ class _Columns:
             f"such as {self.captures.origin.labels[animal[differs.argmax()]]} on "
             f"{sheet.origin.describe(int(differs.argmax()))}."
         )
-        if isinstance(values, pd.Categorical) and dates.looks_like_date(
-            label(values.categories[0])
-        ):
+        example = label(values.categories[0]) if isinstance(values, pd.Categorical) else ""
+        if example and dates.looks_like_date(example):
             sheet.unusable[name] = "It holds the captures' dates. Use time, or by_time= instead."
             if name not in self.groups:
                 return
@@ -227,11 +216,6 @@ def _column(sheet: Sheet, options: Options, role: str) -> str:
     return found
 
 
-def _report(sheet: Sheet, message: str) -> None:
-    sheet.notes.append(message)
-    warn(message)
-
-
 def _note_lookalike_tags(tags: np.ndarray, sheet: Sheet) -> None:
     plain = pd.Index([tag.casefold().lstrip("0") for tag in tags])
     alike = tags[plain.duplicated(keep=False)]
@@ -255,21 +239,19 @@ def _occasions(
     unsettled = options.intervals is None and len(gaps) > 1
     if found[1] is not None:
         if unsettled and gaps.max() > 1.15 * gaps.min():
-            _report(
-                sheet,
+            sheet.report(
                 f"Each date is an occasion and each interval counts as 1, but they last from "
-                f"{gaps.min():g} to {gaps.max():g} days. Pass intervals= to use their lengths.",
+                f"{gaps.min():g} to {gaps.max():g} days. Pass intervals= to use their lengths."
             )
         return occasion, tuple(map(dates.date_label, distinct)), None
     if options.intervals is None and 15_000 < distinct[0] < distinct[-1] < 60_000:
-        _report(
-            sheet, f"{name} looks like a spreadsheet's dates. Its gaps, in days, are the intervals."
+        sheet.report(
+            f"{name} looks like a spreadsheet's dates. Its gaps, in days, are the intervals."
         )
     elif unsettled and gaps.min() == 1 < gaps.max() and not (distinct % 1).any():
-        _report(
-            sheet,
+        sheet.report(
             f"Nothing was caught at time {listing(map(label, distinct[:-1][gaps > 1] + 1), 6)}, so "
-            "a longer interval spans it. If it was sampled, list all the times in occasions=.",
+            "a longer interval spans it. If it was sampled, list all the times in occasions=."
         )
     return occasion, tuple(int(t) if t.is_integer() else t for t in distinct.tolist()), gaps
 
@@ -328,8 +310,8 @@ def _states(sheet: Sheet, options: Options) -> tuple[np.ndarray, States, pd.Data
         factors.append(as_factor(from_raw(np.where(hidden, np.nan, as_raw(factor)), factor)))
     known = np.all([factor.codes >= 0 for factor in factors], axis=0)
     if not known.all() and any((factor.codes >= 0)[~known].any() for factor in factors):
-        _report(
-            sheet, "Where one part of a joint state is unknown, the whole state counts as unknown."
+        sheet.report(
+            "Where one part of a joint state is unknown, the whole state counts as unknown."
         )
     examples, kind = distinct_rows([factor.codes[known] for factor in factors], int(known.sum()))
     parts = pd.DataFrame({n: f[known][examples] for n, f in zip(names, factors, strict=True)})
@@ -337,9 +319,8 @@ def _states(sheet: Sheet, options: Options) -> tuple[np.ndarray, States, pd.Data
     states = States.of(seen, options)
     places = [sheet.origin.describe(row) for row in np.flatnonzero(known)[examples]]
     codes = np.full(len(sheet), states.code(unknown, "") if unknown is not None else 0, np.int8)
-    codes[known] = np.array([states.code(*pair) for pair in zip(seen, places, strict=True)], int)[
-        kind
-    ]
+    by_kind = np.array([states.code(*pair) for pair in zip(seen, places, strict=True)], int)
+    codes[known] = by_kind[kind]
     return codes, states, _parts(parts, seen, states) if len(names) > 1 else None
 
 

@@ -50,11 +50,8 @@ def as_list(option: str, value: Any) -> list[Any]:
         return []
     if isinstance(value, Mapping | set):
         raise MarkpyError(f"{option} must be a list here, such as {option}={list(value)!r}.")
-    if (
-        isinstance(value, str)
-        or not isinstance(value, Iterable)
-        or np.shape(0) == getattr(value, "shape", None)
-    ):
+    is_scalar_array = getattr(value, "shape", None) == ()
+    if isinstance(value, str) or not isinstance(value, Iterable) or is_scalar_array:
         return [value]
     return list(value)
 

@@ -16,11 +16,8 @@ from dateutil import tz
 from markpy import limits
 from markpy.errors import MarkpyError, listing, optional_import
 
-_PACKERS: dict[bytes, Callable[..., Any]] = {
-    b"\x1f\x8b": gzip.open,
-    b"BZh": bz2.open,
-    b"\xfd7zXZ": lzma.open,
-}
+_Opener = Callable[..., Any]
+_PACKERS: dict[bytes, _Opener] = {b"\x1f\x8b": gzip.open, b"BZh": bz2.open, b"\xfd7zXZ": lzma.open}
 
 
 def data_frame(content: bytes, name: str, wanted: str | None) -> pd.DataFrame:
@@ -78,9 +75,8 @@ def _data_frames(rdata: Any, parsed: Any) -> dict[str, pd.DataFrame]:
         objects = dict(zip(attribute(top, "names"), top.value, strict=True))
     else:
         objects = {"": top}
-    return {
-        n: convert(part) for n, part in objects.items() if "data.frame" in attribute(part, "class")
-    }
+    frames = [name for name, part in objects.items() if "data.frame" in attribute(part, "class")]
+    return {name: convert(objects[name]) for name in frames}
 
 
 def _plain_columns(columns: Mapping[str, Any]) -> Iterator[tuple[str, Any]]:

@@ -13,7 +13,7 @@ from markpy import limits
 from markpy.data.levels import LOGICAL_LEVELS, label, plain_number, sort_levels
 from markpy.data.readers.numbers import could_be_thousands, decimal_marks, parse_numbers
 from markpy.data.study import Origin
-from markpy.errors import MarkpyError, listing, suggestion
+from markpy.errors import MarkpyError, listing, suggestion, warn
 
 Values: TypeAlias = np.ndarray | pd.Categorical  # float64, or a factor in level order
 _BLANKS = {"", "NA", "N/A", "n/a", "NaN", "nan", "NULL", "null", "#N/A", "<NA>", ".", "NaT"}
@@ -184,6 +184,10 @@ class Sheet:
         truth, falsehood = (np.isin(words, list(known))[codes] for known in (_TRUE, _FALSE))
         self.refuse(~(truth | falsehood), name, "It must be 1 or 0, true or false, or yes or no.")
         return truth
+
+    def report(self, note: str) -> None:
+        self.notes.append(note)
+        warn(note)
 
     def refuse(self, faulty: np.ndarray, name: str, advice: str) -> None:
         if faulty.any():

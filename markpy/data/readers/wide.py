@@ -53,9 +53,7 @@ def read_wide(sheet: Sheet, columns: list[str], options: Options) -> Study:
                 f"Each row is one animal, and '{name}' a covariate. If it counts them, call it "
                 "freq."
             )
-    covariates = {
-        name: sheet.factor(name) if name == tag else sheet.values(name) for name in others
-    }
+    covariates = {n: sheet.factor(n) if n == tag else sheet.values(n) for n in others}
     study = assemble.study(codes, freq, covariates, sheet, options, recovered=recovered)
     return _with_varying(replace(study, states=states.names, unknown=states.unknown), options)
 
@@ -75,11 +73,8 @@ def _joined(sheet: Sheet, columns: list[str], options: Options) -> tuple[np.ndar
     sheet.notes.append(f"The columns {columns[0]} to {columns[-1]} were read as the occasions.")
     numbers = [int(found[2]) for name in columns if (found := _NUMBERED.fullmatch(name[-30:]))]
     steps = set(np.diff(numbers).tolist())
-    if (
-        options.ch is None
-        and min(steps, default=1) < 0
-        and len(set(map(len, re.findall(r"\D+", "".join(columns))))) <= 1
-    ):
+    are_alike = len(set(map(len, re.findall(r"\D+", "".join(columns))))) <= 1
+    if options.ch is None and min(steps, default=1) < 0 and are_alike:
         raise MarkpyError(f"The columns {listing(columns)} are out of order. List them in ch=.")
     if len(steps) > 1 and options.intervals is None:
         warn(
@@ -102,11 +97,8 @@ def _with_varying(study: Study, options: Options) -> Study:
     varying, unusable = {}, dict(study.unusable)
     used: list[str] = []
     for stem, members in families.items():
-        fitting = [
-            labels
-            for labels in ([label(time) for time in study.times], by_number)
-            if members.keys() <= set(labels) and len(set(labels)) == len(labels)
-        ]
+        choices = ([label(time) for time in study.times], by_number)
+        fitting = [s for s in choices if members.keys() <= set(s) and len(set(s)) == len(s)]
         if len(members) < 2 or stem in study.covariates or stem in study.by_time:
             continue
         if not fitting or len(members) < size - 1:

@@ -11,11 +11,12 @@ that interval, 1 - r for one that is never met again, and else 0 (Dupuis 2002; P
 from collections.abc import Callable, Sequence
 
 import numpy as np
+from numpy.random import Generator
 
 from markpy._cython.chain import expected_counts
 from markpy.engine.chain.hidden import HiddenStates
 from markpy.engine.chain.histories import Histories
-from markpy.engine.chain.tallies import KernelTable, Tally
+from markpy.engine.chain.tallies import KernelTable, Tallies, Tally
 from markpy.engine.paths import Mode
 
 _NO_UNIFORMS, _NO_OCCUPANCY = np.zeros((0, 0)), np.zeros((0, 0, 0))
@@ -24,8 +25,8 @@ _NO_UNIFORMS, _NO_OCCUPANCY = np.zeros((0, 0)), np.zeros((0, 0, 0))
 class Chain:
     """A table that no part sets has no effect: nothing is caught, moves or is found dead."""
 
-    def __init__(self, hidden: HiddenStates, histories: Histories) -> None:
-        self.hidden, self.histories = hidden, histories
+    def __init__(self, hidden: HiddenStates, histories: Histories, tallies: Tallies) -> None:
+        self.hidden, self.histories, self.tallies = hidden, histories, tallies
         self.successors = hidden.successors
         self.p = self.constant(np.zeros(hidden.size))
         self.phi: KernelTable | None = None  # may be absent if every interval is still
@@ -40,6 +41,10 @@ class Chain:
     def width(self) -> int:
         """The number of states that a move can lead to."""
         return 1 if self.psi is None else len(self.hidden.names)
+
+    def table(self, name: str) -> KernelTable:
+        """A parameter's own values, of which each hidden state reads its cell."""
+        return self.hidden.table(self.tallies[name])
 
     def constant(self, by_state: Sequence[float] | np.ndarray) -> KernelTable:
         tally = Tally.of(np.reshape(by_state, (1, 1, -1)), np.zeros_like(self.histories.end))
@@ -57,9 +62,8 @@ class Chain:
         values = np.concatenate([table.values, np.zeros_like(table.values[..., :1])], axis=2)
         padded = Tally.of(values, p.rows)._replace(first_time=p.first_time)
         zero_cell = values.shape[2] - 1
-        self.p = KernelTable.of(
-            padded, np.where(self.hidden.is_catchable, table.offsets, zero_cell)
-        )
+        offsets = np.where(self.hidden.is_catchable, table.offsets, zero_cell)
+        self.p = KernelTable.of(padded, offsets)
 
         @self.afterwards
         def pass_back() -> None:
@@ -78,11 +82,11 @@ class Chain:
         histories = self.histories if histories is None else histories
         return expected_counts(histories, self, weights, Mode.EXPECT, _NO_UNIFORMS, _NO_OCCUPANCY)
 
-    def draw(self, random: np.random.Generator) -> np.ndarray:
+    def draw(self, random: Generator) -> np.ndarray:
         """As `expect`, but adds the counts of one random path per history."""
         return self._follow(Mode.DRAW, random, _NO_OCCUPANCY)
 
-    def occupancy(self, mode: Mode, random: np.random.Generator) -> tuple[np.ndarray, np.ndarray]:
+    def occupancy(self, mode: Mode, random: Generator) -> tuple[np.ndarray, np.ndarray]:
         """By record, occasion and hidden state, the chance of being alive there, or one path.
 
         With it comes the log-likelihood of each history, or that of its best path.
@@ -90,7 +94,7 @@ class Chain:
         occupancy = np.zeros((*self.histories.events.shape, self.hidden.size))
         return occupancy, self._follow(mode, random, occupancy)
 
-    def _follow(self, mode: Mode, random: np.random.Generator, occupancy: np.ndarray) -> np.ndarray:
+    def _follow(self, mode: Mode, random: Generator, occupancy: np.ndarray) -> np.ndarray:
         count, occasions = self.histories.events.shape
         uniforms = random.random((count, occasions + 1))
         return expected_counts(self.histories, self, np.ones(count), mode, uniforms, occupancy)

@@ -4,12 +4,12 @@ import itertools
 from typing import NamedTuple
 
 import numpy as np
+from numpy.random import Generator
 
 from markpy.engine.chain.chain import Chain
 from markpy.engine.chain.histories import UNSAMPLED
 from markpy.engine.chain.tallies import KernelTable
-from markpy.engine.fate import Fate
-from markpy.engine.paths import pick
+from markpy.engine.paths import Fate, pick
 
 
 class DrawnLives(NamedTuple):
@@ -21,7 +21,7 @@ class DrawnLives(NamedTuple):
     def draw(
         cls,
         chain: Chain,
-        random: np.random.Generator,
+        random: Generator,
         first_states: np.ndarray | None,
         fate: Fate,
     ) -> "DrawnLives":
@@ -29,11 +29,8 @@ class DrawnLives(NamedTuple):
         count, occasions = histories.events.shape
         entries = fate.choice(_entry_chances(chain, first_states))
         entry, state = np.divmod(pick(entries, random), len(chain.successors))
-        lives = cls(
-            np.zeros((count, occasions), int),
-            np.zeros((count, occasions), bool),
-            np.full(count, -1),
-        )
+        shape = (count, occasions)
+        lives = cls(np.zeros(shape, int), np.zeros(shape, bool), np.full(count, -1))
         alive, seen, flag = np.zeros((3, count), bool)
 
         def chance(table: KernelTable, t: int, flag: np.ndarray) -> np.ndarray:

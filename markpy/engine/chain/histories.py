@@ -34,11 +34,8 @@ class Histories(NamedTuple):
         """For each (first, last) occasion: of animals that are there just then, and are missed."""
         if not periods:
             return []
-        empty = self._replace(
-            events=np.minimum(self.events, MISSED),
-            flags=np.zeros_like(self.flags),
-            last=np.full_like(self.last, -1),
-        )
+        misses, never = np.minimum(self.events, MISSED), np.full_like(self.last, -1)
+        empty = self._replace(events=misses, flags=np.zeros_like(self.flags), last=never)
         bounds = ((np.full_like(self.end, a), np.full_like(self.end, b)) for a, b in periods)
         return [empty._replace(enters_from=a, enters_by=a, end=b) for a, b in bounds]
 

@@ -14,14 +14,9 @@ from markpy.engine.likelihood import Kernel
 from markpy.engine.tables.responses import Values
 
 
-def one_state_kernel(
-    codes: np.ndarray,
-    first: np.ndarray,
-    last: np.ndarray,
-    lost: np.ndarray,
-    rows: Sequence[np.ndarray],
-) -> Kernel:
+def one_state_kernel(histories: Sequence[np.ndarray], rows: Sequence[np.ndarray]) -> Kernel:
     """Its tables are phi and p, each (rows, times, flags), and `rows` are the records' in them."""
+    codes, first, last, lost = histories
 
     def kernel(weights: np.ndarray, values: list[Values], counts: list[np.ndarray]) -> np.ndarray:
         phi, p = ((np.ascontiguousarray(values[at].table), rows[at], counts[at]) for at in (0, 1))

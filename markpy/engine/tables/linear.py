@@ -20,10 +20,12 @@ _LARGEST_EXPONENT = 300
 class Table(ABC):
     """One factor of the complete-data likelihood. `values` and `counts` are the table's own."""
 
+    coefficients: slice
+
     @property
-    @abstractmethod
     def blocks(self) -> list[slice]:
-        """The coefficients that it depends on."""
+        """All the coefficients that it depends on."""
+        return [self.coefficients]
 
     @abstractmethod
     def values(self, params: np.ndarray) -> Any: ...
@@ -57,10 +59,6 @@ class LinearTable(Table):
     response: Response
     fixed: np.ndarray | None
     coefficients: slice
-
-    @property
-    def blocks(self) -> list[slice]:
-        return [self.coefficients]
 
     def values(self, params: np.ndarray) -> Values:
         return self.response.values(self.predictor(params[self.coefficients]), self.fixed)
@@ -115,20 +113,16 @@ class AdditiveLogitTable(LinearTable):
 
     @staticmethod
     def suits(predictor: Predictor, response: Response, fixed: np.ndarray | None) -> bool:
-        is_logit = (
-            isinstance(response, Binomial) and response.link is LOGIT and response.power is None
-        )
+        is_plain = isinstance(response, Binomial) and response.power is None
+        is_logit = is_plain and response.link is LOGIT
         adds = predictor.own is not None and not predictor.crossed and not predictor.n_offsets
-        return (
-            is_logit and adds and fixed is None and predictor.shape[1:] == predictor.index.shape[1:]
-        )
+        has_cells_shape = predictor.shape[1:] == predictor.index.shape[1:]
+        return is_logit and adds and fixed is None and has_cells_shape
 
     def values(self, params: np.ndarray) -> Values:
         predictor, beta = self.predictor, -params[self.coefficients]
-        shared, own = (
-            predictor.plain.matrix @ beta[predictor.plain.columns],
-            predictor.own @ beta[predictor.own_columns],
-        )
+        shared = predictor.plain.matrix @ beta[predictor.plain.columns]
+        own = predictor.own @ beta[predictor.own_columns]
         if max(shared.max(), -shared.min(), own.max(), -own.min()) > _LARGEST_EXPONENT:
             return super().values(params)
         table = np.empty(predictor.shape)
@@ -140,16 +134,10 @@ class AdditiveLogitTable(LinearTable):
         predictor, size, own = self.predictor, len(values.table), score[self.coefficients]
         assert predictor.own is not None
         by_class, by_row = np.zeros((len(predictor.index), predictor.index[0].size)), np.empty(size)
-        add_residuals(
-            counts.reshape(2, size, -1),
-            values.table.reshape(size, -1),
-            self._classes,
-            by_class,
-            by_row,
-        )
-        by_cell = np.bincount(
-            predictor.index.ravel(), by_class.ravel(), len(predictor.plain.matrix)
-        )
+        table = values.table.reshape(size, -1)
+        add_residuals(counts.reshape(2, size, -1), table, self._classes, by_class, by_row)
+        n_cells = len(predictor.plain.matrix)
+        by_cell = np.bincount(predictor.index.ravel(), by_class.ravel(), n_cells)
         own[predictor.plain.columns] += by_cell @ predictor.plain.matrix
         own[predictor.own_columns] += by_row @ predictor.own
 
@@ -162,7 +150,6 @@ class AdditiveLogitTable(LinearTable):
 def linear_table(
     predictor: Predictor, response: Response, fixed: np.ndarray | None, coefficients: slice
 ) -> LinearTable:
-    kind = (
-        AdditiveLogitTable if AdditiveLogitTable.suits(predictor, response, fixed) else LinearTable
-    )
+    is_additive = AdditiveLogitTable.suits(predictor, response, fixed)
+    kind = AdditiveLogitTable if is_additive else LinearTable
     return kind(predictor, response, fixed, coefficients)

@@ -57,9 +57,8 @@ class NormalTable(Table):
         variance = self.variance(params) * self.lengths
         if self.mean is None:
             return Normal(np.zeros(len(variance)), variance, np.zeros(0))
-        return Normal(
-            self.mean(params) * self.lengths, variance, self.mean.slope(params) * self.lengths
-        )
+        mean, slope = self.mean(params) * self.lengths, self.mean.slope(params) * self.lengths
+        return Normal(mean, variance, slope)
 
     def no_counts(self, values: Normal) -> np.ndarray:
         return np.zeros((3, len(values.variance)))

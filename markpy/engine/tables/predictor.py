@@ -95,9 +95,8 @@ class Predictor:
             mix = mix * free
             ones[draw] = self._collect(mix)
             for part in parts:
-                sums = (
-                    ones[draw] if part.multiplier is None else self._collect(mix * part.multiplier)
-                )
+                is_plain = part.multiplier is None
+                sums = ones[draw] if is_plain else self._collect(mix * part.multiplier)
                 rows[draw][:, part.columns] = sums[:, None] * part.matrix
         size = np.sqrt((ones**2).sum(axis=0))
         used = size > 0

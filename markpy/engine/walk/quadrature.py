@@ -11,7 +11,7 @@ import numpy as np
 from numpy.polynomial.legendre import leggauss
 
 from markpy.arrays import ragged
-from markpy.engine.walk.scales import Calendar, Measuring
+from markpy.engine.sources import Calendar, Measuring
 from markpy.engine.walk.visits import Visits
 
 MOST_NODES = 3_000  # in a grid, before any refinement
@@ -77,16 +77,13 @@ class Nodes:
         panels = {}
         if quadrature.most_error:
             margin = (8 + quadrature.level) * quadrature.most_error
-            start[at] = np.where(
-                np.isfinite(low), low - margin, np.minimum(quadrature.low, high - margin)
-            )
-            end[at] = np.where(
-                np.isfinite(high), high + margin, np.maximum(quadrature.high, low + margin)
-            )
+            lowest = np.minimum(quadrature.low, high - margin)
+            highest = np.maximum(quadrature.high, low + margin)
+            start[at] = np.where(np.isfinite(low), low - margin, lowest)
+            end[at] = np.where(np.isfinite(high), high + margin, highest)
             smooth = spacing[at]
-            spacing[at] = (
-                smooth**-2 + repeats * (quadrature.fineness / quadrature.least_error) ** 2
-            ) ** -0.5
+            sharpness = smooth**-2 + repeats * (quadrature.fineness / quadrature.least_error) ** 2
+            spacing[at] = sharpness**-0.5
             sharp = end[at] - start[at] > 2 * margin + _SHARP_EDGE * quadrature.most_error
             for k in np.flatnonzero(sharp & (spacing[at] < smooth / 2)):
                 inside = (max(low[k], start[at[k]]), min(high[k], end[at[k]]))
@@ -112,9 +109,8 @@ class Nodes:
         kept[kept.cumsum() * float(band) > _MOST_KEPT] = 0
         kept_at = np.where(kept > 0, kept.cumsum() - kept, -1).astype(np.intp)
         totals = int(sizes[visits.station].sum()), int(sizes.max())
-        return cls(
-            begin, spacing, station, z, weight, reach, *totals, kept_at, int(kept.sum()), band
-        )
+        n_kept = int(kept.sum())
+        return cls(begin, spacing, station, z, weight, reach, *totals, kept_at, n_kept, band)
 
     def at(self, stations: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """All the nodes of these stations: each one's place in the list, and its number."""

@@ -10,15 +10,15 @@ from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
+from numpy.random import Generator
 
 from markpy._cython.walk import Walk
 from markpy.engine.likelihood import Chunk
 from markpy.engine.paths import repeated
-from markpy.engine.tables.designs import Points, TableSource
+from markpy.engine.sources import Calendar, Measuring, Points, TableSource
 from markpy.engine.tables.linear import Table
 from markpy.engine.tables.normal import NormalTable, Reading
 from markpy.engine.walk.quadrature import Nodes, Quadrature
-from markpy.engine.walk.scales import Calendar, Measuring
 from markpy.engine.walk.visits import Visits
 
 
@@ -53,9 +53,8 @@ class WalkTables:
         step = session.clip(max=len(leaving) - 1)  # the last session's steps are never taken
         steps, lengths = points(slice(None), leaving[step], seen), calendar.intervals[leaving][step]
         self.tables["phi"] = blocks["phi"].table_at(steps, lengths)
-        self.tables["step"] = NormalTable(
-            blocks["drift"].linear_at(steps), blocks["variance"].linear_at(steps), lengths
-        )
+        drift, variance = blocks["drift"].linear_at(steps), blocks["variance"].linear_at(steps)
+        self.tables["step"] = NormalTable(drift, variance, lengths)
         # Far outside the data a variance may be too small for the grid, and its steps sum past 1.
         self.least_sd = quadrature.least_sd * np.sqrt(lengths) / (2 * quadrature.fineness)
 
@@ -71,14 +70,11 @@ class WalkTables:
             cells = points(self.weighed, visits.weighings.occasion[which], seen[self.weighed])
             self.tables["error"] = NormalTable(None, blocks["error"].linear_at(cells))
         _, self.entries = nodes.at(np.unique(visits.station[visits.entry_visits]))
-        self.entry_points = points(
-            self.entries, calendar.session_starts[session[self.entries]], seen[self.entries]
-        )
+        starts = calendar.session_starts[session[self.entries]]
+        entering = points(self.entries, starts, seen[self.entries])
         if "initial" in blocks:
-            mean, variance = (
-                blocks[name].linear_at(self.entry_points)
-                for name in ("initial", "initial_variance")
-            )
+            mean = blocks["initial"].linear_at(entering)
+            variance = blocks["initial_variance"].linear_at(entering)
             self.tables["initial"] = NormalTable(mean, variance)
         if "pent" in blocks:
             animals, animal = np.unique(record[self.entries], return_inverse=True)
@@ -97,7 +93,7 @@ class WalkTables:
             weights: np.ndarray,
             values: list[Any],
             counts: list[np.ndarray],
-            random: np.random.Generator,
+            random: Generator,
         ) -> np.ndarray:
             passed, animals = self.backward(values), repeated(weights)
             by_node, _ = passed.walk.draw(animals, random.random((len(animals), self.n_sessions)))

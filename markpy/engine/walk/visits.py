@@ -11,7 +11,7 @@ import numpy as np
 
 from markpy.arrays import distinct_rows, ragged
 from markpy.codes import NOT_SAMPLED
-from markpy.engine.walk.scales import Calendar
+from markpy.engine.sources import Calendar
 
 
 class Lifelines(NamedTuple):

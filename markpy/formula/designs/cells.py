@@ -12,8 +12,8 @@ from markpy.codes import NOT_SAMPLED
 from markpy.data.levels import label
 from markpy.data.study import Study
 from markpy.formula.designs.variables import Scope, Variable, group_factor
-from markpy.formula.expressions.values import Column, Factor, Frame, like, raw
 from markpy.formula.parameter import TIME, Parameter, Timing
+from markpy.formula.values import Column, Factor, Frame, like, raw
 
 
 class Cells:
@@ -37,20 +37,14 @@ class Cells:
         frame = {name: v.read(self._examples, self._marked) for name, v in shared.items()}
         shapes = [(len(self._examples), *[1] * (parameter.ndim - 1))]
         shapes += [raw(column).shape for column in frame.values()]
-        shapes += [
-            parameter.along(dimension, raw(axis.variables[axis.name])).shape
-            for dimension, axis in enumerate(parameter.axes, TIME + 1)
-            if axis.always
-        ]
+        for dimension, axis in enumerate(parameter.axes, TIME + 1):
+            if axis.always:
+                shapes.append(parameter.along(dimension, raw(axis.variables[axis.name])).shape)
         absent = np.array(False) if parameter.absent is None else parameter.absent
         absent = absent if parameter.idle is None else absent | parameter.idle
         self.shape = np.broadcast_shapes(*shapes, absent.shape)
-        limits.within(
-            math.prod(self.shape),
-            limits.DESIGN_CELLS,
-            f"cells of {parameter.name}",
-            "Use fewer factors, or pool occasions.",
-        )
+        what, advice = f"cells of {parameter.name}", "Use fewer factors, or pool occasions."
+        limits.within(math.prod(self.shape), limits.DESIGN_CELLS, what, advice)
         self.exists = np.ones(self.shape, bool) & ~absent
         if self.by_cohort:
             applies = parameter.timing.applies(self.occasions, parameter.along(0, self._marked))
@@ -71,15 +65,9 @@ class Cells:
             return examples, np.zeros(len(examples), int), class_of, n_groups
         if len(crossed) == len(groups.levels):
             # RMark gives every group every cohort, whether or not any animal was marked then.
-            kind, marked = np.divmod(
-                np.arange(len(examples) * study.n_occasions), study.n_occasions
-            )
-            return (
-                examples[kind],
-                marked,
-                class_of * study.n_occasions + study.first,
-                n_groups[kind],
-            )
+            size = study.n_occasions
+            kind, marked = np.divmod(np.arange(len(examples) * size), size)
+            return examples[kind], marked, class_of * size + study.first, n_groups[kind]
         examples, with_cohort = distinct_rows([class_of, study.first], study.n_records)
         return examples, study.first[examples], with_cohort, n_groups[class_of[examples]]
 
@@ -102,9 +90,8 @@ class Cells:
         if self.by_cohort:
             rows = applies[self._marked].reshape(len(self._marked), *self.occasions.shape[TIME:])
         else:
-            rows = parameter.along(
-                TIME, applies.sum(axis=0) if parameter.timing.follows_marking else applies[0] * 1
-            )
+            n_cohorts = applies.sum(axis=0) if parameter.timing.follows_marking else applies[0]
+            rows = parameter.along(TIME, n_cohorts)
         rows = reduce_to(rows * parameter.along(0, self._n_groups), self.shape)
         for dimension, axis in enumerate(parameter.axes, TIME + 1):
             if axis.in_rmark and self.shape[dimension] == 1:
@@ -166,9 +153,7 @@ def value_at(column: Column, where: tuple[np.intp, ...]) -> str:
 
 def distinct_cells(frame: Frame, where: np.ndarray) -> tuple[dict[str, Column], np.ndarray]:
     """The distinct rows of the variables in these cells, and the row of each such cell."""
-    flat = {
-        name: np.broadcast_to(raw(column), where.shape)[where] for name, column in frame.items()
-    }
+    flat = {n: np.broadcast_to(raw(column), where.shape)[where] for n, column in frame.items()}
     examples, row = distinct_rows(flat.values(), int(where.sum()))
     return {name: like(frame[name], values[examples]) for name, values in flat.items()}, row
 

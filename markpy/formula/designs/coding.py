@@ -10,9 +10,9 @@ import numpy as np
 
 from markpy import limits
 from markpy.data.levels import label
-from markpy.formula.expressions.values import ColumnSet, Factor
 from markpy.formula.syntax.nodes import Node
 from markpy.formula.syntax.terms import INDIVIDUAL, Terms
+from markpy.formula.values import ColumnSet, Factor
 
 Atom = np.ndarray | Factor | ColumnSet
 Part = tuple[Node, int]  # an atom, and one of its levels or basis columns
@@ -62,14 +62,11 @@ def _levels_of_effect(term: tuple[Node, ...], atoms: Mapping[Node, Atom]) -> lis
     for atom in term:
         if not isinstance(atoms[atom], Factor):
             raise atom.error(f"A random effect needs a factor. Write (1 | factor({atom})).")
-    choices = [
-        [(level, (atom, at)) for at, level in enumerate(_suffixes(atoms[atom]))] for atom in term
-    ]
+    choices = [[(name, (a, at)) for at, name in enumerate(_suffixes(atoms[a]))] for a in term]
     effect = ":".join(map(str, term))
     advice = "For one per animal, write (1 | id)."
-    limits.within(
-        math.prod(map(len, choices)), limits.DESIGN_COLUMNS, f"levels of {effect}", advice
-    )
+    n_levels = math.prod(map(len, choices))
+    limits.within(n_levels, limits.DESIGN_COLUMNS, f"levels of {effect}", advice)
     pairs = (zip(*choice, strict=True) for choice in itertools.product(*choices))
     return [ModelColumn(f"{effect}[{':'.join(levels)}]", parts, effect) for levels, parts in pairs]
 

@@ -6,11 +6,11 @@ from typing import Any
 
 import numpy as np
 
-from markpy.arrays import reduce_to
+from markpy.arrays import entries_at, reduce_to
 from markpy.data.levels import label
 from markpy.data.names import BUILT_IN
 from markpy.data.study import Study
-from markpy.engine.tables.designs import Points
+from markpy.engine.sources import Points
 from markpy.engine.tables.predictor import Multiplied, Predictor
 from markpy.errors import MarkpyError, warn
 from markpy.formula.designs.cells import distinct_cells, value_at
@@ -19,7 +19,11 @@ from markpy.formula.designs.fixes import fixed_table, matches
 from markpy.formula.designs.grid import Grid
 from markpy.formula.designs.variables import Scope
 from markpy.formula.expressions.evaluate import Evaluator
-from markpy.formula.expressions.values import (
+from markpy.formula.parameter import Parameter
+from markpy.formula.statements import Submodel
+from markpy.formula.syntax.nodes import Node
+from markpy.formula.syntax.terms import expand
+from markpy.formula.values import (
     Column,
     ColumnSet,
     Factor,
@@ -28,10 +32,6 @@ from markpy.formula.expressions.values import (
     like,
     raw,
 )
-from markpy.formula.parameter import Parameter
-from markpy.formula.statements import Submodel
-from markpy.formula.syntax.nodes import Node
-from markpy.formula.syntax.terms import expand
 from markpy.inference.basis import CoefficientBasis
 
 
@@ -98,10 +98,8 @@ class Design(Grid):
         tables = [layout.predictor.own, *(part.multiplier for part in layout.predictor.crossed)]
         if self._fixed_by_record and layout.fixed is not None:
             tables.append(np.nan_to_num(layout.fixed, nan=-1))
-        return np.column_stack(
-            [np.zeros((len(records), 0))]
-            + [t.reshape(len(t), -1) for t in tables if t is not None and len(t) == len(records)]
-        )
+        own = [t.reshape(len(t), -1) for t in tables if t is not None and len(t) == len(records)]
+        return np.column_stack([np.zeros((len(records), 0)), *own])
 
     @property
     def free_by_record(self) -> np.ndarray:
@@ -120,38 +118,30 @@ class Design(Grid):
             return Layout(self._predictor({}, None), classes, self._fixed)
         fixed = self._fixed
         if fixed is not None:
-            fixed = (
-                fixed[records] if self._fixed_by_record else self.cells.of_records(fixed, records)
-            )
+            by_record = self._fixed_by_record
+            fixed = fixed[records] if by_record else self.cells.of_records(fixed, records)
         frame = self.cells.record_frame(self.names_in(self._individual_atoms), records)
         atoms = self.evaluate(self._individual_atoms, frame)
         shape = () if fixed is None else fixed.shape
-        return Layout(
-            self._predictor(atoms, classes, shape), np.arange(len(records), dtype=np.int32), fixed
-        )
+        rows = np.arange(len(records), dtype=np.int32)
+        return Layout(self._predictor(atoms, classes, shape), rows, fixed)
 
     def layout_at(self, points: Points) -> Layout:
         cells, size = self.cells, len(points.records)
         time = (points.occasions - cells.occasions.flat[0]).clip(0, cells.occasions.size - 1)
         rest = [time, *[points.flags.astype(int)] * len(self.parameter.axes)]
-
-        def gather(table: np.ndarray, rows: np.ndarray) -> np.ndarray:
-            places = (at * (n > 1) for at, n in zip([rows, *rest], table.shape, strict=True))
-            return np.asarray(table[tuple(places)])
-
         frame: dict[str, Column] = dict.fromkeys(self.drifting, points.values)
-        others = [
-            n for n in self.names_in(self._individual_atoms + self._conditions) if n not in frame
-        ]
+        names = self.names_in(self._individual_atoms + self._conditions)
+        others = [name for name in names if name not in frame]
         if others:
             records, row = np.unique(points.records, return_inverse=True)
             for name, column in cells.record_frame(others, records).items():
-                frame[name] = like(column, gather(raw(column), row))
+                frame[name] = like(column, entries_at(raw(column), [row, *rest]))
         fixed = np.full(size, np.nan) if self.submodel.fixes else None
         for fix in self.submodel.fixes:
             matched = matches(fix.conditions, Evaluator(frame, self.learned))
             fixed = np.where(matched, fix.value, fixed)  # type: ignore[arg-type]
-        rows = gather(self._index, cells.class_of[points.records]).astype(np.int32)
+        rows = entries_at(self._index, [cells.class_of[points.records], *rest]).astype(np.int32)
         atoms = self.evaluate(self._individual_atoms, frame)
         predictor = self._predictor(atoms, rows, index=np.arange(len(self._matrix)))
         return Layout(predictor, np.arange(size, dtype=np.int32), fixed)
@@ -180,9 +170,8 @@ class Design(Grid):
         """Centres and knots of the drifting covariate come from all its measurements."""
         if self.drifting:
             values, freq = self.study.measurements
-            evaluator = Evaluator(
-                dict.fromkeys(self.drifting, values), self.learned, lambda _: freq
-            )
+            frame = dict.fromkeys(self.drifting, values)
+            evaluator = Evaluator(frame, self.learned, lambda _: freq)
             for node in self._calls_on_drifting(self.terms.atoms + self._conditions):
                 evaluator(node)
 
@@ -190,10 +179,8 @@ class Design(Grid):
         """Atoms at any values of the variables, coded as they were for the fitted data."""
         evaluator = Evaluator(frame, self.learned)
         atoms = {node: _as_atom(node, evaluator(node)) for node in nodes}
-        return {
-            node: atom.recoded(self.levels[node]) if isinstance(atom, Factor) else atom
-            for node, atom in atoms.items()
-        }
+        factors = {node: atom for node, atom in atoms.items() if isinstance(atom, Factor)}
+        return atoms | {node: atom.recoded(self.levels[node]) for node, atom in factors.items()}
 
     def matrix(self, atoms: Mapping[Node, Atom], shape: tuple[int, ...]) -> np.ndarray:
         """The design matrix in full, for a short list of cells, with any offsets last."""
@@ -239,9 +226,8 @@ class Design(Grid):
         modelled = self.cells.modelled
         evaluator = self._class_evaluator()
         if self._fixed_by_record:
-            modelled = self.cells.of_records(modelled) & self.parameter.along(
-                0, self._everyone >= 0
-            )
+            every_record = self.parameter.along(0, np.ones(self.study.n_records, bool))
+            modelled = self.cells.of_records(modelled) & every_record
             evaluator = self._record_evaluator(conditions, self.cells.needed)
         fixed = fixed_table(self.submodel.fixes, evaluator, modelled, self.parameter)
         totals = np.nansum(fixed, axis=-1, keepdims=True)

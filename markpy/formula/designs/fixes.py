@@ -6,10 +6,10 @@ import numpy as np
 
 from markpy.errors import warn
 from markpy.formula.expressions.evaluate import Evaluator
-from markpy.formula.expressions.values import ExpressionError, numeric
 from markpy.formula.parameter import Parameter
 from markpy.formula.statements import Statement
 from markpy.formula.syntax.nodes import Node
+from markpy.formula.values import ExpressionError, numeric
 
 
 def matches(conditions: Sequence[Node], evaluator: Evaluator) -> np.ndarray:

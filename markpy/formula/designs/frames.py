@@ -13,7 +13,9 @@ from markpy.formula.designs.design import Design
 from markpy.formula.designs.grid import Grid
 from markpy.formula.designs.variables import Scope, built_in
 from markpy.formula.expressions.functions import FACTOR_MAKERS
-from markpy.formula.expressions.values import (
+from markpy.formula.parameter import TIME
+from markpy.formula.syntax.terms import INDIVIDUAL
+from markpy.formula.values import (
     Column,
     Factor,
     Frame,
@@ -22,8 +24,6 @@ from markpy.formula.expressions.values import (
     raw,
     to_pandas,
 )
-from markpy.formula.parameter import TIME
-from markpy.formula.syntax.terms import INDIVIDUAL
 
 Flat = dict[str, Column]
 NewData: TypeAlias = pd.DataFrame | Mapping[str, Any] | None  # a user's values of some variables
@@ -66,9 +66,8 @@ def design_cells(design: Grid) -> tuple[Flat, int]:
     tables, where = dict(cells.frame), cells.modelled
     if design.individual:
         tables = cells.record_frame(design.variables, np.arange(design.study.n_records))
-        applies = design.parameter.timing.applies(
-            cells.occasions, design.parameter.along(0, design.study.first)
-        )
+        marked = design.parameter.along(0, design.study.first)
+        applies = design.parameter.timing.applies(cells.occasions, marked)
         where = cells.of_records(where) & applies
         for column in tables.values():
             where = where & ~is_missing(column)
@@ -81,26 +80,16 @@ def asked_cells(design: Design, newdata: NewData) -> tuple[Flat, int]:
     table = as_table(newdata)
     known = with_axes(design, design.cells.record_frame(design.variables, np.array([0])))
     axes = {axis.name: axis.variables[axis.name] for axis in design.parameter.axes}
-    required = [
-        *(name for name in design.names_in(design.terms.atoms) if name != INDIVIDUAL),
-        *with_axes(design, {}),
-    ]
+    required = [name for name in design.names_in(design.terms.atoms) if name != INDIVIDUAL]
+    required += with_axes(design, {})
     frame = {name: _coded(table, name, known[name]) for name in known if name in table}
     for name in [name for name in known if name not in table]:
         array = raw(known[name])
-        keys = {
-            dimension: key
-            for dimension, key in enumerate(["time", *axes], TIME)
-            if array.shape[dimension] > 1
-        }
+        keys = {at: key for at, key in enumerate(["time", *axes], TIME) if array.shape[at] > 1}
         shared = name not in design.variables or design.variables[name].scope is Scope.CELL
         when = _positions_in_time(design, array) if TIME in keys else np.zeros(0, int)
-        if (
-            shared
-            and when is not None
-            and all(key in table for key in keys.values())
-            and name not in axes
-        ):
+        has_keys = all(key in table for key in keys.values())
+        if shared and when is not None and has_keys and name not in axes:
             positions = [np.zeros(len(table), int)] * array.ndim
             for dimension, key in keys.items():
                 along = _time(design) if dimension == TIME else axes[key]
@@ -136,12 +125,10 @@ def to_table(frame: Frame, size: int, categorical: bool = False) -> pd.DataFrame
 def with_axes(design: Grid, tables: Frame) -> Flat:
     """Shares are always listed by the states they lead from and to."""
     parameter = design.parameter
-    always = {
-        axis.name: like(column, parameter.along(dimension, raw(column)))
-        for dimension, axis in enumerate(parameter.axes, TIME + 1)
-        for column in [axis.variables[axis.name]]
-        if axis.always
-    }
+    always = {}
+    for dimension, axis in enumerate(parameter.axes, TIME + 1):
+        if axis.always:
+            always[axis.name] = parameter.laid_along(dimension, axis.variables[axis.name])
     return {name: column for name, column in {**always, **tables}.items() if name != INDIVIDUAL}
 
 
@@ -199,9 +186,8 @@ def _coded(table: pd.DataFrame, name: str, fitted: Column) -> Column:
         column: Column = Factor(codes, tuple(levels)).recoded(fitted.levels)
         wanted = f"one of the fitted levels: {listing(map(label, fitted.levels), most=30)}"
     else:
-        column = pd.to_numeric(given.astype(object), errors="coerce").to_numpy(
-            float, na_value=np.nan
-        )
+        numbers = pd.to_numeric(given.astype(object), errors="coerce")
+        column = numbers.to_numpy(float, na_value=np.nan)
         wanted = "a finite number"
     if is_missing(column).any():
         row = int(is_missing(column).argmax())

@@ -22,9 +22,8 @@ class Grid:
         self.study, self.parameter, self.expressions = study, parameter, expressions
         for node in (inner for root in expressions for inner in root.walk()):
             check_allowed(node)
-        self.variables = resolve(
-            (n for root in expressions for n in root.names()), study, parameter
-        )
+        names = (name for root in expressions for name in root.names())
+        self.variables = resolve(names, study, parameter)
         self.individual = [n for n, v in self.variables.items() if v.scope is Scope.ANIMAL]
         self.drifting = [name for name, variable in self.variables.items() if variable.drifts]
         self.cells = Cells(study, parameter, self.variables)

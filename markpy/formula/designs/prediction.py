@@ -10,9 +10,9 @@ from markpy.formula.designs.cells import value_at
 from markpy.formula.designs.design import Design
 from markpy.formula.designs.fixes import matches
 from markpy.formula.expressions.evaluate import Evaluator
-from markpy.formula.expressions.values import Column, Frame, is_missing, like, raw
 from markpy.formula.parameter import TIME
 from markpy.formula.syntax.terms import INDIVIDUAL
+from markpy.formula.values import Column, Frame, is_missing, like, raw
 
 
 @dataclass(frozen=True, eq=False)
@@ -90,7 +90,7 @@ def _with_siblings(
                 positions[dimension] = raw(frame[axis.name])[:, None]
         return table[(*positions, siblings * (table.shape[-1] > 1))]
 
-    varying = {name: like(c, parameter.along(-1, raw(c))) for name, c in last.variables.items()}
+    varying = {name: parameter.laid_along(-1, c) for name, c in last.variables.items()}
     for name, column in {**varying, **parameter.joint_variables}.items():
         if name in frame:
             own = siblings == pick[:, None]

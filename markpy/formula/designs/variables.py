@@ -14,18 +14,17 @@ from markpy.data.names import BUILT_IN, formula_name
 from markpy.data.study import Study, Varying
 from markpy.errors import listing, suggestion, warn
 from markpy.formula.expressions.evaluate import CONSTANTS
-from markpy.formula.expressions.values import (
+from markpy.formula.parameter import TIME, Parameter, Timing
+from markpy.formula.syntax.nodes import Node
+from markpy.formula.syntax.terms import INDIVIDUAL
+from markpy.formula.values import (
     MISSING,
     Column,
     Factor,
     factor_of_numbers,
     from_pandas,
-    like,
     raw,
 )
-from markpy.formula.parameter import TIME, Parameter, Timing
-from markpy.formula.syntax.nodes import Node
-from markpy.formula.syntax.terms import INDIVIDUAL
 
 
 class Scope(Enum):
@@ -106,11 +105,10 @@ def _catalogue(study: Study, parameter: Parameter) -> dict[str, Callable[[], Var
     occasions = parameter.timing.occasions(study.n_occasions)
 
     def cell(dimension: int, column: Column) -> Variable:
-        return _table(like(column, parameter.along(dimension, raw(column))))
+        return _table(parameter.laid_along(dimension, column))
 
     def by_time(name: str) -> Variable:
-        column = from_pandas(study.by_time[name])
-        return cell(TIME, like(column, raw(column)[occasions]))
+        return _table(parameter.laid_along(TIME, from_pandas(study.by_time[name]), occasions))
 
     makers: dict[str, Callable[[], Variable]] = {}
     for name in study.covariates:
@@ -135,13 +133,8 @@ def _catalogue(study: Study, parameter: Parameter) -> dict[str, Callable[[], Var
     if not study.intervals.all():
         makers["session"] = lambda: cell(TIME, sessions(study, occasions))
     if parameter.timing is Timing.ONCE:
-        timed = {
-            "time",
-            "Time",
-            "occasion",
-            "session",
-            *map(formula_name, [*study.by_time, *study.varying]),
-        }
+        timed = {"time", "Time", "occasion", "session"}
+        timed |= set(map(formula_name, [*study.by_time, *study.varying]))
         makers = {name: make for name, make in makers.items() if name not in timed}
     for dimension, axis in enumerate(parameter.axes, TIME + 1):
         for name, column in axis.variables.items():
@@ -193,11 +186,8 @@ def _table(column: Column) -> Variable:
 
 
 def _per_record(parameter: Parameter, column: Column) -> Variable:
-    return Variable(
-        Scope.CLASS if isinstance(column, Factor) else Scope.ANIMAL,
-        lambda records, marked: like(column, parameter.along(0, raw(column)[records])),
-        keys=(raw(column),),
-    )
+    scope = Scope.CLASS if isinstance(column, Factor) else Scope.ANIMAL
+    return Variable(scope, lambda at, _: parameter.laid_along(0, column, at), (raw(column),))
 
 
 def _covariate(study: Study, parameter: Parameter, name: str) -> Variable:
@@ -225,12 +215,9 @@ def _varying(study: Study, parameter: Parameter, name: str) -> Variable:
     return Variable(Scope.ANIMAL, read, keys=tuple(values.T))
 
 
-def _cohort(parameter: Parameter, per_occasion: Column) -> Variable:
-    return Variable(
-        Scope.CLASS,
-        lambda records, marked: like(per_occasion, parameter.along(0, raw(per_occasion)[marked])),
-        by_cohort=True,
-    )
+def _cohort(parameter: Parameter, column: Column) -> Variable:
+    """`column` has a value per occasion of marking."""
+    return Variable(Scope.CLASS, lambda _, at: parameter.laid_along(0, column, at), by_cohort=True)
 
 
 def _age(study: Study, parameter: Parameter, form: Callable[[np.ndarray], Column]) -> Variable:

@@ -12,8 +12,8 @@ from markpy.errors import listing, suggestion
 from markpy.formula.expressions import operators
 from markpy.formula.expressions.functions import FUNCTIONS
 from markpy.formula.expressions.sample import Sample
-from markpy.formula.expressions.values import ExpressionError, Frame, Value, logical
 from markpy.formula.syntax.nodes import Node
+from markpy.formula.values import ExpressionError, Frame, Value, logical
 
 T = TypeVar("T")
 CONSTANTS: dict[str, Value] = {

@@ -11,7 +11,7 @@ from markpy.errors import listing
 from markpy.formula.expressions import splines
 from markpy.formula.expressions.operators import constants, sequence, single_number
 from markpy.formula.expressions.sample import Sample
-from markpy.formula.expressions.values import (
+from markpy.formula.values import (
     MISSING,
     ColumnSet,
     ExpressionError,
@@ -154,9 +154,8 @@ def _cut(
     closed_right, closed_end = _flag(right, True), _flag(include_lowest)
     codes = np.searchsorted(edges, values, "left" if closed_right else "right") - 1
     if closed_end:
-        codes = np.where(
-            values == edges[0], 0, np.where(values == edges[-1], len(edges) - 2, codes)
-        )
+        codes = np.where(values == edges[-1], len(edges) - 2, codes)
+        codes = np.where(values == edges[0], 0, codes)
     codes = np.where(codes > len(edges) - 2, MISSING, codes)
     classes = Factor(codes, interval_labels(edges, closed_right, closed_end))
     if isinstance(labels, Factor) and labels.is_logical and not _flag(labels):

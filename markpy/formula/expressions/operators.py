@@ -7,7 +7,7 @@ import numpy as np
 
 from markpy.data.levels import label
 from markpy.errors import listing, suggestion
-from markpy.formula.expressions.values import (
+from markpy.formula.values import (
     MISSING,
     ExpressionError,
     Factor,
@@ -20,23 +20,10 @@ from markpy.formula.expressions.values import (
 
 MAX_SEQUENCE = 10_000
 
-_ARITHMETIC: dict[str, np.ufunc] = {
-    "+": np.add,
-    "-": np.subtract,
-    "*": np.multiply,
-    "/": np.divide,
-    "^": np.power,
-    "%%": np.mod,
-    "%/%": np.floor_divide,
-}
-_COMPARISONS: dict[str, np.ufunc] = {
-    "==": np.equal,
-    "!=": np.not_equal,
-    "<": np.less,
-    ">": np.greater,
-    "<=": np.less_equal,
-    ">=": np.greater_equal,
-}
+_ARITHMETIC: dict[str, np.ufunc] = {"+": np.add, "-": np.subtract, "*": np.multiply, "/": np.divide}
+_ARITHMETIC |= {"^": np.power, "%%": np.mod, "%/%": np.floor_divide}
+_COMPARISONS: dict[str, np.ufunc] = {"==": np.equal, "!=": np.not_equal}
+_COMPARISONS |= {"<": np.less, ">": np.greater, "<=": np.less_equal, ">=": np.greater_equal}
 
 
 def unary(operator: str, value: Value) -> Value:

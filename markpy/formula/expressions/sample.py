@@ -38,10 +38,8 @@ class Sample:
         ends = np.cumsum(self.weights[order])
         rank = max(self.size - 1, 0) * shares
         below = np.floor(rank)
-        low, high = (
-            self.values[order[np.searchsorted(ends, at, "right").clip(max=len(order) - 1)]]
-            for at in (below, below + 1)
-        )
+        places = np.searchsorted(ends, [below, below + 1], "right").clip(max=len(order) - 1)
+        low, high = self.values[order[places]]
         return low + (rank - below) * (high - low)
 
     def within(self, low: float, high: float) -> "Sample":

@@ -4,42 +4,32 @@ import numpy as np
 from scipy.interpolate import BSpline
 
 from markpy.formula.expressions.sample import Sample
-from markpy.formula.expressions.values import ExpressionError
+from markpy.formula.values import ExpressionError
 
 
 def polynomial_recurrence(sample: Sample, degree: int) -> tuple[list[float], list[float]]:
     """Centres and squared norms of the polynomials that are orthogonal over the sample."""
     if degree >= len(np.unique(sample.values)):
         raise ExpressionError("The degree must be less than the number of distinct values.")
-    x, weights = sample.values, sample.weights
-    centres: list[float] = []
-    norms = [sample.size]
-    previous, current = np.zeros_like(x), np.ones_like(x)
-    for order in range(degree):
-        centres.append(float(weights @ (x * current**2)) / norms[order])
-        previous, current = current, _next_polynomial(x, previous, current, centres, norms, order)
-        norms.append(float(weights @ current**2))
-    return centres, norms
+    x, weights, norms = sample.values, sample.weights, [sample.size]
+    centres = [sample.mean()]
+    for order in range(1, degree + 1):
+        latest = _polynomials(x, centres, norms)[-1]
+        norms.append(float(weights @ latest**2))
+        centres.append(float(weights @ (x * latest**2)) / norms[order])
+    return centres[:-1], norms
 
 
 def orthogonal_polynomials(x: np.ndarray, centres: list[float], norms: list[float]) -> np.ndarray:
-    previous, current = np.zeros_like(x), np.ones_like(x)
-    columns = []
-    for order in range(len(centres)):
-        previous, current = current, _next_polynomial(x, previous, current, centres, norms, order)
-        columns.append(current / np.sqrt(norms[order + 1]))
-    return np.stack(columns, axis=-1)
+    return np.stack(_polynomials(x, centres, norms), axis=-1) / np.sqrt(norms[1:])
 
 
-def _next_polynomial(
-    x: np.ndarray,
-    previous: np.ndarray,
-    current: np.ndarray,
-    centres: list[float],
-    norms: list[float],
-    order: int,
-) -> np.ndarray:
-    return (x - centres[order]) * current - norms[order] / norms[max(order - 1, 0)] * previous
+def _polynomials(x: np.ndarray, centres: list[float], norms: list[float]) -> list[np.ndarray]:
+    """From degree 1, by the three-term recurrence."""
+    columns = [np.zeros_like(x), np.ones_like(x)]
+    for order, centre in enumerate(centres):
+        columns.append((x - centre) * columns[-1] - norms[order] / norms[order - 1] * columns[-2])
+    return columns[2:]
 
 
 def b_splines(x: np.ndarray, knots: np.ndarray, degree: int, intercept: bool) -> np.ndarray:

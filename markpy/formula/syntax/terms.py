@@ -42,9 +42,8 @@ def expand(right_side: Node) -> Terms:
     builder = _Builder(_summands(right_side))
     skeleton = builder.visit(right_side, added=True)
     atoms = list(builder.atoms)
-    terms = [
-        tuple(atoms[at] for at in term) for term in _expand(skeleton.text if skeleton else "0")
-    ]
+    numbered = _expand(skeleton.text if skeleton else "0")
+    terms = [tuple(atoms[at] for at in term) for term in numbered]
     offsets = []
     for term in terms:
         if len(term) > 1 and any(atom.is_call("offset") for atom in term):
@@ -76,11 +75,8 @@ def _crossed(node: Node) -> tuple[Node, ...]:
 
 @lru_cache(maxsize=512)
 def _expand(skeleton: str) -> tuple[tuple[int, ...], ...]:
-    return tuple(
-        tuple(sorted(int(factor.expr[1:]) for factor in term.factors))
-        for term in Formula(skeleton)
-        if term.degree
-    )
+    terms = (term.factors for term in Formula(skeleton) if term.degree)
+    return tuple(tuple(sorted(int(factor.expr[1:]) for factor in term)) for term in terms)
 
 
 class _Builder:

@@ -1,5 +1,7 @@
 """Quasi-Newton ascent from one start, scaled by the complete-data information."""
 
+from typing import Any
+
 import numpy as np
 from scipy import optimize
 
@@ -25,13 +27,8 @@ def climb(objective: Objective, x: np.ndarray) -> Point:
         loss = _Scaled(objective, point)
         if np.abs(point.score @ loss.scaling).max(initial=0) < TOLERANCE:
             break
-        optimize.minimize(
-            loss,
-            np.zeros(len(x)),
-            jac=True,
-            method="L-BFGS-B",
-            options={"gtol": TOLERANCE, "ftol": 0, "maxcor": 30, "maxiter": _STEPS_PER_ROUND},
-        )
+        options: Any = {"gtol": TOLERANCE, "ftol": 0, "maxcor": 30, "maxiter": _STEPS_PER_ROUND}
+        optimize.minimize(loss, np.zeros(len(x)), jac=True, method="L-BFGS-B", options=options)
         gain = loss.best.loglike - point.loglike
         point = objective.at(loss.best.x, information=True)
         if gain < TOLERANCE**2:
@@ -90,15 +87,10 @@ def _climb_within_bounds(objective: Objective, point: Point) -> Point:
         known = np.reshape(constraints, (-1, len(point.x) + 1))
         rows, least = known[:, :-1], known[:, -1]
         bounds = optimize.LinearConstraint(rows @ loss.scaling, least - rows @ point.x)
+        settings: Any = {"options": {"ftol": 1e-12, "maxiter": 500}}
+        settings["constraints"] = [bounds] if constraints else []
         try:
-            optimize.minimize(
-                loss,
-                np.zeros(len(point.x)),
-                jac=True,
-                method="SLSQP",
-                constraints=[bounds] if constraints else [],
-                options={"ftol": 1e-12, "maxiter": 500},
-            )
+            optimize.minimize(loss, np.zeros(len(point.x)), jac=True, method="SLSQP", **settings)
         except _NewConstraint:
             point = loss.best
             continue

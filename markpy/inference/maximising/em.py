@@ -5,6 +5,7 @@ the likelihood is not taken, so the ascent stays monotone.
 """
 
 import numpy as np
+from numpy.random import Generator
 
 from markpy.inference.maximising.climb import TOLERANCE
 from markpy.inference.objective import Objective, Point, inverse_root
@@ -45,7 +46,7 @@ def climb_by_em(objective: Objective, x: np.ndarray, cycles: int = _CYCLES) -> P
     return point
 
 
-def climb_by_mcem(objective: Objective, x: np.ndarray, random: np.random.Generator) -> np.ndarray:
+def climb_by_mcem(objective: Objective, x: np.ndarray, random: Generator) -> np.ndarray:
     """Monte Carlo EM. The number of paths per animal grows whenever noise undoes a step."""
     most = max(int(_MOST_PATHS / objective.n_animals), 4)
     draws, height = min(10, most), objective.at(x).loglike
@@ -63,7 +64,7 @@ def climb_by_mcem(objective: Objective, x: np.ndarray, random: np.random.Generat
 
 
 def em_step(
-    objective: Objective, x: np.ndarray, random: np.random.Generator | None = None, draws: int = 1
+    objective: Objective, x: np.ndarray, random: Generator | None = None, draws: int = 1
 ) -> np.ndarray:
     """The M-step fits weighted generalised linear models, all at once, by Fisher scoring."""
     complete = objective.likelihood.complete_data(objective.params(x), random, draws)

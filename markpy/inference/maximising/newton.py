@@ -87,10 +87,8 @@ def _observed_information(
     if np.isfinite(forward).all() and np.linalg.eigvalsh(complete).min(initial=1) > EXHAUSTED:
         scaling = inverse_root(complete)
         observed_share = np.linalg.eigvalsh(scaling.T @ forward @ scaling).min(initial=1)
-        if (
-            observed_share > 1e-3
-            and np.linalg.eigvalsh(forward).min(initial=1) > 100 * LEAST_CURVATURE
-        ):
+        least = np.linalg.eigvalsh(forward).min(initial=1) if observed_share > 1e-3 else 0
+        if least > 100 * LEAST_CURVATURE:
             return forward, free.shape[1] == len(point.x), 0.0
     return (forward + one_side(-_DIFFERENCE)) / 2, False, 0.0
 

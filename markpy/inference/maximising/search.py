@@ -1,19 +1,19 @@
 """Looks for the highest maximum, from seeded starts if a fit shows signs of several."""
 
-from collections.abc import Callable, Sequence
-from dataclasses import dataclass
+from collections.abc import Callable
+from typing import NamedTuple
 
 import numpy as np
+from numpy.random import Generator
 
 from markpy.inference.maximising.newton import Maximum, finish
-from markpy.inference.objective import EXHAUSTED, Objective, Point
+from markpy.inference.objective import Objective, Point
 
 SAME_MAXIMUM = 1e-3  # in log-likelihood
 Ascent = Callable[[Objective, np.ndarray], Point]
 
 
-@dataclass(frozen=True)
-class Effort:
+class Effort(NamedTuple):
     """How many restarts a model gets when the user names no number."""
 
     always: int = 0
@@ -22,49 +22,37 @@ class Effort:
     most: int = 40
 
 
-@dataclass(frozen=True, eq=False)
-class Optimum:
+class Optimum(NamedTuple):
     maximum: Maximum
     n_starts: int
     n_agreed: int
 
 
-def search(
-    objective: Objective,
-    ascend: Ascent,
-    starts: Sequence[np.ndarray],
-    restarts: int | None,
-    effort: Effort,
-    random: np.random.Generator,
-) -> Optimum:
-    """Ascend from each of `starts`, then restart."""
-    searcher = _Searcher(objective, ascend, random)
-    for start in starts:
-        searcher.try_from(start)
-    if restarts is not None:
-        for _ in range(restarts):
-            searcher.restart()
-        maximum = searcher.finish()
-    else:
-        # Each boundary may hide another maximum, as sparse data with many of them often do.
-        n_edges = searcher.n_edges()
-        least = max(effort.on_signs, min(n_edges, effort.patience)) if n_edges else 0
-        searcher.restart_until_agreed(least, effort)
-        maximum = searcher.finish()
-        if not maximum.converged:
-            searcher.restart_until_agreed(len(searcher.heights) + effort.on_signs, effort)
-            maximum = searcher.finish()
-    agreed = np.sum(np.array(searcher.heights) > maximum.point.loglike - SAME_MAXIMUM)
-    return Optimum(maximum, len(searcher.heights), max(int(agreed), 1))
-
-
-class _Searcher:
+class Search:
     best: Point
 
-    def __init__(self, objective: Objective, ascend: Ascent, random: np.random.Generator) -> None:
+    def __init__(self, objective: Objective, ascend: Ascent, random: Generator) -> None:
         self.objective, self.ascend, self.random = objective, ascend, random
         self.heights: list[float] = []
         self.since_gain = 0
+
+    def run(self, start: np.ndarray, restarts: int | None, effort: Effort) -> Optimum:
+        self.try_from(start)
+        if restarts is not None:
+            for _ in range(restarts):
+                self.restart()
+            maximum = self.finish()
+        else:
+            # Each boundary may hide another maximum, as sparse data with many of them often do.
+            n_edges = self.n_edges()
+            least = max(effort.on_signs, min(n_edges, effort.patience)) if n_edges else 0
+            self.restart_until_agreed(least, effort)
+            maximum = self.finish()
+            if not maximum.converged:
+                self.restart_until_agreed(len(self.heights) + effort.on_signs, effort)
+                maximum = self.finish()
+        agreed = np.sum(np.array(self.heights) > maximum.point.loglike - SAME_MAXIMUM)
+        return Optimum(maximum, len(self.heights), max(int(agreed), 1))
 
     def try_from(self, start: np.ndarray) -> None:
         point = self.ascend(self.objective, start)
@@ -80,7 +68,7 @@ class _Searcher:
         if len(self.heights) % 2:
             start = objective.centre + self.random.normal(0, 1.0, size)
         else:
-            start = self._pulled_back(self.best, 1.0) + self.random.normal(0, 0.7, size)
+            start = objective.pulled_back(self.best, 1.0) + self.random.normal(0, 0.7, size)
         self.try_from(objective.possible(start))
 
     def restart_until_agreed(self, least: int, effort: Effort) -> None:
@@ -93,7 +81,7 @@ class _Searcher:
 
     def n_edges(self) -> int:
         pinned = self.objective.unpinned(self.best.x)[1]
-        return int(pinned.shape[1] + _exhausted(self.best).shape[1])
+        return int(pinned.shape[1] + self.best.exhausted.shape[1])
 
     def finish(self) -> Maximum:
         maximum = finish(self.objective, self.best)
@@ -103,22 +91,11 @@ class _Searcher:
     def _off_false_boundaries(self, point: Point) -> Point:
         """Far out, a link is flat even where the likelihood rises inward. Look from nearer in."""
         for _ in range(5):
-            if not _exhausted(point).size:
+            if not point.exhausted.size:
                 break
-            again = self.ascend(
-                self.objective, self.objective.possible(self._pulled_back(point, 3.0))
-            )
+            start = self.objective.possible(self.objective.pulled_back(point, 3.0))
+            again = self.ascend(self.objective, start)
             if again.loglike < point.loglike + 1e-5:
                 break
             point = again
         return point
-
-    def _pulled_back(self, point: Point, reach: float) -> np.ndarray:
-        directions = _exhausted(point)
-        distances = (point.x - self.objective.centre) @ directions
-        return point.x - directions @ (distances - distances.clip(-reach, reach))
-
-
-def _exhausted(point: Point) -> np.ndarray:
-    sizes, directions = np.linalg.eigh(point.information)
-    return directions[:, sizes < EXHAUSTED]

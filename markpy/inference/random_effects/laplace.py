@@ -16,9 +16,9 @@ from scipy import special
 
 from markpy.errors import warn
 from markpy.inference.basis import CoefficientBasis
+from markpy.inference.ml import Solution
 from markpy.inference.objective import Evaluation, LogLikelihood, Objective, Point
 from markpy.inference.random_effects.effects import Effect, Standardised
-from markpy.inference.solution import Solution
 
 _SMALL, _WIDE = 1e-5, 0.02  # steps for first and for second differences
 _MOST_STEPS = 60
@@ -42,13 +42,9 @@ class Marginal(LogLikelihood):
         self.z = self.joint.levels
         self.others = np.setdiff1d(np.arange(len(whole.centre)), self.z)
         basis, cut = whole.basis, np.ix_(shown, self.others)
-        parts = (
-            basis.aliased[shown],
-            basis.scale[shown],
-            basis.constant[self.others],
-            basis.offset[self.others],
-        )
-        self.basis = CoefficientBasis(basis.vectors[cut], basis.inverse.T[cut].T, *parts)
+        parts = (basis.aliased[shown], basis.scale[shown])
+        middles = (basis.constant[self.others], basis.offset[self.others])
+        self.basis = CoefficientBasis(basis.vectors[cut], basis.inverse.T[cut].T, *parts, *middles)
         self.objective = Objective(self, self.basis, whole.centre[self.others])
         self._last = np.zeros(len(self.z)), np.zeros((0, 0))  # speeds up the next search
 
@@ -59,10 +55,8 @@ class Marginal(LogLikelihood):
         y, steps = mode.point.x, np.zeros((len(self.z), len(mode.point.x)))
         steps[:, self.z] = _WIDE * mode.root.T
         # The gradient of the log determinant is a sum of third derivatives along the root.
-        bend = sum(
-            self._at(y + step).score + self._at(y - step).score - 2 * mode.point.score
-            for step in steps
-        )
+        pairs = (self._at(y + step).score + self._at(y - step).score for step in steps)
+        bend = sum(both_sides - 2 * mode.point.score for both_sides in pairs)
         slope = mode.point.score + bend / (2 * _WIDE**2)
         score = (slope[self.others] + slope[self.z] @ mode.pull) @ self.basis.inverse
         loglike = mode.point.loglike + np.log(np.diag(mode.root)).sum()
@@ -118,25 +112,17 @@ class Marginal(LogLikelihood):
             step = inverse @ point.score[self.z] if inverse.size else np.full(1, np.inf)
             before, size = size, float(np.abs(step).max())
             if size < 1e-10 or not size < before / 3:  # there, or the old curvature is too slow
-                columns = (
-                    np.array(
-                        [
-                            point.score - self._at(point.x + _SMALL * unit).score
-                            for unit in np.eye(len(y))[self.z]
-                        ]
-                    )
-                    / _SMALL
-                )
-                sizes, turns = np.linalg.eigh(
-                    np.nan_to_num(columns[:, self.z] + columns[:, self.z].T) / 2
-                )
+                steps = _SMALL * np.eye(len(y))[self.z]
+                columns = np.array([point.score - self._at(point.x + step).score for step in steps])
+                columns /= _SMALL
+                curvature = np.nan_to_num(columns[:, self.z] + columns[:, self.z].T) / 2
+                sizes, turns = np.linalg.eigh(curvature)
                 inverse = turns / np.abs(sizes).clip(min=1e-2) @ turns.T
                 step = inverse @ point.score[self.z]
                 if np.abs(step).max() < 1e-9 and sizes[0] > 1e-2:
                     self._last = point.x[self.z], inverse
-                    return _Mode(
-                        point, np.linalg.cholesky(inverse), -inverse @ columns[:, self.others]
-                    )
+                    pull = -inverse @ columns[:, self.others]
+                    return _Mode(point, np.linalg.cholesky(inverse), pull)
                 size = np.inf
             point = self._stepped(point, step)
         self._last = np.zeros(len(self.z)), np.zeros((0, 0))
@@ -154,13 +140,11 @@ class Marginal(LogLikelihood):
     def _information(self, y: np.ndarray) -> np.ndarray:
         """Of the complete data, and rough for the deviations. It only scales the search."""
         matrix, z, others = self.joint.at(y, information=True).information, self.z, self.others
-        matrix += np.diag(
-            np.isin(np.arange(len(y)), z) + np.bincount(self.joint.sd_of, minlength=len(y))
-        )
+        n_levels = np.bincount(self.joint.sd_of, minlength=len(y))
+        matrix += np.diag(np.isin(np.arange(len(y)), z) + n_levels)
         across = matrix[np.ix_(z, others)]
-        kept = matrix[np.ix_(others, others)] - across.T @ np.linalg.solve(
-            matrix[np.ix_(z, z)], across
-        )
+        explained = across.T @ np.linalg.solve(matrix[np.ix_(z, z)], across)
+        kept = matrix[np.ix_(others, others)] - explained
         return self.basis.inverse.T @ kept @ self.basis.inverse
 
 
@@ -180,8 +164,6 @@ def with_positive_deviations(
     params, root = solution.params, solution.uncertainty.root
     for effect in [effect for effect in effects if params[effect.sd] < 0]:
         signs = np.where(np.arange(len(params)) == effect.sd, -1, 1)
-        params, root = (
-            signs * params,
-            (objective.basis.inverse * signs) @ objective.basis.vectors @ root,
-        )
+        params = signs * params
+        root = (objective.basis.inverse * signs) @ objective.basis.vectors @ root
     return replace(solution, params=params, uncertainty=replace(solution.uncertainty, root=root))

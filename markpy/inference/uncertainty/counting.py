@@ -14,6 +14,7 @@ from functools import cache
 from typing import NamedTuple, Protocol
 
 import numpy as np
+from numpy.random import Generator
 
 from markpy.inference.objective import Objective
 
@@ -33,13 +34,11 @@ class PossibleHistories(Protocol):
     def admits(self, params: np.ndarray) -> bool:
         """Whether these coefficients lie inside the parameter space."""
 
-    def random_scores(
-        self, params: np.ndarray, count: int, random: np.random.Generator
-    ) -> np.ndarray:
+    def random_scores(self, params: np.ndarray, count: int, random: Generator) -> np.ndarray:
         """(count, coefficients): randomly weighted sums of the derivatives of ln E[n_h]."""
 
 
-HistorySampler = Callable[[int, np.random.Generator], PossibleHistories]  # takes a sample's size
+HistorySampler = Callable[[int, Generator], PossibleHistories]  # takes a sample's size
 
 
 class NullSpace(NamedTuple):
@@ -75,7 +74,7 @@ def null_space(objective: Objective, draw: HistorySampler, tested: np.ndarray) -
 
 
 def _general_point(
-    objective: Objective, histories: PossibleHistories, random: np.random.Generator
+    objective: Objective, histories: PossibleHistories, random: Generator
 ) -> np.ndarray:
     shift = random.normal(0, _SPREAD, len(objective.centre))
     for _ in range(12):
@@ -89,7 +88,7 @@ def _null_directions(
     sample: Callable[[int], PossibleHistories],
     params: np.ndarray,
     vectors: np.ndarray,
-    random: np.random.Generator,
+    random: Generator,
 ) -> np.ndarray:
     size = vectors.shape[1]
     rows, null = np.zeros((0, size)), np.eye(size)

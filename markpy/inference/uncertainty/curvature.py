@@ -2,7 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass, field, replace
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -68,13 +68,9 @@ class Uncertainty:
         return self._with_directions(lambda directions: np.linalg.qr(directions).Q)
 
     def _with_directions(self, change: Callable[[np.ndarray], np.ndarray]) -> "Uncertainty":
-        return replace(
-            self,
-            edges=change(self.edges),
-            ridges=change(self.ridges),
-            null=change(self.null),
-            hidden_ridges=change(self.hidden_ridges),
-        )
+        names = ("edges", "ridges", "null", "hidden_ridges")
+        changed: dict[str, Any] = {name: change(getattr(self, name)) for name in names}
+        return replace(self, **changed)
 
     def run(self, objective: Objective, params: np.ndarray) -> np.ndarray:
         """The part of the way from the centre to the maximum that lies in the flat directions."""
@@ -104,13 +100,8 @@ class Uncertainty:
             on_ridge |= _leans(jacobian(self.hidden_at) @ basis.vectors, self.hidden_ridges, 1e-3)
         run = self.run(objective, params)
         flags = confounded, on_edge, on_ridge
-        return Errors(
-            rows @ self.root,
-            *flags,
-            run=rows @ run,
-            before_run=params - basis.vectors @ run,
-            slope=np.linalg.norm(rows, axis=1),
-        )
+        before, slope = params - basis.vectors @ run, np.linalg.norm(rows, axis=1)
+        return Errors(rows @ self.root, *flags, run=rows @ run, before_run=before, slope=slope)
 
 
 def uncertainty_at(objective: Objective, maximum: Maximum) -> Uncertainty:
@@ -119,9 +110,8 @@ def uncertainty_at(objective: Objective, maximum: Maximum) -> Uncertainty:
     slopes = np.abs(maximum.point.score @ maximum.directions)
     noise = max(1e-9 * maximum.curvatures.max(initial=0), maximum.rounding)
     # On the way to a boundary the curvature falls in step with the slope.
-    is_flat = maximum.curvatures < np.maximum(
-        max(LEAST_CURVATURE, noise), 10 * slopes * maximum.converged
-    )
+    least = np.maximum(max(LEAST_CURVATURE, noise), 10 * slopes * maximum.converged)
+    is_flat = maximum.curvatures < least
     flat = maximum.directions[:, is_flat]
     sizes, turns = np.linalg.eigh(flat.T @ maximum.point.information @ flat)
     flat, at_edge = flat @ turns, np.abs(sizes) < 10 * EXHAUSTED

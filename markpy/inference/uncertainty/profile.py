@@ -1,6 +1,10 @@
-"""Profile-likelihood limits of any function of the coefficients."""
+"""Profile-likelihood limits of any function g of the coefficients (Venzon and Moolgavkar 1988).
+
+A limit is a value v at which 2 (ln L at its maximum - the largest ln L with g = v) = z^2.
+"""
 
 from collections.abc import Callable
+from typing import Any
 
 import numpy as np
 from scipy import optimize, special
@@ -24,7 +28,7 @@ def profile_limits(
 ) -> list[float]:
     """Where the best log-likelihood, with the quantity held, is `drop` below the maximum."""
     with serial_blas(), np.errstate(all="ignore"):
-        profile = _Profile.of(objective, params, quantity, scale)
+        profile = _Profile(objective, params, quantity, scale)
         return [float(_SCALES[scale][1](profile.limit(side, drop))) for side in (-1, 1)]
 
 
@@ -33,7 +37,7 @@ def profile_fall(
 ) -> float:
     """How far the best log-likelihood, with the quantity held at `value`, is below the maximum."""
     with serial_blas(), np.errstate(all="ignore"):
-        profile = _Profile.of(objective, params, quantity, scale)
+        profile = _Profile(objective, params, quantity, scale)
         target = float(np.clip(_SCALES[scale][0](value), *profile.ends))
         return profile.fall(target, profile.x)[0] if np.isfinite(target) else np.inf
 
@@ -65,55 +69,39 @@ def lower_limit(
         def at(step: np.ndarray) -> np.ndarray:
             return start + scaling @ step
 
-        within: dict[str, object] = {
-            "type": "ineq",
-            "fun": lambda step: slack(at(step)),
-            "jac": lambda step: objective.at(at(step)).score @ scaling,
-        }
-        least = optimize.minimize(
-            lambda step: np.log(max(value(objective.params(at(step))) / unit, 1e-12)),
-            np.zeros(len(start)),
-            jac=lambda step: (
-                gradient(objective.params(at(step)))
-                @ objective.basis.vectors
-                @ scaling
-                / max(value(objective.params(at(step))), 1e-12 * unit)
-            ),
-            method="SLSQP",
-            constraints=[within],
-            options={"ftol": 1e-5, "maxiter": 200},
-        )  # type: ignore[call-overload]
+        def log_value(step: np.ndarray) -> tuple[float, np.ndarray]:
+            params = objective.params(at(step))
+            size = max(value(params), 1e-12 * unit)
+            return np.log(size / unit), gradient(params) @ objective.basis.vectors @ scaling / size
+
+        within = {"type": "ineq", "fun": lambda step: slack(at(step))}
+        within["jac"] = lambda step: objective.at(at(step)).score @ scaling
+        least = _constrained(log_value, len(start), within, ftol=1e-5, maxiter=200)
         arrived = least.success and slack(at(least.x)) > -1e-3
         return value(objective.params(at(least.x))) if arrived else np.nan
 
 
+def _constrained(loss: Curve, size: int, constraint: Any, **options: Any) -> Any:
+    settings: Any = {"constraints": [constraint], "options": options}
+    return optimize.minimize(loss, np.zeros(size), jac=True, method="SLSQP", **settings)
+
+
 class _Profile:
-    def __init__(
-        self, objective: Objective, x: np.ndarray, held: Curve, ends: tuple[float, float]
-    ) -> None:
-        self.objective, self.held, self.ends = objective, held, ends
-        self.top = objective.at(x).loglike
-        # Far out on a link the likelihood is flat, and nothing would draw an estimate back in.
-        sizes, directions = np.linalg.eigh(objective.at(x, information=True).information)
-        away = directions[:, sizes < 1e-3]
-        distances = (x - objective.centre) @ away
-        self.inward = x - away @ (distances - distances.clip(-3, 3))
-        self.has_edges, self.estimate = bool(away.size), held(x)[0]
-        self.x = x if ends[0] < self.estimate < ends[1] else self.inward
+    def __init__(self, objective: Objective, params: np.ndarray, quantity: Curve, scale: str):
+        self.objective, self.quantity = objective, quantity
+        self.scale, self.ends = scale, _ENDS[scale]
+        top = objective.at(objective.basis.inverse @ params, information=True)
+        self.top, self.inward = top.loglike, objective.pulled_back(top, 3.0)
+        self.has_edges, self.estimate = bool(top.exhausted.size), self.held(top.x)[0]
+        self.x = top.x if self.ends[0] < self.estimate < self.ends[1] else self.inward
         self.scaling = inverse_root(objective.at(self.inward, information=True).information, 0.05)
 
-    @classmethod
-    def of(
-        cls, objective: Objective, params: np.ndarray, quantity: Curve, scale: str
-    ) -> "_Profile":
-        forward, _, slope = _SCALES[scale]
-
-        def held(x: np.ndarray) -> tuple[float, np.ndarray]:
-            value, gradient = quantity(objective.params(x))
-            by_coordinates = gradient @ objective.basis.vectors
-            return float(forward(value)), slope(np.float64(value)) * by_coordinates
-
-        return cls(objective, objective.basis.inverse @ params, held, _ENDS[scale])
+    def held(self, x: np.ndarray) -> tuple[float, np.ndarray]:
+        """The quantity on its scale, and its gradient by the coordinates."""
+        forward, _, slope = _SCALES[self.scale]
+        value, gradient = self.quantity(self.objective.params(x))
+        by_coordinates = gradient @ self.objective.basis.vectors
+        return float(forward(value)), slope(np.float64(value)) * by_coordinates
 
     def limit(self, side: int, drop: float) -> float:
         step = float(np.linalg.norm(self.held(self.x)[1] @ self.scaling)) * np.sqrt(2 * drop)
@@ -157,14 +145,9 @@ class _Profile:
             return self.top - point.loglike, -(point.score @ self.scaling)
 
         unit = np.linalg.norm(self.held(x)[1] @ self.scaling)
-        constraint: dict[str, object] = {
-            "type": "eq",
-            "fun": lambda step: (self.held(x + self.scaling @ step)[0] - target) / unit,
-            "jac": lambda step: self.held(x + self.scaling @ step)[1] @ self.scaling / unit,
-        }
-        options = {"ftol": 1e-8, "maxiter": 300}
-        result = optimize.minimize(
-            loss, 0 * x, jac=True, method="SLSQP", constraints=[constraint], options=options
-        )  # type: ignore[call-overload]
+        constraint: dict[str, object] = {"type": "eq"}
+        constraint["fun"] = lambda step: (self.held(x + self.scaling @ step)[0] - target) / unit
+        constraint["jac"] = lambda step: self.held(x + self.scaling @ step)[1] @ self.scaling / unit
+        result = _constrained(loss, len(x), constraint, ftol=1e-8, maxiter=300)
         x = x + self.scaling @ result.x
         return (float(result.fun) if abs(self.held(x)[0] - target) < 1e-4 * unit else np.inf), x

@@ -94,10 +94,6 @@ class HazardTable(Table):
         self.matrix = np.vstack([self.by_segment, self.by_piece, self.at_events])
         self.cuts = np.cumsum([len(self.by_segment), len(self.by_piece)])
 
-    @property
-    def blocks(self) -> list[slice]:
-        return [self.coefficients]
-
     def values(self, params: np.ndarray) -> list[np.ndarray]:
         return np.split(linear(self.matrix, params[self.coefficients]), self.cuts)
 
@@ -114,10 +110,8 @@ class HazardTable(Table):
         events, by_piece, _ = np.split(counts[1], self.cuts)
         shares = by_piece / max(by_piece.sum(), 1e-300)
         typical = shares @ self.by_piece
-        for rows, weights in (
-            (self.by_segment + typical, events),
-            (self.by_piece - typical, shares * events.sum()),
-        ):
+        of_segments = (self.by_segment + typical, events)
+        for rows, weights in (of_segments, (self.by_piece - typical, shares * events.sum())):
             matrix[self.coefficients, self.coefficients] += ((rows.T * weights) @ rows)[:-1, :-1]
 
 

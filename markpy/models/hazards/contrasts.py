@@ -25,9 +25,8 @@ class Contrasts:
                 raise error(
                     f"Some columns of {name} repeat others, or never vary. Leave those terms out."
                 )
-            root = (
-                linalg.qr(rows / np.sqrt(len(rows)), mode="economic")[1] if rows.size else rows[:0]
-            )
+            scaled = rows / np.sqrt(len(rows))
+            root = linalg.qr(scaled, mode="economic")[1] if rows.size else rows[:0]
             root = root * np.sign(np.diag(root))[:, None]  # so a saved fit means the same anywhere
             ways_back.append(np.linalg.inv(root))
             self.labels += block.labels[1:]
@@ -36,9 +35,8 @@ class Contrasts:
 
     def row_for(self, which: int, newdata: NewData) -> np.ndarray:
         rows = [np.zeros(matrix.shape[1]) for matrix in self.matrices]
-        rows[which] = (self.designs.row_for(which, newdata) - self.designs.row_for(which, None))[
-            1:-1
-        ]
+        centred = self.designs.row_for(which, newdata) - self.designs.row_for(which, None)
+        rows[which] = centred[1:-1]
         return np.asarray(np.concatenate(rows) @ self.to_params)
 
     def jumps(self, freq: np.ndarray) -> Jumps:

@@ -14,19 +14,17 @@ from markpy.data.timeline import Clock, Timeline
 from markpy.errors import MarkpyError, one_of, warn
 from markpy.formula.designs import frames
 from markpy.formula.designs.frames import NewData
-from markpy.formula.expressions.values import like, raw
 from markpy.formula.parameter import Parameter, Timing
 from markpy.formula.statements import Formula, Submodel, submodels
 from markpy.formula.syntax.nodes import Node
 from markpy.formula.syntax.parser import parse
+from markpy.formula.values import like, raw
 from markpy.models.blocks import Block, Blocks, block_of
 from markpy.models.hazards import baselines
 from markpy.models.hazards.baselines import (
     CAPTURE,
     HAZARDS,
-    Baselines,
     HazardTable,
-    OverTime,
     T,
     linear,
     rows_at,
@@ -42,7 +40,7 @@ class HazardDesigns:
     """`which` is always MORTALITY or CAPTURE."""
 
     def __init__(
-        self, timeline: Timeline, formula: Formula, given: Baselines, by_age: bool
+        self, timeline: Timeline, formula: Formula, given: baselines.Baselines, by_age: bool
     ) -> None:
         self.timeline, self.baselines, self.by_age = timeline, given, by_age
         self.used = _columns_used(timeline, formula)
@@ -172,7 +170,7 @@ class HazardDesigns:
                         "covariate."
                     )
             middles = (edges[1:] + edges[:-1]) / 2
-            yield OverTime(block.name, design, block.response, block.coefficients, middles)
+            yield baselines.OverTime(**vars(block), times=middles)
 
     def _with_baseline(self, submodel: Submodel) -> Submodel:
         if submodel.fixes or submodel.link not in (None, "log"):

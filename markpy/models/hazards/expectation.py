@@ -25,19 +25,13 @@ class Course:
     def __init__(self, segments: Segments, times: np.ndarray, n_animals: int, jumps: bool) -> None:
         self.segments, self.times, self.n_animals, self.jumps = segments, times, n_animals, jumps
         self.size = size = len(times) - 1
-        self.start, self.end = (
-            (np.searchsorted(times, at, "right") - 1).clip(0)
-            for at in (segments.start, segments.end)
-        )
+        self.start, self.end = segments.places_on(times)
         unseen = ~segments.is_caught & segments.is_watched
         starts, ends = (np.flatnonzero(unseen & (at < size)) for at in (self.start, self.end))
         at = np.r_[self.start[starts], self.end[ends]]
         order = np.argsort(at, kind="stable")
-        self.at, self.owner, self.is_end = (
-            at[order],
-            np.r_[starts, ends][order],
-            order >= len(starts),
-        )
+        self.at, self.owner = at[order], np.r_[starts, ends][order]
+        self.is_end = order >= len(starts)
         self.firsts = np.flatnonzero(np.r_[True, np.diff(segments.spell) != 0])
 
     def expect(
@@ -59,13 +53,11 @@ class Course:
         totals = np.pad(baselines.cumsum(axis=1), ((0, 0), (1, 0)))
         exposure = factors * (totals[:, self.end] - totals[:, self.start])
         hazard = exposure.sum(axis=0)
-        (first, by_first), (second, by_second) = (
-            _nodes(log[owner], span[owner], error)
-            for log, span in zip(logs, logs if spans is None else spans, strict=True)
-        )
-        tails = Tails(
-            baselines[0], baselines[1], self.jumps, first, second, self.at, by_first, by_second
-        )
+        spans = logs if spans is None else spans
+        first, by_first = _nodes(logs[0, owner], spans[0, owner], error)
+        second, by_second = _nodes(logs[1, owner], spans[1, owner], error)
+        death, capture = baselines
+        tails = Tails(death, capture, self.jumps, first, second, self.at, by_first, by_second)
         chances = tails.chances()
 
         # A spell's chance of recapture sums over its segments: that from its start, less that from
@@ -82,20 +74,12 @@ class Course:
         passing = np.where(segments.is_caught, weights[segments.animal], pull * later)
 
         pulls = pull[owner] * signs
-        by_segment = (
-            np.array([np.bincount(owner, pulls * slope, count) for slope in chances[1:]])
-            - passing * exposure
-        )
-        by_piece = tails.slopes(pulls) - [
-            self._while_there(passing * f) for f in (*factors, segments.is_watched)
-        ]
-        return Expected(
-            np.bincount(animal, by_spell, self.n_animals),
-            by_segment,
-            by_piece[:2],
-            -by_piece[2],
-            exposure,
-        )
+        by_segment = np.array([np.bincount(owner, pulls * slope, count) for slope in chances[1:]])
+        by_segment = by_segment - passing * exposure
+        present = [self._while_there(passing * f) for f in (*factors, segments.is_watched)]
+        by_piece = tails.slopes(pulls) - present
+        by_animal = np.bincount(animal, by_spell, self.n_animals)
+        return Expected(by_animal, by_segment, by_piece[:2], -by_piece[2], exposure)
 
     def _before(self, values: np.ndarray) -> np.ndarray:
         """Sums over the earlier segments of each one's spell."""
@@ -105,9 +89,8 @@ class Course:
         return np.asarray(sums - sums[self.firsts][self.segments.spell])
 
     def _while_there(self, values: np.ndarray) -> np.ndarray:
-        changes = np.bincount(self.start, values, self.size + 1) - np.bincount(
-            self.end, values, self.size + 1
-        )
+        arriving = np.bincount(self.start, values, self.size + 1)
+        changes = arriving - np.bincount(self.end, values, self.size + 1)
         return changes.cumsum()[:-1]
 
 

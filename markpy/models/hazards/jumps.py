@@ -41,9 +41,8 @@ class Jumps:
         self.n_jumps = size + int(self.has_jump.sum())
         spells = course.firsts
         self.released = np.bincount(course.start[spells], each[spells], size + 1)
-        self.returned = returned = np.bincount(
-            course.start[spells], (each * segments.is_caught)[spells], size + 1
-        )
+        returning = (each * segments.is_caught)[spells]
+        self.returned = returned = np.bincount(course.start[spells], returning, size + 1)
         self.known_alive = returned.cumsum()[:-1] - self.caught.cumsum() + self.caught
 
     def baselines(self, theta: np.ndarray) -> np.ndarray:
@@ -65,22 +64,15 @@ class Jumps:
             factor = np.exp(logs[1, self.events])
             hazard = factor * baselines[1, self.event_piece]
             chance = -np.expm1(-hazard)
-            loglike = self.weights @ found.by_animal + self.event_weights @ (
-                hazard + np.log(chance)
-            )
+            loglike = self.weights @ found.by_animal
+            loglike += self.event_weights @ (hazard + np.log(chance))
             found.by_segment[1, self.events] += self.event_weights * hazard / chance
-            capture = found.by_piece[1] + np.bincount(
-                self.event_piece, self.event_weights * factor / chance, self.course.size
-            )
-        slopes = [
-            slope @ matrix for slope, matrix in zip(found.by_segment, self.matrices, strict=True)
-        ]
+            by_event = self.event_weights * factor / chance
+            capture = found.by_piece[1] + np.bincount(self.event_piece, by_event, self.course.size)
+        slopes = [found.by_segment[which] @ matrix for which, matrix in enumerate(self.matrices)]
         score = np.concatenate([found.by_piece[0], capture[self.has_jump], *slopes])
-        return (
-            (float(loglike) if np.isfinite(score).all() and loglike < np.inf else -np.inf),
-            score,
-            found,
-        )
+        is_finite = np.isfinite(score).all() and loglike < np.inf
+        return float(loglike) if is_finite else -np.inf, score, found
 
     def maximise(self) -> JumpSolution:
         theta, n, size = self._by_em(), self.n_jumps, self.course.size
@@ -92,17 +84,10 @@ class Jumps:
             slope[:n] += barrier * (1 / jumps - 1)
             step = self.solver(theta, duals / jumps, 3e-2, 0.1)(slope)
             gain, shares = step @ slope / 2, step[:n] / jumps
-            if (
-                barrier == LAST_BARRIER
-                and gain < GRADIENT_TOLERANCE
-                and (score[:n] * jumps < 1e-2).all()
-            ):
+            is_level = gain < GRADIENT_TOLERANCE and (score[:n] * jumps < 1e-2).all()
+            if barrier == LAST_BARRIER and is_level:
                 return JumpSolution(theta, loglike, True)
-            longest = [
-                np.abs(shares[size:]).max() / 2,
-                np.abs(step).max() / 2,
-                (-shares[:size]).max() / 3,
-            ]
+            longest = [abs(shares[size:]).max() / 2, abs(step).max() / 2, -shares[:size].min() / 3]
             length = 1 / max(1.0, *longest)
             for _ in range(30 if error == EXACT else 8):
                 trial = theta + length * step
@@ -137,9 +122,8 @@ class Jumps:
             alive = found.at_risk.clip(min=1e-9)
             deaths = (score[:size] + alive) * np.expm1(theta[:size])
             theta[:size] = np.log1p(deaths / alive).clip(0.1 / size, 20 / size + 0.1)
-            theta[size : self.n_jumps] = -np.log1p(-(self.caught / alive).clip(max=0.9))[
-                self.has_jump
-            ]
+            shares_caught = (self.caught / alive).clip(max=0.9)
+            theta[size : self.n_jumps] = -np.log1p(-shares_caught[self.has_jump])
         return theta
 
     def stiffness(self, theta: np.ndarray) -> np.ndarray:
@@ -152,26 +136,16 @@ class Jumps:
         """Solves with the observed information: conjugate gradients on the score's differences."""
         n, spans, captures = self.n_jumps, self.logs(theta), theta[self.course.size : self.n_jumps]
         # Covariates bend a little what is quite flat without them.
-        least = (
-            0.02
-            * np.r_[
-                np.exp(-theta[: self.course.size]), np.exp(-captures) / captures.clip(max=1) ** 2
-            ]
-        )
+        deaths = theta[: self.course.size]
+        least = 0.02 * np.r_[np.exp(-deaths), np.exp(-captures) / captures.clip(max=1) ** 2]
         rough = self.rough_solver(theta, stiffness + least * (len(theta) > n))
         centre = self.evaluate(theta, error)[1]
         # A jump near 0 may pass it: the likelihood is smooth there.
-        scales = np.r_[
-            np.maximum(theta[: self.course.size], 0.1),
-            theta[self.course.size : n],
-            np.ones(len(theta) - n),
-        ]
+        scales = np.r_[np.maximum(deaths, 0.1), captures, np.ones(len(theta) - n)]
 
         def times(vector: np.ndarray) -> np.ndarray:
-            length = 1e-5 / max(
-                np.abs(vector / scales).max(),
-                10 * np.abs(vector[: self.course.size].cumsum()).max(),
-            )
+            cumulative = np.abs(vector[: self.course.size].cumsum()).max()
+            length = 1e-5 / max(np.abs(vector / scales).max(), 10 * cumulative)
             product = (centre - self.evaluate(theta + length * vector, error, spans)[1]) / length
             product[:n] += stiffness * vector[:n]
             return product
@@ -186,10 +160,8 @@ class Jumps:
                 curvature = direction @ product
                 if not curvature > 1e-6 * size:
                     return found if number else direction
-                found, left = (
-                    found + size / curvature * direction,
-                    left - size / curvature * product,
-                )
+                found = found + size / curvature * direction
+                left = left - size / curvature * product
                 scaled = rough(left)
                 size, before = left @ scaled, size
                 direction = scaled + size / before * direction
@@ -213,10 +185,8 @@ class Jumps:
         def matrix(
             rows: int, *entries: tuple[np.ndarray, np.ndarray, np.ndarray | float]
         ) -> sparse.csr_matrix:
-            row, column, value = (
-                np.concatenate([np.broadcast_to(e[k], len(e[0])) for e in entries])
-                for k in range(3)
-            )
+            spelt_out = [np.broadcast_arrays(*entry) for entry in entries]
+            row, column, value = map(np.concatenate, zip(*spelt_out, strict=True))
             return sparse.csr_matrix((value, (row, column)), (rows, 2 * size + 1))[:, :-1]
 
         # Unknowns alternate: a release's log chance of recapture, and the next date's jump.
@@ -232,17 +202,14 @@ class Jumps:
         by_share = matrix(size, (c, 2 * c + 1, root / p[c]), (c, 2 * c + 2, -root))
         odds = self.released[:-1] * again[:-1] / (1 - again[:-1]).clip(min=1e-9)
         whole = by_share.T @ by_share + to_theta.T @ sparse.diags(stiffness) @ to_theta
-        band = np.array(
-            [np.pad(whole.diagonal(k), (0, k))[: 2 * size] for k in range(min(3, 2 * size))]
-        )
+        diagonals = range(min(3, 2 * size))
+        band = np.array([np.pad(whole.diagonal(k), (0, k))[: 2 * size] for k in diagonals])
         band[0] = band[0] * (1 + 1e-14) + np.column_stack([odds + 1e-9, ~self.has_jump]).ravel()
         factor = linalg.cholesky_banded(band, lower=True)
 
         # A recapture says far less about mortality's coefficients than about capture's.
-        sizes = (
-            np.repeat([0.15, 0.7], [matrix.shape[1] for matrix in self.matrices])
-            * self.caught.sum()
-        )
+        widths = [matrix.shape[1] for matrix in self.matrices]
+        sizes = np.repeat([0.15, 0.7], widths) * self.caught.sum()
 
         def solve(left: np.ndarray) -> np.ndarray:
             jumps = to_theta @ linalg.cho_solve_banded((factor, True), to_theta.T @ left[:n])

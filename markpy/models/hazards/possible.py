@@ -24,10 +24,7 @@ class PossibleRecaptures:
     def __init__(self, designs: HazardDesigns, size: int, random: Generator) -> None:
         segments, grid, lengths = designs.segments, designs.grid, designs.lengths
         self.segments, self.tables, self.lengths = segments, designs.tables, lengths
-        self.start, self.end = (
-            (np.searchsorted(grid, times, "right") - 1).clip(0)
-            for times in (segments.start, segments.end)
-        )
+        self.start, self.end = segments.places_on(grid)
         watched = np.flatnonzero(segments.is_watched & (self.end > self.start))
         open_pieces = np.flatnonzero(lengths[1] > 0)
         # Some in every segment, at any time when there was fieldwork.
@@ -48,9 +45,7 @@ class PossibleRecaptures:
     def admits(self, params: np.ndarray) -> bool:
         return all(np.abs(np.concatenate(t.values(params))).max() < 50 for t in self.tables)
 
-    def random_scores(
-        self, params: np.ndarray, count: int, random: np.random.Generator
-    ) -> np.ndarray:
+    def random_scores(self, params: np.ndarray, count: int, random: Generator) -> np.ndarray:
         weights = (random.normal(size=len(self.piece)) for _ in range(count))
         return np.array([self._score(params, each) for each in weights])
 
@@ -72,10 +67,9 @@ class PossibleRecaptures:
             start = self.start[segment]
             exposure = totals[end] - totals[start] + share * hazards[end]
             by_segment = -np.bincount(segment, pull * exposure, n_segments)
-            arriving, leaving, partly = (
-                np.bincount(at, amount, n_pieces + 1)
-                for at, amount in ((start, pull), (end, pull), (end, pull * share))
-            )
+            arriving = np.bincount(start, pull, n_pieces + 1)
+            leaving = np.bincount(end, pull, n_pieces + 1)
+            partly = np.bincount(end, pull * share, n_pieces + 1)
             by_piece = -(((arriving - leaving).cumsum() + partly) * hazards)[:-1]
             if is_capture:
                 by_segment += in_segment

@@ -89,9 +89,8 @@ class Hazards(Process):
             step = course.expect(hazards, np.array(log_factors), weights)
             events = weights[segments.animal] * step.exposure / (1 + step.exposure.sum(axis=0))
             for at, observed in ((MORTALITY, np.zeros(0)), (CAPTURE, weights[caught])):
-                counts[at][0] = np.r_[
-                    step.by_segment[at], step.by_piece[at] * hazards[at], observed
-                ]
+                by_piece = step.by_piece[at] * hazards[at]
+                counts[at][0] = np.r_[step.by_segment[at], by_piece, observed]
                 counts[at][1] = np.r_[events[at], hazards[at], np.zeros_like(observed)]
             return np.asarray(step.by_animal + np.bincount(caught, at_events[CAPTURE], n_animals))
 

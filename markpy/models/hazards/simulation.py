@@ -67,7 +67,6 @@ def _factors(designs: HazardDesigns, lives: Segments, params: np.ndarray) -> np.
     for recaptured, which in np.ndindex(2, 2):
         design, table = designs.blocks.designs[which], designs.tables[which]
         rows = rows_at(design, *frames.asked_cells(design, cells.assign(recaptured=recaptured)))
-        factors[recaptured, which] = np.exp(
-            linear(rows - table.by_piece[0], params[table.coefficients])
-        )
+        log_factors = linear(rows - table.by_piece[0], params[table.coefficients])
+        factors[recaptured, which] = np.exp(log_factors)
     return factors

@@ -31,65 +31,38 @@ class Segments:
         cls, timeline: Timeline, used: Collection[str], by_age: bool, whole_lives: bool = False
     ) -> "Segments":
         """With `whole_lives`, each animal has one spell, from its first release to the end."""
-        at = np.flatnonzero(
-            timeline.is_released
-            & (timeline.is_first | (not whole_lives))
-            & (timeline.time < timeline.end)
-        )
-        animal, start, caught = (
-            timeline.animal[at],
-            timeline.time[at],
-            ~timeline.is_last[at] & (not whole_lives),
-        )
+        is_at_large = timeline.is_released & (timeline.time < timeline.end)
+        at = np.flatnonzero(is_at_large & timeline.is_first if whole_lives else is_at_large)
+        animal, start = timeline.animal[at], timeline.time[at]
+        caught = ~timeline.is_last[at] & (not whole_lives)
         end = np.where(caught, np.r_[timeline.time, 0][at + 1], timeline.end)
         changes = {name: change for name, change in timeline.changes.items() if name in used}
-        for_all = np.unique(
-            np.concatenate(
-                [
-                    timeline.closed.ravel() if by_age else [],
-                    *(c.time for c in changes.values() if c.animal is None),
-                ]
-            )
-        )
+        shared = [change.time for change in changes.values() if change.animal is None]
+        for_all = np.unique(np.concatenate([timeline.closed.ravel() if by_age else [], *shared]))
         first, counts = np.searchsorted(for_all, start, "right"), np.searchsorted(for_all, end)
-        limits.within(
-            (counts - first).sum(),
-            _MOST_SEGMENTS,
-            "changes of an animal's covariates",
-            "Let them change less often.",
-        )
+        what, advice = "changes of an animal's covariates", "Let them change less often."
+        limits.within((counts - first).sum(), _MOST_SEGMENTS, what, advice)
         owner, cut = ragged(first, counts - first)
-        cuts = [
-            pd.DataFrame({"spell": np.arange(len(at)), "time": start}),
-            pd.DataFrame({"spell": owner, "time": for_all[cut]}),
-        ]
-        spells = pd.DataFrame(
-            {"animal": animal, "spell": np.arange(len(at)), "start": start, "end": end}
-        )
+        spells = pd.DataFrame({"animal": animal, "start": start, "end": end})
+        spells["spell"] = np.arange(len(at))
+        cuts = [pd.DataFrame({"spell": spells["spell"], "time": start})]
+        cuts.append(pd.DataFrame({"spell": owner, "time": for_all[cut]}))
         for change in (c for c in changes.values() if c.animal is not None):
             own = spells.merge(pd.DataFrame({"animal": change.animal, "time": change.time}))
-            cuts.append(
-                own.loc[
-                    (own["start"] < own["time"]) & (own["time"] < own["end"]), ["spell", "time"]
-                ]
-            )
+            is_inside = (own["start"] < own["time"]) & (own["time"] < own["end"])
+            cuts.append(own.loc[is_inside, ["spell", "time"]])
         table = pd.concat(cuts).drop_duplicates().sort_values(["spell", "time"])
         spell, begins = table["spell"].to_numpy(), table["time"].to_numpy(float)
-        ends, who = (
-            np.where(np.r_[np.diff(spell) == 0, False], np.roll(begins, -1), end[spell]),
-            animal[spell],
-        )
+        ends = np.where(np.r_[np.diff(spell) == 0, False], np.roll(begins, -1), end[spell])
+        who = animal[spell]
 
         covariates = timeline.covariates.take(who).reset_index(drop=True)
         covariates["recaptured"] = 1.0 * ~timeline.is_first[at][spell]
         for name, change in changes.items():
             asked = pd.DataFrame({"time": begins, "animal": who}).sort_values("time", kind="stable")
-            known = change.values.assign(
-                time=change.time, animal=change.animal if change.animal is not None else 0
-            )
-            found = pd.merge_asof(
-                asked, known, on="time", by=None if change.animal is None else "animal"
-            )
+            by, whose = (None, 0) if change.animal is None else ("animal", change.animal)
+            known = change.values.assign(time=change.time, animal=whose)
+            found = pd.merge_asof(asked, known, on="time", by=by)
             covariates[name] = found["value"].set_axis(asked.index).sort_index()
         watched = ~(timeline.is_closed(ends) & by_age)
         shift = to_scale(timeline, by_age)[who]
@@ -98,14 +71,16 @@ class Segments:
 
     def pooled(self, freq: np.ndarray) -> tuple["Segments", np.ndarray]:
         """Without covariates or cuts: each distinct spell as one animal, and its count."""
-        at, kind = distinct_rows(
-            [self.start, self.end, self.is_watched, self.is_caught], len(self.spell)
-        )
+        keys = [self.start, self.end, self.is_watched, self.is_caught]
+        at, kind = distinct_rows(keys, len(self.spell))
         parts = (self.start[at], self.end[at], self.is_watched[at], self.is_caught[at])
         numbers = np.arange(len(at))
-        return Segments(numbers, numbers, *parts, pd.DataFrame()), np.bincount(
-            kind, freq[self.animal]
-        )
+        counts = np.bincount(kind, freq[self.animal])
+        return Segments(numbers, numbers, *parts, pd.DataFrame()), counts
+
+    def places_on(self, grid: np.ndarray) -> np.ndarray:
+        """The piece in which each starts, and the one in which each ends."""
+        return (np.searchsorted(grid, [self.start, self.end], "right") - 1).clip(0)
 
     @property
     def is_final(self) -> np.ndarray:

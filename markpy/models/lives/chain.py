@@ -15,10 +15,9 @@ from markpy.engine.chain.histories import UNSAMPLED, Histories
 from markpy.engine.chain.one_state import one_state_kernel
 from markpy.engine.chain.tallies import Tallies, Tally
 from markpy.engine.classes import ByClass, in_classes, posterior
-from markpy.engine.fate import EvenFate, Fate
 from markpy.engine.likelihood import Chunk, Kernel, Likelihood
 from markpy.engine.never_seen import with_never_seen
-from markpy.engine.paths import Mode, pick, repeated
+from markpy.engine.paths import EvenFate, Fate, Mode, pick, repeated
 from markpy.engine.possible import KernelHistories
 from markpy.engine.tables.linear import Table
 from markpy.engine.tables.responses import Values
@@ -47,9 +46,8 @@ class ChainLives(Lives):
     def __init__(self, study: Study, parts: Parts, blocks: Blocks) -> None:
         self.study, self.parts, self.blocks = study, parts, blocks
         of_classes = {parameter.name for parameter in parts.classes.parameters()}
-        self._chances = [
-            b for b in blocks.values() if b.parameter.is_probability and b.name not in of_classes
-        ]
+        others = (block for block in blocks.values() if block.name not in of_classes)
+        self._chances = [block for block in others if block.parameter.is_probability]
         self._cells_per_record = study.n_occasions * parts.state.hidden.size * parts.classes.size
         self.pool = Pool.of(study, blocks.designs)
         chunks = [self._chunk(*chunk) for chunk in self.pool.chunks(self._cells_per_record)]
@@ -65,18 +63,14 @@ class ChainLives(Lives):
         window = window or self.parts.entry.window(self.study, records)
         moves_on, batches = self._histories(self.study, records[:1]).still == 0, []
         for part in chunked(len(records), self._cells_per_record):
-            fate, entering = (
-                EvenFate(len(part), moves_on, random),
-                (window[0][part], window[1][part]),
-            )
+            fate = EvenFate(len(part), moves_on, random)
+            entering = (window[0][part], window[1][part])
             batches.append(self._draw(self.blocks.start, records[part], random, fate, entering))
         return _joined(batches)
 
     def scores_of(self, records: np.ndarray, drawn: Study) -> KernelHistories:
-        chunks = [
-            self._histories_chunk(records[part], drawn, part, np.ones(len(part)))
-            for part in chunked(len(records), self._cells_per_record)
-        ]
+        parts = chunked(len(records), self._cells_per_record)
+        chunks = [self._histories_chunk(records[at], drawn, at, np.ones(len(at))) for at in parts]
         return KernelHistories(Likelihood(chunks, links=self.blocks.links))
 
     def caught_at_all(self, params: np.ndarray, records: np.ndarray) -> np.ndarray:
@@ -100,10 +94,8 @@ class ChainLives(Lives):
         if names := self.parts.classes.names:
             by_name = occupancy.sum(axis=3).transpose(0, 2, 1)
         else:
-            names, by_name = (
-                hidden.names,
-                occupancy.sum(axis=1) @ np.eye(len(hidden.names))[hidden.shown],
-            )
+            names = hidden.names
+            by_name = occupancy.sum(axis=1) @ np.eye(len(names))[hidden.shown]
         occasions = np.arange(self.study.n_occasions)
         known = occasions >= histories.enters_from[:, None]
         known &= (occasions <= histories.end[:, None]) | (histories.recovered >= 0)[:, None]
@@ -114,7 +106,9 @@ class ChainLives(Lives):
         elif len(names) > 1:
             state = np.where(alive > 0, by_name[known].argmax(axis=1), -1)
             columns["stratum"] = pd.Categorical.from_codes(state, names)
-        return by_animal_and_time(self.study, records, known, columns)
+        row, occasion = np.nonzero(known)
+        table = by_animal_and_time(self.study, records[row], occasion)
+        return table.assign(seen=self.study.seen[records][known], **columns)
 
     def why_impossible(self, record: int) -> str:
         copies = _Copies.in_every_class(np.array([record]), 1)
@@ -169,16 +163,13 @@ class ChainLives(Lives):
 
         if self._has_one_plain_state:
             arrays = (observed.codes, observed.first, observed.last, observed.lost)
-            codes, first, last, lost = (array[rows] for array in arrays)
-            kernel = one_state_kernel(codes, first, last, lost, table_rows)
+            kernel = one_state_kernel([array[rows] for array in arrays], table_rows)
         else:
             kernel = by_chain()
         chunk = Chunk(tables, kernel, weights, sampler)
-        return (
-            chunk
-            if classes.size == 1
-            else in_classes(chunk, classes.shares(self.blocks, records), weights)
-        )
+        if classes.size == 1:
+            return chunk
+        return in_classes(chunk, classes.shares(self.blocks, records), weights)
 
     @property
     def _has_one_plain_state(self) -> bool:
@@ -209,29 +200,23 @@ class ChainLives(Lives):
     def _tallies(
         self, values: list[Values], counts: list[np.ndarray], rows: list[np.ndarray]
     ) -> Tallies:
-        return {
-            block.name: Tally(
-                values[at].table,
-                counts[at],
-                rows[at],
-                self._axes(block),
-                first_time=int(block.parameter.timing is Timing.RECAPTURE),
-            )
-            for at, block in enumerate(self._chances)
-        }
+        tallies = {}
+        for at, block in enumerate(self._chances):
+            axes, first_time = self._axes(block), int(block.parameter.timing is Timing.RECAPTURE)
+            tallies[block.name] = Tally(values[at].table, counts[at], rows[at], axes, first_time)
+        return tallies
 
     def _tallies_at(self, params: np.ndarray, copies: _Copies) -> Tallies:
         tables, rows = self._tables(copies)
         with np.errstate(all="ignore"):
             values = [table.values(params) for table in tables]
-        return self._tallies(
-            values, [t.no_counts(v) for t, v in zip(tables, values, strict=True)], rows
-        )
+        counts = [table.no_counts(each) for table, each in zip(tables, values, strict=True)]
+        return self._tallies(values, counts, rows)
 
     def _chain(self, tallies: Tallies, histories: Histories) -> Chain:
-        chain = Chain(self.parts.state.hidden, histories)
+        chain = Chain(self.parts.state.hidden, histories, tallies)
         for part in self.parts:
-            part.fill(chain, tallies)
+            part.fill(chain)
         return chain
 
     def _histories(
@@ -274,10 +259,8 @@ class ChainLives(Lives):
     ) -> np.ndarray:
         """(records, classes, occasions, hidden states): the chance of each, or one path."""
         classes = self.parts.classes
-        copies, histories = (
-            _Copies.in_every_class(records, classes.size),
-            self._histories(self.study, records),
-        )
+        copies = _Copies.in_every_class(records, classes.size)
+        histories = self._histories(self.study, records)
         if last is not None:
             histories = histories.unobserved_after(last)
         chain = self._chain(self._tallies_at(params, copies), histories.take(copies.owner))
@@ -311,13 +294,12 @@ class ChainLives(Lives):
         for observation in parts.observations:
             if not isinstance(fate, EvenFate):
                 observation.check_simulation(chain)
-            codes = observation.recorded(codes, lives.states, tallies, chain, random)
+            codes = observation.recorded(codes, lives.states, chain, random)
         codes = np.where(lives.seen, codes, NOT_SEEN).astype(np.int8)
         codes[self.study.codes[animals] == NOT_SAMPLED] = NOT_SAMPLED
         return Drawn(codes, lives.recovered)
 
 
 def _joined(batches: list[Drawn]) -> Drawn:
-    return Drawn(
-        np.vstack([b.codes for b in batches]), np.concatenate([b.recovered for b in batches])
-    )
+    codes, recovered, _ = zip(*batches, strict=True)
+    return Drawn(np.vstack(codes), np.concatenate(recovered))

@@ -12,7 +12,6 @@ from markpy.data.study import Study
 from markpy.engine.chain.chain import Chain
 from markpy.engine.chain.hidden import HiddenStates
 from markpy.engine.chain.histories import Histories
-from markpy.engine.chain.tallies import Tallies
 from markpy.engine.classes import ClassShares
 from markpy.engine.likelihood import Likelihood
 from markpy.engine.never_seen import NeverSeen
@@ -50,7 +49,7 @@ class Part:
         """Is shown every block too, and says how users see it."""
         return {block.name: block}
 
-    def fill(self, chain: Chain, tallies: Tallies) -> None:
+    def fill(self, chain: Chain) -> None:
         """Gives the chain this part's tables. For any that it works out, see `Chain.afterwards`."""
 
     def describes(self) -> dict[str, str]:
@@ -69,9 +68,9 @@ class State(Part):
         """Another part's parameter that `varies_by_state`, with this state's axes."""
         return parameter
 
-    def fill(self, chain: Chain, tallies: Tallies) -> None:
-        if "phi" in tallies:
-            chain.phi = self.hidden.table(tallies["phi"])
+    def fill(self, chain: Chain) -> None:
+        if "phi" in chain.tallies:
+            chain.phi = chain.table("phi")
 
     def first_states(self, records: np.ndarray) -> np.ndarray | None:
         """(records, hidden states): those that each may start in, if the model is given that."""
@@ -118,12 +117,7 @@ class Observation(Part):
         return histories
 
     def recorded(
-        self,
-        codes: np.ndarray,
-        states: np.ndarray,
-        tallies: Tallies,
-        chain: Chain,
-        random: Generator,
+        self, codes: np.ndarray, states: np.ndarray, chain: Chain, random: Generator
     ) -> np.ndarray:
         """In a simulation: the codes as written down, given the true ones and the hidden states."""
         return codes

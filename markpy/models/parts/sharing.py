@@ -5,14 +5,14 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from markpy.engine.chain.chain import Chain
-from markpy.engine.chain.tallies import Tallies, Tally
+from markpy.engine.chain.tallies import Tally
 from markpy.formula.designs import frames
 from markpy.formula.designs.frames import NewData
 from markpy.formula.designs.grid import Grid
-from markpy.formula.expressions.values import raw
 from markpy.formula.parameter import TIME, Parameter, flag_axis
 from markpy.formula.statements import Formula, Statement
 from markpy.formula.syntax.nodes import Node
+from markpy.formula.values import raw
 from markpy.models.blocks import Block
 from markpy.models.estimand import Estimand
 
@@ -33,15 +33,12 @@ class Pair:
     def parameters(self) -> list[Parameter]:
         first = self.first
         idle = first.along(TIME, self.second_idle)
-        both = (
-            np.zeros_like(idle) if first.idle is None else np.broadcast_to(first.idle, idle.shape)
-        )
+        both = np.broadcast_to(False if first.idle is None else first.idle, idle.shape)
         if not self.is_shared:
             return [first, replace(first, name=self.second, idle=both | idle)]
         axis = replace(flag_axis(self.second), always=True, in_rmark=True)
-        return [
-            replace(first, axes=(axis, *first.axes), idle=np.stack([both, both | idle], TIME + 1))
-        ]
+        by_side = np.stack([both, both | idle], TIME + 1)
+        return [replace(first, axes=(axis, *first.axes), idle=by_side)]
 
     def rewritten(self, formula: Formula) -> Formula:
         """The first's fixed values hold for a sharer too, unless that has some of its own."""
@@ -50,24 +47,23 @@ class Pair:
             return formula
 
         def on_its_side(fix: Statement) -> Statement:
-            test = Node(
-                "operator",
-                "==",
-                (Node("name", self.second), Node("number", sides[fix.target.name])),
-            )
+            side = Node("number", sides[fix.target.name])
+            test = Node("operator", "==", (Node("name", self.second), side))
             target = replace(fix.target, node=replace(fix.target.node, value=self.first.name))
             return replace(fix, target=target, conditions=(*fix.conditions, test))
 
-        statements = (
-            on_its_side(s) if s.terms is None and s.target.name in sides else s for s in formula
-        )
+        fixes = [s for s in formula if s.terms is None and s.target.name in sides]
+        statements = (on_its_side(s) if s in fixes else s for s in formula)
         return replace(formula, statements=tuple(statements))
 
-    def joined(self, chain: Chain, tallies: Tallies) -> Tally:
+    def joined(self, chain: Chain) -> Tally:
         """Both as one tally, with an axis that tells them apart."""
         if self.is_shared:
-            return tallies[self.first.name]
-        sides, n_times = [tallies[self.first.name], tallies[self.second]], len(self.second_idle)
+            return chain.tallies[self.first.name]
+        sides, n_times = (
+            [chain.tallies[self.first.name], chain.tallies[self.second]],
+            len(self.second_idle),
+        )
         values = np.stack([side.by_record(n_times) for side in sides], axis=2)
         both = Tally.of(values, np.arange(len(values), dtype=np.int32), (self.second,))
 
@@ -82,10 +78,8 @@ class Pair:
         if not self.is_shared or block.name != self.first.name:
             return {block.name: block}
         parts = (block.design, block.response, block.coefficients)
-        return {
-            name: Side(name, *parts, self.second, side)
-            for side, name in enumerate([block.name, self.second])
-        }
+        sides = enumerate([block.name, self.second])
+        return {name: Side(name, *parts, self.second, side) for side, name in sides}
 
 
 @dataclass(frozen=True, eq=False)

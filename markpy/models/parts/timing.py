@@ -16,9 +16,8 @@ def from_the_start(parameter: Parameter, study: Study) -> Parameter:
         timing, idle = Timing.SPAN, study.intervals == 0
     elif parameter.on_entry or parameter.timing is Timing.SESSION:
         timing, idle = Timing.SESSION, np.r_[False, study.intervals == 0]
-    return replace(
-        parameter, timing=timing, idle=parameter.along(TIME, idle) if idle.any() else None
-    )
+    idle_cells = parameter.along(TIME, idle) if idle.any() else None
+    return replace(parameter, timing=timing, idle=idle_cells)
 
 
 @dataclass(frozen=True, eq=False)

@@ -45,9 +45,8 @@ def overdispersion(
         return Overdispersion(_fletcher(fitted), np.nan, "Fletcher's estimator")
     if method == "tests":
         statistic, df = _tests(model.data)
-        return Overdispersion(
-            statistic / df, float(special.chdtrc(df, statistic)), "contingency tests"
-        )
+        tail = float(special.chdtrc(df, statistic))
+        return Overdispersion(statistic / df, tail, "contingency tests")
     # Without a saturated model the deviance is -2lnL, which says nothing of fit.
     by_deviance = bool(np.nan_to_num(model.saturated))
     observed = fit.deviance if by_deviance else np.divide(*_tests(model.data))
@@ -102,18 +101,14 @@ def _fletcher(fit: Fitted) -> float:
             "bootstrap."
         )
     later = (study.codes != NOT_SAMPLED) & (np.arange(study.n_occasions) > study.first[:, None])
-    keys = [
-        group_factor(study).codes,
-        study.first,
-        study.codes[np.arange(study.n_records), study.first],
-    ]
+    first_state = study.codes[np.arange(study.n_records), study.first]
+    keys = [group_factor(study).codes, study.first, first_state]
     cohorts, cohort = distinct_rows([*keys, *later.T], study.n_records)
     examples, history = distinct_rows([cohort, study.history_kind], study.n_records)
     informs = later.any(axis=1)
     observed = np.bincount(history, study.freq * informs)
-    fitted = np.bincount(cohort, study.freq)[cohort[examples]] * np.exp(
-        model.by_record(fit.solution.params)[examples]
-    )
+    chances = np.exp(model.by_record(fit.solution.params)[examples])
+    fitted = np.bincount(cohort, study.freq)[cohort[examples]] * chances
     possible = ((len(study.states) + 1.0) ** later[cohorts].sum(axis=1))[informs[cohorts]]
     free = possible.sum() - len(possible)
     if not fit.n_params < free < np.inf:
@@ -121,6 +116,5 @@ def _fletcher(fit: Fitted) -> float:
             "These histories are too few or too long for Fletcher's c-hat. Use the bootstrap."
         )
     pearson = (observed**2 / fitted).sum() - observed.sum()
-    return float(
-        pearson / (free - fit.n_params) * free / ((observed / fitted).sum() - len(possible))
-    )
+    sparseness = ((observed / fitted).sum() - len(possible)) / free
+    return float(pearson / (free - fit.n_params) / sparseness)

@@ -6,7 +6,7 @@ from scipy import special
 
 from markpy.data.encounters import study_of
 from markpy.data.study import Study
-from markpy.engine.tables.designs import Points
+from markpy.engine.sources import Points
 from markpy.estimates.fitted import Fitted
 from markpy.models.life import walk_of
 from markpy.running.jobs import Seed, generator
@@ -25,19 +25,14 @@ def checks(fit: Fitted, seed: Seed) -> pd.DataFrame:
     """Held against simulated studies, since which steps are seen depends on the covariate."""
     model, params = fit.model, fit.params.to_numpy()
     random, observed = generator(seed), _statistics(fit, model.study)
-    studies = (
-        model.simulate(params, generator(int(random.integers(2**63)))) for _ in range(_SIMULATIONS)
-    )
+    seeds = (int(random.integers(2**63)) for _ in range(_SIMULATIONS))
+    studies = (model.simulate(params, generator(each)) for each in seeds)
     simulated = pd.DataFrame([_statistics(fit, study_of(data)) for data in studies])
     middle = simulated.mean().to_numpy()
     p = 2 * special.ndtr(-np.abs(observed - middle) / simulated.std().to_numpy())
-    advice = [
-        term.format(walk_of(model).covariate.name) if low else ""
-        for term, low in zip(_CHECKS.values(), p < 0.05, strict=True)
-    ]
-    return pd.DataFrame(
-        {"check": list(_CHECKS), "value": observed, "expected": middle, "p": p, "note": advice}
-    )
+    advice = [term.format(walk_of(model).covariate.name) for term in _CHECKS.values()]
+    columns = {"check": list(_CHECKS), "value": observed, "expected": middle, "p": p}
+    return pd.DataFrame(columns).assign(note=np.where(p < 0.05, advice, ""))
 
 
 def _statistics(fit: Fitted, study: Study) -> np.ndarray:
@@ -52,14 +47,11 @@ def _statistics(fit: Fitted, study: Study) -> np.ndarray:
 
     step, start = standard(residual), standard(start)
     follows = (np.diff(record) == 0) & (np.diff(occasion) == 1)
-    lagged = (
-        np.average((step[1:] * step[:-1])[follows], weights=weights[1:][follows])
-        if follows.any()
-        else np.nan
-    )
-    moments = np.average(
-        [step**3, step**4 - 3, step * start, standard(np.abs(step)) * start], 1, weights
-    )
+    lagged = np.nan
+    if follows.any():
+        lagged = np.average((step[1:] * step[:-1])[follows], weights=weights[1:][follows])
+    products = [step**3, step**4 - 3, step * start, standard(np.abs(step)) * start]
+    moments = np.average(products, 1, weights)
     return np.insert(moments, 2, lagged)
 
 
@@ -68,9 +60,8 @@ def _residuals(fit: Fitted, study: Study) -> tuple[np.ndarray, ...]:
     model = fit.model
     covariate, params = walk_of(model).covariate, fit.solution.params
     blocks = model.blocks
-    twins = (
-        np.arange(study.n_records) if study.twins is None or study is model.study else study.twins
-    )
+    is_real = study.twins is None or study is model.study
+    twins = np.arange(study.n_records) if is_real else np.asarray(study.twins)
     values = study.varying[covariate.column].values
     record, occasion = np.nonzero(np.isfinite(values))
     session, z = study.session_of[occasion], covariate.to_z(values[record, occasion])
@@ -78,9 +69,8 @@ def _residuals(fit: Fitted, study: Study) -> tuple[np.ndarray, ...]:
     length = study.elapsed[occasion[at + 1]] - study.elapsed[occasion[at]]
     leaving = study.session_starts[session[at] + 1] - 1
     points = Points(twins[record[at]], leaving, 0 * at + 1, values[record[at], occasion[at]])
-    drift, variance = (
-        blocks[name].linear_at(points)(params) * length for name in ("drift", "variance")
-    )
+    drift = blocks["drift"].linear_at(points)(params) * length
+    variance = blocks["variance"].linear_at(points)(params) * length
     if "error" in blocks:
         variance = variance + 2 * blocks["error"].linear_at(points)(params)
     return record[at], session[at], z[at], (z[at + 1] - z[at] - drift) / np.sqrt(variance)

@@ -64,10 +64,9 @@ def _fitted_counts(table: np.ndarray, n_bases: int, tolerance: float) -> np.ndar
     def em_step(guess: _Guess) -> _Guess:
         shares, futures = guess
         ratios = mixed / (shares @ futures).clip(min=_TINY)
-        return _Guess(
-            _normalised(shares * (ratios @ futures.transpose(0, 2, 1))),
-            _normalised(bases + futures * (shares.transpose(0, 2, 1) @ ratios)),
-        )
+        new_shares = _normalised(shares * (ratios @ futures.transpose(0, 2, 1)))
+        new_futures = _normalised(bases + futures * (shares.transpose(0, 2, 1) @ ratios))
+        return _Guess(new_shares, new_futures)
 
     random = np.random.default_rng(0)
     guess = _Guess(
@@ -96,12 +95,9 @@ def _extrapolated(start: _Guess, once: _Guess, twice: _Guess) -> _Guess:
     change, bend = (sum((part**2).sum(axis=(1, 2)) for part in parts) for parts in (changes, bends))
     stride = np.sqrt(change / np.maximum(bend, _TINY)).clip(1, 1e3)[:, None, None]
     # EM never revives a probability of 0, so a leap takes none below a tenth of what it was.
-    return _Guess(
-        *(
-            _normalised(np.maximum(a + 2 * stride * change + stride**2 * bend, c / 10))
-            for a, c, change, bend in zip(start, twice, changes, bends, strict=True)
-        )
-    )
+    parts = zip(start, twice, changes, bends, strict=True)
+    leaps = (np.maximum(a + 2 * stride * d + stride**2 * bend, c / 10) for a, c, d, bend in parts)
+    return _Guess(*map(_normalised, leaps))
 
 
 def _normalised(rows: np.ndarray) -> np.ndarray:

@@ -84,9 +84,8 @@ def _pooled_mixtures(table: np.ndarray, n_bases: int) -> np.ndarray:
             return table
         axis = int(cell[0] >= n_mixed or table[cell[0]].mean() > table[:, cell[1]].mean())
         axis = axis if can_merge[axis] else 1 - axis
-        table = _with_the_smallest_other(
-            table, axis, cell[axis], table.shape[1] if axis else n_mixed
-        )
+        n_poolable = table.shape[1] if axis else n_mixed
+        table = _with_the_smallest_other(table, axis, cell[axis], n_poolable)
 
 
 def _smallest(table: np.ndarray) -> tuple[int, int]:

@@ -45,28 +45,22 @@ class GoodnessOfFit:
         """A row per test and group, each group's `overall` sum, and that of all groups."""
         parts = self._parts
         overall = parts.assign(test="overall", z=np.nan)
-        several = [overall.assign(group="all")] * (parts["group"].nunique() > 1)
-        by_group = [
-            pd.concat([rows, overall.loc[rows.index]])
-            for _, rows in parts.groupby("group", sort=False)
-        ]
+        several = [overall.assign(group="all")] if parts["group"].nunique() > 1 else []
+        groups = parts.groupby("group", sort=False)
+        by_group = [pd.concat([rows, overall.loc[rows.index]]) for _, rows in groups]
         return _summed(pd.concat(by_group + several), ["test", "group"])
 
     def readings(self) -> list[str]:
         """Each test, summed over the groups, in plain words."""
-        lines = [
-            readings.in_words(row.test, row.df, row.p, row.z, self._advice[row.test])
-            for row in _summed(self._parts, ["test"]).itertuples()
-        ]
+        rows = _summed(self._parts, ["test"]).itertuples()
+        lines = [readings.in_words(r.test, r.df, r.p, r.z, self._advice[r.test]) for r in rows]
         return [*lines, f"c-hat from these tests is {self.c_hat:.3f}.", *self._notes]
 
     def __repr__(self) -> str:
         formats = {"statistic": ".3f", "p": ".4f", "z": ".2f", "value": ".3f", "expected": ".3f"}
-        steps = (
-            []
-            if self.increments is None
-            else ["", "The covariate's steps", text_table(self.increments, formats)]
-        )
+        steps = []
+        if self.increments is not None:
+            steps = ["", "The covariate's steps", text_table(self.increments, formats)]
         lines = [textwrap.fill(line, 100, subsequent_indent="  ") for line in self.readings()]
         return "\n".join([text_table(self.to_frame(), formats), "", *lines, *steps])
 
@@ -106,23 +100,22 @@ def all_components(study: Study, pool_states: bool, notes: list[str]) -> pd.Data
     starts, groups, rows = study.session_starts, group_factor(study), []
     states = np.maximum.reduceat(states, starts, axis=1)
     unsampled = np.minimum.reduceat(study.codes == NOT_SAMPLED, starts, axis=1)
-    notes += ["Each session's occasions were pooled."] * (len(starts) < study.n_occasions)
-    notes += ["Dead recoveries were left out."] * (study.recovered is not None)
-    notes += ["An m-array allows test 2 alone."] * (not study.has_histories)
+    caveats = {
+        "Each session's occasions were pooled.": len(starts) < study.n_occasions,
+        "Dead recoveries were left out.": study.recovered is not None,
+        "An m-array allows test 2 alone.": not study.has_histories,
+    }
+    notes += [note for note, applies in caveats.items() if applies]
     for code, level in enumerate(groups.levels):
         who = np.flatnonzero((groups.codes == code) & (study.freq > 0))
         used = np.flatnonzero(states[who].any(axis=0) | ~unsampled[who].any(axis=0))
         marked = states[who][:, used].cumsum(axis=1) > 0
         if (unsampled[who][:, used] & marked).any() and _DOTS not in notes:
             notes.append(_DOTS)
-        for test, t, state, outcome in components(
-            states[who][:, used], study.freq[who], study.lost[who], size
-        ):
+        outcomes = components(states[who][:, used], study.freq[who], study.lost[who], size)
+        for test, t, state, outcome in outcomes:
             if study.has_histories or test.startswith("2"):
-                place = (
-                    study.times[starts[used[t]]],
-                    None if state is None else study.states[state],
-                )
+                place = study.times[starts[used[t]]], None if state is None else study.states[state]
                 rows.append((test, label(level) if study.groups else "all", *place, *outcome))
     if study.recovered is not None and not (study.last > study.first).any():
         raise MarkpyError("These tests need live recaptures. Use mp.overdispersion(fit).")
@@ -130,10 +123,9 @@ def all_components(study: Study, pool_states: bool, notes: list[str]) -> pd.Data
         raise MarkpyError("These tests need three or more occasions of an open population.")
     table = pd.DataFrame(rows, columns=["test", "group", "time", "stratum", "statistic", "df", "z"])
     table["z"] = table["z"].where(table["test"].isin(list(readings.DIRECTIONS)))
-    order = np.lexsort(
-        [table["test"].map((*SINGLE, *MULTI).index), pd.factorize(table["group"])[0]]
-    )
-    return table.iloc[order].reset_index(drop=True).drop(columns=["stratum"] * (size == 1))
+    test_order = table["test"].map((*SINGLE, *MULTI).index)
+    order = np.lexsort([test_order, pd.factorize(table["group"])[0]])
+    return table.iloc[order].reset_index(drop=True).drop(columns=["stratum"] if size == 1 else [])
 
 
 _DOTS = (
@@ -150,7 +142,6 @@ def _summed(parts: pd.DataFrame, keys: list[str]) -> pd.DataFrame:
 
 
 def _with_p(table: pd.DataFrame) -> pd.DataFrame:
-    p = np.where(
-        table["df"] > 0, special.chdtrc(table["df"].clip(lower=1), table["statistic"]), np.nan
-    )
+    tail = special.chdtrc(table["df"].clip(lower=1), table["statistic"])
+    p = np.where(table["df"] > 0, tail, np.nan)
     return table.drop(columns="z").assign(p=p, z=table["z"])

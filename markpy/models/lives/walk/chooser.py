@@ -5,27 +5,21 @@ from dataclasses import replace
 
 import numpy as np
 
-from markpy.data.study import Study
-from markpy.engine.tables.designs import Points
+from markpy.engine.sources import Points
 from markpy.engine.walk.quadrature import MOST_NODES, Quadrature, rung
 from markpy.engine.walk.visits import Lifelines
-from markpy.models.blocks import Block
-from markpy.models.parts.state.drifting.covariate import PARAMETERS, Covariate
+from markpy.models.blocks import Blocks
+from markpy.models.parts.state.drifting.covariate import PARAMETERS
+from markpy.models.parts.state.drifting.part import Drifting
 
 _MOST_KINDS = 500
 _MOST_ERROR_RATIO = 30
 
 
 class QuadratureChooser:
-    def __init__(
-        self,
-        study: Study,
-        covariate: Covariate,
-        blocks: Mapping[str, Block],
-        lives: Lifelines,
-        unit: float,
-    ) -> None:
-        self.study, self.unit = study, unit
+    def __init__(self, state: Drifting, blocks: Blocks, lives: Lifelines) -> None:
+        study, covariate = state.study, state.covariate
+        self.study, self.unit = study, state.variance**0.5
         self.lengths = study.intervals[study.intervals > 0]
         self.low, self.high = float(np.nanmin(covariate.z)), float(np.nanmax(covariate.z))
         self.enters_unseen = lives.detects_entry
@@ -39,9 +33,8 @@ class QuadratureChooser:
             return Points(records, np.tile(occasion, 3), 0 * records, values.repeat(len(animal)))
 
         leaving = np.flatnonzero(study.intervals > 0)
-        example, self.step = np.nonzero(
-            lives.enters_from[examples, None] <= np.arange(len(leaving))
-        )
+        has_entered = lives.enters_from[examples, None] <= np.arange(len(leaving))
+        example, self.step = np.nonzero(has_entered)
         steps = points(examples[example], leaving[self.step])
         if lives.detects_entry:
             example, occasion = np.nonzero(np.ones((len(examples), study.n_occasions)))
@@ -66,19 +59,15 @@ class QuadratureChooser:
             workable = 0 < replace(quadrature, level=0).n_nodes(self.study) < MOST_NODES
             workable &= quadrature.most_sd < MOST_NODES * quadrature.least_sd
             if "error" in probed:
-                workable &= (
-                    1e-9 * self.unit
-                    < quadrature.most_error
-                    < _MOST_ERROR_RATIO * quadrature.least_error
-                )
+                most = _MOST_ERROR_RATIO * quadrature.least_error
+                workable &= 1e-9 * self.unit < quadrature.most_error < most
         return quadrature if workable else None
 
     def unchecked(self, params: np.ndarray, level: int) -> Quadrature:
         """The quadrature that these coefficients need, however large."""
         with np.errstate(all="ignore"):
-            return self._quadrature(
-                {name: probe(params) for name, probe in self.probes.items()}, level
-            )
+            probed = {name: probe(params) for name, probe in self.probes.items()}
+            return self._quadrature(probed, level)
 
     def _quadrature(self, probed: Mapping[str, np.ndarray], level: int) -> Quadrature:
         sds, unit = 5.7 + level / 2, self.unit

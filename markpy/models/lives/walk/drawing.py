@@ -1,34 +1,37 @@
 """Lives with a drifting covariate, drawn from the model."""
 
-from collections.abc import Mapping
+from typing import NamedTuple
 
 import numpy as np
+from numpy.random import Generator
 
 from markpy.codes import NOT_SAMPLED
 from markpy.data.study import Study
-from markpy.engine.fate import Fate
-from markpy.engine.tables.designs import Points
-from markpy.models.blocks import Block
+from markpy.engine.paths import Fate
+from markpy.engine.sources import Points
+from markpy.models.blocks import Blocks
 from markpy.models.parts.state.drifting.covariate import Covariate
+from markpy.models.parts.state.drifting.part import Drifting
 from markpy.models.simulation import Drawn
 
 
+class Entries(NamedTuple):
+    points: Points
+    z: np.ndarray
+    are_unseen: bool  # or else each is a capture
+
+
 def draw_lives(
-    study: Study,
-    covariate: Covariate,
-    blocks: Mapping[str, Block],
+    state: Drifting,
+    blocks: Blocks,
     params: np.ndarray,
-    entries: Points,
-    first: np.ndarray,
-    random: np.random.Generator,
-    detects_entry: bool,
+    entries: Entries,
+    random: Generator,
     fate: Fate | None = None,
 ) -> Drawn:
-    """Codes and measurements for animals that enter at these points, with `first` as their z.
-
-    With a `fate` every capture is measured; otherwise as many as in the study.
-    """
-    chances, animals, entry = fate or Fate(), entries.records, entries.occasions
+    """With a `fate` every capture is measured; otherwise as many as in the study."""
+    study, covariate, chances = state.study, state.covariate, fate or Fate()
+    (animals, entry, *_), first, detects_entry = entries
     shape = (len(animals), study.n_occasions)
     codes, shown = np.zeros(shape, np.int8), np.full(shape, np.nan)
     sampled = study.codes[animals] != NOT_SAMPLED
@@ -54,9 +57,8 @@ def draw_lives(
         in_session |= seen
         length = study.intervals[t] if t + 1 < study.n_occasions else 0
         if length and alive.any():
-            phi, drift, variance = (
-                real(name, t, alive, in_session) for name in ("phi", "drift", "variance")
-            )
+            phi, drift = real("phi", t, alive, in_session), real("drift", t, alive, in_session)
+            variance = real("variance", t, alive, in_session)
             z[alive] += random.normal(drift * length, np.sqrt(variance * length))
             alive[alive] = random.random(len(phi)) < chances.survival(phi**length, t)
             in_session[:] = False
@@ -69,7 +71,6 @@ def _unmeasured_share(study: Study, covariate: Covariate, detects_entry: bool) -
     """Per occasion, the share of the real captures that had no measurement."""
     counted = study.seen
     if not detects_entry:
-        counted = counted & (
-            np.arange(study.n_occasions) > covariate.measured.argmax(axis=1)[:, None]
-        )
+        entry = covariate.measured.argmax(axis=1)
+        counted = counted & (np.arange(study.n_occasions) > entry[:, None])
     return (study.freq @ (counted & ~covariate.measured)) / np.maximum(study.freq @ counted, 1e-9)

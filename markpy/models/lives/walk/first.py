@@ -1,17 +1,17 @@
 """An animal's first measurement, when its true value is Normal and is measured with error."""
 
-from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
+from numpy.random import Generator
 
 from markpy.engine.likelihood import Chunk, Likelihood
-from markpy.engine.tables.designs import Points
+from markpy.engine.sources import Points
 from markpy.engine.tables.normal import NormalTable, Reading
 from markpy.inference.maximising.climb import climb
 from markpy.inference.maximising.newton import finish
 from markpy.inference.objective import Objective
-from markpy.models.blocks import Block, Blocks
+from markpy.models.blocks import Blocks
 from markpy.models.parts.state.drifting.covariate import Covariate
 
 INITIAL = ("initial", "initial_variance")
@@ -45,10 +45,10 @@ def loglikes(
 
 def true_values(
     covariate: Covariate,
-    blocks: Mapping[str, Block],
+    blocks: Blocks,
     points: Points,
     params: np.ndarray,
-    random: np.random.Generator,
+    random: Generator,
 ) -> np.ndarray:
     """Draws of z, given these first measurements."""
     low, high = covariate.interval(points.values)

@@ -10,12 +10,11 @@ from numpy.random import Generator
 from markpy.arrays import distinct_rows
 from markpy.codes import NOT_SAMPLED
 from markpy.data.study import Study
-from markpy.engine.fate import EvenFate, Fate
 from markpy.engine.likelihood import Chunk, Chunks, Likelihood
 from markpy.engine.never_seen import with_never_seen
-from markpy.engine.paths import Mode, pick
+from markpy.engine.paths import EvenFate, Mode, pick
 from markpy.engine.possible import KernelHistories
-from markpy.engine.tables.designs import Points
+from markpy.engine.sources import Points
 from markpy.engine.walk.quadrature import Quadrature
 from markpy.engine.walk.tables import WalkTables
 from markpy.engine.walk.visits import Lifelines, Visits
@@ -23,14 +22,10 @@ from markpy.errors import MarkpyError, warn
 from markpy.models.blocks import Blocks
 from markpy.models.lives.walk import first, paths
 from markpy.models.lives.walk.chooser import QuadratureChooser
-from markpy.models.lives.walk.drawing import draw_lives
+from markpy.models.lives.walk.drawing import Entries, draw_lives
 from markpy.models.parts.interfaces import Entry, Lives, Window
+from markpy.models.parts.state.drifting import steps
 from markpy.models.parts.state.drifting.part import Drifting
-from markpy.models.parts.state.drifting.steps import (
-    StepRegression,
-    require_a_random_walk,
-    require_a_workable_grid,
-)
 from markpy.models.records import Pool, chunked
 from markpy.models.simulation import Drawn
 from markpy.running.threads import in_parallel, serial_blas
@@ -40,6 +35,7 @@ _WORTH_A_WARNING = 0.005
 _FINEST_LEVEL = 5
 _MOST_NODES_HELD = 2_000_000
 _COUNTING_LEVEL, _COUNTING_ERROR = 2, 1e-7  # and a bound on a score's relative error there
+Numbers = tuple[int, ...]  # an array, as a key of a cache
 
 
 class _Batch(NamedTuple):
@@ -61,7 +57,7 @@ class WalkLives(Lives):
         self.kinds = distinct_rows(keys, study.n_records)[1]
         self.pool = Pool.of(study, blocks.designs, _same_measurements(covariate.values))
         examples = self._lifelines(self.pool.examples)
-        self._choose = QuadratureChooser(study, covariate, blocks, examples, state.variance**0.5)
+        self._choose = QuadratureChooser(state, blocks, examples)
         offsets = covariate.log_jacobian(covariate.values).sum(axis=1)
         if entry.is_capture:
             points = self._first_points(np.arange(study.n_records))
@@ -87,12 +83,12 @@ class WalkLives(Lives):
         """Likelihoods and simulations at given coefficients need none of this."""
         if not self.blocks["variance"].design.columns:
             return
-        steps = StepRegression.of(self.study, self.covariate, self.blocks)
+        regression = steps.StepRegression.of(self.study, self.covariate, self.blocks)
         is_default = not any(statement.terms for statement in self.state.formula.about("drift"))
-        require_a_random_walk(steps, self.covariate, self.blocks, is_default)
+        steps.require_a_random_walk(regression, self.covariate, self.blocks, is_default)
         n_nodes = self._choose.unchecked(self.blocks.start, 0).n_nodes(self.study)
-        finer = max(self.state.variance**0.5 / steps.residual_sd, 1)
-        require_a_workable_grid(n_nodes * finer, steps, self.covariate)
+        finer = max(self.state.variance**0.5 / regression.residual_sd, 1)
+        steps.require_a_workable_grid(n_nodes * finer, regression, self.covariate)
 
     def draw(self, params: np.ndarray, animals: np.ndarray, random: Generator) -> Drawn:
         study, covariate, blocks = self.study, self.covariate, self.blocks
@@ -100,10 +96,12 @@ class WalkLives(Lives):
             entry = study.session_starts[pick(blocks["pent"].shares_at(params, animals), random)]
             points = Points(animals, entry, np.zeros_like(entry), np.zeros(len(entry)))
             mean, variance = (blocks[name].linear_at(points)(params) for name in first.INITIAL)
-            return self._draw_from(params, points, random.normal(mean, np.sqrt(variance)), random)
+            entries = Entries(points, random.normal(mean, np.sqrt(variance)), are_unseen=True)
+            return draw_lives(self.state, blocks, params, entries, random)
         points = self._first_points(animals)
         z = first.true_values(covariate, blocks, points, params, random)
-        codes, recovered, measurements = self._draw_from(params, points, z, random)
+        entries = Entries(points, z, are_unseen=False)
+        codes, recovered, measurements = draw_lives(self.state, blocks, params, entries, random)
         assert measurements is not None
         given = np.arange(study.n_occasions) <= points.occasions[:, None]
         codes = np.where(given, study.codes[animals], codes)
@@ -116,17 +114,15 @@ class WalkLives(Lives):
         if self.entry.is_capture:
             points = self._first_points(records)
         else:
-            entry = study.session_starts[
-                pick(1.0 * (self.blocks["pent"].shares_at(params, records) > 0), random)
-            ]
-            points = Points(
-                records, entry, np.zeros_like(entry), random.choice(measured, len(records))
-            )
+            can_enter = self.blocks["pent"].shares_at(params, records) > 0
+            entry = study.session_starts[pick(can_enter.astype(float), random)]
+            first_values = random.choice(measured, len(records))
+            points = Points(records, entry, np.zeros_like(entry), first_values)
         fate = EvenFate(len(records), np.r_[study.intervals > 0, False], random)
-        drawn = self._draw_from(params, points, self.covariate.to_z(points.values), random, fate)
-        values = np.clip(
-            np.asarray(drawn.measurements), measured.min(), measured.max()
-        )  # as the grid is
+        entries = Entries(points, self.covariate.to_z(points.values), not self.entry.is_capture)
+        drawn = draw_lives(self.state, self.blocks, params, entries, random, fate)
+        # The grid covers only what was measured.
+        values = np.clip(np.asarray(drawn.measurements), measured.min(), measured.max())
         # If animals were caught on an occasion and none was measured, none could have been.
         values[:, study.seen.any(axis=0) & ~self.covariate.measured.any(axis=0)] = np.nan
         if self.entry.is_capture:
@@ -143,9 +139,8 @@ class WalkLives(Lives):
             quadrature = self._choose(params, _COUNTING_LEVEL)
             return [self._histories_chunk(quadrature, batch) for batch in batches]
 
-        return KernelHistories(
-            Likelihood(chunks_at, links=self.blocks.links), tolerance=_COUNTING_ERROR
-        )
+        likelihood = Likelihood(chunks_at, links=self.blocks.links)
+        return KernelHistories(likelihood, tolerance=_COUNTING_ERROR)
 
     def paths(
         self, params: np.ndarray, records: np.ndarray, mode: Mode, random: Generator
@@ -157,17 +152,15 @@ class WalkLives(Lives):
             )
         quadrature, tables = self.quadrature(params, max(self._level(params), 2)), []
         for batch in np.array_split(records, -(-len(records) * self.study.n_occasions // 2_000)):
-            walk_tables = self._make_watched(tuple(batch), None, quadrature)
-            tables.append(
-                paths.table(self.study, self.covariate, walk_tables, params, mode, random)
-            )
+            walk_tables = self._make_watched(tuple(batch), None, quadrature, shared=False)
+            tables.append(paths.table(self.state, walk_tables, params, mode, random))
         return pd.concat(tables, ignore_index=True)
 
     def presence(
         self, params: np.ndarray, records: np.ndarray, last: np.ndarray | None
     ) -> np.ndarray:
         until = None if last is None else tuple(last.tolist())
-        tables = self._watched(tuple(records.tolist()), until, self.quadrature(params, 0))
+        tables = self._watched(tuple(records.tolist()), until, self.quadrature(params, 0), False)
         by_node = tables.at(params).walk.expect(np.ones(len(records)))[1]
         presence = np.zeros((len(records), len(self.study.session_starts), 1))
         by_station = np.add.reduceat(by_node, tables.nodes.begin[:-1])
@@ -177,7 +170,7 @@ class WalkLives(Lives):
     def number_present(self, params: np.ndarray, weights: np.ndarray) -> np.ndarray:
         """Far faster than animal by animal, since animals then share their grids."""
         examples = tuple(self.pool.examples.tolist())
-        tables = self._watched(examples, None, self.quadrature(params, 0), shares_grids=True)
+        tables = self._watched(examples, None, self.quadrature(params, 0), shared=True)
         walk, session = tables.at(params).walk, tables.visits.session[tables.nodes.station]
         return np.array([np.bincount(session, walk.expect(each)[1]) for each in weights])[..., None]
 
@@ -209,11 +202,9 @@ class WalkLives(Lives):
                 level, coarse = level + 1, fine
             else:
                 if not 2 * in_all < _WORTH_A_WARNING:
-                    cause = (
-                        "Its wild values may do this."
-                        if self.state.wild_values
-                        else "A step, a kink or a very steep slope in its terms does this."
-                    )
+                    cause = "A step, a kink or a very steep slope in its terms does this."
+                    if self.state.wild_values:
+                        cause = "Its wild values may do this."
                     warn(
                         f"The two finest grids for {self.covariate.name} differ by "
                         f"{2 * in_all:.2g} in -2lnL, so the results are no more exact than that. "
@@ -267,15 +258,11 @@ class WalkLives(Lives):
         return WalkTables(self.study, self.covariate, self.blocks, visits, quadrature)
 
     def _make_watched(
-        self,
-        records: tuple[int, ...],
-        last: tuple[int, ...] | None,
-        quadrature: Quadrature,
-        shares_grids: bool = False,
+        self, records: Numbers, last: Numbers | None, quadrature: Quadrature, shared: bool
     ) -> WalkTables:
         """The tables for following these records, if nobody looked after `last`."""
         lives = self._lifelines(np.array(records))
-        if not shares_grids:
+        if not shared:
             lives = lives._replace(kinds=np.arange(len(records)))
         if last is not None:
             later = np.arange(self.study.n_occasions) > np.array(last)[:, None]
@@ -303,26 +290,6 @@ class WalkLives(Lives):
     def _first_points(self, records: np.ndarray) -> Points:
         entry, _ = self.entry.window(self.study, records)
         return Points(records, entry, np.zeros_like(entry), self.covariate.values[records, entry])
-
-    def _draw_from(
-        self,
-        params: np.ndarray,
-        entries: Points,
-        z: np.ndarray,
-        random: Generator,
-        fate: Fate | None = None,
-    ) -> Drawn:
-        return draw_lives(
-            self.study,
-            self.covariate,
-            self.blocks,
-            params,
-            entries,
-            z,
-            random,
-            not self.entry.is_capture,
-            fate,
-        )
 
 
 def _same_measurements(values: np.ndarray) -> np.ndarray:

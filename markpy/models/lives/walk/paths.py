@@ -2,23 +2,20 @@
 
 import numpy as np
 import pandas as pd
+from numpy.random import Generator
 from scipy.special import ndtri
 
-from markpy.data.study import Study
 from markpy.engine.paths import Mode
 from markpy.engine.walk.tables import WalkTables
-from markpy.models.parts.state.drifting.covariate import Covariate
+from markpy.models.parts.state.drifting.part import Drifting
+from markpy.models.records import by_animal_and_time
 
 
 def table(
-    study: Study,
-    covariate: Covariate,
-    walk_tables: WalkTables,
-    params: np.ndarray,
-    mode: Mode,
-    random: np.random.Generator,
+    state: Drifting, walk_tables: WalkTables, params: np.ndarray, mode: Mode, random: Generator
 ) -> pd.DataFrame:
     """A row per station. No two of `walk_tables`'s animals may share one."""
+    study, covariate = state.study, state.covariate
     visits, nodes, walk = walk_tables.visits, walk_tables.nodes, walk_tables.at(params).walk
     count, firsts = len(walk.loglike), nodes.begin[:-1]
     present = walk.expect(np.ones(count))[1]
@@ -33,9 +30,8 @@ def table(
         if mode is Mode.DRAW:
             drawn = walk.draw(np.arange(count), random.random((count, walk_tables.n_sessions)))[1]
             drawn, z = drawn[drawn >= 0], np.full(len(alive), np.nan)
-            z[nodes.station[drawn]] = nodes.z[drawn] + width[drawn] * (
-                random.random(len(drawn)) - 0.5
-            )
+            within_cell = width[drawn] * (random.random(len(drawn)) - 0.5)
+            z[nodes.station[drawn]] = nodes.z[drawn] + within_cell
             values = covariate.from_z(mean + shrink * (z - mean))
             columns = {"alive": np.isfinite(z), covariate.name: values}
         else:
@@ -46,13 +42,9 @@ def table(
             for name, level in (("lower", 0.025), ("upper", 0.975)):
                 z = _quantile(walk_tables, share, width, level)
                 columns[name] = covariate.from_z(mean + shrink * (z - mean))
-    keys = {
-        "animal": study.origin.labels[visits.record],
-        "time": pd.Index(study.times)[study.session_starts[visits.session]],
-        "seen": visits.seen,
-        "measured": visits.is_grid == 0,
-    }
-    return pd.DataFrame(keys | columns).iloc[np.lexsort([visits.session, visits.animal])]
+    keys = by_animal_and_time(study, visits.record, study.session_starts[visits.session])
+    keys = keys.assign(seen=visits.seen, measured=visits.is_grid == 0)
+    return pd.DataFrame({**keys, **columns}).iloc[np.lexsort([visits.session, visits.animal])]
 
 
 def _quantile(

@@ -9,9 +9,9 @@ from markpy.engine.classes import ClassShares
 from markpy.errors import warn
 from markpy.formula.designs import frames
 from markpy.formula.designs.prediction import CellRows
-from markpy.formula.expressions.values import Factor, like, raw
 from markpy.formula.parameter import Axis, Parameter, Timing
 from markpy.formula.statements import Formula
+from markpy.formula.values import Factor, like, raw
 from markpy.models.blocks import Block, Blocks
 from markpy.models.parts.interfaces import Classes
 

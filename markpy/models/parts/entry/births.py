@@ -15,21 +15,21 @@ from scipy.special import gammaln
 from markpy.data.names import formula_name
 from markpy.data.study import Study
 from markpy.engine.chain.chain import Chain
-from markpy.engine.chain.tallies import Tallies, Tally
+from markpy.engine.chain.tallies import Tally
 from markpy.engine.never_seen import NeverSeen, UnseenTable
 from markpy.engine.possible import KernelHistories
 from markpy.errors import MarkpyError, warn
 from markpy.formula.designs.variables import group_factor, sessions
-from markpy.formula.expressions.values import Column, from_pandas
 from markpy.formula.parameter import Axis, Parameter, Timing
 from markpy.formula.statements import Formula
+from markpy.formula.values import Column, from_pandas
 from markpy.models import possible, simulation
 from markpy.models.blocks import Block, Blocks
 from markpy.models.estimand import Estimand
 from markpy.models.parts.entry import demography, population
 from markpy.models.parts.interfaces import Entry, Lives, Window
 from markpy.models.process import Derived
-from markpy.models.records import captures, saturated_neg2lnl
+from markpy.models.records import captures
 
 
 class Births(Entry):
@@ -66,10 +66,8 @@ class Births(Entry):
         arrival = Axis("time", variables, always=True, in_rmark=True)
         pent = Parameter("pent", Timing.ONCE, link="mlogit", axes=(arrival,), typical=0.25)
         unseen = max(float(self.seen.mean()) / 2, 1)
-        return [
-            replace(pent, reference=pent.along(-1, starts == 0), lists_reference=False),
-            Parameter("N", Timing.ONCE, link="log", is_probability=False, typical=unseen),
-        ]
+        size = Parameter("N", Timing.ONCE, link="log", is_probability=False, typical=unseen)
+        return [replace(pent, reference=pent.along(-1, starts == 0), lists_reference=False), size]
 
     def check(self, block: Block) -> None:
         if block.name == "N":
@@ -84,8 +82,8 @@ class Births(Entry):
         latest = np.where(study.freq[records] > 0, study.first[records], study.n_occasions - 1)
         return np.zeros_like(latest), latest
 
-    def fill(self, chain: Chain, tallies: Tallies) -> None:
-        pent, starts = tallies["pent"], self.study.session_starts
+    def fill(self, chain: Chain) -> None:
+        pent, starts = chain.tallies["pent"], self.study.session_starts
         by_occasion = Tally.of(np.zeros((len(pent.values), self.study.n_occasions)), pent.rows)
         by_occasion.values[:, starts] = pent.values[:, 0]
         chain.starts.append(chain.hidden.table(by_occasion))
@@ -110,9 +108,7 @@ class Births(Entry):
     def saturated(self, blocks: Blocks) -> float:
         if self.study.drifting:
             return np.nan
-        shares = saturated_neg2lnl(
-            self.study, blocks.designs, by_first_state=False, by_cohort=False
-        )
+        shares = population.saturated_shares(self.study, blocks)
         return float(shares - 2 * (gammaln(self.seen + 1).sum() + self.constant))
 
     def describes(self) -> dict[str, str]:
@@ -122,22 +118,18 @@ class Births(Entry):
         sizes = np.zeros(self.study.n_records)
         sizes[self.never_seen_records] = self._demography(lives).sizes(params).round()
         animals = simulation.population(sizes, self.study.n_occasions, random)
-        return simulation.those_seen(
-            self.study, animals, lives.draw(params, animals, random), random
-        )
+        drawn = lives.draw(params, animals, random)
+        return simulation.those_seen(self.study, animals, drawn, random)
 
     def possible_histories(self, lives: Lives, size: int, random: Generator) -> KernelHistories:
         copies = max(size // lives.cost // len(self.seen), 50)
-        records, group = (
-            self.never_seen_records.repeat(copies),
-            np.arange(len(self.seen)).repeat(copies),
-        )
+        group = np.arange(len(self.seen)).repeat(copies)
+        records = self.never_seen_records[group]
         drawn = lives.draw_possible(records, random)
         histories = possible.as_study(self.study, lives.blocks.designs, records, drawn)
         seen = np.flatnonzero(histories.seen.any(axis=1))
-        size_score = partial(
-            self._unseen(lives.blocks, self.never_seen_records).size_score, group[seen]
-        )
+        unseen = self._unseen(lives.blocks, self.never_seen_records)
+        size_score = partial(unseen.size_score, group[seen])
         return replace(lives.scores_of(records[seen], histories.take(seen)), size_score=size_score)
 
     def derived(self, lives: Lives) -> Derived:
@@ -156,9 +148,8 @@ class Births(Entry):
         return population.unseen_table(blocks["N"], records, np.zeros_like(records), seen)
 
     def _demography(self, lives: Lives) -> demography.Demography:
-        return demography.Demography(
-            self.study, lives, self._unseen(lives.blocks, self.never_seen_records)
-        )
+        unseen = self._unseen(lives.blocks, self.never_seen_records)
+        return demography.Demography(self.study, lives, unseen)
 
 
 def with_births(study: Study, formula: Formula) -> Study:

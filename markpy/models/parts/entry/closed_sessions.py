@@ -28,7 +28,7 @@ from markpy.models.parts.entry import population
 from markpy.models.parts.interfaces import Entry, Lives, Window
 from markpy.models.parts.timing import Sessions, from_the_start
 from markpy.models.process import Derived
-from markpy.models.records import captures, saturated_neg2lnl
+from markpy.models.records import captures
 
 
 class ClosedSessions(Entry):
@@ -77,9 +77,7 @@ class ClosedSessions(Entry):
     def saturated(self, blocks: Blocks) -> float:
         if not self.is_single:
             return np.nan
-        shares = saturated_neg2lnl(
-            self.study, blocks.designs, by_first_state=False, by_cohort=False
-        )
+        shares = population.saturated_shares(self.study, blocks)
         return float(shares - 2 * gammaln(self.seen + 1).sum()) if self.estimates_size else shares
 
     def describes(self) -> dict[str, str]:
@@ -111,14 +109,12 @@ class ClosedSessions(Entry):
             records, sessions = (each[cells] for each in self._cells())
         else:
             examples = lives.pool.examples
-            records = possible.releases(
-                study, designs, examples, study.first[examples], size, random
-            )
+            marked = study.first[examples]
+            records = possible.releases(study, designs, examples, marked, size, random)
             sessions = session_of[study.first[records]]
         start = self.sessions.starts[sessions]
-        drawn = possible.as_study(
-            study, designs, records, lives.draw_possible(records, random, (start, start))
-        )
+        lived = lives.draw_possible(records, random, (start, start))
+        drawn = possible.as_study(study, designs, records, lived)
         kept = np.flatnonzero(drawn.seen.any(axis=1) & (session_of[drawn.first] == sessions))
         histories = lives.scores_of(records[kept], drawn.take(kept))
         if not self.estimates_size:
@@ -132,9 +128,8 @@ class ClosedSessions(Entry):
     def size(self, lives: Lives) -> Estimand:
         """M + f0; or, given capture, the sum of 1 / p* (Horvitz and Thompson 1952)."""
         study, seen, basis = self.study, self.seen.ravel(), lives.blocks.basis
-        times = (
-            {} if self.is_single else {"session": [study.times[t] for t in self.sessions.starts]}
-        )
+        starts = [study.times[t] for t in self.sessions.starts]
+        times = {} if self.is_single else {"session": starts}
         cells = population.cells_of(study, **times)
         if self.estimates_size:
             f0 = self._unseen(lives.blocks, *self._cells()).f0
@@ -191,7 +186,6 @@ def with_closed_sessions(study: Study, formula: Formula, conditional: bool) -> S
         )
     if conditional:
         return study
-    population.require_known_for_the_unseen(
-        study, formula, "Pass conditional=True, for Huggins's form."
-    )
+    way_out = "Pass conditional=True, for Huggins's form."
+    population.require_known_for_the_unseen(study, formula, way_out)
     return population.with_unseen_records(study)

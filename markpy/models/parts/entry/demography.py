@@ -33,13 +33,8 @@ class Demography:
         def maker(
             name: str, value: Callable[[np.ndarray], np.ndarray], cells: Mapping[str, list[Any]]
         ) -> Callable[[], Estimand]:
-            return lambda: by_differences(
-                name,
-                cells_of(study, **cells),
-                lambda at: value(at).ravel(),
-                self.lives.blocks.basis,
-                "count",
-            )
+            table, basis = cells_of(study, **cells), self.lives.blocks.basis
+            return lambda: by_differences(name, table, lambda at: value(at).ravel(), basis, "count")
 
         abundance = maker("abundance", self.present, {when: times, **by_state})
         realised = maker("realised_abundance", self.realised, {when: times, **by_state})
@@ -74,10 +69,8 @@ class Demography:
         """The expected number, by session and state, less those that were lost on capture."""
         study, n_groups = self.study, len(self.never_seen_records)
         lost = np.flatnonzero(study.lost)
-        records, last = (
-            np.r_[self.never_seen_records, lost],
-            np.r_[[-1] * n_groups, study.last[lost]],
-        )
+        records = np.r_[self.never_seen_records, lost]
+        last = np.r_[[-1] * n_groups, study.last[lost]]
         there, had_they_lived = np.split(self.lives.presence(params, records, last), [n_groups])
         present = self.sizes(params)[:, None, None] * there
         after_loss = np.arange(there.shape[1]) > study.session_of[study.last[lost], None]

@@ -42,13 +42,11 @@ class FirstCapture(Entry):
 
     def possible_histories(self, lives: Lives, size: int, random: Generator) -> KernelHistories:
         study, designs, examples = self.study, lives.blocks.designs, lives.pool.examples
-        records = possible.releases(
-            study, designs, examples, self.occasions[examples], size // lives.cost, random
-        )
+        marked, size = self.occasions[examples], size // lives.cost
+        records = possible.releases(study, designs, examples, marked, size, random)
         drawn = lives.draw_possible(records, random)
-        return lives.scores_of(
-            records, possible.as_study(study, designs, records, drawn, self.occasions)
-        )
+        histories = possible.as_study(study, designs, records, drawn, self.occasions)
+        return lives.scores_of(records, histories)
 
 
 def require_open_design(study: Study) -> None:

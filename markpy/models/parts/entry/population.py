@@ -10,17 +10,17 @@ from markpy.codes import NOT_SAMPLED, NOT_SEEN
 from markpy.data.levels import label
 from markpy.data.study import Study
 from markpy.engine.never_seen import UnseenTable
-from markpy.engine.tables.designs import Points
+from markpy.engine.sources import Points
 from markpy.errors import MarkpyError
 from markpy.formula.designs import frames
 from markpy.formula.designs.frames import NewData
 from markpy.formula.designs.grid import Grid
 from markpy.formula.designs.variables import group_factor
-from markpy.formula.expressions.values import Factor
 from markpy.formula.statements import Formula, Submodel
 from markpy.formula.syntax.nodes import Node, quoted
+from markpy.formula.values import Factor
 from markpy.models import records
-from markpy.models.blocks import Block
+from markpy.models.blocks import Block, Blocks
 from markpy.models.estimand import Estimand
 
 NO_EM = "a likelihood in which the number of animals is a parameter"
@@ -38,9 +38,8 @@ def with_unseen_records(study: Study) -> Study:
     group = group_factor(study).codes
     examples = np.unique(group, return_index=True)[1]
     skipped = study.codes == NOT_SAMPLED
-    for_all = np.array(
-        [(skipped | ~_at_large(study))[group == at].all(axis=0) for at in range(len(examples))]
-    )
+    is_silent = skipped | ~_at_large(study)
+    for_all = np.array([is_silent[group == at].all(axis=0) for at in range(len(examples))])
     for_all &= np.array([skipped[group == at].any(axis=0) for at in range(len(examples))])
     partly = skipped & ~for_all[group] & _at_large(study)
     if partly.any():
@@ -53,9 +52,7 @@ def with_unseen_records(study: Study) -> Study:
     size = study.n_records
     both = study.take(np.r_[np.arange(size), examples], np.r_[study.freq, np.zeros(len(examples))])
     is_new = np.arange(both.n_records) >= size
-    unknown = {
-        n: column.mask(is_new) for n, column in both.covariates.items() if n not in study.groups
-    }
+    unknown = {n: c.mask(is_new) for n, c in both.covariates.items() if n not in study.groups}
     return replace(
         both,
         codes=np.vstack([study.codes, np.where(for_all, NOT_SAMPLED, NOT_SEEN)]).astype(np.int8),
@@ -78,16 +75,9 @@ def require_known_for_the_unseen(study: Study, formula: Formula, way_out: str) -
         column = study.column_named.get(node.value)
         if column is None and node.value.rstrip("0123456789").rstrip("._") in study.varying:
             column = node.value
-        if column is None or column in (
-            *study.groups,
-            *study.by_time,
-            *study.unusable,
-            study.drifting,
-        ):
+        if column in (None, *study.groups, *study.by_time, *study.unusable, study.drifting):
             continue
-        if column in study.covariates and isinstance(
-            study.covariates[column].dtype, pd.CategoricalDtype
-        ):
+        if column in study.covariates and study.covariates[column].dtype == "category":
             raise node.error(
                 f"'{column}' is not among the data's groups, and the likelihood counts the unseen "
                 f"animals by group. Read the data with groups={[*study.groups, column]}."
@@ -107,10 +97,14 @@ def seen_by_group(study: Study, seen: np.ndarray) -> np.ndarray:
 def cells_of(study: Study, **others: object) -> pd.DataFrame:
     """Every combination of group and the others, the last varying fastest."""
     levels = {"group": list(group_factor(study).levels), **others}
-    table = pd.MultiIndex.from_product(list(levels.values()), names=list(levels)).to_frame(
-        index=False
-    )
+    index = pd.MultiIndex.from_product(list(levels.values()), names=list(levels))
+    table = index.to_frame(index=False)
     return table.drop(columns=[] if study.groups else ["group"])
+
+
+def saturated_shares(study: Study, blocks: Blocks) -> float:
+    """-2lnL if each history has its observed share of its group."""
+    return records.saturated_neg2lnl(study, blocks.designs, by_first_state=False, by_cohort=False)
 
 
 def describes(study: Study, kind: str, is_full: bool) -> dict[str, str]:
@@ -122,10 +116,8 @@ def describes(study: Study, kind: str, is_full: bool) -> dict[str, str]:
         group = group_factor(study).codes
         members = (np.flatnonzero(group == at) for at in np.unique(group))
         parts = sorted(records.histories_fingerprint(study.take(some)) for some in members)
-        aspects[
-            "Grouping changes this likelihood's constants. Read the data with the same groups= for "
-            "all."
-        ] = " ".join(parts)
+        differ = "Grouping changes this likelihood's constants. Read the data with the same "
+        aspects[differ + "groups= for all."] = " ".join(parts)
     return aspects
 
 
@@ -161,9 +153,8 @@ class Total(Block):
         codes = group.recoded(group_factor(study).levels).codes
         seen = np.append(seen_by_group(study, np.ones((study.n_records, 1))), 0)[codes]
         cells = unseen.cells.drop(columns=[] if study.groups else ["group"])
-        return replace(
-            unseen, cells=cells, value=lambda at: seen + unseen.value(at), scale="count", least=seen
-        )
+        total = replace(unseen, value=lambda at: seen + unseen.value(at), least=seen)
+        return replace(total, cells=cells, scale="count")
 
 
 def unseen_table(

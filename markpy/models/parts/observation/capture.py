@@ -5,7 +5,6 @@ import numpy as np
 from markpy.data.study import Study
 from markpy.engine.chain.chain import Chain
 from markpy.engine.chain.histories import Histories
-from markpy.engine.chain.tallies import Tallies
 from markpy.formula.parameter import Parameter, Timing, flag_axis
 from markpy.formula.statements import Formula
 from markpy.models.blocks import Block, Blocks
@@ -23,8 +22,8 @@ class Capture(Observation):
     def parameters(self) -> list[Parameter]:
         return [self.p]
 
-    def fill(self, chain: Chain, tallies: Tallies) -> None:
-        chain.capture_by(tallies["p"])
+    def fill(self, chain: Chain) -> None:
+        chain.capture_by(chain.tallies["p"])
 
 
 class SessionCaptures(Observation):
@@ -56,8 +55,8 @@ class SessionCaptures(Observation):
             forgets=is_last,
         )
 
-    def fill(self, chain: Chain, tallies: Tallies) -> None:
-        chain.capture_by(self.pair.joined(chain, tallies))
+    def fill(self, chain: Chain) -> None:
+        chain.capture_by(self.pair.joined(chain))
 
     def why_unbounded(self, name: str, blocks: Blocks) -> str:
         if self.pair.is_shared and "c" not in blocks["p"].design.variables:

@@ -7,7 +7,7 @@ f              in that of Brownie et al. (1985).
 import numpy as np
 
 from markpy.engine.chain.chain import Chain
-from markpy.engine.chain.tallies import Tallies, Tally
+from markpy.engine.chain.tallies import Tally
 from markpy.engine.tables.responses import ratio
 from markpy.errors import MarkpyError
 from markpy.formula.parameter import Parameter, Timing
@@ -18,8 +18,8 @@ class SeberRecovery(Observation):
     def parameters(self) -> list[Parameter]:
         return [Parameter("r", Timing.INTERVAL, typical=0.2)]
 
-    def fill(self, chain: Chain, tallies: Tallies) -> None:
-        chain.r = chain.hidden.table(tallies["r"])
+    def fill(self, chain: Chain) -> None:
+        chain.r = chain.table("r")
 
 
 class BrownieRecovery(Observation):
@@ -30,11 +30,11 @@ class BrownieRecovery(Observation):
     def parameters(self) -> list[Parameter]:
         return [Parameter("f", Timing.INTERVAL, typical=0.05)]
 
-    def fill(self, chain: Chain, tallies: Tallies) -> None:
+    def fill(self, chain: Chain) -> None:
         count, size = len(chain.histories.end), len(chain.histories.still) - 1
-        survival = tallies["phi"].by_record(size).clip(max=1 - 1e-9)
+        survival = chain.tallies["phi"].by_record(size).clip(max=1 - 1e-9)
         survival[:, -1] = 0  # nobody learns who outlives the last interval
-        f, rows = tallies["f"].by_record(size), np.arange(count, dtype=np.int32)
+        f, rows = chain.tallies["f"].by_record(size), np.arange(count, dtype=np.int32)
         phi, r = Tally.of(survival, rows), Tally.of(f / (1 - survival), rows)
         chain.phi, chain.r = chain.hidden.table(phi), chain.hidden.table(r)
 
@@ -42,10 +42,9 @@ class BrownieRecovery(Observation):
         def pass_back() -> None:
             recovered, unreported = r.counts
             per_chance = ratio(unreported, 1 - survival - f)
-            tallies["phi"].add_by_record(
-                phi.counts[0], per_chance * (1 - survival) * (survival > 0)
-            )
-            tallies["f"].add_by_record(recovered, per_chance * (1 - f))
+            deaths = per_chance * (1 - survival) * (survival > 0)
+            chain.tallies["phi"].add_by_record(phi.counts[0], deaths)
+            chain.tallies["f"].add_by_record(recovered, per_chance * (1 - f))
 
     def check_simulation(self, chain: Chain) -> None:
         assert chain.r is not None

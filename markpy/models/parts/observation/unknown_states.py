@@ -6,7 +6,6 @@ from numpy.random import Generator
 from markpy.codes import STATE_UNKNOWN
 from markpy.data.study import Study
 from markpy.engine.chain.chain import Chain
-from markpy.engine.chain.tallies import Tallies
 from markpy.formula.parameter import Axis, Parameter, Timing
 from markpy.models.parts.interfaces import Observation
 
@@ -22,9 +21,9 @@ class UnknownStates(Observation):
     def parameters(self) -> list[Parameter]:
         return [Parameter("delta", Timing.CAPTURE, axes=(self.states,))]
 
-    def fill(self, chain: Chain, tallies: Tallies) -> None:
+    def fill(self, chain: Chain) -> None:
         """delta may differ by animal and time, so each capture gets an event of its own."""
-        delta, events = chain.hidden.table(tallies["delta"]), chain.histories.events.copy()
+        delta, events = chain.table("delta"), chain.histories.events.copy()
         record, time = np.nonzero(events >= 0)
         cells, shown = delta.positions(record, time), events[record, time]
         is_unknown = (shown == len(chain.hidden.names))[:, None]
@@ -39,13 +38,8 @@ class UnknownStates(Observation):
             delta.counts[:] += np.bincount(places, chain.emission_counts.ravel(), len(delta.counts))
 
     def recorded(
-        self,
-        codes: np.ndarray,
-        states: np.ndarray,
-        tallies: Tallies,
-        chain: Chain,
-        random: Generator,
+        self, codes: np.ndarray, states: np.ndarray, chain: Chain, random: Generator
     ) -> np.ndarray:
-        delta, no_flag = chain.hidden.table(tallies["delta"]), np.zeros(len(states))
+        delta, no_flag = chain.table("delta"), np.zeros(len(states))
         chances = np.hstack([delta.at(t, no_flag, state) for t, state in enumerate(states.T)])
         return np.where(random.random(codes.shape) < chances, codes, STATE_UNKNOWN)

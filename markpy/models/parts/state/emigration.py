@@ -5,7 +5,7 @@ import numpy as np
 from markpy.data.study import Study
 from markpy.engine.chain.chain import Chain
 from markpy.engine.chain.hidden import HiddenStates
-from markpy.engine.chain.tallies import KernelTable, Tallies, Tally
+from markpy.engine.chain.tallies import KernelTable, Tally
 from markpy.formula.parameter import Parameter, Timing
 from markpy.formula.statements import Formula
 from markpy.models.blocks import Block
@@ -36,9 +36,9 @@ class TemporaryEmigration(State):
     def reported(self, block: Block) -> dict[str, Block]:
         return self.pair.reported(block)
 
-    def fill(self, chain: Chain, tallies: Tallies) -> None:
-        super().fill(chain, tallies)
-        away = self.pair.joined(chain, tallies)
+    def fill(self, chain: Chain) -> None:
+        super().fill(chain)
+        away = self.pair.joined(chain)
         moves = _set_moves(chain, np.stack([1 - away.values, away.values], axis=3), away.rows)
 
         @chain.afterwards
@@ -58,9 +58,9 @@ class PermanentEmigration(State):
     def parameters(self) -> list[Parameter]:
         return [SURVIVAL, self.fidelity]
 
-    def fill(self, chain: Chain, tallies: Tallies) -> None:
-        super().fill(chain, tallies)
-        stays = tallies["F"]
+    def fill(self, chain: Chain) -> None:
+        super().fill(chain)
+        stays = chain.tallies["F"]
         chances = np.stack(np.broadcast_arrays(stays.values, 1 - stays.values, 0, 1), axis=2)
         moves = _set_moves(chain, chances.reshape(*stays.values.shape, 2, 2), stays.rows)
 

@@ -15,11 +15,10 @@ from markpy.data.readers.options import as_list
 from markpy.data.study import Study
 from markpy.engine.chain.chain import Chain
 from markpy.engine.chain.hidden import HiddenStates
-from markpy.engine.chain.tallies import Tallies
 from markpy.errors import MarkpyError, listing, suggestion, warn
-from markpy.formula.expressions.values import Column, Factor, from_pandas, like, raw
 from markpy.formula.parameter import Axis, Parameter, Timing, flag_axis
 from markpy.formula.statements import Formula, submodels
+from markpy.formula.values import Column, Factor, from_pandas, like, raw
 from markpy.models.blocks import block_of
 from markpy.models.parts.interfaces import State
 from markpy.models.parts.state.alive import PHI
@@ -36,12 +35,8 @@ class Strata(State):
     def __init__(
         self, study: Study, formula: Formula, reference: Any, marked_by: Parameter | None
     ) -> None:
-        self.study, self.formula, self.reference, self.marked_by = (
-            study,
-            formula,
-            reference,
-            marked_by,
-        )
+        self.study, self.formula = study, formula
+        self.reference, self.marked_by = reference, marked_by
         self.before, self.now = state_axis(study, "prev"), state_axis(study)
         size, named = len(study.states), {node.value for node in formula.variables()}
         self.has_memory = size > 1 and bool(named & self.before.variables.keys())
@@ -72,24 +67,15 @@ class Strata(State):
 
     def parameters(self) -> list[Parameter]:
         size, parameters = len(self.study.states), [self.extended(PHI)]
-        now, before, to = (
-            replace(axis, always=True)
-            for axis in (self.now, self.before, state_axis(self.study, "to"))
-        )
+        now, before = replace(self.now, always=True), replace(self.before, always=True)
+        to = replace(state_axis(self.study, "to"), always=True)
         if size > 1 or "psi" in self.formula.targets:
             axes = (flag_axis("seen_now"), *self.past, now, to)
             leading = (1,) * len(axes)
-            parameters.append(
-                Parameter(
-                    "psi",
-                    Timing.INTERVAL,
-                    default="-1 + stratum:tostratum",
-                    link="mlogit",
-                    axes=axes,
-                    reference=_references(self.study, self.reference).reshape(*leading, size, size),
-                    joint_variables=_by_transition(self.study, leading),
-                )
-            )
+            psi = Parameter("psi", Timing.INTERVAL, "-1 + stratum:tostratum", "mlogit", axes)
+            reference = _references(self.study, self.reference).reshape(*leading, size, size)
+            by_move = _by_transition(self.study, leading)
+            parameters.append(replace(psi, reference=reference, joint_variables=by_move))
         if self.draws_first_state:
             parameters.append(self._first_state(now))
         if self.has_memory:
@@ -98,14 +84,14 @@ class Strata(State):
             parameters.append(replace(start, axes=(now, before), reference=stayed))
         return parameters
 
-    def fill(self, chain: Chain, tallies: Tallies) -> None:
-        super().fill(chain, tallies)
-        if "psi" in tallies:
-            chain.psi = self.hidden.table(tallies["psi"])
+    def fill(self, chain: Chain) -> None:
+        super().fill(chain)
+        if "psi" in chain.tallies:
+            chain.psi = chain.table("psi")
         if self.draws_first_state:
-            chain.starts.append(self.hidden.table(tallies["pi"]))
+            chain.starts.append(chain.table("pi"))
         if self.has_memory:
-            chain.starts.append(self.hidden.table(tallies["piprev"]))
+            chain.starts.append(chain.table("piprev"))
         # A capture shows its state. The last event, a capture in an unknown state, suits them all.
         size = len(self.study.states)
         chain.emit(np.vstack([np.eye(size), np.ones(size)])[:, self.hidden.shown].copy())
@@ -194,18 +180,15 @@ def _references(study: Study, given: Any) -> np.ndarray:
                 f"reference names '{name}', but the states are {listing(states)}."
                 f"{suggestion(name, states)}"
             )
-    return np.array(
-        [[chosen.get(source, source) == target for target in states] for source in states]
-    )
+    return np.equal.outer([chosen.get(source, source) for source in states], states)
 
 
 def _by_transition(study: Study, leading: tuple[int, ...]) -> dict[str, Column]:
     table, size = study.by_transition, len(study.states)
     if table is None:
         return {}
-    source, target = (
-        [study.states.index(s) for s in table[key]] for key in ("stratum", "tostratum")
-    )
+    source = [study.states.index(state) for state in table["stratum"]]
+    target = [study.states.index(state) for state in table["tostratum"]]
     variables = {}
     for name in table.columns[2:]:
         column = from_pandas(table[name])

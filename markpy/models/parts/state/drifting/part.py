@@ -50,11 +50,8 @@ class Drifting(State):
             drift = replace(drift, typical=max(self.rate, unit / 10))
         else:
             drift = replace(drift, typical=self.rate, unit=unit)
-        parameters = [
-            PHI,
-            drift,
-            quantity("variance", Timing.INTERVAL, link="log", typical=self.variance),
-        ]
+        variance = quantity("variance", Timing.INTERVAL, link="log", typical=self.variance)
+        parameters = [PHI, drift, variance]
         if self.has_initial:
             first = partial(quantity, timing=Timing.CAPTURE, on_entry=True)
             mean, sd = float(np.nanmean(z)), float(np.nanstd(z))
@@ -88,6 +85,5 @@ class Drifting(State):
             "give both the same rounding= and limit=, or let mp.select fit them together."
         )
         rows = np.where(covariate.measured, covariate.values, np.inf) + 0.0
-        return {
-            differ: f"{fingerprint(rows, self.study.freq)} {covariate.rounding} {covariate.limits}"
-        }
+        scale = f"{covariate.rounding} {covariate.limits}"
+        return {differ: f"{fingerprint(rows, self.study.freq)} {scale}"}

@@ -11,7 +11,7 @@ import numpy as np
 
 from markpy.arrays import ragged
 from markpy.data.study import Study
-from markpy.engine.tables.designs import Points
+from markpy.engine.sources import Points
 from markpy.engine.walk.quadrature import MOST_NODES
 from markpy.errors import MarkpyError, warn
 from markpy.models.blocks import Block

@@ -1,4 +1,4 @@
-"""What the engine asks of a parameter's design, whether a formula or a matrix is its source."""
+"""What the engine asks of a design, of a study's times, and of its measurements."""
 
 from typing import NamedTuple, Protocol
 
@@ -26,3 +26,25 @@ class TableSource(Protocol):
 
     def linear_at(self, points: Points) -> Linear:
         """The values of any parameter at a list of points."""
+
+
+class Calendar(Protocol):
+    """A session is a run of occasions with no time between them."""
+
+    @property
+    def intervals(self) -> np.ndarray: ...
+
+    @property
+    def session_of(self) -> np.ndarray: ...
+
+    @property
+    def session_starts(self) -> np.ndarray: ...
+
+
+class Measuring(Protocol):
+    """`z` is the covariate on the scale on which it walks."""
+
+    def from_z(self, z: np.ndarray) -> np.ndarray: ...
+
+    def interval(self, values: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """The lowest and the highest z that would be measured as each value."""

@@ -38,10 +38,8 @@ class Factor:
         by_label = {label(level): code for code, level in enumerate(levels)}
         by_number = {as_number(level): code for code, level in enumerate(levels)}
         by_number.pop(None, None)
-        codes = [
-            by_label.get(label(level), by_number.get(as_number(level), MISSING))
-            for level in self.levels
-        ]
+        spelt = ((label(level), as_number(level)) for level in self.levels)
+        codes = [by_label.get(text, by_number.get(number, MISSING)) for text, number in spelt]
         return Factor(self.lookup(codes, MISSING), tuple(levels))
 
     def levels_at(self, where: np.ndarray) -> tuple[Any, ...]:
