@@ -29,7 +29,7 @@ sanitize: .venv/.test .venv/.build
 		../../$(BIN)/python setup.py --quiet build_ext --inplace --force
 	cd build/sanitize && ASAN_OPTIONS=detect_leaks=0 \
 		LD_PRELOAD="$$(gcc -print-file-name=libasan.so) $$(gcc -print-file-name=libstdc++.so)" \
-		../../$(BIN)/python -m pytest tests/models tests/test_limits.py -k "not past_each_limit"
+		../../$(BIN)/python -m pytest tests/engine tests/families tests/models tests/test_limits.py -k "not past_each_limit"
 
 # The drift kernel as MSVC builds it, without vector types.
 plain-loops: .venv/.test .venv/.build
@@ -37,7 +37,7 @@ plain-loops: .venv/.test .venv/.build
 	cp -r markpy tests setup.py pyproject.toml README.md build/plain
 	cd build/plain && find markpy -name '*.pyx' ! -name walk.pyx -delete && \
 		CPPFLAGS=-DMARKPY_PLAIN_LOOPS ../../$(BIN)/python setup.py --quiet build_ext --inplace --force
-	cd build/plain && ../../$(BIN)/python -m pytest tests/models/test_drift_likelihood.py
+	cd build/plain && ../../$(BIN)/python -m pytest tests/engine/test_walk.py
 
 # Compiles the kernels, and does not run them. It needs Debian's gcc-aarch64-linux-gnu.
 aarch64: .venv/.build

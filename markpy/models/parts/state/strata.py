@@ -130,7 +130,8 @@ class Strata(State):
         size, fixed = len(self.study.states), None
         if self.marked_by is not None:
             p = self.extended(self.marked_by)
-            block = block_of(self.study, p, submodels(self.formula.about(p.name), [p])[p.name])
+            fixes = [fix for fix in self.formula.about(p.name) if fix.terms is None]
+            block = block_of(self.study, p, submodels(fixes, [p])[p.name])
             fixed = block.design.layout(np.arange(self.study.n_records)).fixed
         if fixed is None or fixed.shape[-1] < size:
             return np.zeros(size, bool)
