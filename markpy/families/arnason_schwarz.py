@@ -11,7 +11,7 @@ from markpy.models.compiled import Compiled
 from markpy.models.life import Life
 from markpy.models.parts.entry.first_capture import FirstCapture, require_open_design
 from markpy.models.parts.interfaces import Parts
-from markpy.models.parts.observation.capture import Capture, P
+from markpy.models.parts.observation.capture import Capture
 from markpy.models.parts.observation.unknown_states import UnknownStates
 from markpy.models.parts.state.strata import Strata, with_states
 from markpy.models.records import marked_animals
@@ -43,7 +43,7 @@ def recipe(data: Encounters, formula: Formula, states: Any, reference: Any) -> L
     study = marked_animals(data)
     require_open_design(study)
     study = with_states(study, states)
-    strata = Strata(study, formula, reference, marked_by=P)
+    strata = Strata(study, formula, reference, first="uncertain" if study.unknown else "known")
     observations = [Capture(), *UnknownStates.if_any(study, strata.now)]
     parts = Parts(FirstCapture(study), strata, observations)
     effort = Effort(always=12 if strata.is_latent else 0, on_signs=12, patience=12, most=60)

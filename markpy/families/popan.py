@@ -62,6 +62,6 @@ def recipe(data: Encounters, formula: Formula, states: Any, reference: Any, **wa
         revealing = MeasurementError.if_any(study, formula, measured)
     else:
         study = with_births(with_states(study, states), formula)
-        state = Strata(study, formula, reference, marked_by=None)
+        state = Strata(study, formula, reference, first="unseen")
         revealing = UnknownStates.if_any(study, state.now)
     return Life(study, formula, Parts(Births(study, formula), state, [Capture(), *revealing]))

@@ -168,6 +168,6 @@ def _blocks(study: Study, formula: Formula, parts: Parts) -> Iterator[Block]:
 
 
 def walk_of(model: Compiled) -> WalkLives:
-    assert isinstance(model.process, Life)
-    assert isinstance(model.process.lives, WalkLives)
-    return model.process.lives
+    lives = getattr(model.process, "lives", None)
+    assert isinstance(lives, WalkLives)
+    return lives

@@ -15,7 +15,7 @@ from markpy.models.parts.classes.mixture import Mixture
 from markpy.models.parts.entry.births import Births, with_births
 from markpy.models.parts.entry.first_capture import FirstCapture
 from markpy.models.parts.interfaces import Classes, Parts
-from markpy.models.parts.observation.capture import Capture, P
+from markpy.models.parts.observation.capture import Capture
 from markpy.models.parts.observation.recoveries import SeberRecovery
 from markpy.models.parts.observation.unknown_states import UnknownStates
 from markpy.models.parts.state.alive import Alive
@@ -59,7 +59,8 @@ def compiled(entry, state, classes):
         study = with_births(study, formula) if entry == "born" else study
         living, observations = Alive(), [Capture()]
         if state != "alive":
-            living = Strata(study, formula, None, marked_by=None if entry == "born" else P)
+            first = "unseen" if entry == "born" else "uncertain" if study.unknown else "known"
+            living = Strata(study, formula, None, first)
             observations += UnknownStates.if_any(study, living.now)
         if entry == "found dead":
             observations.append(SeberRecovery())

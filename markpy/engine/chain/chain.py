@@ -9,14 +9,14 @@ that interval, 1 - r for one that is never met again, and else 0 (Dupuis 2002; P
 """
 
 from collections.abc import Callable, Sequence
+from functools import cached_property
 
 import numpy as np
 from numpy.random import Generator
 
 from markpy._cython.chain import expected_counts
-from markpy.engine.chain.hidden import HiddenStates
 from markpy.engine.chain.histories import Histories
-from markpy.engine.chain.tallies import KernelTable, Tallies, Tally
+from markpy.engine.chain.tallies import HiddenStates, KernelTable, Tallies, Tally
 from markpy.engine.paths import Mode
 
 _NO_UNIFORMS, _NO_OCCUPANCY = np.zeros((0, 0)), np.zeros((0, 0, 0))
@@ -51,8 +51,30 @@ class Chain:
         return KernelTable.of(tally, np.arange(self.hidden.size))
 
     def emit(self, emission: np.ndarray) -> None:
-        """(events, hidden states): the chance of what a capture shows."""
+        """(events, hidden states): the chance of what a capture shows. It replaces any before."""
         self.emission, self.emission_counts = emission, np.zeros(emission.shape)
+
+    @cached_property
+    def captures(self) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+        """Each one's record, time and event. From now on each has its own row of `emission`."""
+        events = self.histories.events.copy()
+        record, time = np.nonzero(events >= 0)
+        shown, events[record, time] = events[record, time], np.arange(len(record))
+        self.histories = self.histories._replace(events=events)
+        self.emit(self.emission[shown])
+        return record, time, shown
+
+    def emit_trial(self, name: str, has_failed: np.ndarray) -> None:
+        """Multiplies each of the `captures`' emissions by a probability, or by 1 minus it."""
+        table = self.table(name)
+        cells = table.positions(*self.captures[:2])
+        chances = table.values.reshape(-1)[cells]
+        self.emission *= np.where(has_failed, 1 - chances, chances)
+
+        @self.afterwards
+        def pass_back() -> None:
+            places = (cells + has_failed * table.values.size).ravel()  # the failures come second
+            table.counts[:] += np.bincount(places, self.emission_counts.ravel(), len(table.counts))
 
     def capture_by(self, p: Tally) -> None:
         """A state that cannot be caught reads a further cell, which is 0."""

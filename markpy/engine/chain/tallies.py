@@ -1,12 +1,15 @@
-"""A parameter's values for some records, with room for the counts that a kernel adds to them."""
+"""A parameter's values with room for their counts, and the cell that each hidden state reads."""
 
 from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
 from typing import NamedTuple
 
 import numpy as np
 
 from markpy._cython.rows import add_rows
 from markpy.arrays import reduce_to
+
+FLAGS = ("seen_now", "seen_before", "c")  # the axes that the history decides
 
 
 class Tally(NamedTuple):
@@ -66,5 +69,41 @@ class KernelTable(NamedTuple):
     def positions(self, records: np.ndarray, times: np.ndarray) -> np.ndarray:
         """(pairs, hidden states): places in the flattened values, with no flag set."""
         n_rows, n_times, n_cells = self.values.shape
-        starts = (self.rows[records] % n_rows * n_times + times % n_times) * n_cells
-        return np.asarray(starts[:, None] + self.offsets[0])
+        starts = self.rows[records] % n_rows * n_times + (times - self.first_time) % n_times
+        return np.asarray(starts[:, None] * n_cells + self.offsets[0])
+
+
+@dataclass(frozen=True, eq=False)
+class HiddenStates:
+    names: tuple[str, ...]  # of the states that users know
+    shown: np.ndarray  # (hidden,) which of those each is
+    successors: np.ndarray  # (hidden,) int32: a move to the j-th state leads to this plus j
+    positions: Mapping[str, np.ndarray]  # each hidden state's place on the parameters' axes
+    is_catchable: np.ndarray | None = None  # None if all are
+    _offsets: dict[tuple[object, ...], np.ndarray] = field(default_factory=dict)
+
+    @classmethod
+    def of(cls, names: tuple[str, ...], is_catchable: np.ndarray | None = None) -> "HiddenStates":
+        states = np.arange(len(names), dtype=np.int32)
+        return cls(names, states, np.zeros_like(states), {"stratum": states}, is_catchable)
+
+    @classmethod
+    def with_memory(cls, names: tuple[str, ...]) -> "HiddenStates":
+        """Each is a pair of the previous state and the present one."""
+        before, now = np.divmod(np.arange(len(names) ** 2, dtype=np.int32), len(names))
+        return cls(names, now, now * len(names), {"prevstratum": before, "stratum": now})
+
+    @property
+    def size(self) -> int:
+        return len(self.shown)
+
+    def table(self, tally: Tally) -> KernelTable:
+        lengths = tally.values.shape[2:]
+        if (lengths, tally.axes) not in self._offsets:
+            offsets = np.zeros((2, self.size), np.int32)
+            for axis, length in zip(tally.axes, lengths, strict=True):
+                offsets *= length
+                if length > 1:
+                    offsets += [[0], [1]] if axis in FLAGS else self.positions.get(axis, 0)
+            self._offsets[lengths, tally.axes] = offsets
+        return KernelTable.of(tally, self._offsets[lengths, tally.axes])

@@ -10,8 +10,8 @@ from numpy.random import Generator
 
 from markpy.data.study import Study
 from markpy.engine.chain.chain import Chain
-from markpy.engine.chain.hidden import HiddenStates
 from markpy.engine.chain.histories import Histories
+from markpy.engine.chain.tallies import HiddenStates
 from markpy.engine.classes import ClassShares
 from markpy.engine.likelihood import Likelihood
 from markpy.engine.never_seen import NeverSeen
@@ -119,7 +119,7 @@ class Observation(Part):
     def recorded(
         self, codes: np.ndarray, states: np.ndarray, chain: Chain, random: Generator
     ) -> np.ndarray:
-        """In a simulation: the codes as written down, given the true ones and the hidden states."""
+        """A simulation's codes as written down. Codes count from 1, and hidden states from 0."""
         return codes
 
     def check_simulation(self, chain: Chain) -> None:

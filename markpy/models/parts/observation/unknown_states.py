@@ -22,20 +22,8 @@ class UnknownStates(Observation):
         return [Parameter("delta", Timing.CAPTURE, axes=(self.states,))]
 
     def fill(self, chain: Chain) -> None:
-        """delta may differ by animal and time, so each capture gets an event of its own."""
-        delta, events = chain.table("delta"), chain.histories.events.copy()
-        record, time = np.nonzero(events >= 0)
-        cells, shown = delta.positions(record, time), events[record, time]
-        is_unknown = (shown == len(chain.hidden.names))[:, None]
-        revealed = delta.values.reshape(-1)[cells]
-        chain.emit(np.where(is_unknown, 1 - revealed, revealed * chain.emission[shown]))
-        events[record, time] = np.arange(len(record))
-        chain.histories = chain.histories._replace(events=events)
-
-        @chain.afterwards
-        def pass_back() -> None:
-            places = (cells + is_unknown * delta.values.size).ravel()  # the failures come second
-            delta.counts[:] += np.bincount(places, chain.emission_counts.ravel(), len(delta.counts))
+        _, _, shown = chain.captures
+        chain.emit_trial("delta", has_failed=(shown == len(chain.hidden.names))[:, None])
 
     def recorded(
         self, codes: np.ndarray, states: np.ndarray, chain: Chain, random: Generator

@@ -4,8 +4,7 @@ import numpy as np
 
 from markpy.data.study import Study
 from markpy.engine.chain.chain import Chain
-from markpy.engine.chain.hidden import HiddenStates
-from markpy.engine.chain.tallies import KernelTable, Tally
+from markpy.engine.chain.tallies import HiddenStates, KernelTable, Tally
 from markpy.formula.parameter import Parameter, Timing
 from markpy.formula.statements import Formula
 from markpy.models.blocks import Block

@@ -14,7 +14,7 @@ from markpy.data.levels import label
 from markpy.data.readers.options import as_list
 from markpy.data.study import Study
 from markpy.engine.chain.chain import Chain
-from markpy.engine.chain.hidden import HiddenStates
+from markpy.engine.chain.tallies import HiddenStates
 from markpy.errors import MarkpyError, listing, suggestion, warn
 from markpy.formula.parameter import Axis, Parameter, Timing, flag_axis
 from markpy.formula.statements import Formula, submodels
@@ -29,18 +29,15 @@ _MOST_STATES_WITH_MEMORY = 20
 class Strata(State):
     """With one stratum, it has none of their parameters.
 
-    `marked_by` is the chance of capture if an animal enters by being caught, and else None.
+    The `first` state is "known", "uncertain" or "unseen". Unless it is known, it has shares `pi`.
     """
 
-    def __init__(
-        self, study: Study, formula: Formula, reference: Any, marked_by: Parameter | None
-    ) -> None:
-        self.study, self.formula = study, formula
-        self.reference, self.marked_by = reference, marked_by
+    def __init__(self, study: Study, formula: Formula, reference: Any, first: str) -> None:
+        self.study, self.formula, self.reference, self.first = study, formula, reference, first
         self.before, self.now = state_axis(study, "prev"), state_axis(study)
         size, named = len(study.states), {node.value for node in formula.variables()}
         self.has_memory = size > 1 and bool(named & self.before.variables.keys())
-        self.draws_first_state = size > 1 and (study.unknown is not None or marked_by is None)
+        self.draws_first_state = size > 1 and first != "known"
         if self.has_memory and size > _MOST_STATES_WITH_MEMORY:
             raise MarkpyError(
                 f"A memory model can have {_MOST_STATES_WITH_MEMORY} states, not {size}."
@@ -59,7 +56,7 @@ class Strata(State):
         """Whether some states are never observed, which gives a likelihood several maxima."""
         study = self.study
         has_unseen = len(study.states) > len(np.unique(study.codes[study.codes > 0]))
-        return has_unseen or study.unknown is not None or self.has_memory
+        return has_unseen or self.first == "uncertain" or self.has_memory
 
     def extended(self, parameter: Parameter) -> Parameter:
         default = "stratum" if len(self.study.states) > 1 else "1"
@@ -128,8 +125,8 @@ class Strata(State):
     def _never_caught(self) -> np.ndarray:
         """The states in which no animal can be marked."""
         size, fixed = len(self.study.states), None
-        if self.marked_by is not None:
-            p = self.extended(self.marked_by)
+        if self.first != "unseen":
+            p = self.extended(Parameter("p", Timing.RECAPTURE, axes=(flag_axis("seen_before"),)))
             fixes = [fix for fix in self.formula.about(p.name) if fix.terms is None]
             block = block_of(self.study, p, submodels(fixes, [p])[p.name])
             fixed = block.design.layout(np.arange(self.study.n_records)).fixed
