@@ -35,7 +35,7 @@ sanitize: .venv/.test .venv/.build
 plain-loops: .venv/.test .venv/.build
 	rm -rf build/plain && mkdir -p build/plain
 	cp -r markpy tests setup.py pyproject.toml README.md build/plain
-	cd build/plain && find markpy -name '*.pyx' ! -name walk.pyx -delete && \
+	cd build/plain && find markpy -name '*.pyx' ! -name walk.pyx ! -name steps.pyx ! -name joint.pyx -delete && \
 		CPPFLAGS=-DMARKPY_PLAIN_LOOPS ../../$(BIN)/python setup.py --quiet build_ext --inplace --force
 	cd build/plain && ../../$(BIN)/python -m pytest tests/engine/test_walk.py
 

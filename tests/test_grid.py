@@ -143,7 +143,10 @@ case_of = cache(Case)
 def documented():
     lines = [
         line
-        for line in (ROOT / "docs/families.md").read_text("utf-8").splitlines()
+        for line in (ROOT / "docs/families.md")
+        .read_text("utf-8")
+        .partition("## What")[0]
+        .splitlines()
         if line.startswith("| ")
     ]
     rows = [

@@ -12,6 +12,8 @@ cimport cython
 from libc.math cimport INFINITY, ceil, exp, fabs, floor, log
 from libc.string cimport memset
 
+from markpy._cython.bell cimport bell, lanes_dot, lanes_spread
+
 cdef double ROOT_TWO_PI = 2.5066282746310002
 # Steps are cut off at a few standard deviations. If what is left of a chain's probability is less
 # than SLIGHT, as after an outlier, the cut could matter, and the chain is redone out to FAR.
@@ -22,25 +24,6 @@ cdef struct Row:
     # One node's steps to the next station's nodes, as a Gaussian whose peak is 1.
     const double *values
     Py_ssize_t first, count
-
-
-cdef extern from "lanes.h" nogil:
-    double lanes_dot(const double *x, const double *y, Py_ssize_t count)
-    void lanes_spread(
-        const double *steps, const double *later, const double *z, double mean, double share,
-        double *onward, Py_ssize_t count, double *moments,
-    )
-
-
-cdef inline void bell(double start, double step, Py_ssize_t count, double *out) noexcept nogil:
-    """exp(-x^2 / 2) at evenly spaced x, by a recurrence in place of an exponential each."""
-    cdef double value = exp(-start * start / 2)
-    cdef double ratio = exp(-step * (start + step / 2)), shrink = exp(-step * step)
-    cdef Py_ssize_t j
-    for j in range(count):
-        out[j] = value
-        value *= ratio
-        ratio *= shrink
 
 
 @cython.final
@@ -68,7 +51,7 @@ cdef class Walk:
     cdef readonly object loglike
 
     def __init__(self, visits, nodes, lift, emission, entry, phi, mean, sd):
-        self.station, self.following, self.may_die = visits.station, visits.following, visits.may_die
+        self.station, self.following, self.may_die = visits.station, visits.following, visits.ending
         self.entry_begin, self.entry_visits = visits.entry_begin, visits.entry_visits
         self.is_grid, self.begin, self.spacing = visits.is_grid, nodes.begin, nodes.spacing
         self.z, self.reach, self.trim = nodes.z, nodes.reach, exp(-nodes.reach ** 2 / 2 - 2)
@@ -83,11 +66,11 @@ cdef class Walk:
         self.wide = np.zeros(n_visits, np.uint8)
         self.beta = np.empty(2 * nodes.visited + 1)  # a visit is redone once at most
         self.scratch, self.line = np.empty((2, nodes.most))
-        self.kept_at = nodes.kept_at
-        self.kept_first, self.kept = np.zeros(nodes.n_kept + 1, np.intp), np.zeros((nodes.n_kept + 1, nodes.band))
-        self.is_kept = np.full(len(nodes.kept_at), -1, np.int8)
-        self.padded, self.arriving = np.zeros((2, nodes.most + nodes.band))
-        self.ramp = np.arange(float(nodes.band))
+        self.kept_at, n_kept, band = nodes.keeping
+        self.kept_first, self.kept = np.zeros(n_kept + 1, np.intp), np.zeros((n_kept + 1, band))
+        self.is_kept = np.full(len(nodes.width), -1, np.int8)
+        self.padded, self.arriving = np.zeros((2, nodes.most + band))
+        self.ramp = np.arange(float(band))
         self.loglike = np.empty(n_records)
         self.totals = self.loglike
         with nogil:
@@ -119,7 +102,7 @@ cdef class Walk:
             row.count = 0
             return row
         row.first, row.count = low + <Py_ssize_t> start, <Py_ssize_t> (end - start)
-        bell((self.z[row.first] - mean) / sd, step / sd, row.count, out)
+        bell((self.z[row.first] - mean) / sd, step / sd, 1, row.count, out)
         return row
 
     cdef inline Row row(self, Py_ssize_t v, Py_ssize_t g) noexcept nogil:
@@ -327,7 +310,7 @@ cdef class Walk:
 
     def draw(self, const Py_ssize_t[::1] records, const double[:, ::1] uniforms):
         """A random path for each of `records`: its counts as in `expect`, and its nodes in order
-        from its entry, then -1. `uniforms` has a column per time."""
+        from its entry, then -1. `uniforms` has a column per time, and one more."""
         result = np.zeros((6, self.z.shape[0]))
         paths = np.full((records.shape[0], uniforms.shape[1]), -1, np.intp)
         cdef double[:, ::1] counts = result
@@ -340,7 +323,7 @@ cdef class Walk:
                 if g < 0:
                     continue
                 counts[0, g] += 1
-                for k in range(uniforms.shape[1]):
+                for k in range(uniforms.shape[1] - 1):
                     path[d, k] = g
                     counts[1, g] += 1
                     if self.following[v] < 0:

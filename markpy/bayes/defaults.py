@@ -5,7 +5,8 @@ from typing import NamedTuple
 import numpy as np
 
 from markpy.arrays import reduce_to
-from markpy.formula.values import raw
+from markpy.engine.sources import Points
+from markpy.formula.values import is_missing
 from markpy.models.blocks import Block
 from markpy.models.compiled import Compiled
 
@@ -62,13 +63,14 @@ def _block_prior(block: Block, fixed: np.ndarray) -> Gaussian:
 
 def _moments(block: Block) -> tuple[np.ndarray, np.ndarray]:
     """Each column's mean and mean square, over the cells that the likelihood reads."""
-    design, everyone = block.design, np.arange(block.design.study.n_records)
-    predictor = design.layout(everyone).predictor
+    design, study = block.design, block.design.study
+    everyone = np.arange(study.n_records)
+    predictor = design.layout(Points(everyone)).predictor
     weights = design.cells.modelled * 1.0
     if design.individual:
-        weights = design.free_by_record * design.parameter.along(0, design.study.freq)
-        for column in design.cells.record_frame(design.drifting, everyone).values():
-            weights = weights * np.isfinite(raw(column))
+        weights = design.free_by_record * design.parameter.along(0, study.freq)
+        for column in design.cells.record_frame(design.integrated, everyone).values():
+            weights = weights * ~is_missing(column)
     weights = reduce_to(weights * np.ones(predictor.shape), predictor.shape)
     weights /= weights.sum()
     return predictor.pull_back(weights), np.diag(predictor.gram(weights))

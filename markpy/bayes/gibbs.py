@@ -19,9 +19,10 @@ _TRIES = 100
 
 
 def require_supported(model: Compiled) -> None:
-    if not model.process.is_of_recaptures or model.blocks.effects:
+    if not model.process.is_of_recaptures or model.blocks.effects or "df" in model.blocks:
         raise MarkpyError(
-            '"gibbs" serves CJS, ArnasonSchwarz and Drift without random effects. Use "nuts".'
+            '"gibbs" serves CJS, ArnasonSchwarz and Drift without random effects or t steps. '
+            'Use "nuts".'
         )
 
 

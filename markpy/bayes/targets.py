@@ -164,7 +164,7 @@ class _Picked:
         for matrix, offset, fixed, pick in cells:
             free = np.isnan(fixed)
             place = (self.whole(matrix[free]), offset[free])
-            if isinstance(prior, InverseGamma) and self.block.name.endswith(("variance", "error")):
+            if isinstance(prior, InverseGamma) and parameter.kind.endswith(("variance", "error")):
                 yield Piece(*place, "log variance", (prior.shape, prior.scale))
             elif isinstance(prior, Beta) and parameter.is_probability and free.sum() == 1:
                 yield Piece(*place, "shares", (prior.a, prior.b)[:: 1 if free[pick] else -1], link)

@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 
 from markpy.arrays import distinct_rows
-from markpy.codes import NOT_SAMPLED, STATE_UNKNOWN
+from markpy.codes import NOT_SAMPLED, STATE_UNKNOWN, is_capture
 from markpy.data.names import spellings
 
 
@@ -64,11 +64,14 @@ class Study:
     recovered: np.ndarray | None = None
     unusable: Mapping[str, str] = field(default_factory=dict)  # why a formula may not use a column
     has_histories: bool = True  # False when the records are the cells of an m-array
-    drifting: str | None = None  # set by a model: the one of `varying` that it integrates over
+    # Set by a model: the drifting and the fixed columns whose missing values it integrates over.
+    drifting: tuple[str, ...] = ()
+    with_blanks: tuple[str, ...] = ()
     twins: np.ndarray | None = None  # if simulated: the real record whose covariates each has
     notes: tuple[str, ...] = ()  # what the reader decided, for the summary
 
     def __post_init__(self) -> None:
+        object.__setattr__(self, "drifting", self.drifting or ())  # saved files may have None
         shared = [self.codes, self.freq, self.lost, self.intervals, self.initial_age]
         for array in shared + [covariate.values for covariate in self.varying.values()]:
             array.flags.writeable = False
@@ -106,14 +109,15 @@ class Study:
     def has_states(self) -> bool:
         return len(self.states) > 1 or self.unknown is not None
 
-    @property
-    def drifting_values(self) -> np.ndarray:
-        return self.varying[str(self.drifting)].values
+    @cached_property
+    def is_measured(self) -> np.ndarray:
+        """(records, occasions): every drifting covariate has a value."""
+        return np.all([np.isfinite(self.varying[name].values) for name in self.drifting], axis=0)
 
     @cached_property
     def seen(self) -> np.ndarray:
         """(records, occasions) bool."""
-        return (self.codes > 0) | (self.codes == STATE_UNKNOWN)
+        return is_capture(self.codes)
 
     @cached_property
     def first(self) -> np.ndarray:
@@ -145,12 +149,20 @@ class Study:
     def session_starts(self) -> np.ndarray:
         return np.flatnonzero(np.r_[True, self.intervals > 0])
 
-    @cached_property
-    def measurements(self) -> tuple[np.ndarray, np.ndarray]:
-        """Every measured value of the drifting covariate, and its record's frequency."""
-        values = self.varying[self.drifting or ""].values
-        record, occasion = np.nonzero(np.isfinite(values))
-        return values[record, occasion], self.freq[record]
+    def numbers(self, column: str) -> np.ndarray:
+        """A covariate's values, or a factor's codes, with NaN for a blank."""
+        if column in self.varying:
+            return self.varying[column].values
+        values = self.covariates[column]
+        if values.dtype == "category":
+            return np.where(values.isna(), np.nan, values.cat.codes)
+        return np.asarray(values, float)
+
+    def known_values(self, column: str) -> tuple[np.ndarray, np.ndarray]:
+        """Every one of those that is not blank, and its record's frequency."""
+        values = self.numbers(column)
+        known = np.nonzero(np.isfinite(values))
+        return values[known], self.freq[known[0]]
 
     def is_known_only_on_capture(self, column: str) -> bool:
         covariate = self.varying.get(column)
@@ -170,10 +182,11 @@ class Study:
         """As text, with commas between the entries if a state's name is longer than a letter."""
         examples, kind = distinct_rows([self.history_kind], self.n_records)
         codes = self.codes[examples]
+        marks = np.array(["0", *self.states, "1", self.unknown or "?", "."], object)
         if self.recovered is not None:
             dead = self.recovered[examples, None] == np.arange(self.n_occasions - 1)
-            codes = np.stack([codes[:, :-1], dead], axis=2).reshape(len(codes), -1)
-        marks = np.array(["0", *self.states, self.unknown or "?", "."], object)
+            pairs = [codes[:, :-1], dead * (len(self.states) + 1)]
+            codes = np.stack(pairs, axis=2).reshape(len(codes), -1)
         joint = "" if max(map(len, marks)) == 1 else ","
         return np.array([joint.join(row) for row in marks[codes].tolist()], object)[kind]
 

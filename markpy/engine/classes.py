@@ -6,51 +6,124 @@ The kernel sees a copy of each record per class. A copy's counts are weighted by
 class, given the history.
 """
 
-from dataclasses import dataclass
+from abc import ABC, abstractmethod
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
 from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.random import Generator
 
 from markpy.engine.likelihood import Chunk
-from markpy.engine.paths import whole_animals
-from markpy.engine.tables.linear import LinearTable, Table
+from markpy.engine.paths import Mode, repeated
+from markpy.engine.sources import Points
+from markpy.engine.tables.linear import Table
+from markpy.engine.tables.normal import Normal
 from markpy.engine.tables.responses import Values, ratio
-from markpy.inference.objective import Constraint
 
 
-class ClassShares(NamedTuple):
-    """The classes' shares: a parameter's table and each record's row in it, or known numbers."""
+class Share(ABC):
+    """A factor of each copy's share."""
 
-    table: Table | None
+    table: Table
+
+    @abstractmethod
+    def log_chance(self, values: Any) -> np.ndarray: ...
+
+    @abstractmethod
+    def count(self, values: Any, numbers: np.ndarray, counts: np.ndarray) -> None:
+        """Adds the expected number of animals that each copy stands for."""
+
+
+@dataclass(eq=False)
+class Category(Share):
+    table: Table  # of shares
     rows: np.ndarray
-    known: np.ndarray | None = None
+    picks: np.ndarray
 
-    def at(self, params: np.ndarray) -> np.ndarray:
+    def log_chance(self, values: Values) -> np.ndarray:
+        return np.log(values.table[self.rows, 0, self.picks])
+
+    def count(self, values: Values, numbers: np.ndarray, counts: np.ndarray) -> None:
+        np.add.at(counts[:, 0], (self.rows, self.picks), numbers)
+
+
+@dataclass(eq=False)
+class Density(Share):
+    table: Table  # of Normal distributions
+    x: np.ndarray
+
+    def log_chance(self, values: Normal) -> np.ndarray:
+        return values.log_density([self.x])
+
+    def count(self, values: Normal, numbers: np.ndarray, counts: np.ndarray) -> None:
+        counts += values.counts_at([self.x], numbers)
+
+
+class Copies(NamedTuple):
+    """Each record's copies stand together."""
+
+    points: Points
+    owner: np.ndarray  # the place of each one's record
+    log_weights: np.ndarray  # the factor of its share that is known
+    shares: Sequence[Share] = ()
+
+    @property
+    def is_plain(self) -> bool:
+        return not self.shares and not self.log_weights.any()
+
+    def log_shares(self, values: Sequence[Any]) -> np.ndarray:
+        pairs = zip(self.shares, values, strict=True)
+        return np.asarray(self.log_weights + sum(share.log_chance(each) for share, each in pairs))
+
+    def log_shares_at(self, params: np.ndarray) -> np.ndarray:
         with np.errstate(all="ignore"):
-            return self.given([] if self.table is None else [self.table.values(params)])
+            return self.log_shares([share.table.values(params) for share in self.shares])
 
-    def given(self, values: list[Values]) -> np.ndarray:
-        """(records, classes), from the values of the table if there is one."""
-        by_row = values[0].table[:, 0] if values else np.atleast_2d(np.asarray(self.known))
-        return np.asarray(by_row[self.rows])
+    def posterior(self, log_joint: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """ln P(history), and each copy's chance given its history. The copies are the last axis."""
+        firsts = np.flatnonzero(np.diff(self.owner, prepend=-1))
+        largest = np.maximum.reduceat(log_joint, firsts, axis=-1).clip(min=-1e300)
+        with np.errstate(all="ignore"):
+            joint = np.exp(log_joint - largest[..., self.owner])
+            total = np.add.reduceat(joint, firsts, axis=-1)
+            return largest + np.log(total), ratio(joint, total[..., self.owner])
+
+    def drawn(self, chances: np.ndarray, animals: np.ndarray, random: Generator) -> np.ndarray:
+        """A copy for each of these records' places."""
+        ends = chances.cumsum()
+        first, last = (np.searchsorted(self.owner, animals, side) for side in ("left", "right"))
+        low, high = ends[first] - chances[first], ends[last - 1]
+        return np.searchsorted(ends, random.uniform(low, high), "right").clip(first, last - 1)
+
+    def followed(self, log_chances: np.ndarray, mode: Mode, random: Generator) -> np.ndarray:
+        """Given each copy's history: its chance; or 1 for the one copy that a path goes through."""
+        if self.is_plain and len(self.owner) == self.owner[-1] + 1:
+            return np.ones(len(self.owner))
+        chances = self.posterior(self.log_weights + log_chances)[1]
+        if mode is Mode.EXPECT:
+            return chances
+        if mode is Mode.DRAW:
+            chosen = self.drawn(chances, np.arange(self.owner[-1] + 1), random)
+        else:
+            chosen = self.likeliest(chances)
+        return 1.0 * np.bincount(chosen, minlength=len(chances))
+
+    def summed(self, weights: np.ndarray, values: np.ndarray) -> np.ndarray:
+        """By record, the weighted sum of its copies' values."""
+        weighted = values * weights.reshape(-1, *[1] * (values.ndim - 1))
+        return np.add.reduceat(weighted, np.flatnonzero(np.diff(self.owner, prepend=-1)))
+
+    def likeliest(self, chances: np.ndarray) -> np.ndarray:
+        order = np.lexsort([-chances, self.owner])
+        return np.asarray(order[np.flatnonzero(np.diff(self.owner, prepend=-1))])
 
 
-def posterior(log_chances: np.ndarray, shares: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """ln P(history), and each class's chance given the history. The classes are the last axis."""
-    largest = log_chances.max(axis=-1, keepdims=True).clip(min=-1e300)
-    with np.errstate(all="ignore"):
-        joint = shares * np.exp(log_chances - largest)
-        total = joint.sum(axis=-1, keepdims=True)
-        return (largest + np.log(total))[..., 0], ratio(joint, total)
-
-
-def in_classes(copies: Chunk, shares: ClassShares, weights: np.ndarray) -> Chunk:
-    """`copies` has each history once per class, with the classes varying fastest.
-
-    It may have several histories per record, with the records varying faster than those.
-    """
-    n_tables = len(copies.tables)
+def in_classes(chunk: Chunk, copies: Copies, weights: np.ndarray) -> Chunk:
+    """`chunk` has a history per copy; or several, with the copies varying fastest."""
+    if copies.is_plain:
+        return replace(chunk, weights=weights)
+    n_tables, n_copies, n_records = len(chunk.tables), len(copies.owner), copies.owner[-1] + 1
 
     def run(
         weights: np.ndarray,
@@ -58,71 +131,20 @@ def in_classes(copies: Chunk, shares: ClassShares, weights: np.ndarray) -> Chunk
         counts: list[np.ndarray],
         random: Generator | None = None,
     ) -> np.ndarray:
-        kernel_tables = values[:n_tables], counts[:n_tables]
-        by_record = shares.given(values[n_tables:])
-        log_chances = copies.kernel(np.zeros(len(weights) * by_record.shape[1]), *kernel_tables)
-        loglike, chances = posterior(log_chances.reshape(-1, *by_record.shape), by_record)
-        if random is None or copies.sampler is None:
-            by_class = weights.reshape(*loglike.shape, 1) * chances
-            if weights.any():
-                copies.kernel(by_class.ravel(), *kernel_tables)
-        else:
-            by_class = 1.0 * random.multinomial(whole_animals(weights), chances)
-            copies.sampler(by_class.ravel(), *kernel_tables, random)
-        for table_counts in counts[n_tables:]:
-            np.add.at(table_counts[:, 0], shares.rows, by_class.sum(axis=0))
+        by_history = weights.reshape(-1, n_records)
+        kernel_tables = (values[:n_tables], counts[:n_tables])
+        log_chances = chunk.kernel(np.zeros(len(by_history) * n_copies), *kernel_tables)
+        log_joint = log_chances.reshape(-1, n_copies) + copies.log_shares(values[n_tables:])
+        loglike, chances = copies.posterior(log_joint)
+        numbers = by_history[:, copies.owner] * chances
+        if random is not None and chunk.sampler is not None:
+            drawn = copies.drawn(chances[0], repeated(weights), random)
+            numbers[0] = np.bincount(drawn, minlength=n_copies)
+            chunk.sampler(numbers[0], *kernel_tables, random)
+        elif weights.any():
+            chunk.kernel(numbers.ravel(), *kernel_tables)
+        for share, *own in zip(copies.shares, values[n_tables:], counts[n_tables:], strict=True):
+            share.count(own[0], numbers.sum(axis=0), own[1])
         return loglike.ravel()
 
-    tables = copies.tables if shares.table is None else [*copies.tables, shares.table]
-    return Chunk(tables, run, weights, run)
-
-
-class _Split(NamedTuple):
-    table: np.ndarray
-    whole: Values
-
-
-@dataclass(eq=False)
-class ByClass(Table):
-    """A probability's table whose last axis is the class, with a row per row and class instead."""
-
-    whole: LinearTable
-
-    def rows_of(self, rows: np.ndarray, positions: np.ndarray) -> np.ndarray:
-        """Where copies stand, given their records' rows and their classes' positions."""
-        with np.errstate(all="ignore"):
-            shape = self.whole.values(np.zeros(self.whole.coefficients.stop)).table.shape
-        return np.asarray((rows % shape[0]) * shape[-1] + positions % shape[-1], np.int32)
-
-    @property
-    def blocks(self) -> list[slice]:
-        return self.whole.blocks
-
-    def values(self, params: np.ndarray) -> _Split:
-        whole = self.whole.values(params)
-        by_class = np.moveaxis(whole.table, -1, 1)
-        return _Split(by_class.reshape(-1, *by_class.shape[2:]), whole)
-
-    def no_counts(self, values: _Split) -> np.ndarray:
-        return np.zeros((2, *values.table.shape))
-
-    def complete_loglike(self, values: _Split, counts: np.ndarray) -> float:
-        return self.whole.complete_loglike(*_as_whole(values, counts))
-
-    def add_score(self, values: _Split, counts: np.ndarray, score: np.ndarray) -> None:
-        self.whole.add_score(*_as_whole(values, counts), score)
-
-    def add_information(self, values: _Split, counts: np.ndarray, matrix: np.ndarray) -> None:
-        self.whole.add_information(*_as_whole(values, counts), matrix)
-
-    def violated(self, params: np.ndarray, values: _Split, counts: np.ndarray) -> list[Constraint]:
-        return self.whole.violated(params, *_as_whole(values, counts))
-
-    def add_pinned(self, values: _Split, counts: np.ndarray, matrix: np.ndarray) -> None:
-        self.whole.add_pinned(*_as_whole(values, counts), matrix)
-
-
-def _as_whole(values: _Split, counts: np.ndarray) -> tuple[Values, np.ndarray]:
-    n_rows, *cells, n_classes = values.whole.table.shape
-    by_class = counts.reshape(2, n_rows, n_classes, *cells)
-    return values.whole, np.ascontiguousarray(np.moveaxis(by_class, 2, -1))
+    return Chunk([*chunk.tables, *(share.table for share in copies.shares)], run, weights, run)

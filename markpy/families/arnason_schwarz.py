@@ -6,15 +6,11 @@ from markpy.data.encounters import Encounters
 from markpy.errors import known_options
 from markpy.families.model import Model
 from markpy.formula.statements import Formula
-from markpy.inference.maximising.search import Effort
 from markpy.models.compiled import Compiled
 from markpy.models.life import Life
 from markpy.models.parts.entry.first_capture import FirstCapture, require_open_design
-from markpy.models.parts.interfaces import Parts
 from markpy.models.parts.observation.capture import Capture
-from markpy.models.parts.observation.unknown_states import UnknownStates
-from markpy.models.parts.state.strata import Strata, with_states
-from markpy.models.records import marked_animals
+from markpy.models.recipes import as_modelled, effort_for, life_of, strata_of
 
 
 class ArnasonSchwarz(Model):
@@ -25,26 +21,31 @@ class ArnasonSchwarz(Model):
     Parameters
     ----------
     formula : such as "phi ~ stratum + time, p ~ stratum, psi ~ distance"
-    data : from `markpy.read`
+    data : from `markpy.read`. Occasions may be nested in sessions, by intervals of 0.
     states : all the states in order, including any that are never seen
     reference : for each state that cannot be stayed in, the move that takes what the others
         leave, as in {"juvenile": "adult"}
+    mixtures : the number of hidden classes, as in `CJS`
     """
 
     @known_options
     def __init__(
-        self, formula: str, data: Encounters, *, states: Any = None, reference: Any = None
+        self,
+        formula: str,
+        data: Encounters,
+        *,
+        states: Any = None,
+        reference: Any = None,
+        mixtures: int | None = None,
     ) -> None:
-        options = {"states": states, "reference": reference}
+        options = {"states": states, "reference": reference, "mixtures": mixtures}
         super().__init__(Compiled("ArnasonSchwarz", recipe, formula, data, options))
 
 
-def recipe(data: Encounters, formula: Formula, states: Any, reference: Any) -> Life:
-    study = marked_animals(data)
-    require_open_design(study)
-    study = with_states(study, states)
-    strata = Strata(study, formula, reference, first="uncertain" if study.unknown else "known")
-    observations = [Capture(), *UnknownStates.if_any(study, strata.now)]
-    parts = Parts(FirstCapture(study), strata, observations)
-    effort = Effort(always=12 if strata.is_latent else 0, on_signs=12, patience=12, most=60)
-    return Life(study, formula, parts, effort=effort)
+def recipe(data: Encounters, formula: Formula, **options: Any) -> Life:
+    study = as_modelled(data, formula, options)
+    require_open_design(study, formula)
+    strata = strata_of(study, formula, options)
+    return life_of(
+        study, formula, options, FirstCapture(study), strata, [Capture()], effort=effort_for(strata)
+    )

@@ -9,7 +9,7 @@ from markpy.data.dated_encounters import DatedEncounters
 from markpy.data.encounters import Encounters, study_of
 from markpy.data.names import formula_name
 from markpy.data.study import Study
-from markpy.errors import MarkpyError, one_of
+from markpy.errors import MarkpyError, listing, one_of
 from markpy.families.arnason_schwarz import ArnasonSchwarz
 from markpy.families.cjs import CJS
 from markpy.families.closed import Closed
@@ -20,7 +20,7 @@ from markpy.families.popan import POPAN
 from markpy.families.recovery import Recovery
 from markpy.families.robust_design import RobustDesign
 from markpy.formula.statements import Statement, read_formula
-from markpy.models.parts.state.drifting.covariate import is_asked_for, mentioned
+from markpy.models.parts.state.drifting.covariate import MOST_COVARIATES, is_asked_for, mentioned
 from markpy.results.fit import Fit
 
 _ALL = (CJS, ArnasonSchwarz, Drift, POPAN, Closed, RobustDesign, Recovery, ContinuousTime)
@@ -48,19 +48,22 @@ def choose(
         return partial(FAMILIES["ContinuousTime"], data=data, **options)
     study, parsed = study_of(data), [read_formula(formula) for formula in formulas]
     statements = [statement for formula in parsed for statement in formula]
-    drifting = mentioned(study, statements)
+    drifting, chosen = mentioned(study, statements), dict(options)
     if not (isinstance(family, type) and issubclass(family, Model)):
         name = _suitable(study, statements, options) if family is None else family
+        if family is None and name in ("Drift", "ArnasonSchwarz") and not study.intervals.all():
+            chosen.pop("conditional")
         family = FAMILIES[one_of("family", name, FAMILIES)]
     if len(parsed) > 1 and drifting and "covariate" in inspect.signature(family).parameters:
-        if len(drifting) > 1:
+        if len(drifting) > MOST_COVARIATES:
             raise MarkpyError(
-                f"These models use {' and '.join(drifting)}, which are known only on capture. Each "
-                "likelihood would include other measurements, so AIC cannot rank them. Make a "
-                "separate set for each."
+                f"These models use {listing(drifting)}, which are known only on capture. A "
+                "likelihood can include the measurements of two, so AIC cannot rank them all. "
+                "Make separate sets."
             )
-        options = {"covariate": formula_name(drifting[0]), **options}
-    return partial(family, data=data, **options)
+        names = [formula_name(column) for column in drifting]
+        chosen.setdefault("covariate", names if len(names) > 1 else names[0])
+    return partial(family, data=data, **chosen)
 
 
 def _suitable(study: Study, statements: list[Statement], options: Mapping[str, Any]) -> str:
@@ -68,19 +71,28 @@ def _suitable(study: Study, statements: list[Statement], options: Mapping[str, A
     used = {node.value for statement in statements for node in statement.variables()}
     drifts = is_asked_for(study, statements, options)
     has_states = study.has_states or "states" in options
-    has_sessions = not study.intervals.all()
+    given_first_capture = "Drift" if drifts else "ArnasonSchwarz"
     if study.recovered is not None:
         return "Recovery"
-    if named & {"pent", "n"} or (has_sessions and (drifts or has_states)):
+    if named & {"pent", "n"}:
         return "POPAN"
-    if has_sessions and study.intervals.any():
-        return "RobustDesign"
-    names_closed = named & {"f0", "c"} or used & {"c", "mixture"}
-    if has_sessions or names_closed or options.keys() & {"mixtures", "conditional"}:
+    if not study.intervals.all():
+        if drifts or has_states:
+            return given_first_capture if options.get("conditional") else "POPAN"
+        return "RobustDesign" if study.intervals.any() else "Closed"
+    # Classes of capture alone are those of Pledger's closed models.
+    has_classes = "mixture" in used or "mixtures" in options
+    is_open = "phi" in named or drifts or has_states
+    if (
+        named & {"f0", "c"}
+        or "c" in used
+        or "conditional" in options
+        or (has_classes and not is_open)
+    ):
         return "Closed"
-    if drifts:
-        return "Drift"
-    return "ArnasonSchwarz" if has_states and not options.get("pool_states") else "CJS"
+    return (
+        given_first_capture if drifts or (has_states and not options.get("pool_states")) else "CJS"
+    )
 
 
 def split_options(options: Mapping[str, Any]) -> tuple[dict[str, Any], dict[str, Any]]:

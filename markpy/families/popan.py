@@ -1,22 +1,18 @@
-"""POPAN: an open population with births, and with states or a drifting covariate if it has them."""
+"""POPAN: an open population with births, and with any states and drifting covariates."""
 
+from collections.abc import Sequence
 from typing import Any
 
 from markpy.data.encounters import Encounters
-from markpy.errors import MarkpyError, known_options
+from markpy.errors import known_options
 from markpy.families.model import Model
 from markpy.formula.statements import Formula
 from markpy.models.compiled import Compiled
 from markpy.models.life import Life
 from markpy.models.parts.entry.births import Births, with_births
-from markpy.models.parts.interfaces import Parts, State
 from markpy.models.parts.observation.capture import Capture
-from markpy.models.parts.observation.measurement import MeasurementError
-from markpy.models.parts.observation.unknown_states import UnknownStates
-from markpy.models.parts.state.drifting.covariate import Covariate, is_asked_for, with_drifting
-from markpy.models.parts.state.drifting.part import Drifting
-from markpy.models.parts.state.strata import Strata, with_states
-from markpy.models.records import marked_animals
+from markpy.models.parts.state.strata import Strata
+from markpy.models.recipes import as_modelled, life_of
 
 
 class POPAN(Model):
@@ -30,7 +26,8 @@ class POPAN(Model):
     formula : such as "phi ~ 1, p ~ 1, pent ~ time"
     data : from `markpy.read`. Occasions may be nested in sessions, by intervals of 0.
     states, reference : as in `ArnasonSchwarz`
-    covariate, rounding, limit : as in `Drift`
+    covariate, rounding, limit, steps : as in `Drift`
+    mixtures : the number of hidden classes, as in `CJS`
     """
 
     @known_options
@@ -41,27 +38,18 @@ class POPAN(Model):
         *,
         states: Any = None,
         reference: Any = None,
-        covariate: str | None = None,
+        covariate: str | Sequence[str] | None = None,
         rounding: float | None = None,
         limit: Any = None,
+        steps: str | None = None,
+        mixtures: int | None = None,
     ) -> None:
-        options = {"states": states, "reference": reference, "covariate": covariate}
-        options |= {"rounding": rounding, "limit": limit}
+        options = {"states": states, "reference": reference, "covariate": covariate, "steps": steps}
+        options |= {"rounding": rounding, "limit": limit, "mixtures": mixtures}
         super().__init__(Compiled("POPAN", recipe, formula, data, options))
 
 
-def recipe(data: Encounters, formula: Formula, states: Any, reference: Any, **walk: Any) -> Life:
-    study = marked_animals(data)
-    state: State
-    if is_asked_for(study, formula, walk):
-        if states is not None or reference is not None:
-            raise MarkpyError("A model can have states or a drifting covariate, not both.")
-        study = with_births(with_drifting(study, formula, walk["covariate"]), formula)
-        measured = Covariate.of(study, formula, walk["rounding"], walk["limit"])
-        state = Drifting(study, formula, measured, has_initial=True)
-        revealing = MeasurementError.if_any(study, formula, measured)
-    else:
-        study = with_births(with_states(study, states), formula)
-        state = Strata(study, formula, reference, first="unseen")
-        revealing = UnknownStates.if_any(study, state.now)
-    return Life(study, formula, Parts(Births(study, formula), state, [Capture(), *revealing]))
+def recipe(data: Encounters, formula: Formula, **options: Any) -> Life:
+    study = with_births(as_modelled(data, formula, options), formula)
+    strata = Strata(study, formula, options["reference"], first="unseen")
+    return life_of(study, formula, options, Births(study, formula), strata, [Capture()])

@@ -1,5 +1,8 @@
 """Dead recoveries, alone (Seber, Brownie) or with live recaptures (Burnham)."""
 
+from collections.abc import Sequence
+from typing import Any
+
 from markpy.data.encounters import Encounters
 from markpy.data.study import Study
 from markpy.errors import MarkpyError, known_options, listing, one_of
@@ -7,14 +10,14 @@ from markpy.families.model import Model
 from markpy.formula.statements import Formula
 from markpy.models.compiled import Compiled
 from markpy.models.life import Life
-from markpy.models.parts.entry.first_capture import FirstCapture
-from markpy.models.parts.interfaces import Parts
+from markpy.models.parts.entry.first_capture import FirstCapture, from_first_measurement
+from markpy.models.parts.interfaces import Observation, State
 from markpy.models.parts.observation.capture import Capture, P
 from markpy.models.parts.observation.recoveries import BrownieRecovery, SeberRecovery
 from markpy.models.parts.state.alive import SURVIVAL, Alive
 from markpy.models.parts.state.emigration import PermanentEmigration
 from markpy.models.parts.timing import without_last_interval
-from markpy.models.records import marked_animals
+from markpy.models.recipes import as_modelled, effort_for, life_of, strata_of
 
 FORMS = ("Seber", "Brownie", "Burnham")
 
@@ -23,29 +26,58 @@ class Recovery(Model):
     """Survival `phi`, with reporting `r` (Seber), recovery `f` (Brownie), or `p`, `r` and fidelity
     `F` (Burnham).
 
+    With states, Burnham's form has `psi` and no `F`. It may have drifting covariates too.
+
     Parameters
     ----------
     formula : such as "phi ~ time, r ~ 1"
     data : from `markpy.read` with live_dead=True, or a recovery matrix
     form : by default, naming f selects Brownie; live recaptures, p or F Burnham; and else Seber
+    states, reference : as in `ArnasonSchwarz`
+    covariate, rounding, limit, steps : as in `Drift`
+    mixtures : the number of hidden classes, as in `CJS`
     """
 
     @known_options
-    def __init__(self, formula: str, data: Encounters, *, form: str | None = None) -> None:
-        super().__init__(Compiled("Recovery", recipe, formula, data, {"form": form}))
+    def __init__(
+        self,
+        formula: str,
+        data: Encounters,
+        *,
+        form: str | None = None,
+        states: Any = None,
+        reference: Any = None,
+        covariate: str | Sequence[str] | None = None,
+        rounding: float | None = None,
+        limit: Any = None,
+        steps: str | None = None,
+        mixtures: int | None = None,
+    ) -> None:
+        options = {"states": states, "reference": reference, "covariate": covariate, "steps": steps}
+        options |= {"rounding": rounding, "limit": limit, "mixtures": mixtures}
+        super().__init__(Compiled("Recovery", recipe, formula, data, options | {"form": form}))
 
 
-def recipe(data: Encounters, formula: Formula, form: str | None) -> Life:
-    study = marked_animals(data)
-    form, entry = _form(study, formula, form), FirstCapture(study)
+def recipe(data: Encounters, formula: Formula, **options: Any) -> Life:
+    study, notes = from_first_measurement(as_modelled(data, formula, options))
+    form = _form(study, formula, options["form"])
+    state: State
+    observations: list[Observation]
     if form == "Seber":
-        parts = Parts(entry, Alive(SURVIVAL), [SeberRecovery()])
+        state, observations = Alive(SURVIVAL), [SeberRecovery()]
     elif form == "Brownie":
-        parts = Parts(entry, Alive(without_last_interval(SURVIVAL, study)), [BrownieRecovery()])
+        state, observations = Alive(without_last_interval(SURVIVAL, study)), [BrownieRecovery()]
     else:
-        capture = Capture(without_last_interval(P, study))
-        parts = Parts(entry, PermanentEmigration(study), [capture, SeberRecovery()])
-    return Life(study, formula, parts, [f"This is {form}'s form."])
+        state = (
+            strata_of(study, formula, options) if study.has_states else PermanentEmigration(study)
+        )
+        observations = [Capture(without_last_interval(P, study)), SeberRecovery()]
+    notes.append(
+        f"This is {form}'s form{', with states in place of F' if study.has_states else ''}."
+    )
+    return life_of(
+        study, formula, options, FirstCapture(study), state, observations, notes, effort_for(state)
+    )
 
 
 def _form(study: Study, formula: Formula, given: str | None) -> str:
@@ -53,11 +85,8 @@ def _form(study: Study, formula: Formula, given: str | None) -> str:
         raise MarkpyError(
             "Recovery needs dead recoveries. Read LDLD histories with live_dead=True."
         )
-    if study.has_states or not study.intervals.all():
-        raise MarkpyError(
-            f"Recovery takes neither states ({listing(study.states)}) nor intervals of 0. "
-            "Pool them."
-        )
+    if not study.intervals.all():
+        raise MarkpyError("Recovery takes no intervals of 0. Pool each session's occasions.")
     named = {statement.target.node.value for statement in formula}  # here f and F differ
     is_recaptured = study.last > study.first
     if given is not None:
@@ -65,10 +94,18 @@ def _form(study: Study, formula: Formula, given: str | None) -> str:
     elif "f" in named:
         form = "Brownie"
     else:
-        form = "Burnham" if is_recaptured.any() or named & {"p", "P", "F"} else "Seber"
+        form = (
+            "Burnham"
+            if is_recaptured.any() or study.has_states or named & {"p", "P", "F"}
+            else "Seber"
+        )
     if ("F" if form == "Brownie" else "f") in named:
         raise MarkpyError(
             "F is Burnham's fidelity and f is Brownie's recovery. A model has one or the other."
+        )
+    if study.has_states and form != "Burnham":
+        raise MarkpyError(
+            f"The {form} form has no states ({listing(study.states)}). Fit Burnham's, or pool them."
         )
     if is_recaptured.any() and form != "Burnham":
         raise MarkpyError(

@@ -7,6 +7,7 @@ the formula does not use has length 1.
 from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
 from enum import Enum
+from typing import Any
 
 import numpy as np
 
@@ -77,6 +78,9 @@ class Parameter:
     lists_reference: bool = True  # whether results show the reference cells
     subject: str | None = None  # the covariate that it describes, as in drift(mass)
     varies_by_state: bool = False  # a state adds its axes
+    varies_by_class: bool = True  # False for what is no animal's own, as N is
+    is_of_classes: bool = False  # it gives their shares, and no kernel reads it
+    by_share: bool = False  # each share but the reference has its own coefficients
     on_entry: bool = False  # it describes an animal as it enters
     typical: float | None = None  # a real value to start from, if a middling one would not do
     unit: float = 1.0  # a usual change of its linear predictor
@@ -84,6 +88,21 @@ class Parameter:
     @property
     def ndim(self) -> int:
         return TIME + 1 + len(self.axes)
+
+    @property
+    def kind(self) -> str:
+        """Its name without the covariate that tells it from another, as in drift(mass)."""
+        return self.name.partition("(")[0]
+
+    def with_class_axis(self, axis: Axis) -> "Parameter":
+        """It comes first, since shares must have the last."""
+
+        def spread(table: Any) -> Any:
+            return None if table is None else np.expand_dims(table, TIME + 1)
+
+        joint = {name: like(c, spread(raw(c))) for name, c in self.joint_variables.items()}
+        tables = {name: spread(getattr(self, name)) for name in ("reference", "absent", "idle")}
+        return replace(self, axes=(axis, *self.axes), joint_variables=joint, **tables)
 
     def with_axes(self, *axes: Axis) -> "Parameter":
         """With further axes, which come last."""

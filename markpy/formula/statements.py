@@ -1,6 +1,6 @@
 """A formula's statements, sorted by the parameter that each one is about."""
 
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Callable, Iterable, Iterator, Mapping
 from dataclasses import dataclass, field, replace
 from typing import Any
 
@@ -20,12 +20,17 @@ class Target:
 
     node: Node  # the parameter's name, as written
     link: str | None = None
-    subject: Node | None = None  # the covariate in `drift(mass)`
+    subjects: tuple[Node, ...] = ()  # the covariate in `drift(mass)`, or a correlation's two
+    qualifier: str = ""  # the covariate, where only that tells this parameter from another
+
+    @property
+    def kind(self) -> str:
+        lowered = self.node.value.casefold()
+        return _ALIASES.get(lowered, lowered)
 
     @property
     def name(self) -> str:
-        lowered = self.node.value.casefold()
-        return _ALIASES.get(lowered, lowered)
+        return f"{self.kind}({self.qualifier.casefold()})" if self.qualifier else self.kind
 
 
 @dataclass(frozen=True)
@@ -36,6 +41,9 @@ class Statement:
     terms: Node | None = None
     conditions: tuple[Node, ...] = ()
     value: float = float("nan")
+
+    def qualified(self, qualifier: str) -> "Statement":
+        return replace(self, target=replace(self.target, qualifier=qualifier))
 
     def variables(self) -> Iterator[Node]:
         for node in (self.terms,) if self.terms else self.conditions:
@@ -59,6 +67,15 @@ class Formula:
     def variables(self) -> list[Node]:
         return [node for statement in self for node in statement.variables()]
 
+    def changed(self, change: Callable[[Statement], Statement]) -> "Formula":
+        return replace(self, statements=tuple(map(change, self)))
+
+    @property
+    def distributed(self) -> list[Node]:
+        """The fixed covariates that it gives a distribution."""
+        subjects = (s.target.subjects for s in self if s.target.kind == "distribution")
+        return list(dict.fromkeys(node for nodes in subjects for node in nodes))
+
     def about(self, name: str) -> list[Statement]:
         return [statement for statement in self if statement.target.name == name.casefold()]
 
@@ -74,7 +91,7 @@ class Submodel:
     subject: str | None = None
 
     def __str__(self) -> str:
-        name = f"{self.name}({self.subject})" if self.subject else self.name
+        name = f"{self.name.partition('(')[0]}({self.subject})" if self.subject else self.name
         left = f"{self.link}({name})" if self.link else name
         picks = [(", ".join(map(str, fix.conditions)), fix.value) for fix in self.fixes]
         fixes = [
@@ -90,7 +107,17 @@ def read_formula(formula: str) -> Formula:
             f"The formula must be text such as 'phi ~ time, p ~ 1', not {type(formula).__name__}. "
             "It comes first, and the data second."
         )
-    return Formula(tuple(_statement(node) for node in parse(formula)))
+    whole = Formula(tuple(_statement(node) for node in parse(formula)))
+    fixed = [(node,) for node in whole.distributed]
+
+    def qualified(statement: Statement) -> Statement:
+        kind, subjects = statement.target.kind, statement.target.subjects
+        is_of_fixed = kind in ("distribution", "variance") and subjects in fixed
+        if is_of_fixed or (kind == "pi" and [str(node) for node in subjects] == ["mixture"]):
+            return statement.qualified(str(subjects[0].value))
+        return statement
+
+    return whole.changed(qualified)
 
 
 def submodels(
@@ -103,10 +130,10 @@ def submodels(
     for statement in statements:
         target = statement.target
         name = by_target.get(target.name)
-        if name is None or (target.subject and not by_name[name].subject):
+        if name is None or (target.subjects and not by_name[name].subject):
             problem = f"'{target.node.value}' is not a parameter of this model"
-            links = f" The links are {listing(LINKS)}." if target.subject else ""
-            near = suggestion(target.node.value, LINKS if target.subject else by_name)
+            links = f" The links are {listing(LINKS)}." if target.subjects else ""
+            near = suggestion(target.node.value, LINKS if target.subjects else by_name)
             raise target.node.error(f"{problem}, which has {listing(by_name)}.{links}{near}")
         if statement.terms is None:
             by_name[name] = replace(by_name[name], fixes=(*by_name[name].fixes, statement))
@@ -120,10 +147,15 @@ def submodels(
 
 def find_parameter(name: str, names: Mapping[str, object]) -> str:
     """The parameter that a user means by `name`: any letter case, and S for phi."""
-    wanted = str(name).casefold().partition("(")[0]
-    for known in names:
-        if _ALIASES.get(wanted, wanted) == known.casefold() and (wanted != "f" or name == known):
-            return known
+    kind, _, subject = str(name).casefold().replace("`", "").partition("(")
+    kind, subject = _ALIASES.get(kind, kind), subject.removeprefix("log(").rstrip(")")
+    alike = [
+        n for n in names if n.casefold().partition("(")[0] == kind and (kind != "f" or name == n)
+    ]
+    exact = [n for n in alike if n.casefold() == (f"{kind}({subject})" if subject else kind)]
+    fitting = exact or [n for n in alike if not subject or "(" not in n]
+    if len(fitting) == 1:
+        return fitting[0]
     raise MarkpyError(f"This model has no parameter '{name}'. It has {listing(names)}.")
 
 
@@ -145,9 +177,11 @@ def _statement(node: Node) -> Statement:
 def _target(node: Node) -> Target:
     if node.kind == "name":
         return Target(node)
+    if node.kind == "call" and node.value.casefold().endswith("correlation"):
+        return Target(node, subjects=node.args)
     if node.kind == "call" and len(node.args) == 1:
         if node.value.casefold() not in LINKS:
-            return Target(node, subject=node.args[0])
+            return Target(node, subjects=node.args)
         inner = _target(node.args[0])
         if inner.link is None:
             return replace(inner, link=node.value.casefold())

@@ -126,3 +126,8 @@ def is_missing(value: Column | ColumnSet) -> np.ndarray:
 def select(array: np.ndarray, where: np.ndarray) -> np.ndarray:
     """The entries of `array` that any True in the mask reads, once each."""
     return array[np.broadcast_to(reduce_to(where, array.shape, np.logical_or), array.shape)]
+
+
+def factor_of_codes(numbers: np.ndarray, levels: tuple[Any, ...]) -> Factor:
+    """From codes that are held as numbers, with NaN where one is missing."""
+    return Factor(np.nan_to_num(numbers, nan=MISSING).astype(np.intp), levels)

@@ -9,12 +9,11 @@ import numpy as np
 
 from markpy.arrays import distinct_rows
 from markpy.data.study import Study
-from markpy.engine.classes import ClassShares
 from markpy.engine.sources import Points
 from markpy.engine.tables.linear import LinearTable, linear_table
-from markpy.engine.tables.links import LINKS
+from markpy.engine.tables.links import LINKS, TANH
 from markpy.engine.tables.normal import Linear
-from markpy.engine.tables.responses import Binomial, Quantity, Response, Scale
+from markpy.engine.tables.responses import Binomial, Quantity, Response, Scale, where_free
 from markpy.engine.tables.shares import REFERENCE, shares
 from markpy.formula.designs import frames
 from markpy.formula.designs.design import Design
@@ -58,38 +57,61 @@ class Block:
             real = 0.5 if parameter.reference is None else 0.5 / parameter.reference.shape[-1]
         return float(self.response.link.forward(np.array(real)))
 
-    def table(self, records: np.ndarray) -> tuple[LinearTable, np.ndarray]:
-        """The table for these records, and each record's row in it."""
-        kind = np.arange(len(records))
-        if self.design.individual:  # animals that this formula cannot tell apart share a row
-            keys = [key[records] for key in self.design.pooling_keys()]
-            examples, alike = distinct_rows(keys, len(records))
-            if len(examples) < 0.8 * len(records):
-                records, kind = records[examples], alike
-        layout, parameter = self.design.layout(records), self.design.parameter
+    def table(self, points: Points) -> tuple[LinearTable, np.ndarray]:
+        """A probability's table, less the axes on which the points have places; and their rows."""
+        design, parameter, kind = self.design, self.parameter, np.arange(len(points.records))
+        if design.individual and not (design.drifting and points.occasions is not None):
+            # Animals that this formula cannot tell apart share a row.
+            keys = [key[points.records] for key in design.pooling_keys()]
+            keys += [points.values[column] for column in design.integrated.values()]
+            keys += [points.places[a.name] for a in parameter.axes if a.name in points.places]
+            keys += [] if points.occasions is None else [points.occasions]
+            examples, alike = distinct_rows(keys, len(kind))
+            if len(examples) < 0.8 * len(kind):
+                points, kind = points.take(examples), alike
+        layout, response = design.layout(points), self.response
+        placed = tuple(
+            at for at, a in enumerate(parameter.axes, TIME + 1) if a.name in points.places
+        )
+        # The shares of an idle cell must sum to 1 too, whatever their link.
+        idle = (
+            parameter.idle if points.occasions is None and parameter.reference is not None else None
+        )
         fixed = layout.fixed
-        if parameter.reference is not None:
-            fixed = np.where(parameter.reference, REFERENCE, np.nan if fixed is None else fixed)
-        if parameter.absent is not None:
-            fixed = np.where(parameter.absent, 0.0, np.nan if fixed is None else fixed)
-        assert isinstance(self.response, Response)
-        table = linear_table(layout.predictor, self.response, fixed, self.coefficients)
-        return table, layout.rows[kind]
+        for cells, value in (
+            (idle, 0.0),
+            (parameter.reference, REFERENCE),
+            (parameter.absent, 0.0),
+        ):
+            if cells is not None:
+                fixed = np.where(cells.squeeze(placed), value, np.nan if fixed is None else fixed)
+        if isinstance(response, Binomial) and response.power is not None:
+            power = response.power.squeeze(placed)
+            if points.occasions is not None:
+                lengths = np.r_[design.study.intervals, 0][points.occasions[layout.examples]]
+                power = lengths.reshape(-1, *[1] * (power.ndim - 1))
+            response = Binomial(response.link, None if (power == 1).all() else power)
+        assert isinstance(response, Response)
+        return linear_table(layout.predictor, response, fixed, self.coefficients), layout.rows[kind]
 
-    def shares_at(self, params: np.ndarray, records: np.ndarray) -> np.ndarray:
-        """(records, shares), for shares that have no cells in time."""
-        return ClassShares(*self.table(records)).at(params)
-
-    def table_at(self, points: Points, lengths: np.ndarray | None = None) -> LinearTable:
-        """A probability's table at a list of points, over intervals of these lengths."""
-        layout = self.design.layout_at(points)
-        power = None if lengths is None or (lengths == 1).all() else lengths
-        response = Binomial(self.response.link, power)
-        return LinearTable(layout.predictor, response, layout.fixed, self.coefficients)
+    def shares_at(self, params: np.ndarray, points: Points) -> np.ndarray:
+        """(points, shares), for shares that have no cells in time."""
+        table, rows = self.table(points)
+        with np.errstate(all="ignore"):
+            return np.asarray(table.values(params).table[rows, 0])
 
     def linear_at(self, points: Points) -> Linear:
-        layout = self.design.layout_at(points)
+        layout = self.design.layout(points, is_flat=True)
         return Linear(layout.predictor, self.response.link, layout.fixed, self.coefficients)
+
+    def columns_at(self, points: Points) -> np.ndarray:
+        """The design matrix at these points, in coordinates without units. Fixed cells are 0."""
+        linear, vectors = self.linear_at(points), self.design.basis.vectors
+        offset = linear.predictor(np.zeros(len(vectors)))
+        columns = [
+            where_free(linear.predictor(vector) - offset, linear.fixed) for vector in vectors.T
+        ]
+        return np.reshape(columns, (len(columns), len(points.records))).T
 
     @property
     def grid(self) -> Grid:
@@ -156,7 +178,7 @@ def block_of(
 
 def _response(parameter: Parameter, link: str, intervals: np.ndarray) -> Scale:
     if not parameter.is_probability:
-        return Quantity(LINKS[link])
+        return Quantity(TANH if link == "tanh" else LINKS[link])
     if parameter.reference is not None:
         return shares(link)
     if not parameter.per_unit_time or (intervals == 1).all():
@@ -194,7 +216,9 @@ class Blocks(dict[str, Block]):
         self.basis = CoefficientBasis.join([*bases.values(), *deviations])
         starts = [block.design.basis.nearest(block.typical) for block in self.values()]
         start = np.concatenate([*starts, units / 2])
-        start[[effect.sd for effect in self.effects if not len(effect.levels)]] = 0.5
+        for effect in self.effects:
+            if not len(effect.levels):
+                start[effect.sd] = self[effect.parameter].parameter.unit / 2
         self.centre = self.basis.inverse @ start
         self.start = self.basis.vectors @ self.centre
 
@@ -217,3 +241,12 @@ def _effects_of(blocks: Iterable[Block], size: int) -> tuple[Effect, ...]:
         deviations = [at for at, column in columns if column.name == "sd(id)"]
         effects += [Effect(block.name, "id", np.zeros(0, int), at) for at in deviations]
     return tuple(effects)
+
+
+def require_a_variance(submodel: Submodel) -> None:
+    if submodel.link not in (None, "log"):
+        raise submodel.terms.error(f"The link of {submodel.name} must be log.")
+    for fix in submodel.fixes:
+        if fix.value <= 0:
+            what = "" if submodel.name == "df" else " is a variance, so it"
+            raise fix.target.node.error(f"{submodel.name}{what} must be above 0.")

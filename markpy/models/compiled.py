@@ -92,7 +92,10 @@ class Compiled:
     @cached_property
     def twin(self) -> "Twin | None":
         """The same model with (1 | id) in place of an effect that has a level per animal."""
-        if not (self.effects_per_animal and self.process.integrates_animals):
+        varied = {e.parameter for e in self.blocks.effects if not len(e.levels)} | set(
+            self.effects_per_animal
+        )
+        if not self.effects_per_animal or len(varied) > self.process.most_animal_effects:
             return None
         formula = tags.twin_formula(self.blocks.designs, self.effects_per_animal)
         learned = {name: block.design.learned for name, block in self.blocks.items()}

@@ -32,7 +32,7 @@ class Estimand:
     cells: pd.DataFrame  # what each quantity refers to
     value: Callable[[np.ndarray], np.ndarray]
     jacobian: Callable[[np.ndarray], np.ndarray]
-    scale: str  # on which limits are symmetric: "logit", "log", "identity" or "count"
+    scale: str  # on which limits are symmetric: "logit", "log", "tanh", "identity" or "count"
     is_fixed: np.ndarray
     without_data: np.ndarray
     least: np.ndarray | float = 0.0  # for a count: the animals that were seen
@@ -74,8 +74,9 @@ class Estimand:
         is_flat = errors.on_edge | errors.on_ridge
         is_saturated = ~errors.factor.any(axis=1)  # so far out that every slope is 0
         note = np.where(is_flat, FLAT, "").astype(object)
-        if self.scale == "logit":
-            is_extreme = np.minimum(estimate, 1 - estimate) < _EXTREME
+        if self.scale in ("logit", "tanh"):
+            lowest = 0 if self.scale == "logit" else -1
+            is_extreme = np.minimum(estimate - lowest, 1 - estimate) < _EXTREME
             note[is_extreme & (is_flat | is_saturated)] = BOUNDARY
             # Such as four equal moves, which are 0.25 each because staying has run to 0.
             note[is_flat & (errors.slope < _HELD_STILL)] = BOUNDARY
@@ -131,6 +132,12 @@ def limits(estimate: np.ndarray, se: np.ndarray, scale: str) -> tuple[np.ndarray
         if scale == "logit":
             half = Z * se / (estimate * (1 - estimate))
             lower, upper = expit(logit(estimate) - half), expit(logit(estimate) + half)
+        elif scale == "tanh":
+            half = Z * se / (1 - estimate**2)
+            lower, upper = (
+                np.tanh(np.arctanh(estimate) - half),
+                np.tanh(np.arctanh(estimate) + half),
+            )
         elif scale == "log":
             factor = np.exp(Z * se / estimate)
             lower, upper = estimate / factor, estimate * factor

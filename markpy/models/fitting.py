@@ -61,7 +61,8 @@ def _solve(model: Compiled, start: np.ndarray, settings: Settings) -> Solution:
         warn(
             f"{name} has a level of (1 | {effect}) for each animal. {model.family} integrates "
             "them by Laplace's approximation, which is then slow, and too good by an amount "
-            "that can decide a table. CJS has exact quadrature; or use sample()."
+            "that can decide a table. Give at most two parameters such an effect, in "
+            "discrete time; or use sample()."
         )
 
     def refined(params: np.ndarray) -> Objective | None:

@@ -20,20 +20,22 @@ from markpy.models.blocks import Block, Blocks, block_of
 from markpy.models.compiled import Compiled
 from markpy.models.estimand import Estimand
 from markpy.models.lives.chain import ChainLives
-from markpy.models.lives.walk.first import INITIAL
 from markpy.models.lives.walk.lives import WalkLives
+from markpy.models.parts.classes.individual import MOST_EFFECTS
 from markpy.models.parts.interfaces import Lives, Parts
-from markpy.models.parts.state.drifting.part import Drifting
-from markpy.models.parts.timing import from_the_start
+from markpy.models.parts.state.drifting.part import INITIAL, Drifting
+from markpy.models.parts.timing import between_sessions, from_the_start
 from markpy.models.process import Derived, Process
 from markpy.models.records import histories_fingerprint
 
-# MARK's order of the coefficients. A class's shares come before these, and any other after them.
+# MARK's order of the coefficients. A mixture's shares come before these, and any other after them.
 _ORDER = ["phi", "GammaDoublePrime", "GammaPrime", "p", "c", "r", "f", "F", "pent", "N", "f0"]
 _ORDER += ["psi", "delta", "pi", "piprev", "drift", "variance", "error"]
 
 
 class Life(Process):
+    most_animal_effects = MOST_EFFECTS
+
     def __init__(
         self,
         study: Study,
@@ -42,23 +44,23 @@ class Life(Process):
         notes: Sequence[str] = (),
         effort: Effort = Process.effort,
     ) -> None:
-        self.study, self.freq, self.parts, self.effort = study, study.freq, parts, effort
-        entry = parts.entry
+        self.study, self.freq, self.parts = study, study.freq, parts
+        entry, restarts = parts.entry, [classes.restarts for classes in parts.classes]
+        self.effort = effort._replace(always=max([effort.always, *restarts]))
         self.blocks = Blocks(_blocks(study, formula, parts))
         self.reported = dict(self.blocks)
         for part in parts:
             shown = (part.reported(block) for block in self.reported.values())
             self.reported = {name: block for each in shown for name, block in each.items()}
         self.lives: Lives
-        if isinstance(parts.state, Drifting):
-            self.lives = WalkLives(study, entry, parts.state, self.blocks)
+        if isinstance(parts.walk, Drifting):
+            self.lives = WalkLives(study, parts, self.blocks, parts.walk)
         else:
             self.lives = ChainLives(study, parts, self.blocks)
         self.likelihood, self.pool = self.lives.likelihood, self.lives.pool
         self.n_effective, self.estimates_size = entry.n_effective, entry.estimates_size
         self.can_resample = entry.is_capture and study.has_histories
         self.is_of_recaptures = entry.is_capture and study.recovered is None
-        self.integrates_animals = parts.classes.integrates_animals
         self.why_no_em = next((part.why_no_em for part in parts if part.why_no_em), "")
         self.notes = [*notes, *(note for part in parts for note in part.notes)]
         if entry.is_capture:
@@ -72,6 +74,8 @@ class Life(Process):
         self._refuse_impossible_histories()
 
     def saturated(self) -> float:
+        if self.study.with_blanks:
+            return 0.0 if self.parts.entry.is_capture else np.nan
         return self.parts.entry.saturated(self.blocks)
 
     def describes(self) -> Mapping[str, str]:
@@ -102,17 +106,24 @@ class Life(Process):
         return pd.DataFrame(columns | {"loglike": by_record})[study.freq > 0]
 
     def likelihood_at(self, params: np.ndarray) -> Likelihood:
+        for classes in self.parts.classes:
+            classes.check_accuracy(params, self.blocks)
         return self.lives.likelihood_at(params)
 
     def check_before_fitting(self) -> None:
         self.lives.check_before_fitting()
 
     def start(self) -> np.ndarray:
-        return self.parts.classes.start(self.blocks)
+        start = self.blocks.start
+        for classes in self.parts.classes:
+            start = classes.start(start, self.blocks)
+        return start
 
     def relabelled(self, params: np.ndarray) -> np.ndarray | None:
-        capture = self.reported.get("p")
-        return self.parts.classes.relabelled(params, self.blocks, capture) if capture else None
+        usual = (
+            c.relabelled(params, self.blocks, self.reported.get("p")) for c in self.parts.classes
+        )
+        return next((each for each in usual if each is not None), None)
 
     def derived(self) -> Derived:
         return self.parts.entry.derived(self.lives)
@@ -140,24 +151,30 @@ class Life(Process):
             )
 
 
-def _parameters(study: Study, parts: Parts) -> list[Parameter]:
+def _parameters(study: Study, formula: Formula, parts: Parts) -> list[Parameter]:
     """Each part's own, with the axes and the times that the other parts give them."""
     parameters = []
-    for part in (parts.state, *parts.observations, parts.entry):
+    for part in (part for part in parts if part not in parts.classes):
         for parameter in part.parameters():
             if parameter.varies_by_state:
                 parameter = parts.state.extended(parameter)
-            if parameter.timing.follows_marking and not parts.entry.is_capture:
+            if parts.entry.is_capture:
+                parameter = between_sessions(parameter, study)
+            elif parameter.timing.follows_marking:
                 parameter = from_the_start(parameter, study)
-            parameters.append(parts.classes.extended(parameter))
-    parameters.sort(key=lambda parameter: [*_ORDER, parameter.name].index(parameter.name))
-    return [*parts.classes.parameters(), *parameters]
+            for classes in parts.classes if parameter.varies_by_class else ():
+                parameter = classes.extended(parameter, formula)
+            parameters.append(parameter)
+    parameters.sort(key=lambda parameter: [*_ORDER, parameter.kind].index(parameter.kind))
+    first = [p for classes in parts.classes if classes.comes_first for p in classes.parameters()]
+    last = [p for classes in parts.classes if not classes.comes_first for p in classes.parameters()]
+    return [*first, *parameters, *last]
 
 
 def _blocks(study: Study, formula: Formula, parts: Parts) -> Iterator[Block]:
-    parameters, start = _parameters(study, parts), 0
     for part in parts:
         formula = part.rewritten(formula)
+    parameters, start = _parameters(study, formula, parts), 0
     by_name = submodels(formula, parameters)
     for parameter, submodel in zip(parameters, by_name.values(), strict=True):
         block = block_of(study, parameter, submodel, start, formula.learned.get(parameter.name))

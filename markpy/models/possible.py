@@ -34,8 +34,7 @@ def releases(
     unsampled = study.codes[records] == NOT_SAMPLED
     traits = [design.individual_columns(records) for design in designs]
     traits += [is_released, unsampled[:, unsampled.any(axis=0)]]
-    if study.drifting:
-        traits.append(study.drifting_values[records, entry])
+    traits += [study.varying[column].values[records, entry] for column in study.drifting]
     chosen = _spanning(np.column_stack(traits).astype(float), cohorts, random)
     # A class has parameters of its own, so it gets a full share however few its animals are.
     members = np.bincount(classes[chosen])

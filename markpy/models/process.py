@@ -38,7 +38,7 @@ class Process(ABC):
     can_resample = True  # the likelihood is a sum over animals that could have been others
     is_of_recaptures = False  # of live ones alone, given the first capture
     estimates_size = False  # the number of animals is a parameter
-    integrates_animals = False  # a formula may have (1 | id)
+    most_animal_effects = 0  # parameters that may have (1 | id)
 
     @abstractmethod
     def saturated(self) -> float:

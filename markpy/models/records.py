@@ -87,7 +87,7 @@ def saturated_neg2lnl(
     if not study.has_histories:
         return np.nan
     group = group_factor(study).codes
-    if any(_splits_groups(design, group) for design in designs):
+    if any(splits_groups(design, group) for design in designs):
         return 0.0
     first_state = study.codes[np.arange(study.n_records), study.first] * by_first_state
     _, cohort = distinct_rows([group, study.first * by_cohort, first_state], study.n_records)
@@ -115,7 +115,7 @@ def histories_fingerprint(study: Study) -> str:
     return fingerprint(rows, np.bincount(kind, study.freq))
 
 
-def _splits_groups(design: Design, group: np.ndarray) -> bool:
+def splits_groups(design: Design, group: np.ndarray) -> bool:
     """Whether MARK would need an individual covariate for this design."""
     study = design.study
     grouping = {"group", *(n for n, column in study.column_named.items() if column in study.groups)}

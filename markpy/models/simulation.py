@@ -1,13 +1,14 @@
 """The parts of simulating a study that do not depend on the model's parts."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
+import pandas as pd
 from numpy.random import Generator
 
-from markpy.codes import NOT_SAMPLED, NOT_SEEN, STATE_UNKNOWN
+from markpy.codes import NOT_SAMPLED, NOT_SEEN, is_capture
 from markpy.data.study import Origin, Study, Varying
 from markpy.errors import MarkpyError
 from markpy.formula.designs.design import Design
@@ -20,15 +21,23 @@ class Drawn(NamedTuple):
 
     codes: np.ndarray  # (animals, occasions)
     recovered: np.ndarray  # (animals,) the interval in which each is found dead, or -1
-    measurements: np.ndarray | None = None  # of a drifting covariate, as `codes`
+    covariates: dict[str, np.ndarray]  # by column: those that the model describes
+
+    @classmethod
+    def joined(cls, batches: Sequence["Drawn"]) -> "Drawn":
+        codes, recovered, covariates = zip(*batches, strict=True)
+        columns = {
+            name: np.concatenate([each[name] for each in covariates]) for name in covariates[0]
+        }
+        return cls(np.vstack(codes), np.concatenate(recovered), columns)
 
     @property
     def seen(self) -> np.ndarray:
-        return np.asarray((self.codes > 0) | (self.codes == STATE_UNKNOWN))
+        return is_capture(self.codes)
 
     def take(self, animals: np.ndarray) -> "Drawn":
-        measurements = None if self.measurements is None else self.measurements[animals]
-        return Drawn(self.codes[animals], self.recovered[animals], measurements)
+        covariates = {column: values[animals] for column, values in self.covariates.items()}
+        return Drawn(self.codes[animals], self.recovered[animals], covariates)
 
     def as_study(self, study: Study, records: np.ndarray, end: np.ndarray) -> Study:
         """With those records' covariates. An animal is lost at `end`, unless that is too late."""
@@ -40,10 +49,16 @@ class Drawn(NamedTuple):
             lost=lost,
             recovered=None if study.recovered is None else np.where(lost, -1, self.recovered),
         )
-        if self.measurements is None or study.drifting is None:
-            return drawn
-        measured = Varying(np.where(drawn.seen, self.measurements, np.nan))
-        return replace(drawn, varying={**drawn.varying, study.drifting: measured})
+        varying, fixed = dict(drawn.varying), {}
+        for column in study.drifting:
+            varying[column] = Varying(np.where(drawn.seen, self.covariates[column], np.nan))
+        for column in study.with_blanks:
+            values, kind = self.covariates[column], study.covariates[column].dtype
+            codes = np.nan_to_num(values, nan=-1).astype(int)
+            fixed[column] = (
+                pd.Categorical.from_codes(codes, dtype=kind) if kind == "category" else values
+            )
+        return replace(drawn, varying=varying, covariates=drawn.covariates.assign(**fixed))
 
 
 def animals_of(study: Study, designs: Iterable[Design]) -> np.ndarray:
@@ -91,7 +106,8 @@ def with_losses(
     end = np.where(removed.any(axis=1), removed.argmax(axis=1), study.n_occasions)
     return replace(
         drawn.as_study(study, animals, end),
-        drifting=None,
+        drifting=(),
+        with_blanks=(),
         twins=animals,
         origin=Origin("the simulated study", "animal", np.arange(1, len(animals) + 1)),
         notes=("These data are simulated.",),

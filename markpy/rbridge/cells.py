@@ -89,9 +89,21 @@ def refuse(model: Compiled, engine: str, faults: Mapping[str, object]) -> None:
 
 
 def extensions(model: Compiled) -> dict[str, object]:
-    """What no engine can do."""
+    """What no engine is asked to do."""
+    study, has_mixture = (
+        model.study,
+        any(d.parameter.is_of_classes and d.parameter.kind == "pi" for d in model.blocks.designs),
+    )
     return {
         "memory (prevstratum)": "piprev" in model.blocks,
         "random effects": model.blocks.effects,
         "measurement error": "error" in model.blocks,
+        "a covariate with a distribution": study.with_blanks,
+        "a mixture in an open population": has_mixture and "phi" in model.blocks,
+        "two drifting covariates": len(study.drifting) > 1,
+        "t steps": "df" in model.blocks,
+        "a drifting covariate with states": study.drifting and study.has_states,
+        "dead recoveries with states": study.recovered is not None and study.has_states,
+        "sessions, given the first capture": model.process.is_of_recaptures
+        and not study.intervals.all(),
     }

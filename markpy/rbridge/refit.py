@@ -7,6 +7,7 @@ import numpy as np
 
 from markpy.arrays import distinct_rows
 from markpy.codes import NOT_SAMPLED
+from markpy.engine.walk.quadrature import Quadrature
 from markpy.estimates.fitted import Fitted
 from markpy.formula.designs import frames
 from markpy.formula.values import raw
@@ -99,15 +100,16 @@ def _refit(fit: Fitted, function: str, notes: list[str]) -> Comparison:
 
 
 def _walk(model: Compiled, params: np.ndarray) -> dict[str, Any]:
-    records, walk = model.process.pool.examples, walk_of(model)
-    quadrature = walk.quadrature(params, 0)
+    records, lives = model.process.pool.examples, walk_of(model)
+    quadrature = lives.quadrature(params, 0)
+    assert isinstance(quadrature, Quadrature)
     grid = np.arange(quadrature.low, quadrature.high, quadrature.spacings(model.study).min())
     return {
         "grid": grid,
-        "z": walk.covariate.z[records],
-        "is_log": walk.covariate.is_log,
-        "first": walk.entry.window(model.study, records)[0] + 1,
-        "kind": np.unique(walk.kinds[records], return_inverse=True)[1] + 1,
+        "z": lives.walk.covariates[0].z[records],
+        "is_log": lives.walk.covariates[0].is_log,
+        "first": lives.entry.window(model.study, records)[0] + 1,
+        "kind": np.unique(lives.kinds[records], return_inverse=True)[1] + 1,
     }
 
 
@@ -163,14 +165,17 @@ def _with_grid(
     model: Compiled, block: Block, facts: dict[str, Any]
 ) -> tuple[CellList, np.ndarray, tuple[int, ...]]:
     """Each animal's measured values, and then a grid for the earliest animal of each kind."""
-    records, grid = model.process.pool.examples, walk_of(model).covariate.from_z(facts["grid"])
+    records, grid = (
+        model.process.pool.examples,
+        walk_of(model).walk.covariates[0].from_z(facts["grid"]),
+    )
     order = np.argsort(facts["first"], kind="stable")
     earliest = records[order[np.unique(facts["kind"][order], return_index=True)[1]]]
     rows = np.r_[records, earliest.repeat(len(grid))]
     every = CellList.of(block.design, rows)
     row = np.arange(len(every)) % len(rows)
     on_grid = np.r_[np.zeros(len(records)), np.tile(grid, len(earliest))][row]
-    measured = model.study.drifting_values[every.records, every.occasions]
+    measured = model.study.varying[model.study.drifting[0]].values[every.records, every.occasions]
     values = np.where(row < len(records), measured, on_grid)
     cells = block.design.cells
     used = block.design.parameter.timing.applies(every.occasions, model.study.first[every.records])

@@ -32,7 +32,7 @@ class RMarkModel:
         }
         refuse(model, "RMark", faults)
         if "phi" not in blocks:
-            size = model.options["mixtures"]
+            size = model.options["mixtures"] or 1 + ("pi" in model.blocks)
             full, conditional = ("FullHet", "HugFullHet") if size > 1 else ("Closed", "Huggins")
             name = full if "f0" in blocks else conditional
             return cls(name, (f"mixtures = {size}",), by_cohort=False, is_closed=True)

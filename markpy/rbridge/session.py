@@ -22,10 +22,15 @@ def robjects() -> Any:
         raise MarkpyError("This needs R, which was not found. Install R, or set R_HOME to it.")
     if importlib.util.find_spec("rpy2") is None:
         raise MarkpyError(f"This needs rpy2. Install it with: pip install rpy2. {_OLD_R}")
+    libraries = os.environ.get("LD_LIBRARY_PATH")
     try:
         import rpy2.robjects
     except Exception as error:  # a mismatch with R raises ffi.error, which is no ImportError
         raise MarkpyError(f"rpy2 cannot start this R ({error}). Check R_HOME. {_OLD_R}") from None
+    # rpy2 puts the system's libraries first, and a worker started later could load another Python.
+    os.environ.pop("LD_LIBRARY_PATH", None)
+    if libraries is not None:
+        os.environ["LD_LIBRARY_PATH"] = libraries
     return rpy2.robjects
 
 

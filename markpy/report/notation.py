@@ -15,7 +15,7 @@ from markpy.models.estimand import RESULTS
 
 SYMBOLS = {
     "phi": "φ", "psi": "ψ", "delta": "δ", "pi": "π", "piprev": "π′", "drift": "μ", "variance": "σ²",
-    "GammaDoublePrime": "γ″", "GammaPrime": "γ′", "f0": "f₀",
+    "GammaDoublePrime": "γ″", "GammaPrime": "γ′", "f0": "f₀", "correlation": "ρ",
 }  # fmt: skip
 _ABBREVIATIONS = {"t": r"(?<![\w.])time(?![\w.])", "T": r"(?<![\w.])Time(?![\w.])", " × ": r" \* "}
 _HEADINGS = {"se": "SE", "lower": "Lower 95%", "upper": "Upper 95%", "df": "df", "p": "p", "z": "z"}
@@ -73,11 +73,20 @@ def _part(design: Design, shared: set[str]) -> str:
                 pieces[at] = re.sub(pattern, short, pieces[at])
     inside = ["·" if terms == "1" else "".join(pieces).replace("`", "")]
     inside += [submodel.link] if submodel.link else []
-    if submodel.name == "drift" and submodel.subject and submodel.subject.startswith("log("):
+    if (
+        design.parameter.kind == "drift"
+        and submodel.subject
+        and submodel.subject.startswith("log(")
+    ):
         inside.append(submodel.subject)
     inside += [fix for fix in _fixes(design) if fix not in shared]
-    symbol = SYMBOLS.get(submodel.name, submodel.name)
-    return f"{symbol}({whole[0] if whole else '; '.join(inside)})"
+    return f"{_symbol(design)}({whole[0] if whole else '; '.join(inside)})"
+
+
+def _symbol(design: Design) -> str:
+    """Such as μ; or μ[mass], if only its covariate tells it from another."""
+    kind, _, covariate = design.parameter.name.partition("(")
+    return SYMBOLS.get(kind, kind) + (f"[{covariate[:-1]}]" if covariate else "")
 
 
 def _has_constant(design: Design) -> bool:
@@ -86,7 +95,7 @@ def _has_constant(design: Design) -> bool:
 
 
 def _fixes(design: Design) -> list[str]:
-    name = SYMBOLS.get(design.submodel.name, design.submodel.name)
+    name = _symbol(design)
     picks = [(" & ".join(map(str, fix.conditions)), fix.value) for fix in design.submodel.fixes]
     return [f"{name} = {value:g} where {conditions}" for conditions, value in picks if conditions]
 

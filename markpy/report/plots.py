@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 
 from markpy.data.levels import label
+from markpy.data.names import formula_name
 from markpy.engine.paths import Mode
 from markpy.errors import MarkpyError, listing, optional_import
 from markpy.estimates.animals import paths
@@ -162,17 +163,29 @@ def _transitions(fit: Fitted, table: pd.DataFrame, ax: Axes) -> Figure:
 def animal(fit: Fitted, tag: Any, ax: Axes) -> Figure:
     table, ax = paths(fit.model, fit.solution.params, Mode.EXPECT, [tag]), axes(ax)
     if "measured" not in table:
-        columns = ["alive", *(column for column in table if column.startswith("in_"))]
+        columns = ["alive", *(column for column in table if column.startswith(("in_", "mixture_")))]
         for column, (colour, marker, line) in zip(columns, styles(), strict=False):
             name = plain(column.replace("in_", "in ", 1))
             ax.plot(table["time"], table[column], marker + line, color=colour, label=name)
         ax.set(ylabel="Probability", ylim=(-0.02, 1.02))
     else:
-        name, known = table.columns[table.columns.get_loc("alive") + 1], table[table["measured"]]
-        ax.fill_between(table["time"], table["lower"], table["upper"], color=_COLOURS[0], **_BAND)
-        ax.plot(table["time"], table[name], color=_COLOURS[0], label="if alive, with 95% limits")
-        ax.plot(known["time"], known[name], "o", color="black", label="at a measurement")
-        ax.set(ylabel=plain(name))
+        known = table[table["measured"]]
+        names = [formula_name(column) for column in fit.model.study.drifting]
+        for name, colour in zip(names, _COLOURS, strict=False):
+            prefix, own = (f"{name}_", f"{plain(name)} ") if len(names) > 1 else ("", "")
+            ax.fill_between(
+                table["time"],
+                table[f"{prefix}lower"],
+                table[f"{prefix}upper"],
+                color=colour,
+                **_BAND,
+            )
+            ax.plot(
+                table["time"], table[name], color=colour, label=f"{own}if alive, with 95% limits"
+            )
+        dots = ax.plot(known["time"], known[names], "o", color="black")
+        dots[0].set_label("at a measurement")
+        ax.set(ylabel=plain(" and ".join(names)))
     if table["time"].dtype.kind == "i":
         ax.locator_params(axis="x", integer=True)
     ax.set_xlabel("time")

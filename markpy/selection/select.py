@@ -54,6 +54,7 @@ def select(
     options : those of the family, and those of its `fit` method
     """
     formulas, c_hat = formulas_of(models, common), checked_c_hat(c_hat)
+    formulas = _with_the_same_distributions(formulas)
     criterion = criterion_named(criterion, c_hat)
     for_model, for_fit = split_options(options)
     build = choose(family, filter(_is_readable, formulas), data, for_model)
@@ -148,6 +149,20 @@ def _warn_once(messages: Iterable[str], said: set[str]) -> None:
         if message not in said:
             said.add(message)
             warn(message)
+
+
+def _with_the_same_distributions(formulas: list[str]) -> list[str]:
+    """A covariate that has a distribution in one likelihood must have one in all."""
+    own = {f: list(map(str, read_formula(f).distributed)) for f in filter(_is_readable, formulas)}
+    every = dict.fromkeys(name for names in own.values() for name in names)
+
+    def completed(formula: str) -> str:
+        missing = [
+            f"distribution({name}) ~ 1" for name in every if name not in own.get(formula, every)
+        ]
+        return ("\n" if "#" in formula else ", ").join([formula, *missing])
+
+    return list(dict.fromkeys(map(completed, formulas)))
 
 
 def _is_readable(formula: str) -> bool:

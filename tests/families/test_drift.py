@@ -130,8 +130,11 @@ def captures(**columns):
 @pytest.mark.parametrize(
     ("formula", "columns", "message"),
     [
-        ("phi ~ mass + size", {"mass": [1, 2, 3, 5, 4], "size": [5, 6, 7, 9, 8]}, "one drifting"),
-        ("phi ~ mass", {"mass": [1, 2, 3, 5, 4], "state": list("ABABA")}, "one or the other"),
+        ("phi ~ a + b + d", dict.fromkeys("abd", (1, 2, 3, 5, 4)), "two drifting"),
+        ("phi ~ a + b, drift ~ 1", dict.fromkeys("ab", (1, 2, 3, 5, 4)), r"this is: drift\(a\)"),
+        ("correlation(a, b) = 1", dict.fromkeys("ab", (1, 2, 3, 5, 4)), "below 1"),
+        ("correlation(a, a) ~ 1", dict.fromkeys("ab", (1, 2, 3, 5, 4)), "Name both"),
+        ("df(mass) = 0", {"mass": [1, 2, 3, 5, 4]}, "above 0"),
         ("drift(mass) ~ 1", {"mass": [1, 1, 3, 3, 4]}, "never changes"),
         ("drift(mass) ~ 1", {"mass": [1, None, 3, None, 4]}, "measured twice"),
         ("phi ~ stage", {"stage": list("JAJAJ")}, "state="),

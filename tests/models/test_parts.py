@@ -1,119 +1,145 @@
-"""What must hold however a life's parts are combined."""
+"""What must hold however a life's parts are combined.
+
+Every pair of parts is tried, and a sample of the larger sets. MARKPY_PARTS sets its size.
+"""
 
 import itertools
+import os
+from functools import cache
 
 import numpy as np
 import pandas as pd
 import pytest
-from studies import all_futures
+from combinations import NEEDS, PARTS, completed, formula_of, futures, interior, model_of, named
+from conftest import ROOT
+from scipy.special import gammaln
 
 import markpy as mp
-from markpy.models.compiled import Compiled
-from markpy.models.life import Life
-from markpy.models.parts.classes.individual import IndividualEffects
-from markpy.models.parts.classes.mixture import Mixture
-from markpy.models.parts.entry.births import Births, with_births
-from markpy.models.parts.entry.first_capture import FirstCapture
-from markpy.models.parts.interfaces import Classes, Parts
-from markpy.models.parts.observation.capture import Capture
-from markpy.models.parts.observation.recoveries import SeberRecovery
-from markpy.models.parts.observation.unknown_states import UnknownStates
-from markpy.models.parts.state.alive import Alive
-from markpy.models.parts.state.strata import Strata
-from markpy.models.records import marked_animals
 
 pytestmark = pytest.mark.filterwarnings("ignore::markpy.errors.MarkpyWarning")
-MARKS = {"alive": "1", "strata": "AB", "unknown states": "ABU"}
-CLASSES = {"one class": "1", "mixture": "mixture", "(1 | id)": "(1 | id)"}
-COMBINATIONS = [
-    (entry, state, classes)
-    for entry, state, classes in itertools.product(("marked", "found dead", "born"), MARKS, CLASSES)
-    if entry != "found dead" or state == "alive"  # the readers take no more
-    # Both would be called pi.
-    if classes != "mixture" or state == "alive" or (state == "strata" and entry != "born")
-]
 
 
-def every_history(entry, state):
-    """Those whose chances sum to 1, given first capture or with the history of no capture."""
-    marks = MARKS[state]
-    if entry == "born":
-        return all_futures("", "0" + marks, 3)[1:]
-    lives = [
-        h
-        for first in (marks if "U" in marks else marks[0])
-        for h in all_futures(first, "0" + marks, 2)
-    ]
-    if entry == "marked":
-        return lives
-    return [
-        "".join(mark + str(int(t == death)) for t, mark in enumerate(life))
-        for life in lives
-        for death in (-1, *range(len(life.rstrip("0")) - 1, 3))
-    ]
+def documented():
+    """For each pair of parts, whether docs/families.md says that they combine."""
+    text = (ROOT / "docs/families.md").read_text("utf-8").partition("## What combines")[2]
+    lines = [line.replace("\\|", "/").replace("`", "") for line in text.splitlines()]
+    rows = [[c.strip().replace("/", "|") for c in line.split("|")[1:-1]] for line in lines]
+    head, _, *rows = itertools.takewhile(bool, itertools.dropwhile(lambda row: not row, rows))
+    cells = ((row[0], *cell) for row in rows for cell in zip(head[1:], row[1:], strict=True))
+    return {frozenset(pair): mark == "yes" for *pair, mark in cells if mark}
 
 
-def compiled(entry, state, classes):
-    def recipe(data, formula):
-        study = marked_animals(data)
-        study = with_births(study, formula) if entry == "born" else study
-        living, observations = Alive(), [Capture()]
-        if state != "alive":
-            first = "unseen" if entry == "born" else "uncertain" if study.unknown else "known"
-            living = Strata(study, formula, None, first)
-            observations += UnknownStates.if_any(study, living.now)
-        if entry == "found dead":
-            observations.append(SeberRecovery())
-        hidden = Classes()
-        if classes == "mixture":
-            hidden = Mixture(formula, 2, ("phi", "p"))
-        elif classes == "(1 | id)":
-            hidden = IndividualEffects(study, formula, ("phi", "p"))
-        entering = Births(study, formula) if entry == "born" else FirstCapture(study)
-        return Life(study, formula, Parts(entering, living, observations, hidden))
-
-    options = {"unknown": "U"} if "U" in MARKS[state] else {}
-    table = pd.DataFrame({"ch": every_history(entry, state)})
-    data = mp.read(table, live_dead=entry == "found dead", **options)
-    return Compiled("Test", recipe, f"phi ~ Time, p ~ {CLASSES[classes]}", data, {})
+def takes_minutes(parts):
+    """Each of many classes needs its own grid."""
+    n_costly = bool({"t steps", "two drifts"} & parts) + len({"(1 | id)", "blanks"} & parts)
+    return "drift" in parts and n_costly > 1
 
 
-def interior(model):
-    shift = np.random.default_rng(0).normal(0, 0.5, len(model.objective.centre))
-    return model.objective.params(model.objective.centre + shift)
+COMBINES = documented()
+REFUSED = [pair for pair, combines in COMBINES.items() if not combines]
+SETS = (itertools.combinations(PARTS, size) for size in range(len(PARTS) + 1))
+ALLOWED = list(dict.fromkeys(map(completed, itertools.chain(*SETS))))
+ALLOWED = [parts for parts in ALLOWED if not any(pair <= parts for pair in REFUSED)]
+SMALL = [parts for parts in ALLOWED if len(parts - {NEEDS.get(part) for part in parts}) <= 2]
+LARGE = [parts for parts in ALLOWED if parts not in SMALL and not takes_minutes(parts)]
+SAMPLE = np.random.default_rng(0).permutation(len(LARGE))[: int(os.environ.get("MARKPY_PARTS", 12))]
+TRIED = SMALL + [LARGE[at] for at in SAMPLE]
+model = cache(model_of)
 
 
-@pytest.mark.parametrize(("entry", "state", "classes"), COMBINATIONS)
-def test_the_chances_of_all_histories_sum_to_one(entry, state, classes):
-    model = compiled(entry, state, classes)
-    params = interior(model)
-    by_record = model.by_record(params)
-    if entry != "born":
-        assert np.exp(by_record).sum() == pytest.approx(1)
-        return
-    # With f0 = 1, the never-seen record holds (M + 1)! times the chance of no capture.
-    params[model.blocks["N"].coefficients] = 0
-    *seen, never = model.by_record(params)
-    ways = np.log(np.arange(1, len(seen) + 2)).sum()
-    assert np.exp(seen).sum() + np.exp(never - ways) == pytest.approx(1)
+def chances(parts, compiled, params):
+    """Of each future; and what they must sum to, as worked out from other records."""
+    by_record, count = compiled.process.likelihood.by_record(params), len(futures(parts))
+    by_record = by_record[compiled.process.pool.kind]
+    if "births" in parts:  # with f0 = 1, the last record holds (M + 1)! times P(never seen)
+        total = -np.expm1(by_record[-1] - gammaln(len(by_record) + 1))
+    elif {"error", "unknown states"} & parts:  # the first capture has a chance of its own
+        total = np.exp(by_record[count])
+    else:
+        total = 1
+    return pd.Series(np.exp(by_record[:count]), futures(parts)), total
 
 
-@pytest.mark.parametrize(("entry", "state", "classes"), COMBINATIONS)
-def test_the_gradient_matches_differences(entry, state, classes):
-    model = compiled(entry, state, classes)
-    params = interior(model)
-    differences = [
-        (model.evaluate(params + step).loglike - model.evaluate(params - step).loglike) / 2e-5
-        for step in 1e-5 * np.eye(len(params))
-    ]
-    np.testing.assert_allclose(model.evaluate(params).score, differences, rtol=1e-5, atol=1e-5)
+def test_the_manual_covers_every_pair():
+    assert set(COMBINES) == set(map(frozenset, itertools.combinations(PARTS, 2)))
 
 
-@pytest.mark.parametrize(
-    ("entry", "state", "classes"), [c for c in COMBINATIONS if c[2] != "one class"]
-)
-def test_classes_that_are_alike_change_nothing(entry, state, classes):
-    plain, model = compiled(entry, state, "one class"), compiled(entry, state, classes)
-    given = dict(zip(plain.blocks.labels, interior(plain), strict=True))
-    params = np.array([given.get(label, 0.0) for label in model.blocks.labels])
-    np.testing.assert_allclose(model.by_record(params), plain.by_record(interior(plain)))
+@pytest.mark.parametrize("pair", REFUSED, ids=named)
+def test_what_does_not_combine_is_refused_at_once(pair):
+    with pytest.raises(mp.MarkpyError):
+        model_of(completed(pair))
+
+
+def test_what_combines_needs_nothing_that_is_refused():
+    assert {completed(pair) for pair, combines in COMBINES.items() if combines} <= set(TRIED)
+
+
+@pytest.mark.parametrize("parts", TRIED, ids=named)
+def test_the_chances_of_all_histories_sum_to_one(parts):
+    each, total = chances(parts, model(parts), interior(model(parts)))
+    assert each.sum() == pytest.approx(total, rel=1e-6)
+
+
+@pytest.mark.parametrize("parts", TRIED, ids=named)
+def test_the_gradient_matches_differences(parts):
+    compiled, random = model(parts), np.random.default_rng(1)
+    params = interior(compiled)
+    likelihood = compiled.process.likelihood.held_at(params)
+    step = (
+        1e-5 * compiled.objective.basis.vectors @ random.normal(size=len(compiled.objective.centre))
+    )
+    change = likelihood.evaluate(params + step).loglike - likelihood.evaluate(params - step).loglike
+    assert likelihood.evaluate(params).score @ step == pytest.approx(
+        change / 2, rel=1e-5, abs=1e-10
+    )
+
+
+def without(part, history):
+    if part == "states":
+        return history.translate(str.maketrans("AB", "11"))
+    return history[::2] if part == "recoveries" else history
+
+
+IDLE = ["states", "drift", "two drifts", "recoveries", "mixture", "(1 | id)", "blanks"]
+REMOVALS = [(parts, part) for parts in TRIED for part in IDLE if part in parts]
+REMOVALS = [(parts, part) for parts, part in REMOVALS if part not in map(NEEDS.get, parts)]
+
+
+@pytest.mark.parametrize(("parts", "part"), REMOVALS, ids=lambda p: p if p in IDLE else named(p))
+def test_a_part_with_no_effect_gives_the_simpler_model(parts, part):
+    fewer = parts - {part}
+    stays = ", F = 1" if part == "recoveries" and "states" not in parts else ""
+    emigrates = ", F = 1" if part == "states" and "recoveries" in parts else ""
+    full, simpler = (
+        model(parts, formula_of(parts) + stays),
+        model(fewer, formula_of(fewer) + emigrates),
+    )
+    given = dict(zip(simpler.blocks.labels, interior(simpler), strict=True))
+    params = interior(full)
+    for block in full.blocks.values():
+        name = block.name.replace("(mass)", "") if part == "two drifts" else block.name
+        name = "pi" if (part, name) == ("states", "pi(mixture)") else name
+        if name in simpler.blocks and (block.name, part) not in [
+            ("pi", "states"),
+            ("pi", "mixture"),
+        ]:
+            params[block.coefficients] = [
+                given.get(f"{name}:{c.name}", 0) for c in block.design.columns
+            ]
+        elif (block.name, part) == ("pi", "mixture") and "pi(mixture)" in full.blocks:
+            params[block.coefficients] = interior(simpler)[simpler.blocks["pi"].coefficients]
+    (each, total), (expected, whole) = (
+        chances(parts, full, params),
+        chances(fewer, simpler, interior(simpler)),
+    )
+    summed = each.groupby(lambda history: without(part, history)).sum()
+    np.testing.assert_allclose(summed[expected.index] / total, expected / whole, rtol=1e-5)
+
+
+@pytest.mark.parametrize("parts", [p for p in TRIED if "t steps" in p], ids=named)
+def test_t_steps_with_endless_df_are_normal(parts):
+    normal = model(parts - {"t steps"})
+    heavy = model_of(parts, formula_of(parts).replace("df(mass) ~ 1", "df(mass) = 1e8"))
+    np.testing.assert_allclose(
+        heavy.by_record(interior(normal)), normal.by_record(interior(normal)), atol=1e-5
+    )

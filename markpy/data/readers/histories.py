@@ -72,7 +72,18 @@ def encode(
     def place_of(mark: int) -> str:
         return place(int((positions == mark).argmax()) // width)
 
-    seen = [mark for mark in marks if mark not in ("0", ".")]
+    # In live and dead pairs, the second is 1 or 0 whatever the states are called.
+    by_entry = positions.reshape(-1, width)
+    has_pairs = options.live_dead and width % 2 == 0
+    for at in np.unique(by_entry[:, 1::2]) if has_pairs else ():
+        if marks[at] not in ("0", "1", "."):
+            raise MarkpyError(
+                f"{place(int((by_entry[:, 1::2] == at).any(axis=1).argmax()))} has '{marks[at]}' "
+                "in "
+                "place of a recovery. With live_dead=True the second of each pair is 1 or 0."
+            )
+    live = [marks[at] for at in np.unique(by_entry[:, ::2])] if has_pairs else marks
+    seen = [mark for mark in live if mark not in ("0", ".")]
     states = States.of(sort_levels(seen), options)
     if {"0", "."} & {*states.names, states.unknown}:
         raise MarkpyError("0 and . mean not seen and not sampled. Give the states other codes.")
@@ -85,8 +96,10 @@ def encode(
     if not options.states and len({name.isdigit() for name in states.names}) > 1:
         warn(f"The histories mix digits and letters: {listing(states.names)}. Each is a state.")
     fixed = {"0": NOT_SEEN, ".": NOT_SAMPLED}
-    codes = [fixed[m] if m in fixed else states.code(m, place_of(at)) for at, m in enumerate(marks)]
-    return np.array(codes, np.int8)[positions].reshape(-1, width)[rows], states
+    codes = [
+        states.code(m, place_of(at)) if m in seen else fixed.get(m, 1) for at, m in enumerate(marks)
+    ]
+    return np.array(codes, np.int8)[by_entry][rows], states
 
 
 def check_size(records: int, occasions: int) -> None:
@@ -95,19 +108,21 @@ def check_size(records: int, occasions: int) -> None:
     limits.within(records * occasions, limits.HISTORY_CELLS, "entries in the histories", advice)
 
 
-def split_live_dead(codes: np.ndarray, states: States, origin: Origin) -> tuple[np.ndarray, ...]:
+def split_live_dead(codes: np.ndarray, origin: Origin) -> tuple[np.ndarray, ...]:
     """LDLD histories as live codes, with one more occasion to end the last interval, and the
     interval in which each record was found dead (or -1)."""
-    if codes.shape[1] % 2 or len(states.names) > 1 or states.unknown:
+    if codes.shape[1] % 2:
         raise MarkpyError(
-            f"With live_dead=True each history is pairs of 0 and 1. Those of {origin.source} have "
-            f"{codes.shape[1]} entries and the codes {listing(states.names)}. Check the file."
+            f"With live_dead=True each history is pairs of a capture and a recovery. Those of "
+            f"{origin.source} have {codes.shape[1]} entries. Check the file."
         )
-    live, dead = codes[:, ::2], codes[:, 1::2] > 0
+    live, dead = codes[:, ::2], ~np.isin(codes[:, 1::2], (NOT_SEEN, NOT_SAMPLED))
     recovered = np.where(dead.any(axis=1), dead.argmax(axis=1), -1)
     later = np.arange(live.shape[1]) > recovered[:, None]
-    lives_on = (recovered >= 0) & (later & ((live > 0) | dead)).any(axis=1)
-    has_dot = np.asarray((codes[:, 1::2] < 0).any(axis=1))
+    lives_on = (recovered >= 0) & (later & (~np.isin(live, (NOT_SEEN, NOT_SAMPLED)) | dead)).any(
+        axis=1
+    )
+    has_dot = np.asarray((codes[:, 1::2] == NOT_SAMPLED).any(axis=1))
     faults = {"goes on after the animal was found dead": lives_on}
     faults["has . in place of a recovery (to say that none was sought, fix r to 0)"] = has_dot
     for fault, records in faults.items():

@@ -41,7 +41,7 @@ def read_wide(sheet: Sheet, columns: list[str], options: Options) -> Study:
     codes, states = histories.encode(rows, texts, sheet.origin, options)
     recovered = None
     if options.live_dead:
-        codes, recovered = histories.split_live_dead(codes, states, sheet.origin)
+        codes, recovered = histories.split_live_dead(codes, sheet.origin)
     count = sheet.find("freq")
     freq = sheet.numbers(count) if count else np.ones(len(sheet))
     tag = sheet.find("id") if options.id is None else sheet.require(options.id, "id")

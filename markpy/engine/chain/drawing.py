@@ -1,7 +1,6 @@
 """Lives drawn from a chain."""
 
 import itertools
-from typing import NamedTuple
 
 import numpy as np
 from numpy.random import Generator
@@ -12,51 +11,65 @@ from markpy.engine.chain.tallies import KernelTable
 from markpy.engine.paths import Fate, pick
 
 
-class DrawnLives(NamedTuple):
-    states: np.ndarray  # (animals, occasions)
-    seen: np.ndarray
-    recovered: np.ndarray  # (animals,) the interval, or -1
+class Course:
+    """What becomes of the animals as their lives are drawn. By default, the chain never changes."""
 
-    @classmethod
-    def draw(
-        cls,
-        chain: Chain,
-        random: Generator,
-        first_states: np.ndarray | None,
-        fate: Fate,
-    ) -> "DrawnLives":
-        histories = chain.histories
-        count, occasions = histories.events.shape
-        entries = fate.choice(_entry_chances(chain, first_states))
-        entry, state = np.divmod(pick(entries, random), len(chain.successors))
-        shape = (count, occasions)
-        lives = cls(np.zeros(shape, int), np.zeros(shape, bool), np.full(count, -1))
-        alive, seen, flag = np.zeros((3, count), bool)
+    def __init__(self, chain: Chain) -> None:
+        self.chain = chain
 
-        def chance(table: KernelTable, t: int, flag: np.ndarray) -> np.ndarray:
-            return table.at(t, flag, state)[:, 0]
+    def begin(self, entry: np.ndarray, state: np.ndarray) -> None:
+        return
 
-        def happens(chances: np.ndarray) -> np.ndarray:
-            return np.asarray(random.random(count) < chances)
+    def chain_at(self, t: int) -> Chain:
+        return self.chain
 
-        for t in range(occasions):
-            alive |= entry == t
-            seen = (entry == t) & (not histories.detects_entry)
-            if t >= chain.p.first_time and (sampled := histories.events[:, t] != UNSAMPLED).any():
-                seen |= alive & sampled & happens(fate.capture(chance(chain.p, t, flag), t, flag))
-            lives.states[:, t], lives.seen[:, t] = state, seen
-            flag = seen | (flag & bool(histories.remembers[t]))
-            flag &= not histories.forgets[t]
-            if histories.still[t] or chain.phi is None:
-                continue
-            dies = alive & ~happens(fate.survival(chance(chain.phi, t, seen), t))
-            if chain.r is not None:
-                lives.recovered[dies & happens(fate.recovery(chance(chain.r, t, seen)))] = t
-            alive &= ~dies
-            if chain.psi is not None:
-                moves = pick(fate.choice(chain.psi.at(t, seen, state, chain.width)), random)
-                state = np.where(alive, chain.successors[state] + moves, state)
-        return lives
+    def observe(self, t: int, seen: np.ndarray, state: np.ndarray, chain: Chain) -> None:
+        return
+
+    def move_on(self, t: int, alive: np.ndarray, seen: np.ndarray, state: np.ndarray) -> None:
+        """Over the interval after t, from the state at its start."""
+        return
+
+
+def draw_lives(
+    course: Course, first_states: np.ndarray | None, fate: Fate, random: Generator
+) -> np.ndarray:
+    """The course is told of each occasion. Returns each one's interval of recovery, or -1."""
+    histories = course.chain.histories
+    count, occasions = histories.events.shape
+    entries = fate.choice(_entry_chances(course.chain, first_states))
+    entry, state = np.divmod(pick(entries, random), len(course.chain.successors))
+    course.begin(entry, state)
+    alive, flag, in_session = np.zeros((3, count), bool)
+    recovered = np.full(count, -1)
+
+    def chance(table: KernelTable, t: int, flag: np.ndarray) -> np.ndarray:
+        return table.at(t, flag, state)[:, 0]
+
+    def happens(chances: np.ndarray) -> np.ndarray:
+        return np.asarray(random.random(count) < chances)
+
+    for t in range(occasions):
+        chain = course.chain_at(t)
+        alive |= entry == t
+        seen = (entry == t) & (not histories.detects_entry)
+        if t >= chain.p.first_time and (sampled := histories.events[:, t] != UNSAMPLED).any():
+            seen |= alive & sampled & happens(fate.capture(chance(chain.p, t, flag), t, flag))
+        course.observe(t, seen, state, chain)
+        flag, in_session = seen | (flag & bool(histories.remembers[t])), in_session | seen
+        flag &= not histories.forgets[t]
+        if histories.still[t] or chain.phi is None:
+            continue
+        dies = alive & ~happens(fate.survival(chance(chain.phi, t, in_session), t))
+        if chain.r is not None:
+            recovered[dies & happens(fate.recovery(chance(chain.r, t, in_session)))] = t
+        alive &= ~dies
+        course.move_on(t, alive, in_session, state)
+        if chain.psi is not None:
+            moves = pick(fate.choice(chain.psi.at(t, in_session, state, chain.width)), random)
+            state = np.where(alive, chain.successors[state] + moves, state)
+        in_session = np.zeros(count, bool)
+    return recovered
 
 
 def _entry_chances(chain: Chain, first_states: np.ndarray | None) -> np.ndarray:

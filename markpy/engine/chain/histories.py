@@ -21,6 +21,12 @@ class Histories(NamedTuple):
     forgets: np.ndarray  # (occasions,) no flag is set on the next occasion
     detects_entry: bool  # False to condition on the capture at entry
 
+    @classmethod
+    def of_single_events(cls, events: np.ndarray) -> "Histories":
+        """A record for each, for a kernel that follows the histories in its own way."""
+        zeros, no = np.zeros(max(len(events), 1), np.int32), np.zeros(1, np.uint8)
+        return cls(events[:, None], no, zeros, zeros, zeros, zeros, zeros - 1, no, no, no, False)
+
     def take(self, records: np.ndarray) -> "Histories":
         return self._replace(**{name: getattr(self, name)[records] for name in _PER_RECORD})
 

@@ -69,7 +69,8 @@ class KernelTable(NamedTuple):
     def positions(self, records: np.ndarray, times: np.ndarray) -> np.ndarray:
         """(pairs, hidden states): places in the flattened values, with no flag set."""
         n_rows, n_times, n_cells = self.values.shape
-        starts = self.rows[records] % n_rows * n_times + (times - self.first_time) % n_times
+        rows = self.rows[records] if n_rows > 1 else 0
+        starts = rows * n_times + (times - self.first_time) % n_times
         return np.asarray(starts[:, None] * n_cells + self.offsets[0])
 
 
@@ -96,6 +97,9 @@ class HiddenStates:
     @property
     def size(self) -> int:
         return len(self.shown)
+
+    def places(self, states: np.ndarray) -> dict[str, np.ndarray]:
+        return {axis: positions[states] for axis, positions in self.positions.items()}
 
     def table(self, tally: Tally) -> KernelTable:
         lengths = tally.values.shape[2:]

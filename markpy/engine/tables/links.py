@@ -31,6 +31,7 @@ def _logistic_slope(eta: np.ndarray) -> np.ndarray:
 
 
 LOGIT = Link(_expit, _logistic_slope, special.logit)
+TANH = Link(np.tanh, lambda eta: 1 - np.tanh(eta) ** 2, np.arctanh)  # for correlations alone
 LINKS = {
     "logit": LOGIT,
     "mlogit": LOGIT,  # with two outcomes they are the same

@@ -1,9 +1,11 @@
 """Normal distributions whose mean and variance follow formulas."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
+from numpy.random import Generator
 from scipy.special import log_ndtr
 
 from markpy.engine.tables.linear import Table
@@ -29,6 +31,13 @@ class Linear:
     def slope(self, params: np.ndarray) -> np.ndarray:
         return where_free(self.link.slope(self.predictor(params[self.coefficients])), self.fixed)
 
+    def add_score(self, by_predictor: np.ndarray, score: np.ndarray) -> None:
+        score[self.coefficients] += self.predictor.pull_back(where_free(by_predictor, self.fixed))
+
+    def add_information(self, weights: np.ndarray, matrix: np.ndarray) -> None:
+        at = self.coefficients
+        matrix[at, at] += self.predictor.gram(where_free(weights, self.fixed))
+
 
 class Normal(NamedTuple):
     mean: np.ndarray
@@ -39,6 +48,16 @@ class Normal(NamedTuple):
         """The table's counts, from the sums of the residuals and of their squares."""
         total = first + number * self.mean
         return np.array([number, total, second + self.mean * (first + total)])
+
+    def draw(self, random: Generator) -> np.ndarray:
+        """(1, values), as there is one covariate."""
+        return np.array([random.normal(self.mean, np.sqrt(self.variance))])
+
+    def log_density(self, z: Sequence[np.ndarray]) -> np.ndarray:
+        return Reading.of(z[0], z[0], self).log_chance
+
+    def counts_at(self, z: Sequence[np.ndarray], number: np.ndarray) -> np.ndarray:
+        return np.array([number, number * z[0], number * z[0] ** 2])
 
 
 @dataclass(eq=False)
@@ -64,25 +83,23 @@ class NormalTable(Table):
         return np.zeros((3, len(values.variance)))
 
     def complete_loglike(self, values: Normal, counts: np.ndarray) -> float:
-        terms = counts[0] * np.log(values.variance) + _squares(values, counts)
+        terms = counts[0] * np.log(values.variance) + squares_of(values, counts)
         return -float(terms[counts[0] != 0].sum()) / 2
 
     def add_score(self, values: Normal, counts: np.ndarray, score: np.ndarray) -> None:
-        by_variance = where_free((_squares(values, counts) - counts[0]) / 2, self.variance.fixed)
-        score[self.variance.coefficients] += self.variance.predictor.pull_back(by_variance)
+        self.variance.add_score((squares_of(values, counts) - counts[0]) / 2, score)
         if self.mean is not None:
-            by_mean = (counts[1] - counts[0] * values.mean) / values.variance * values.slope
-            score[self.mean.coefficients] += self.mean.predictor.pull_back(by_mean)
+            by_mean = (counts[1] - counts[0] * values.mean) / values.variance
+            self.mean.add_score(by_mean * values.slope, score)
 
     def add_information(self, values: Normal, counts: np.ndarray, matrix: np.ndarray) -> None:
-        at, weights = self.variance.coefficients, where_free(counts[0] / 2, self.variance.fixed)
-        matrix[at, at] += self.variance.predictor.gram(weights)
+        self.variance.add_information(counts[0] / 2, matrix)
         if self.mean is not None:
-            at, weights = self.mean.coefficients, counts[0] * values.slope**2 / values.variance
-            matrix[at, at] += self.mean.predictor.gram(weights)
+            self.mean.add_information(counts[0] * values.slope**2 / values.variance, matrix)
 
 
-def _squares(values: Normal, counts: np.ndarray) -> np.ndarray:
+def squares_of(values: Normal, counts: np.ndarray) -> np.ndarray:
+    """The sum of the squared residuals, in variances."""
     number, total, squares = counts
     return (squares - values.mean * (2 * total - number * values.mean)) / values.variance
 

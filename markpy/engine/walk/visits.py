@@ -10,21 +10,22 @@ from typing import NamedTuple
 import numpy as np
 
 from markpy.arrays import distinct_rows, ragged
-from markpy.codes import NOT_SAMPLED
+from markpy.codes import NOT_SAMPLED, is_capture
 from markpy.engine.sources import Calendar
 
 
 class Lifelines(NamedTuple):
     """What was seen of some animals."""
 
-    records: np.ndarray  # whose covariates each has
-    kinds: np.ndarray  # equal where those covariates are
+    kinds: np.ndarray  # equal where their other covariates and their classes are
     codes: np.ndarray  # (animals, occasions)
-    values: np.ndarray  # (animals, occasions) measurements
+    values: np.ndarray  # (animals, occasions, covariates) measurements
     lost: np.ndarray
+    recovered: np.ndarray  # the session after which each was found dead, or -1
     enters_from: np.ndarray  # the first and the last session of possible entry
     enters_by: np.ndarray
-    detects_entry: bool  # False to condition on the capture at entry
+    given: np.ndarray  # the occasion of the capture that is conditioned on, or -1
+    has_flags: bool  # whether a capture on the occasion before matters
 
 
 class Events(NamedTuple):
@@ -32,34 +33,38 @@ class Events(NamedTuple):
 
     station: np.ndarray
     occasion: np.ndarray
-    outcome: np.ndarray  # whether it was caught, or what was measured
+    outcome: np.ndarray  # its code, or what was measured
     flag: np.ndarray  # caught on the occasion before
+
+    def take(self, chosen: np.ndarray | slice) -> "Events":
+        return Events(*(column[chosen] for column in self))
 
 
 @dataclass(frozen=True, eq=False)
 class Visits:
     # Per station. A grid stands for an unmeasured value, and serves all animals of a kind.
     animal: np.ndarray  # one of those that visit it
-    record: np.ndarray
     session: np.ndarray
     seen: np.ndarray
     is_grid: np.ndarray
     trials: Events
+    entry_captures: Events  # those that are conditioned on
     weighings: Events
     # Per visit. A visit's number is higher than that of the one that follows it.
     station: np.ndarray
     following: np.ndarray  # -1 at the end
-    may_die: np.ndarray  # the animal is not seen later
+    ending: np.ndarray  # 0 if the animal is met again, 2 if it is now found dead, and else 1
     # The visits at which each animal may enter, earliest first.
     entry_begin: np.ndarray
     entry_visits: np.ndarray
 
     @classmethod
     def of(cls, calendar: Calendar, lives: Lifelines) -> "Visits":
-        session_of, caught = calendar.session_of, lives.codes > 0
+        session_of, caught = calendar.session_of, is_capture(lives.codes)
         gone = lives.lost[:, None] & (caught[:, ::-1].cumsum(axis=1) == 0)[:, ::-1]
         lives = lives._replace(codes=np.where(gone, NOT_SAMPLED, lives.codes))
-        flags = np.pad(caught, ((0, 0), (1, 0)))
+        flags = np.pad(caught & lives.has_flags, ((0, 0), (1, 0)))
+        has_values = np.isfinite(lives.values).any(axis=2)
         last = (caught * (session_of + 1)).max(axis=1) - 1
         end = np.where(lives.lost, last, session_of[-1])
         visit_at = np.full((len(caught), session_of[-1] + 2), -1)
@@ -68,11 +73,13 @@ class Visits:
         for session in range(session_of[-1], -1, -1):
             here = np.flatnonzero((lives.enters_from <= session) & (session <= end))
             occasions = np.flatnonzero(session_of == session)
-            measured = np.isfinite(lives.values[here[:, None], occasions]).any(axis=1)
+            measured = has_values[here[:, None], occasions].any(axis=1)
             keys = [measured * (here + 1), lives.kinds[here], flags[here, occasions[0]]]
             keys += list(lives.codes[here[:, None], occasions].T)
             examples, station = distinct_rows(keys, len(here))
-            keys = [n_stations + station, visit_at[here, session + 1], session >= last[here]]
+            is_unmet = session >= np.maximum(last[here], lives.recovered[here])
+            ending = is_unmet.astype(np.uint8) + (session == lives.recovered[here])
+            keys = [n_stations + station, visit_at[here, session + 1], ending]
             shared, visit = distinct_rows(keys, len(here))
             visit_at[here, session] = n_visits + visit
             animals.append(here[examples])
@@ -83,24 +90,25 @@ class Visits:
         animal, when = np.concatenate(animals), np.concatenate(sessions)
         at, occasion = ragged(calendar.session_starts[when], np.bincount(session_of)[when])
         who = animal[at]
-        tried = lives.codes[who, occasion] != NOT_SAMPLED
-        if not lives.detects_entry:
-            tried &= when[at] > lives.enters_by[who]
-        values, before = lives.values[who, occasion], flags[who, occasion]
-        weighed = np.isfinite(values)
-        station, following, may_die = (np.concatenate(part) for part in zip(*links, strict=True))
+        codes, before, given = lives.codes[who, occasion], flags[who, occasion], lives.given[who]
+        weighed = has_values[who, occasion]
+
+        def events(chosen: np.ndarray, outcomes: np.ndarray) -> Events:
+            return Events(at[chosen], occasion[chosen], outcomes[chosen], before[chosen])
+
+        station, following, ending = (np.concatenate(part) for part in zip(*links, strict=True))
         n_entries = lives.enters_by - lives.enters_from + 1
         return cls(
-            animal,
-            lives.records[animal],
-            when,
-            np.bincount(at, caught[who, occasion]) > 0,
-            (np.bincount(at, weighed) == 0).view(np.uint8),
-            Events(*(part[tried] for part in (at, occasion, caught[who, occasion], before))),
-            Events(*(part[weighed] for part in (at, occasion, values, before))),
-            station.astype(np.int32),
-            following.astype(np.int32),
-            may_die.astype(np.uint8),
-            np.r_[0, n_entries.cumsum()].astype(np.int32),
-            visit_at[ragged(lives.enters_from, n_entries)].astype(np.int32),
+            animal=animal,
+            session=when,
+            seen=np.bincount(at, is_capture(codes)) > 0,
+            is_grid=(np.bincount(at, weighed) == 0).view(np.uint8),
+            trials=events((codes != NOT_SAMPLED) & (occasion > given), codes),
+            entry_captures=events(occasion == given, codes),
+            weighings=events(weighed, lives.values[who, occasion]),
+            station=station.astype(np.int32),
+            following=following.astype(np.int32),
+            ending=ending,
+            entry_begin=np.r_[0, n_entries.cumsum()].astype(np.int32),
+            entry_visits=visit_at[ragged(lives.enters_from, n_entries)].astype(np.int32),
         )

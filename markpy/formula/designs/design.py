@@ -1,12 +1,12 @@
 """One parameter's submodel, compiled against a study."""
 
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Collection, Iterable, Iterator, Mapping
 from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 
-from markpy.arrays import entries_at, reduce_to
+from markpy.arrays import distinct_rows, reduce_to
 from markpy.data.levels import label
 from markpy.data.names import BUILT_IN
 from markpy.data.study import Study
@@ -17,17 +17,19 @@ from markpy.formula.designs.cells import distinct_cells, value_at
 from markpy.formula.designs.coding import Atom, ModelColumn, Part, model_columns, product
 from markpy.formula.designs.fixes import fixed_table, matches
 from markpy.formula.designs.grid import Grid
+from markpy.formula.designs.picker import Picker
 from markpy.formula.designs.variables import Scope
 from markpy.formula.expressions.evaluate import Evaluator
 from markpy.formula.parameter import Parameter
 from markpy.formula.statements import Submodel
-from markpy.formula.syntax.nodes import Node
+from markpy.formula.syntax.nodes import Node, quoted
 from markpy.formula.syntax.terms import expand
 from markpy.formula.values import (
     Column,
     ColumnSet,
     Factor,
     Frame,
+    factor_of_codes,
     is_missing,
     like,
     raw,
@@ -37,10 +39,11 @@ from markpy.inference.basis import CoefficientBasis
 
 @dataclass(frozen=True, eq=False)
 class Layout:
-    """A parameter's table for some records."""
+    """A parameter's table for some points."""
 
     predictor: Predictor
-    rows: np.ndarray  # (records,) each record's row of the table
+    rows: np.ndarray  # (points,) each one's row of the table
+    examples: np.ndarray | slice  # (rows,) a point in each
     fixed: np.ndarray | None  # NaN in the free cells
 
 
@@ -63,6 +66,8 @@ class Design(Grid):
     ) -> None:
         """`learned` has another design's centres and knots, for coefficients that mean the same."""
         self.submodel, self.terms = submodel, expand(submodel.terms)
+        if parameter.by_share:
+            self.terms = self.terms.for_each_level(Node("name", parameter.axes[-1].name))
         conditions = [node for fix in submodel.fixes for node in fix.conditions]
         super().__init__(study, parameter, self.terms.atoms + conditions)
         self.learned: dict[Node, Any] = dict(learned or {})
@@ -94,12 +99,17 @@ class Design(Grid):
         """(records, any): all that tells apart the design's rows for records of one class."""
         if not self.individual:
             return np.zeros((len(records), 0))
-        layout = self.layout(records)
+        layout = self.layout(Points(records))
         tables = [layout.predictor.own, *(part.multiplier for part in layout.predictor.crossed)]
         if self._fixed_by_record and layout.fixed is not None:
             tables.append(np.nan_to_num(layout.fixed, nan=-1))
         own = [t.reshape(len(t), -1) for t in tables if t is not None and len(t) == len(records)]
         return np.column_stack([np.zeros((len(records), 0)), *own])
+
+    @property
+    def fixed_cells(self) -> np.ndarray | None:
+        """A table of classes or of records, with NaN in the free cells."""
+        return self._fixed
 
     @property
     def free_by_record(self) -> np.ndarray:
@@ -112,67 +122,84 @@ class Design(Grid):
         needed = self.cells.needed_if(study.lost & (study.last == study.first))
         self._require_values(self.variables, needed)
 
-    def layout(self, records: np.ndarray) -> Layout:
-        classes = self.cells.class_of[records].astype(np.int32)
-        if not self.individual:
-            return Layout(self._predictor({}, None), classes, self._fixed)
-        fixed = self._fixed
-        if fixed is not None:
-            by_record = self._fixed_by_record
-            fixed = fixed[records] if by_record else self.cells.of_records(fixed, records)
-        frame = self.cells.record_frame(self.names_in(self._individual_atoms), records)
-        atoms = self.evaluate(self._individual_atoms, frame)
-        shape = () if fixed is None else fixed.shape
-        rows = np.arange(len(records), dtype=np.int32)
-        return Layout(self._predictor(atoms, classes, shape), rows, fixed)
+    def layout(self, points: Points, is_flat: bool = False) -> Layout:
+        """It lacks the axes on which the points have places. A flat one has a cell per point."""
+        picker = Picker.of(self.cells, points, is_flat)
+        classes = self.cells.class_of[points.records].astype(np.int32)
+        index, fixed = self._index, self._fixed
+        examples: np.ndarray | slice = slice(None)
+        if picker.places:
+            keys = [classes, *picker.places_that_matter(self._index, self._fixed)]
+            examples, kinds = distinct_rows(keys, len(classes))
+            index = picker.take(examples).picked(index, classes[examples])
+            if fixed is not None and not self._fixed_by_record:
+                fixed = picker.take(examples).picked(fixed, classes[examples])
+            classes = kinds.astype(np.int32)
+        if not (self.individual or is_flat):
+            return Layout(self._predictor({}, None, index=index), classes, examples, fixed)
 
-    def layout_at(self, points: Points) -> Layout:
-        cells, size = self.cells, len(points.records)
-        time = (points.occasions - cells.occasions.flat[0]).clip(0, cells.occasions.size - 1)
-        rest = [time, *[points.flags.astype(int)] * len(self.parameter.axes)]
-        frame: dict[str, Column] = dict.fromkeys(self.drifting, points.values)
-        names = self.names_in(self._individual_atoms + self._conditions)
+        frame = self._frame_at(points, picker)
+        if self._fixed_by_record:
+            fixed = np.full((len(classes), *[1] * (index.ndim - 1)), np.nan)
+            for fix in self.submodel.fixes:
+                fixed = np.where(
+                    matches(fix.conditions, Evaluator(frame, self.learned)), fix.value, fixed
+                )
+        elif fixed is not None and len(fixed) > 1:
+            fixed = fixed[classes]
+        atoms, rows = (
+            self.evaluate(self._individual_atoms, frame),
+            np.arange(len(classes), dtype=np.int32),
+        )
+        predictor = self._predictor(atoms, classes, () if fixed is None else fixed.shape, index)
+        return Layout(predictor, rows, slice(None), fixed)
+
+    def _frame_at(self, points: Points, picker: Picker) -> dict[str, Column]:
+        """The variables of the terms and conditions that are an animal's own."""
+        conditions = self._conditions if self._fixed_by_record else []
+        names, frame = self.names_in(self._individual_atoms + conditions), {}
+        supplied = [name for name in names if self.integrated.get(name) in points.values]
+        for name, example in self.cells.record_frame(supplied, self._everyone[:1]).items():
+            values = picker.as_table(points.values[self.integrated[name]])
+            frame[name] = (
+                factor_of_codes(values, example.levels) if isinstance(example, Factor) else values
+            )
         others = [name for name in names if name not in frame]
-        if others:
+        if others and picker.places:
             records, row = np.unique(points.records, return_inverse=True)
-            for name, column in cells.record_frame(others, records).items():
-                frame[name] = like(column, entries_at(raw(column), [row, *rest]))
-        fixed = np.full(size, np.nan) if self.submodel.fixes else None
-        for fix in self.submodel.fixes:
-            matched = matches(fix.conditions, Evaluator(frame, self.learned))
-            fixed = np.where(matched, fix.value, fixed)  # type: ignore[arg-type]
-        rows = entries_at(self._index, [cells.class_of[points.records], *rest]).astype(np.int32)
-        atoms = self.evaluate(self._individual_atoms, frame)
-        predictor = self._predictor(atoms, rows, index=np.arange(len(self._matrix)))
-        return Layout(predictor, np.arange(size, dtype=np.int32), fixed)
+            tables = self.cells.record_frame(others, records)
+            return frame | {name: like(c, picker.picked(raw(c), row)) for name, c in tables.items()}
+        return frame | self.cells.record_frame(others, points.records)
 
-    def undefined_at(self, values: np.ndarray) -> np.ndarray:
-        """The values of the drifting covariate at which a function of it has none."""
-        undefined = np.zeros(len(values), bool)
-        frame = dict.fromkeys(self.drifting, values)
-        for node in self._calls_on_drifting(self.terms.atoms):
-            atom = Evaluator(frame, self.learned)(node)
+    def undefined_at(self, column: str, values: np.ndarray) -> np.ndarray:
+        """The values of a supplied covariate at which a function of it has none."""
+        undefined, frame = np.zeros(len(values), bool), self._frame_of(column, values)
+        for node in self._calls_on(frame.keys(), self.terms.atoms):
+            atom = _as_atom(node, Evaluator(frame, self.learned)(node))
             if isinstance(atom, Factor) and node in self.levels:
                 atom = atom.recoded(self.levels[node])
-            undefined |= is_missing(atom)  # type: ignore[arg-type]
+            undefined |= is_missing(atom)
         return undefined
 
-    def _calls_on_drifting(self, nodes: Iterable[Node]) -> Iterator[Node]:
-        """The outermost expressions in the drifting covariate alone."""
+    def _frame_of(self, column: str, values: np.ndarray) -> dict[str, np.ndarray]:
+        return {name: values for name, own in self.integrated.items() if own == column}
+
+    def _calls_on(self, names: Collection[str], nodes: Iterable[Node]) -> Iterator[Node]:
+        """The outermost expressions in these variables alone."""
         for node in nodes:
-            names = set(self.names_in([node]))
-            if names - set(self.drifting):
-                yield from self._calls_on_drifting(node.args)
-            elif names:
+            used = set(self.names_in([node]))
+            if used - set(names):
+                yield from self._calls_on(names, node.args)
+            elif used:
                 yield node
 
     def _learn_from_measurements(self) -> None:
-        """Centres and knots of the drifting covariate come from all its measurements."""
-        if self.drifting:
-            values, freq = self.study.measurements
-            frame = dict.fromkeys(self.drifting, values)
-            evaluator = Evaluator(frame, self.learned, lambda _: freq)
-            for node in self._calls_on_drifting(self.terms.atoms + self._conditions):
+        """Centres and knots of a drifting covariate come from all its measurements."""
+        for column in {self.integrated[name] for name in self.drifting}:
+            values, freq = self.study.known_values(column)
+            frame = self._frame_of(column, values)
+            evaluator = Evaluator(frame, self.learned, lambda _, freq=freq: freq)  # type: ignore[misc]
+            for node in self._calls_on(frame.keys(), self.terms.atoms + self._conditions):
                 evaluator(node)
 
     def evaluate(self, nodes: Iterable[Node], frame: Frame) -> dict[Node, Atom]:
@@ -209,11 +236,11 @@ class Design(Grid):
             return freq if shape == freq.shape else reduce_to(freq * counted, shape)
 
         frame = self.cells.record_frame(self.names_in(nodes), self._everyone)
-        for name in frame.keys() & self.drifting:
-            # Stand-ins for the unmeasured values settle the columns and their scale, nothing more.
-            table, values = raw(frame[name]), self.study.measurements[0]
-            stand_ins = np.random.default_rng(0).choice(values, table.shape)
-            frame[name] = np.where(np.isnan(table), stand_ins, table)
+        for name in frame.keys() & self.integrated:
+            # Stand-ins for the missing values settle the columns and their scale, nothing more.
+            table, (values, _) = raw(frame[name]), self.study.known_values(self.integrated[name])
+            stand_ins = np.random.default_rng(0).choice(values, table.shape).astype(table.dtype)
+            frame[name] = like(frame[name], np.where(is_missing(frame[name]), stand_ins, table))
         return Evaluator(frame, self.learned, weights)
 
     def _class_evaluator(self) -> Evaluator:
@@ -242,7 +269,7 @@ class Design(Grid):
     def _require_values(self, names: Iterable[str], needed: np.ndarray | None = None) -> None:
         for name in names:
             variable = self.variables[name]
-            if variable.by_cohort or variable.drifts:
+            if variable.by_cohort or variable.integrated:
                 continue
             missing = is_missing(self.cells.record_frame([name], self._everyone)[name])
             if not missing.any():
@@ -256,14 +283,17 @@ class Design(Grid):
                 if self.study.is_known_only_on_capture(self.study.column_named.get(name, "")):
                     raise MarkpyError(
                         f"'{name}' is known only on capture, so {self.parameter.name} can use it "
-                        "only in a Drift or POPAN model, on data without states. Let mp.fit choose "
-                        f"the family, or make classes of it with data.cut('{name}', ...)."
+                        "only in a Drift, POPAN or Recovery model. Let mp.fit choose the family, "
+                        f"or make classes of it with data.cut('{name}', ...)."
                     )
+                is_fixed = self.study.column_named.get(name) in self.study.covariates
+                offer = f" Or add 'distribution({quoted(name)}) ~ 1', to integrate over the blanks."
                 raise MarkpyError(
                     f"'{name}' is missing {self.cells.describe(missing, by_record)}"
                     f"{f' and for {others:,} more' if others else ''}, but "
                     f"{self.parameter.name} needs it. markpy neither drops animals nor fills in "
                     "values: supply them, remove those animals yourself, or leave the term out."
+                    f"{offer if is_fixed and self.parameter.varies_by_class else ''}"
                 )
 
     def _compile(self) -> None:

@@ -37,7 +37,7 @@ def reported_cells(design: Grid) -> tuple[Flat, int]:
     listed: Flat = {}
     for name in design.individual:
         if name in design.drifting:
-            measured, freq = design.study.measurements
+            measured, freq = design.study.known_values(design.integrated[name])
             listed[name] = np.array([np.average(measured, weights=freq)])
             continue
         column = cells.record_frame([name], np.arange(design.study.n_records))[name]

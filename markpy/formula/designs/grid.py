@@ -15,7 +15,8 @@ class Grid:
     Attributes
     ----------
     individual : the variables that are an animal's own; the rest are shared by a class
-    drifting : the names under which the expressions use the drifting covariate
+    integrated : of those, the ones whose missing values the model supplies, and their columns
+    drifting : of those again, the ones that drift
     """
 
     def __init__(self, study: Study, parameter: Parameter, expressions: list[Node]) -> None:
@@ -25,7 +26,8 @@ class Grid:
         names = (name for root in expressions for name in root.names())
         self.variables = resolve(names, study, parameter)
         self.individual = [n for n, v in self.variables.items() if v.scope is Scope.ANIMAL]
-        self.drifting = [name for name, variable in self.variables.items() if variable.drifts]
+        self.integrated = {n: v.integrated for n, v in self.variables.items() if v.integrated}
+        self.drifting = [n for n, column in self.integrated.items() if column in study.drifting]
         self.cells = Cells(study, parameter, self.variables)
 
     @staticmethod

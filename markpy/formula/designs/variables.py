@@ -18,9 +18,9 @@ from markpy.formula.parameter import TIME, Parameter, Timing
 from markpy.formula.syntax.nodes import Node
 from markpy.formula.syntax.terms import INDIVIDUAL
 from markpy.formula.values import (
-    MISSING,
     Column,
     Factor,
+    factor_of_codes,
     factor_of_numbers,
     from_pandas,
     raw,
@@ -41,7 +41,7 @@ class Variable:
     # What tells records apart, a row per record. The occasion of marking is not among them.
     keys: tuple[np.ndarray, ...] = ()
     by_cohort: bool = False
-    drifts: bool = False  # it has a value only where it was measured, and the model gives the rest
+    integrated: str = ""  # its column, if the model supplies the values that are missing
 
 
 def resolve(names: Iterable[Node], study: Study, parameter: Parameter) -> dict[str, Variable]:
@@ -83,15 +83,13 @@ def _one_occasion(name: str, study: Study) -> Column | None:
 
 
 def _as_column(values: np.ndarray, covariate: Varying) -> Column:
-    if covariate.levels is None:
-        return values
-    return Factor(np.nan_to_num(values, nan=MISSING).astype(np.intp), covariate.levels)
+    return values if covariate.levels is None else factor_of_codes(values, covariate.levels)
 
 
 def _unknown(name: str, catalogue: Iterable[str], parameter: Parameter) -> str:
     known = f"{parameter.name} can use {listing(catalogue, most=40)}."
     if name == INDIVIDUAL:
-        return f"{name} is for CJS models. In a closed population, use mixtures= instead."
+        return f"{name} is for a parameter that describes single animals, in discrete time."
     if name in BUILT_IN and formula_name(name) in catalogue:
         return f"'{name}' is reserved. Your column is '{formula_name(name)}'. {known}"
     if name in BUILT_IN:
@@ -173,7 +171,7 @@ def _clock(study: Study, parameter: Parameter) -> tuple[Factor, np.ndarray]:
     """`time` and `Time`. What happens within a session is timed from that session's start."""
     occasions = parameter.timing.occasions(study.n_occasions)
     factor, clock = sessions(study, occasions), study.elapsed[occasions]
-    if parameter.timing is Timing.OCCASION and not study.intervals.all():
+    if parameter.timing in (Timing.OCCASION, Timing.RECAPTURE) and not study.intervals.all():
         clock = occasions - study.session_starts[study.session_of[occasions]]
         factor = factor_of_numbers(clock + 1.0)
     idle = np.zeros((1, 1), bool) if parameter.idle is None else parameter.idle
@@ -191,7 +189,10 @@ def _per_record(parameter: Parameter, column: Column) -> Variable:
 
 
 def _covariate(study: Study, parameter: Parameter, name: str) -> Variable:
-    return _per_record(parameter, from_pandas(study.covariates[name]))
+    variable = _per_record(parameter, from_pandas(study.covariates[name]))
+    if name in study.with_blanks:
+        return Variable(Scope.ANIMAL, variable.read, integrated=name)
+    return variable
 
 
 def _varying(study: Study, parameter: Parameter, name: str) -> Variable:
@@ -203,8 +204,8 @@ def _varying(study: Study, parameter: Parameter, name: str) -> Variable:
         table = values[records].reshape(len(records), -1, *[1] * len(parameter.axes))
         return _as_column(table, covariate)
 
-    if name == study.drifting:
-        return Variable(Scope.ANIMAL, read, drifts=True)
+    if name in study.drifting:
+        return Variable(Scope.ANIMAL, read, integrated=name)
     missed = covariate.values[~study.seen & (np.arange(study.n_occasions) > study.first[:, None])]
     on_capture = covariate.values[study.seen]
     if len(missed) and not missed.any() and len(np.unique(on_capture[on_capture > 0])) > 5:

@@ -31,6 +31,11 @@ class Terms:
         inside = [atom for term in (*self.terms, *self.random) for atom in term]
         return list(dict.fromkeys([*inside, *self.offsets]))
 
+    def for_each_level(self, factor: Node) -> "Terms":
+        own = [(factor,)] if self.intercept else []
+        crossed = (tuple(dict.fromkeys((factor, *term))) for term in self.terms)
+        return replace(self, intercept=False, terms=tuple(dict.fromkeys([*own, *crossed])))
+
 
 class _Skeleton(NamedTuple):
     text: str

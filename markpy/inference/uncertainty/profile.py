@@ -15,10 +15,16 @@ from markpy.running.threads import serial_blas
 
 Curve = Callable[[np.ndarray], tuple[float, np.ndarray]]  # a value, and its gradient
 # Beyond these, a value is as good as on its boundary.
-_ENDS = {"logit": (-14.0, 14.0), "log": (-30.0, np.inf), "identity": (-np.inf, np.inf)}
+_ENDS = {
+    "logit": (-14.0, 14.0),
+    "log": (-30.0, np.inf),
+    "identity": (-np.inf, np.inf),
+    "tanh": (-7.0, 7.0),
+}
 _SCALES: dict[str, tuple[Callable[..., np.ndarray], ...]] = {
     "logit": (special.logit, special.expit, lambda v: 1 / (v * (1 - v))),
     "log": (np.log, np.exp, np.reciprocal),
+    "tanh": (np.arctanh, np.tanh, lambda v: 1 / (1 - v**2)),
     "identity": (np.copy, np.copy, np.ones_like),
 }
 

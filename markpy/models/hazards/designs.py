@@ -153,7 +153,14 @@ class HazardDesigns:
         segments, (first, last), start = self.segments, self.span, 0
         recapture_rate = 2 * (len(segments.recaptures) + 1) / (segments.end - segments.start).sum()
         hazards = [
-            Parameter(name, Timing.ONCE, link="log", is_probability=False, typical=typical)
+            Parameter(
+                name,
+                Timing.ONCE,
+                link="log",
+                is_probability=False,
+                typical=typical,
+                varies_by_class=False,
+            )
             for name, typical in zip(HAZARDS, (1 / (last - first), recapture_rate), strict=True)
         ]
         edges = np.r_[first, self.breaks, last]

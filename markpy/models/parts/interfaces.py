@@ -2,7 +2,8 @@
 
 from abc import ABC, abstractmethod
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -12,11 +13,12 @@ from markpy.data.study import Study
 from markpy.engine.chain.chain import Chain
 from markpy.engine.chain.histories import Histories
 from markpy.engine.chain.tallies import HiddenStates
-from markpy.engine.classes import ClassShares
+from markpy.engine.classes import Copies, Share
 from markpy.engine.likelihood import Likelihood
 from markpy.engine.never_seen import NeverSeen
-from markpy.engine.paths import Mode
+from markpy.engine.paths import Fate, Mode
 from markpy.engine.possible import KernelHistories
+from markpy.engine.sources import Points
 from markpy.errors import MarkpyError
 from markpy.formula.parameter import Parameter
 from markpy.formula.statements import Formula
@@ -63,6 +65,7 @@ class Part:
 
 class State(Part):
     hidden = HiddenStates.of(("1",))
+    draws_first_state = False  # by the shares `pi`
 
     def extended(self, parameter: Parameter) -> Parameter:
         """Another part's parameter that `varies_by_state`, with this state's axes."""
@@ -72,8 +75,8 @@ class State(Part):
         if "phi" in chain.tallies:
             chain.phi = chain.table("phi")
 
-    def first_states(self, records: np.ndarray) -> np.ndarray | None:
-        """(records, hidden states): those that each may start in, if the model is given that."""
+    def first_states(self, codes: np.ndarray) -> np.ndarray | None:
+        """(animals, hidden states): those that each may start in, if its first code is given."""
         return None
 
     def codes(self, states: np.ndarray) -> np.ndarray:
@@ -85,28 +88,52 @@ class State(Part):
         return ""
 
 
-class Classes(Part):
-    """By default there is one."""
+class Labels(NamedTuple):
+    """Classes as users know them."""
 
-    size = 1
-    names: tuple[str, ...] = ()  # if users know the classes
-    integrates_animals = False
+    column: str  # for the class of a path
+    prefix: str  # of the columns that have each class's chance
+    names: Sequence[Any]
+    codes: np.ndarray
 
-    def extended(self, parameter: Parameter) -> Parameter:
-        """Another part's parameter, with a last axis of classes if it differs between them."""
+
+class Classes(Part, ABC):
+    """A hidden difference between animals that lasts for life."""
+
+    comes_first = False  # among the coefficients
+    is_among_marked = False  # its shares are those among marked animals, if the entry allows that
+    restarts = 0  # that its likelihood always needs
+
+    def extended(self, parameter: Parameter, formula: Formula) -> Parameter:
+        """Another part's parameter, with an axis of classes if it differs between them."""
         return parameter
 
-    def positions(self, name: str) -> np.ndarray | None:
-        """Each class's place on that axis, or None if this parameter has none."""
+    @abstractmethod
+    def split(self, points: Points, blocks: Blocks) -> Copies:
+        """A copy of each point for each class that it may be in."""
+
+    def share(self, points: Points, blocks: Blocks) -> Share | None:
+        """The factor of those copies' shares that has coefficients."""
         return None
 
-    def shares(self, blocks: Blocks, records: np.ndarray) -> ClassShares:
-        return ClassShares(None, np.zeros(len(records), int), np.ones(1))
+    @abstractmethod
+    def drawn(
+        self, points: Points, blocks: Blocks, params: np.ndarray, fate: Fate, random: Generator
+    ) -> Points:
+        """The points, each in a random class."""
 
-    def start(self, blocks: Blocks) -> np.ndarray:
-        return blocks.start
+    def labels(self, points: Points) -> Labels | None:
+        return None
 
-    def relabelled(self, params: np.ndarray, blocks: Blocks, capture: Block) -> np.ndarray | None:
+    def check_accuracy(self, params: np.ndarray, blocks: Blocks) -> None:
+        """Warn if its sum is no good integral at these coefficients."""
+
+    def start(self, start: np.ndarray, blocks: Blocks) -> np.ndarray:
+        return start
+
+    def relabelled(
+        self, params: np.ndarray, blocks: Blocks, capture: Block | None
+    ) -> np.ndarray | None:
         """The coefficients with the classes in their usual order, if these are not."""
         return None
 
@@ -117,9 +144,9 @@ class Observation(Part):
         return histories
 
     def recorded(
-        self, codes: np.ndarray, states: np.ndarray, chain: Chain, random: Generator
+        self, t: int, codes: np.ndarray, states: np.ndarray, chain: Chain, random: Generator
     ) -> np.ndarray:
-        """A simulation's codes as written down. Codes count from 1, and hidden states from 0."""
+        """An occasion's simulated codes as written down. They count from 1, and states from 0."""
         return codes
 
     def check_simulation(self, chain: Chain) -> None:
@@ -169,8 +196,16 @@ class Lives(ABC):
     cost = 1  # of a possible history, in plain ones
 
     @abstractmethod
-    def draw(self, params: np.ndarray, animals: np.ndarray, random: Generator) -> Drawn:
-        """A life for each of these records."""
+    def draw(self, params: np.ndarray, animals: Points, random: Generator) -> Drawn:
+        """A life for each, in a random class unless it has one."""
+
+    @abstractmethod
+    def marked(self, params: np.ndarray, random: Generator) -> tuple[Points, np.ndarray]:
+        """The marked animals and their numbers, with all that is modelled among them drawn anew."""
+
+    @abstractmethod
+    def mean_shares(self, name: str, params: np.ndarray, records: np.ndarray) -> np.ndarray:
+        """(records, shares): a parameter with no cells in time, averaged over the classes."""
 
     @abstractmethod
     def draw_possible(
@@ -197,8 +232,8 @@ class Lives(ABC):
         """(groups, sessions, states), given how many of each pooled record each group has."""
         return np.tensordot(weights, self.presence(params, self.pool.examples, None), 1)
 
-    def caught_at_all(self, params: np.ndarray, records: np.ndarray) -> np.ndarray:
-        """(records, periods): the chance of any capture in each of the entry's periods."""
+    def stands_for(self, params: np.ndarray, animals: Points) -> np.ndarray:
+        """(animals, periods): 1 over the chance of any capture in each of the entry's periods."""
         raise MarkpyError("A closed session cannot have a drifting covariate. Fit POPAN.")
 
     def likelihood_at(self, params: np.ndarray) -> Likelihood:
@@ -216,8 +251,10 @@ class Parts:
     entry: Entry
     state: State
     observations: Sequence[Observation]
-    classes: Classes = field(default_factory=Classes)
+    classes: Sequence[Classes] = ()
+    walk: Part | None = None  # covariates that drift
 
     def __iter__(self) -> Iterator[Part]:
         """In the order in which they fill a chain."""
-        return iter((self.classes, self.state, *self.observations, self.entry))
+        walk = [] if self.walk is None else [self.walk]
+        return iter((*self.classes, self.state, *walk, *self.observations, self.entry))

@@ -40,5 +40,15 @@ class Sessions:
 
 def without_last_interval(parameter: Parameter, study: Study) -> Parameter:
     """Dead recoveries go on for one interval after the last that live animals say anything of."""
+    if study.recovered is None:
+        return parameter
     size = study.n_occasions - 1
     return replace(parameter, idle=parameter.along(TIME, np.arange(size) == size - 1))
+
+
+def between_sessions(parameter: Parameter, study: Study) -> Parameter:
+    """Nothing happens in an interval of 0."""
+    if not parameter.timing.is_interval or study.intervals.all():
+        return parameter
+    idle = parameter.along(TIME, study.intervals == 0)
+    return replace(parameter, idle=idle if parameter.idle is None else idle | parameter.idle)

@@ -85,6 +85,7 @@ def _fletcher(fit: Fitted) -> float:
     model, study = fit.model, fit.model.study
     faults = {
         f"the {model.family} model": not model.process.is_of_recaptures or study.drifting,
+        "sessions": not study.intervals.all(),
         "an m-array": not study.has_histories,
         "individual covariates or random effects": model.blocks.effects
         or not np.nan_to_num(model.saturated, nan=1),

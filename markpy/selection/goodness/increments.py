@@ -9,12 +9,13 @@ from markpy.data.study import Study
 from markpy.engine.sources import Points
 from markpy.estimates.fitted import Fitted
 from markpy.models.life import walk_of
+from markpy.models.parts.state.drifting.covariate import Covariate
 from markpy.running.jobs import Seed, generator
 
 _SIMULATIONS = 100
 _CHECKS = {
     "skewness": "drift(log({0})) ~ -1 + time",
-    "kurtosis": "look for misrecorded values",
+    "kurtosis": 'look for misrecorded values, or try steps="t"',
     "correlation with the last step": "error({0}) ~ 1",
     "correlation with the starting value": "drift({0}) ~ time + {0}",
     "correlation of size with the starting value": "variance({0}) ~ {0}",
@@ -23,20 +24,30 @@ _CHECKS = {
 
 def checks(fit: Fitted, seed: Seed) -> pd.DataFrame:
     """Held against simulated studies, since which steps are seen depends on the covariate."""
-    model, params = fit.model, fit.params.to_numpy()
-    random, observed = generator(seed), _statistics(fit, model.study)
+    model, params, random = fit.model, fit.params.to_numpy(), generator(seed)
+    walk = walk_of(model).walk
+
+    def statistics(study: Study) -> np.ndarray:
+        return np.concatenate([_statistics(fit, study, covariate) for covariate in walk.covariates])
+
+    observed = statistics(model.study)
     seeds = (int(random.integers(2**63)) for _ in range(_SIMULATIONS))
     studies = (model.simulate(params, generator(each)) for each in seeds)
-    simulated = pd.DataFrame([_statistics(fit, study_of(data)) for data in studies])
+    simulated = pd.DataFrame([statistics(study_of(data)) for data in studies])
     middle = simulated.mean().to_numpy()
     p = 2 * special.ndtr(-np.abs(observed - middle) / simulated.std().to_numpy())
-    advice = [term.format(walk_of(model).covariate.name) for term in _CHECKS.values()]
-    columns = {"check": list(_CHECKS), "value": observed, "expected": middle, "p": p}
+    advice = [term.format(c.name) for c in walk.covariates for term in _CHECKS.values()]
+    names = [
+        f"{c.name}: {check}" if walk.is_pair else check
+        for c in walk.covariates
+        for check in _CHECKS
+    ]
+    columns = {"check": names, "value": observed, "expected": middle, "p": p}
     return pd.DataFrame(columns).assign(note=np.where(p < 0.05, advice, ""))
 
 
-def _statistics(fit: Fitted, study: Study) -> np.ndarray:
-    record, occasion, start, residual = _residuals(fit, study)
+def _statistics(fit: Fitted, study: Study, covariate: Covariate) -> np.ndarray:
+    record, occasion, start, residual = _residuals(fit, study, covariate)
     if len(residual) < 5:
         return np.full(len(_CHECKS), np.nan)
     weights = study.freq[record]
@@ -55,11 +66,12 @@ def _statistics(fit: Fitted, study: Study) -> np.ndarray:
     return np.insert(moments, 2, lagged)
 
 
-def _residuals(fit: Fitted, study: Study) -> tuple[np.ndarray, ...]:
-    """For measurements one interval apart: record, session, starting z, and the step in SDs."""
-    model = fit.model
-    covariate, params = walk_of(model).covariate, fit.solution.params
-    blocks = model.blocks
+def _residuals(fit: Fitted, study: Study, covariate: Covariate) -> tuple[np.ndarray, ...]:
+    """For measurements one interval apart: record, session, starting z, and the step in SDs.
+
+    What is unknown of an animal is taken as the same for all, in real and simulated studies alike.
+    """
+    model, params, blocks = fit.model, fit.solution.params, fit.model.blocks
     is_real = study.twins is None or study is model.study
     twins = np.arange(study.n_records) if is_real else np.asarray(study.twins)
     values = study.varying[covariate.column].values
@@ -68,9 +80,23 @@ def _residuals(fit: Fitted, study: Study) -> tuple[np.ndarray, ...]:
     at = np.flatnonzero((np.diff(record) == 0) & (np.diff(session) == 1))
     length = study.elapsed[occasion[at + 1]] - study.elapsed[occasion[at]]
     leaving = study.session_starts[session[at] + 1] - 1
-    points = Points(twins[record[at]], leaving, 0 * at + 1, values[record[at], occasion[at]])
-    drift = blocks["drift"].linear_at(points)(params) * length
-    variance = blocks["variance"].linear_at(points)(params) * length
+    known = {}
+    for column in (*model.study.drifting, *model.study.with_blanks):
+        own = study.numbers(column)[record[at]]
+        middle = np.quantile(model.study.known_values(column)[0], 0.5, method="lower")
+        known[column] = np.nan_to_num(
+            own if own.ndim == 1 else own[np.arange(len(at)), occasion[at]], nan=middle
+        )
+    states = {"stratum": (study.codes[record[at], occasion[at]] - 1).clip(min=0)}
+    points = Points(twins[record[at]], leaving, states, known)
+    drift, variance = (
+        blocks[covariate.named(kind)].linear_at(points)(params) * length
+        for kind in ("drift", "variance")
+    )
     if "error" in blocks:
         variance = variance + 2 * blocks["error"].linear_at(points)(params)
-    return record[at], session[at], z[at], (z[at + 1] - z[at] - drift) / np.sqrt(variance)
+    residuals = (z[at + 1] - z[at] - drift) / np.sqrt(variance)
+    if "df" in blocks:  # as Normal values, since a t value's moments may not exist
+        tails = special.stdtr(blocks["df"].linear_at(points)(params), -np.abs(residuals))
+        residuals = -np.sign(residuals) * special.ndtri(tails)
+    return record[at], session[at], z[at], residuals

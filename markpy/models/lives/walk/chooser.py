@@ -1,102 +1,188 @@
 """Chooses the quadrature for any coefficients, from the parameters' values at a few points."""
 
-from collections.abc import Mapping
 from dataclasses import replace
+from typing import NamedTuple
 
 import numpy as np
 
+from markpy.engine.chain.tallies import HiddenStates
 from markpy.engine.sources import Points
-from markpy.engine.walk.quadrature import MOST_NODES, Quadrature, rung
+from markpy.engine.tables.bivariate import Bivariate
+from markpy.engine.tables.normal import Normal, NormalTable
+from markpy.engine.tables.student import Student
+from markpy.engine.walk.quadrature import MOST_NODES, Lattice, Quadrature, rung
 from markpy.engine.walk.visits import Lifelines
 from markpy.models.blocks import Blocks
-from markpy.models.parts.state.drifting.covariate import PARAMETERS
 from markpy.models.parts.state.drifting.part import Drifting
 
 _MOST_KINDS = 500
 _MOST_ERROR_RATIO = 30
+_MOST_IN_A_LATTICE = 300_000
+
+
+class _Probed(NamedTuple):
+    """One coordinate's steps per unit time, each as (values of the covariates, probes)."""
+
+    downward: np.ndarray
+    upward: np.ndarray
+    variance: np.ndarray
+    least_variance: float  # given any other coordinate's step
+    initial: Normal | None
+    least_initial: float  # a variance too
 
 
 class QuadratureChooser:
-    def __init__(self, state: Drifting, blocks: Blocks, lives: Lifelines) -> None:
-        study, covariate = state.study, state.covariate
-        self.study, self.unit = study, state.variance**0.5
-        self.lengths = study.intervals[study.intervals > 0]
-        self.low, self.high = float(np.nanmin(covariate.z)), float(np.nanmax(covariate.z))
-        self.enters_unseen = lives.detects_entry
+    def __init__(
+        self,
+        walk: Drifting,
+        hidden: HiddenStates,
+        blocks: Blocks,
+        animals: Points,
+        lives: Lifelines,
+    ) -> None:
+        study = walk.study
+        self.study, self.walk, self.lengths = study, walk, study.intervals[study.intervals > 0]
+        self.units = [variance**0.5 for _, variance in walk.rough_walks]
+        self.ranges = [(float(np.nanmin(c.z)), float(np.nanmax(c.z))) for c in walk.covariates]
+        self.pairs = [covariate.z[study.is_measured] for covariate in walk.covariates]
         order = np.argsort(lives.enters_from, kind="stable")
         examples = order[np.unique(lives.kinds[order], return_index=True)[1]]
         examples = examples[:: -(-len(examples) // _MOST_KINDS)]
-        values = covariate.from_z(np.linspace(self.low, self.high, 3))
+        corners = [z.ravel() for z in np.meshgrid(*(np.linspace(*ends, 3) for ends in self.ranges))]
+        self.n_values = len(corners[0])
 
         def points(animal: np.ndarray, occasion: np.ndarray) -> Points:
-            records = np.tile(lives.records[animal], 3)
-            return Points(records, np.tile(occasion, 3), 0 * records, values.repeat(len(animal)))
+            value, state, at = np.indices((self.n_values, hidden.size, len(animal))).reshape(3, -1)
+            values = walk.values([z[value] for z in corners])
+            return (
+                animals.take(animal[at])
+                .on(occasion[at])
+                .placed(hidden.places(state))
+                .valued(values)
+            )
 
         leaving = np.flatnonzero(study.intervals > 0)
-        has_entered = lives.enters_from[examples, None] <= np.arange(len(leaving))
-        example, self.step = np.nonzero(has_entered)
-        steps = points(examples[example], leaving[self.step])
-        if lives.detects_entry:
+        example, step = np.nonzero(lives.enters_from[examples, None] <= np.arange(len(leaving)))
+        self.step = np.tile(step, hidden.size)
+        self.probes = {"step": walk.step_table(blocks, points(examples[example], leaving[step]))}
+        if walk.enters_unseen:
             example, occasion = np.nonzero(np.ones((len(examples), study.n_occasions)))
-            weighings = points(examples[example], occasion)
+            weighings = examples[example], occasion
             can_enter = np.isin(occasion, study.session_starts)
-            entries = points(examples[example[can_enter]], occasion[can_enter])
+            entries = examples[example[can_enter]], occasion[can_enter]
         else:
             some = np.unique(np.r_[examples, order[:: -(-len(order) // _MOST_KINDS)]])
-            entries = points(some, study.session_starts[lives.enters_from[some]])
-            animal, occasion = np.nonzero(np.isfinite(lives.values[some]))
-            weighings = points(some[animal], occasion)
-        at = dict(zip(PARAMETERS, (steps, steps, weighings, entries, entries), strict=True))
-        self.probes = {name: blocks[name].linear_at(at[name]) for name in at if name in blocks}
+            entries = some, study.session_starts[lives.enters_from[some]]
+            animal, occasion = np.nonzero(np.isfinite(lives.values[some, :, 0]))
+            weighings = some[animal], occasion
+        if walk.has_initial:
+            self.probes["initial"] = walk.initial_table(blocks, points(*entries))
+        if walk.has_error:
+            self.probes["error"] = NormalTable(None, blocks["error"].linear_at(points(*weighings)))
 
-    def __call__(self, params: np.ndarray, level: int) -> Quadrature | None:
+    def __call__(self, params: np.ndarray, level: int) -> Quadrature | Lattice | None:
         """None if no quadrature of a workable size would do."""
+        quadrature = self.unchecked(params, level)
         with np.errstate(all="ignore"):
-            probed = {name: probe(params) for name, probe in self.probes.items()}
-            if not all(np.isfinite(values).all() for values in probed.values()):
-                return None
-            quadrature = self._quadrature(probed, level)
-            workable = 0 < replace(quadrature, level=0).n_nodes(self.study) < MOST_NODES
-            workable &= quadrature.most_sd < MOST_NODES * quadrature.least_sd
-            if "error" in probed:
-                most = _MOST_ERROR_RATIO * quadrature.least_error
-                workable &= 1e-9 * self.unit < quadrature.most_error < most
+            if isinstance(quadrature, Lattice):
+                fits = quadrature.size(self.study) < _MOST_IN_A_LATTICE
+                workable = (
+                    fits
+                    and self._is_workable(quadrature.rows)
+                    and self._is_workable(quadrature.columns)
+                )
+            else:
+                workable = self._is_workable(quadrature)
         return quadrature if workable else None
 
-    def unchecked(self, params: np.ndarray, level: int) -> Quadrature:
+    def unchecked(self, params: np.ndarray, level: int) -> Quadrature | Lattice:
         """The quadrature that these coefficients need, however large."""
         with np.errstate(all="ignore"):
-            probed = {name: probe(params) for name, probe in self.probes.items()}
-            return self._quadrature(probed, level)
+            laws = {name: table.values(params) for name, table in self.probes.items()}
+            step, initial = laws["step"], laws.get("initial")
+            if isinstance(step, Bivariate):
+                return self._lattice(step, initial, level)
+            mean, variance = self._per_unit_time(step.normal if isinstance(step, Student) else step)
+            least_initial = np.inf if initial is None else initial.variance.min()
+            probed = _Probed(-mean[:1], mean[-1:], variance, variance.min(), initial, least_initial)
+            error = laws["error"].variance if "error" in laws else np.zeros(1)
+            line = self._line(probed, self.ranges[0], self.units[0], level, error)
+            return (
+                replace(line, least_df=rung(step.df.min(), 1, 2, up=False))
+                if isinstance(step, Student)
+                else line
+            )
 
-    def _quadrature(self, probed: Mapping[str, np.ndarray], level: int) -> Quadrature:
-        sds, unit = 5.7 + level / 2, self.unit
-        lowest, _, highest = probed["drift"].reshape(3, -1)
-        variance = self._largest(probed["variance"].reshape(3, -1).max(axis=0)).sum()
-        error, least_initial = probed.get("error", np.zeros(1)), np.inf
+    def _is_workable(self, line: Quadrature) -> bool:
+        """Any value that is not finite makes a comparison fail."""
+        workable = 0 < replace(line, level=0).n_nodes(self.study) < MOST_NODES
+        workable &= (
+            line.most_sd < MOST_NODES * line.least_sd
+            and line.least_df > 0
+            and line.least_initial > 0
+        )
+        if self.walk.has_error:
+            workable &= (
+                1e-9 * self.units[0] < line.most_error < _MOST_ERROR_RATIO * line.least_error
+            )
+        return workable
+
+    def _per_unit_time(self, step: Normal) -> tuple[np.ndarray, np.ndarray]:
+        mean, variance = (
+            each.reshape(self.n_values, -1) / self.lengths[self.step] for each in step[:2]
+        )
+        return mean, variance
+
+    def _lattice(self, step: Bivariate, initial: Bivariate | None, level: int) -> Lattice:
+        slopes = step.correlation * np.sqrt(step.other.variance / step.one.variance)
+        grain = self.units[1] / self.units[0] / 4
+        shear = float(np.round((slopes.min() + slopes.max()) / 2 / grain) * grain)
+        steps = step.sheared(shear)
+        firsts = None if initial is None else initial.sheared(shear)
+        residuals = self.pairs[1] - shear * self.pairs[0]
+        lines = []
+        for at, ends in enumerate([self.ranges[0], (residuals.min(), residuals.max())]):
+            mean, variance = self._per_unit_time(steps.margins[at])
+            least = (variance * steps.unexplained.reshape(variance.shape)).min()
+            first = None if firsts is None else firsts.margins[at]
+            least_initial = (
+                np.inf
+                if firsts is None
+                else (firsts.margins[at].variance * firsts.unexplained).min()
+            )
+            probed = _Probed(-mean, mean, variance, least, first, least_initial)
+            lines.append(self._line(probed, ends, self.units[at], level, np.zeros(1)))
+        alone = (
+            self._per_unit_time(step.one)[1] * step.unexplained.reshape(self.n_values, -1)
+        ).min()
+        return Lattice(lines[0], lines[1], shear, rung(np.sqrt(alone), self.units[0], 4, up=False))
+
+    def _line(
+        self, probed: _Probed, ends: tuple[float, float], unit: float, level: int, error: np.ndarray
+    ) -> Quadrature:
+        sds, (low, high) = 5.7 + level / 2, ends
+        variance = self._largest(probed.variance).sum()
         below = above = sds * np.sqrt(variance + error.max())
-        if "initial" in probed:
-            least_initial = rung(np.sqrt(probed["initial_variance"].min()), unit, 2, up=False)
-        if self.enters_unseen or "initial" in probed:
-            spread = sds * np.sqrt(probed["initial_variance"] + variance)
-            below = max(below, self.low - (probed["initial"] - spread).min())
-            above = max(above, (probed["initial"] + spread).max() - self.high)
+        if probed.initial is not None:
+            spread = sds * np.sqrt(probed.initial.variance + variance)
+            below = np.maximum(below, low - (probed.initial.mean - spread).min())
+            above = np.maximum(above, (probed.initial.mean + spread).max() - high)
         return Quadrature(
-            self.low - rung(below + _furthest(self._largest(-lowest)), unit, 3, up=True),
-            self.high + rung(above + _furthest(self._largest(highest)), unit, 3, up=True),
-            rung(np.sqrt(probed["variance"].min()), unit, 4, up=False),
-            rung(np.sqrt(probed["variance"].max()), unit, 4, up=True),
+            low - rung(below + _furthest(self._largest(probed.downward)), unit, 3, up=True),
+            high + rung(above + _furthest(self._largest(probed.upward)), unit, 3, up=True),
+            rung(np.sqrt(probed.least_variance), unit, 4, up=False),
+            rung(np.sqrt(probed.variance.max()), unit, 4, up=True),
             rung(np.sqrt(error.min()), unit, 4, up=False),
             rung(np.sqrt(error.max()), unit, 4, up=True),
-            least_initial,
+            rung(np.sqrt(probed.least_initial), unit, 2, up=False),
             level,
         )
 
     def _largest(self, rates: np.ndarray) -> np.ndarray:
         """Per interval, over its whole length."""
         largest = np.full(len(self.lengths), -np.inf)
-        np.maximum.at(largest, self.step, rates)
-        return np.where(np.isfinite(largest), largest, 0) * self.lengths
+        np.maximum.at(largest, self.step, rates.max(axis=0))
+        return np.where(np.isneginf(largest), 0, largest) * self.lengths
 
 
 def _furthest(steps: np.ndarray) -> float:

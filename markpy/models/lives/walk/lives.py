@@ -1,6 +1,7 @@
-"""Lives whose hidden state is a drifting covariate. The kernel reads each table by its name."""
+"""Lives with drifting covariates, whose likelihood is an integral on a quadrature."""
 
 from functools import lru_cache, partial
+from itertools import product
 from typing import NamedTuple
 
 import numpy as np
@@ -9,24 +10,27 @@ from numpy.random import Generator
 
 from markpy.arrays import distinct_rows
 from markpy.codes import NOT_SAMPLED
+from markpy.data.names import formula_name
 from markpy.data.study import Study
+from markpy.engine.chain.histories import Histories
 from markpy.engine.likelihood import Chunk, Chunks, Likelihood
-from markpy.engine.never_seen import with_never_seen
-from markpy.engine.paths import EvenFate, Mode, pick
+from markpy.engine.paths import EvenFate, Fate, Mode
 from markpy.engine.possible import KernelHistories
 from markpy.engine.sources import Points
-from markpy.engine.walk.quadrature import Quadrature
-from markpy.engine.walk.tables import WalkTables
+from markpy.engine.walk.quadrature import Lattice, Quadrature
 from markpy.engine.walk.visits import Lifelines, Visits
 from markpy.errors import MarkpyError, warn
 from markpy.models.blocks import Blocks
+from markpy.models.lives.composed import ComposedLives
+from markpy.models.lives.copies import Nest
 from markpy.models.lives.walk import first, paths
 from markpy.models.lives.walk.chooser import QuadratureChooser
-from markpy.models.lives.walk.drawing import Entries, draw_lives
-from markpy.models.parts.interfaces import Entry, Lives, Window
+from markpy.models.lives.walk.drawing import Wandering, like_the_real_ones, unmeasured
+from markpy.models.lives.walk.tables import WalkTables
+from markpy.models.parts.interfaces import Parts
 from markpy.models.parts.state.drifting import steps
 from markpy.models.parts.state.drifting.part import Drifting
-from markpy.models.records import Pool, chunked
+from markpy.models.records import chunked
 from markpy.models.simulation import Drawn
 from markpy.running.threads import in_parallel, serial_blas
 
@@ -34,41 +38,58 @@ _PER_HISTORY, _IN_ALL = 3e-7, 1e-3  # how far a finer quadrature may move the lo
 _WORTH_A_WARNING = 0.005
 _FINEST_LEVEL = 5
 _MOST_NODES_HELD = 2_000_000
-_COUNTING_LEVEL, _COUNTING_ERROR = 2, 1e-7  # and a bound on a score's relative error there
+_NODES_AT_ONCE = 1_000_000  # in following single animals
+_USUAL_NODES = 200  # in a grid
+# For counting parameters: a level, and a bound on a score's relative error there.
+_COUNTING, _COARSE_COUNTING = (2, 1e-7), (0, 1e-6)
 Numbers = tuple[int, ...]  # an array, as a key of a cache
+Grid = Quadrature | Lattice
 
 
 class _Batch(NamedTuple):
     """A chunk's animals, before a quadrature is chosen."""
 
-    records: np.ndarray
+    nest: Nest
     visits: Visits
     weights: np.ndarray
     offsets: np.ndarray  # the part of each record's log-likelihood that no coefficient changes
 
 
-class WalkLives(Lives):
+class WalkLives(ComposedLives):
     cost = 5  # a history with measurements also says far more
 
-    def __init__(self, study: Study, entry: Entry, state: Drifting, blocks: Blocks) -> None:
-        self.study, self.entry, self.state, self.blocks = study, entry, state, blocks
-        self.covariate = covariate = state.covariate
+    def __init__(self, study: Study, parts: Parts, blocks: Blocks, walk: Drifting) -> None:
+        super().__init__(
+            study, parts, blocks, *(_same_measurements(c.values) for c in walk.covariates)
+        )
+        self.walk, self.entry, hidden = walk, parts.entry, parts.state.hidden
         keys = [key for design in blocks.designs for key in design.pooling_keys()]
         self.kinds = distinct_rows(keys, study.n_records)[1]
-        self.pool = Pool.of(study, blocks.designs, _same_measurements(covariate.values))
-        examples = self._lifelines(self.pool.examples)
-        self._choose = QuadratureChooser(state, blocks, examples)
-        offsets = covariate.log_jacobian(covariate.values).sum(axis=1)
-        if entry.is_capture:
-            points = self._first_points(np.arange(study.n_records))
-            offsets -= first.loglikes(covariate, blocks, points, study.freq)
-        unshared = (self.kinds.max() + 1) / len(self.pool.examples)
+        examples = self.nest(self.pool.examples).points
+        lifelines = self._lifelines(examples)
+        self._choose = QuadratureChooser(walk, hidden, blocks, examples, lifelines)
+        # Finer grids than the likelihood's own would cost these too much.
+        self._is_costly = walk.is_pair or walk.is_heavy
+        offsets = np.sum([c.log_jacobian(c.values).sum(axis=1) for c in walk.covariates], axis=0)
+        if self.entry.is_capture:
+            offsets = offsets - self._given(np.arange(study.n_records))
+        n_examples = len(self.pool.examples)
+        grids = (
+            (lifelines.kinds.max() + 1) / n_examples * hidden.size * (100 if walk.is_pair else 1)
+        )
         # Each chunk has its own copy of the shared grids, so a longer study gets no more chunks.
-        size = int(min(study.n_occasions, 20) + 20 * study.n_occasions * unshared)
-        self._batches = [
-            _Batch(records, Visits.of(study, self._lifelines(records)), weights, offsets[records])
-            for records, weights in self.pool.chunks(size)
-        ]
+        size = int(
+            min(study.n_occasions, 20) * len(examples.records) / n_examples
+            + 20 * study.n_occasions * grids
+        )
+        self._batches = []
+        for records, weights in self.pool.chunks(size):
+            nest = self.nest(records)
+            self._batches.append(
+                _Batch(
+                    nest, Visits.of(study, self._lifelines(nest.points)), weights, offsets[records]
+                )
+            )
         self._chunks_on = lru_cache(3)(self._make_chunks)
         # Kept between calls, since errors and posteriors ask at many nearby coefficients.
         self._watched = lru_cache(4)(self._make_watched)
@@ -81,66 +102,68 @@ class WalkLives(Lives):
 
     def check_before_fitting(self) -> None:
         """Likelihoods and simulations at given coefficients need none of this."""
-        if not self.blocks["variance"].design.columns:
-            return
-        regression = steps.StepRegression.of(self.study, self.covariate, self.blocks)
-        is_default = not any(statement.terms for statement in self.state.formula.about("drift"))
-        steps.require_a_random_walk(regression, self.covariate, self.blocks, is_default)
-        n_nodes = self._choose.unchecked(self.blocks.start, 0).n_nodes(self.study)
-        finer = max(self.state.variance**0.5 / regression.residual_sd, 1)
-        steps.require_a_workable_grid(n_nodes * finer, regression, self.covariate)
+        needed = self._choose.unchecked(self.blocks.start, 0)
+        lines = [needed.rows, needed.columns] if isinstance(needed, Lattice) else [needed]
+        for covariate, (_, variance), line in zip(
+            self.walk.covariates, self.walk.rough_walks, lines, strict=True
+        ):
+            if not self.blocks[covariate.named("variance")].design.columns:
+                continue
+            regression = steps.StepRegression.of(self.study, covariate, self.blocks)
+            is_default = not any(s.terms for s in self.walk.formula.about(covariate.named("drift")))
+            steps.require_a_random_walk(regression, covariate, self.blocks, is_default)
+            finer = max(variance**0.5 / regression.residual_sd, 1)
+            steps.require_a_workable_grid(line.n_nodes(self.study) * finer, regression, covariate)
+        self.quadrature(self.blocks.start, 0)
 
-    def draw(self, params: np.ndarray, animals: np.ndarray, random: Generator) -> Drawn:
-        study, covariate, blocks = self.study, self.covariate, self.blocks
-        if not self.entry.is_capture:
-            entry = study.session_starts[pick(blocks["pent"].shares_at(params, animals), random)]
-            points = Points(animals, entry, np.zeros_like(entry), np.zeros(len(entry)))
-            mean, variance = (blocks[name].linear_at(points)(params) for name in first.INITIAL)
-            entries = Entries(points, random.normal(mean, np.sqrt(variance)), are_unseen=True)
-            return draw_lives(self.state, blocks, params, entries, random)
-        points = self._first_points(animals)
-        z = first.true_values(covariate, blocks, points, params, random)
-        entries = Entries(points, z, are_unseen=False)
-        codes, recovered, measurements = draw_lives(self.state, blocks, params, entries, random)
-        assert measurements is not None
-        given = np.arange(study.n_occasions) <= points.occasions[:, None]
-        codes = np.where(given, study.codes[animals], codes)
-        return Drawn(codes, recovered, np.where(given, covariate.values[animals], measurements))
-
-    def draw_possible(
-        self, records: np.ndarray, random: Generator, window: Window | None = None
+    def live(
+        self,
+        params: np.ndarray,
+        animals: Points,
+        histories: Histories,
+        random: Generator,
+        fate: Fate,
     ) -> Drawn:
-        study, params, measured = self.study, self.blocks.start, self.study.measurements[0]
+        study, walk, records = self.study, self.walk, animals.records
+        course = Wandering(walk, self.parts, self.blocks, params, animals, histories, random)
         if self.entry.is_capture:
-            points = self._first_points(records)
+            points = first.points_of(study, animals, histories.enters_from)
+            course.first_z = first.true_values(walk, self.blocks, points, params, random)
+        drawn, shown = self.followed(course, animals, fate), course.shown
+        if isinstance(fate, EvenFate):
+            shown = like_the_real_ones(walk, shown)
         else:
-            can_enter = self.blocks["pent"].shares_at(params, records) > 0
-            entry = study.session_starts[pick(can_enter.astype(float), random)]
-            first_values = random.choice(measured, len(records))
-            points = Points(records, entry, np.zeros_like(entry), first_values)
-        fate = EvenFate(len(records), np.r_[study.intervals > 0, False], random)
-        entries = Entries(points, self.covariate.to_z(points.values), not self.entry.is_capture)
-        drawn = draw_lives(self.state, self.blocks, params, entries, random, fate)
-        # The grid covers only what was measured.
-        values = np.clip(np.asarray(drawn.measurements), measured.min(), measured.max())
-        # If animals were caught on an occasion and none was measured, none could have been.
-        values[:, study.seen.any(axis=0) & ~self.covariate.measured.any(axis=0)] = np.nan
+            shown[unmeasured(walk, len(records), random)] = np.nan
         if self.entry.is_capture:
-            values[np.arange(len(records)), points.occasions] = points.values
-        return drawn._replace(measurements=values)
+            since_entry = np.arange(study.n_occasions) - histories.enters_from[:, None]
+            drawn = drawn._replace(
+                codes=np.where(since_entry < 0, study.codes[records], drawn.codes)
+            )
+            shown = np.where(
+                since_entry <= 0,
+                [covariate.values[records] for covariate in walk.covariates],
+                shown,
+            )
+        return drawn._replace(
+            covariates=drawn.covariates | dict(zip(study.drifting, shown, strict=True))
+        )
 
     def scores_of(self, records: np.ndarray, drawn: Study) -> KernelHistories:
         batches = []
-        for part in chunked(len(records), 20 * self.study.n_occasions):
-            visits = Visits.of(self.study, self._lifelines(records[part], drawn, part))
-            batches.append(_Batch(records[part], visits, np.ones(len(part)), np.zeros(len(part))))
+        for at in chunked(len(records), 20 * self.study.n_occasions):
+            nest = self.nest(records[at], drawn, at)
+            visits = Visits.of(self.study, self._lifelines(nest.points, drawn, at[nest.owner]))
+            batches.append(_Batch(nest, visits, np.ones(len(at)), np.zeros(len(at))))
+        level, error = _COARSE_COUNTING if self._is_costly else _COUNTING
 
         def chunks_at(params: np.ndarray) -> Chunks:
-            quadrature = self._choose(params, _COUNTING_LEVEL)
-            return [self._histories_chunk(quadrature, batch) for batch in batches]
+            quadrature = self._choose(params, level)
+            return [
+                b.nest.chances_chunk(self._histories_chunk(quadrature, b), b.weights)
+                for b in batches
+            ]
 
-        likelihood = Likelihood(chunks_at, links=self.blocks.links)
-        return KernelHistories(likelihood, tolerance=_COUNTING_ERROR)
+        return KernelHistories(Likelihood(chunks_at, links=self.blocks.links), tolerance=error)
 
     def paths(
         self, params: np.ndarray, records: np.ndarray, mode: Mode, random: Generator
@@ -150,35 +173,49 @@ class WalkLives(Lives):
                 "A continuous path has a density and a death has a probability, so no path is the "
                 "most likely. Use smoothed() or draw_paths()."
             )
-        quadrature, tables = self.quadrature(params, max(self._level(params), 2)), []
-        for batch in np.array_split(records, -(-len(records) * self.study.n_occasions // 2_000)):
-            walk_tables = self._make_watched(tuple(batch), None, quadrature, shared=False)
-            tables.append(paths.table(self.state, walk_tables, params, mode, random))
-        return pd.concat(tables, ignore_index=True)
+        quadrature, rows = (
+            self.quadrature(params, max(self._level(params), 0 if self._is_costly else 2)),
+            [],
+        )
+        for at in self._small_batches(len(records), quadrature):
+            nest, tables = self._make_watched(tuple(records[at]), None, quadrature, shared=False)
+            rows.append(paths.table(tables, nest.at(params), params, mode, random))
+        return pd.concat(rows, ignore_index=True)
 
     def presence(
         self, params: np.ndarray, records: np.ndarray, last: np.ndarray | None
     ) -> np.ndarray:
-        until = None if last is None else tuple(last.tolist())
-        tables = self._watched(tuple(records.tolist()), until, self.quadrature(params, 0), False)
-        by_node = tables.at(params).walk.expect(np.ones(len(records)))[1]
-        presence = np.zeros((len(records), len(self.study.session_starts), 1))
-        by_station = np.add.reduceat(by_node, tables.nodes.begin[:-1])
-        presence[tables.visits.animal, tables.visits.session, 0] = by_station
+        quadrature = self.quadrature(params, 0)
+        presence = np.zeros(
+            (len(records), len(self.study.session_starts), self.parts.state.hidden.size)
+        )
+        for at in self._small_batches(len(records), quadrature):
+            until = None if last is None else tuple(last[at].tolist())
+            nest, tables = self._watched(tuple(records[at].tolist()), until, quadrature, False)
+            present = _present(nest, tables, params, np.ones((1, len(at))))[0]
+            by_station = np.add.reduceat(present, tables.nodes.begin[:-1], axis=1).T
+            np.add.at(
+                presence, (at[nest.owner[tables.visits.animal]], tables.visits.session), by_station
+            )
         return presence
 
     def number_present(self, params: np.ndarray, weights: np.ndarray) -> np.ndarray:
         """Far faster than animal by animal, since animals then share their grids."""
         examples = tuple(self.pool.examples.tolist())
-        tables = self._watched(examples, None, self.quadrature(params, 0), shared=True)
-        walk, session = tables.at(params).walk, tables.visits.session[tables.nodes.station]
-        return np.array([np.bincount(session, walk.expect(each)[1]) for each in weights])[..., None]
+        nest, tables = self._watched(examples, None, self.quadrature(params, 0), shared=True)
+        session, present = (
+            tables.visits.session[tables.nodes.station],
+            _present(nest, tables, params, weights),
+        )
+        return np.array(
+            [[np.bincount(session, each) for each in group] for group in present]
+        ).transpose(0, 2, 1)
 
-    def quadrature(self, params: np.ndarray, level: int) -> Quadrature:
+    def quadrature(self, params: np.ndarray, level: int) -> Grid:
         quadrature = self._choose(params, level)
         if quadrature is None:
             raise MarkpyError(
-                f"At these coefficients the steps of {self.covariate.name} are too small beside "
+                f"At these coefficients the steps of {self.walk.names} are too small beside "
                 "its range, its drift or its errors to integrate over. Check the values and units."
             )
         return quadrature
@@ -203,10 +240,10 @@ class WalkLives(Lives):
             else:
                 if not 2 * in_all < _WORTH_A_WARNING:
                     cause = "A step, a kink or a very steep slope in its terms does this."
-                    if self.state.wild_values:
+                    if self.walk.wild_values:
                         cause = "Its wild values may do this."
                     warn(
-                        f"The two finest grids for {self.covariate.name} differ by "
+                        f"The two finest grids for {self.walk.names} differ by "
                         f"{2 * in_all:.2g} in -2lnL, so the results are no more exact than that. "
                         f"{cause}"
                     )
@@ -215,16 +252,22 @@ class WalkLives(Lives):
 
     def _require_finite_terms(self, params: np.ndarray) -> None:
         """A term such as log(mass) must have a value wherever an unseen animal may well be."""
-        quadrature, name = self.quadrature(params, 0), self.covariate.name
-        values = self.covariate.from_z(np.linspace(quadrature.low, quadrature.high, 200))
-        if not any(design.undefined_at(values).any() for design in self.blocks.designs):
-            return
-        for _, visits, weights, _ in self._batches:
-            walk_tables = self._walk_tables(visits, quadrature)
-            present = walk_tables.at(params).walk.expect(weights)[1]
-            values = self.covariate.from_z(walk_tables.nodes.z)
-            for design in self.blocks.designs:
-                at_risk = present * design.undefined_at(values)
+        quadrature, designs = self.quadrature(params, 0), self.blocks.designs
+        if isinstance(quadrature, Quadrature) and not self.walk.is_heavy:
+            ((column, values),) = self.walk.values(
+                [np.linspace(quadrature.low, quadrature.high, 200)]
+            ).items()
+            designs = [design for design in designs if design.undefined_at(column, values).any()]
+        designs = [
+            d for d in designs if any(node.kind != "name" for node in d.terms.atoms) and d.drifting
+        ]
+        for nest, visits, weights, _ in self._batches if designs else []:
+            tables = self._walk_tables(nest, visits, quadrature)
+            present = _present(nest, tables, params, weights[None])[0].sum(axis=0)
+            for design, (column, values) in product(
+                designs, self.walk.values(tables.nodes.coordinates).items()
+            ):
+                at_risk, name = present * design.undefined_at(column, values), formula_name(column)
                 if at_risk.sum() > 1e-4:
                     raise design.submodel.terms.error(
                         f"An unseen animal's {name} may reach {values[at_risk.argmax()]:.3g}, "
@@ -238,58 +281,103 @@ class WalkLives(Lives):
 
         return Likelihood(chunks_at, self.entry.constant, self.blocks.links)
 
-    def _make_chunks(self, quadrature: Quadrature | None) -> Chunks:
+    def _make_chunks(self, quadrature: Grid | None) -> Chunks:
         def chunk(batch: _Batch) -> Chunk:
-            histories = self._histories_chunk(quadrature, batch)
-            never_seen = self.entry.never_seen(self.blocks, batch.records)
-            return histories if never_seen is None else with_never_seen(histories, never_seen)
+            if quadrature is None:
+                return _unworkable(batch.weights)
+            return batch.nest.likelihood_chunk(
+                self._histories_chunk(quadrature, batch), batch.weights
+            )
 
-        n_grids = sum(int(batch.visits.is_grid.sum()) for batch in self._batches)
-        if quadrature and n_grids * quadrature.n_nodes(self.study) > _MOST_NODES_HELD:
+        n_grids = (
+            sum(int(batch.visits.is_grid.sum()) for batch in self._batches)
+            * self.parts.state.hidden.size
+        )
+        if (
+            quadrature is not None
+            and n_grids * quadrature.size(self.study) > _MOST_NODES_HELD
+            and len(self._batches) > 1
+        ):
             return [partial(chunk, batch) for batch in self._batches]
         return in_parallel(chunk, self._batches)
 
-    def _histories_chunk(self, quadrature: Quadrature | None, batch: _Batch) -> Chunk:
-        if quadrature is None:  # no workable one exists, and the search must turn back
-            return Chunk([], lambda weights, *_: np.full(len(weights), np.nan), batch.weights)
-        return self._walk_tables(batch.visits, quadrature).chunk(batch.weights, batch.offsets)
-
-    def _walk_tables(self, visits: Visits, quadrature: Quadrature) -> WalkTables:
-        return WalkTables(self.study, self.covariate, self.blocks, visits, quadrature)
-
-    def _make_watched(
-        self, records: Numbers, last: Numbers | None, quadrature: Quadrature, shared: bool
-    ) -> WalkTables:
-        """The tables for following these records, if nobody looked after `last`."""
-        lives = self._lifelines(np.array(records))
-        if not shared:
-            lives = lives._replace(kinds=np.arange(len(records)))
-        if last is not None:
-            later = np.arange(self.study.n_occasions) > np.array(last)[:, None]
-            codes = np.where(later, NOT_SAMPLED, lives.codes)
-            lives = lives._replace(codes=codes, lost=np.zeros_like(lives.lost))
-        return self._walk_tables(Visits.of(self.study, lives), quadrature)
-
-    def _lifelines(
-        self, records: np.ndarray, observed: Study | None = None, rows: np.ndarray | None = None
-    ) -> Lifelines:
-        """Those rows of `observed`, or else the real histories, with these records' covariates."""
-        observed, rows = observed or self.study, records if rows is None else rows
-        enters_from, enters_by = self.entry.window(observed, rows)
-        return Lifelines(
-            records=records,
-            kinds=self.kinds[records],
-            codes=observed.codes[rows],
-            values=observed.varying[self.covariate.column].values[rows],
-            lost=observed.lost[rows],
-            enters_from=observed.session_of[enters_from],
-            enters_by=observed.session_of[enters_by],
-            detects_entry=not self.entry.is_capture,
+    def _histories_chunk(self, quadrature: Grid | None, batch: _Batch) -> Chunk:
+        if quadrature is None:
+            return _unworkable(np.ones(len(batch.nest.owner)))
+        return self._walk_tables(batch.nest, batch.visits, quadrature).chunk(
+            batch.offsets[batch.nest.owner]
         )
 
-    def _first_points(self, records: np.ndarray) -> Points:
-        entry, _ = self.entry.window(self.study, records)
-        return Points(records, entry, np.zeros_like(entry), self.covariate.values[records, entry])
+    def _walk_tables(self, nest: Nest, visits: Visits, quadrature: Grid) -> WalkTables:
+        return WalkTables(
+            self.study, self.parts, self.blocks, self.walk, nest.points, visits, quadrature
+        )
+
+    def _small_batches(self, count: int, quadrature: Grid) -> list[np.ndarray]:
+        nodes = self.study.n_occasions * self.copies_per_record() * self.parts.state.hidden.size
+        nodes *= int(max(quadrature.size(self.study), _USUAL_NODES))
+        return np.array_split(np.arange(count), min(-(-count * nodes // _NODES_AT_ONCE), count))
+
+    def _make_watched(
+        self, records: Numbers, last: Numbers | None, quadrature: Grid, shared: bool
+    ) -> tuple[Nest, WalkTables]:
+        """The tables for following these records, if nobody looked after `last`."""
+        nest = self.nest(np.array(records))
+        lives = self._lifelines(nest.points)
+        if not shared:
+            lives = lives._replace(kinds=np.arange(len(nest.owner)))
+        if last is not None:
+            later = np.arange(self.study.n_occasions) > np.array(last)[nest.owner, None]
+            codes = np.where(later, NOT_SAMPLED, lives.codes)
+            lives = lives._replace(codes=codes, lost=np.zeros_like(lives.lost))
+        return nest, self._walk_tables(nest, Visits.of(self.study, lives), quadrature)
+
+    def _lifelines(
+        self, animals: Points, observed: Study | None = None, rows: np.ndarray | None = None
+    ) -> Lifelines:
+        """Those rows of `observed`, or else the real histories, with these animals' covariates."""
+        observed, rows = observed or self.study, animals.records if rows is None else rows
+        enters_from, enters_by = self.entry.window(observed, rows)
+        keys = [self.kinds[animals.records], *animals.places.values()]
+        in_use = {column for design in self.blocks.designs for column in design.integrated.values()}
+        keys += [values for column, values in animals.values.items() if column in in_use]
+        never = np.full(len(rows), -1)
+        return Lifelines(
+            kinds=distinct_rows(keys, len(rows))[1],
+            codes=observed.codes[rows],
+            values=np.stack(
+                [observed.varying[column].values[rows] for column in self.study.drifting], axis=2
+            ),
+            lost=observed.lost[rows],
+            recovered=never if observed.recovered is None else observed.recovered[rows],
+            enters_from=observed.session_of[enters_from],
+            enters_by=observed.session_of[enters_by],
+            given=enters_from if self.entry.is_capture else never,
+            has_flags=any("seen_before" in design.variables for design in self.blocks.designs),
+        )
+
+    def _given(self, records: np.ndarray) -> np.ndarray:
+        """The log-likelihood of the measurements up to each record's entry."""
+        study, (entry, _) = self.study, self.entry.window(self.study, records)
+        earlier = np.arange(study.n_occasions) < entry[:, None]
+        scales = np.sum(
+            [(c.log_jacobian(c.values) * earlier).sum(axis=1) for c in self.walk.covariates], axis=0
+        )
+        points = first.points_of(study, Points(records), entry)
+        return np.asarray(scales + first.loglikes(self.walk, self.blocks, points, study.freq))
+
+
+def _unworkable(weights: np.ndarray) -> Chunk:
+    """No quadrature would do, and the search must turn back."""
+    return Chunk([], lambda weights, *_: np.full(len(weights), np.nan), weights)
+
+
+def _present(nest: Nest, tables: WalkTables, params: np.ndarray, weights: np.ndarray) -> np.ndarray:
+    """(sets of the records' weights, hidden states, nodes): the expected number there."""
+    result = tables.at(params)
+    chances = nest.at(params).followed(result.loglike, Mode.EXPECT, np.random.default_rng(0))
+    present = [result.expect(each[nest.owner] * chances).present for each in weights]
+    return np.reshape(present, (len(weights), tables.hidden.size, -1))
 
 
 def _same_measurements(values: np.ndarray) -> np.ndarray:

@@ -3,43 +3,63 @@
 The integral is a sum over evenly spaced nodes, and each node is a class with a known share.
 """
 
-from collections.abc import Sequence
-
 import numpy as np
+from numpy.random import Generator
 
 from markpy.data.study import Study
-from markpy.engine.classes import ClassShares
+from markpy.engine.classes import Copies
+from markpy.engine.paths import Fate, pick
+from markpy.engine.sources import Points
 from markpy.formula.parameter import Axis, Parameter
 from markpy.formula.statements import Formula
 from markpy.formula.syntax.terms import INDIVIDUAL, has_individual_effect
 from markpy.models.blocks import Blocks
 from markpy.models.parts.interfaces import Classes
 
+MOST_EFFECTS = 2
+
 
 class IndividualEffects(Classes):
-    integrates_animals = True
-
-    def __init__(self, study: Study, formula: Formula, allowed: Sequence[str]) -> None:
-        """It has an effect on each of the `allowed` parameters that the formula gives one."""
-        named = {s.target.name for s in formula if s.terms and has_individual_effect(s.terms)}
-        varied = [name for name in allowed if name in named]
+    def __init__(self, study: Study, n_effects: int) -> None:
         # Longer histories need closer nodes.
-        spacing = min(0.35, 1.4 / np.sqrt(study.n_occasions)) * max(len(varied), 1) ** 0.5
+        spacing = min(0.35, 1.4 / np.sqrt(study.n_occasions)) * n_effects**0.5
         self.nodes = np.arange(-int(5.6 / spacing), int(5.6 / spacing) + 1) * spacing
-        self.size = len(self.nodes) ** len(varied)
-        places = np.indices([len(self.nodes)] * len(varied)).reshape(len(varied), self.size)
-        self._places = dict(zip(varied, places, strict=True))
-        densities = np.exp(-(self.nodes[places] ** 2).sum(axis=0) / 2)
-        self._shares = densities / densities.sum()
+        densities = np.exp(-(self.nodes**2) / 2)
+        self.shares = densities / densities.sum()
 
-    def extended(self, parameter: Parameter) -> Parameter:
-        name = parameter.name
-        if name not in self._places:
+    @classmethod
+    def if_any(cls, study: Study, formula: Formula) -> list[Classes]:
+        varied = [s.terms for s in formula if s.terms and has_individual_effect(s.terms)]
+        if len(varied) > MOST_EFFECTS:
+            raise varied[-1].error(
+                f"At most {MOST_EFFECTS} parameters can have (1 | id), since each further one "
+                "multiplies the work by about 20. Use a mixture, which all parameters can share."
+            )
+        return [cls(study, len(varied))] if varied else []
+
+    def extended(self, parameter: Parameter, formula: Formula) -> Parameter:
+        if not any(
+            s.terms and has_individual_effect(s.terms) for s in formula.about(parameter.name)
+        ):
             return parameter
-        return parameter.with_axes(Axis(name, {name: self.nodes, INDIVIDUAL: self.nodes}))
+        name = f"id({parameter.name})"
+        return parameter.with_class_axis(Axis(name, {name: self.nodes, INDIVIDUAL: self.nodes}))
 
-    def positions(self, name: str) -> np.ndarray | None:
-        return self._places.get(name)
+    def split(self, points: Points, blocks: Blocks) -> Copies:
+        axes = _axes(blocks)
+        owner, *places = np.indices([len(points.records), *[len(self.nodes)] * len(axes)]).reshape(
+            1 + len(axes), -1
+        )
+        copies = points.take(owner).placed(dict(zip(axes, places, strict=True)))
+        return Copies(copies, owner, np.log(self.shares)[places].sum(axis=0))
 
-    def shares(self, blocks: Blocks, records: np.ndarray) -> ClassShares:
-        return ClassShares(None, np.zeros(len(records), int), self._shares)
+    def drawn(
+        self, points: Points, blocks: Blocks, params: np.ndarray, fate: Fate, random: Generator
+    ) -> Points:
+        shares = fate.choice(np.tile(self.shares, (len(points.records), 1)))
+        return points.placed({axis: pick(shares, random) for axis in _axes(blocks)})
+
+
+def _axes(blocks: Blocks) -> list[str]:
+    axes = (axis for block in blocks.values() for axis in block.parameter.axes)
+    return [axis.name for axis in axes if INDIVIDUAL in axis.variables]

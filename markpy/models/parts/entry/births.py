@@ -18,6 +18,7 @@ from markpy.engine.chain.chain import Chain
 from markpy.engine.chain.tallies import Tally
 from markpy.engine.never_seen import NeverSeen, UnseenTable
 from markpy.engine.possible import KernelHistories
+from markpy.engine.sources import Points
 from markpy.errors import MarkpyError, warn
 from markpy.formula.designs.variables import group_factor, sessions
 from markpy.formula.parameter import Axis, Parameter, Timing
@@ -66,7 +67,14 @@ class Births(Entry):
         arrival = Axis("time", variables, always=True, in_rmark=True)
         pent = Parameter("pent", Timing.ONCE, link="mlogit", axes=(arrival,), typical=0.25)
         unseen = max(float(self.seen.mean()) / 2, 1)
-        size = Parameter("N", Timing.ONCE, link="log", is_probability=False, typical=unseen)
+        size = Parameter(
+            "N",
+            Timing.ONCE,
+            link="log",
+            is_probability=False,
+            typical=unseen,
+            varies_by_class=False,
+        )
         return [replace(pent, reference=pent.along(-1, starts == 0), lists_reference=False), size]
 
     def check(self, block: Block) -> None:
@@ -118,7 +126,7 @@ class Births(Entry):
         sizes = np.zeros(self.study.n_records)
         sizes[self.never_seen_records] = self._demography(lives).sizes(params).round()
         animals = simulation.population(sizes, self.study.n_occasions, random)
-        drawn = lives.draw(params, animals, random)
+        drawn = lives.draw(params, Points(animals), random)
         return simulation.those_seen(self.study, animals, drawn, random)
 
     def possible_histories(self, lives: Lives, size: int, random: Generator) -> KernelHistories:
@@ -161,7 +169,9 @@ def with_births(study: Study, formula: Formula) -> Study:
         if node.value in ("seen_now", "prevstratum"):
             raise node.error(f"POPAN cannot use {node}. ArnasonSchwarz and CJS can.")
     way_out = (
-        "If it is measured on each capture, read it so, and add initial({}) ~ 1. Else fit CJS."
+        "Add distribution({0}) ~ 1; or if it is measured on each capture, read it so, and add "
+        "initial({0}) ~ 1. Else fit CJS."
     )
-    population.require_known_for_the_unseen(study, formula, way_out)
+    modelled = (*study.drifting, *study.with_blanks)
+    population.require_known_for_the_unseen(study, formula, way_out, modelled)
     return population.with_unseen_records(study)

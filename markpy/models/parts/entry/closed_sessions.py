@@ -17,6 +17,7 @@ from scipy.special import gammaln
 from markpy.data.study import Study
 from markpy.engine.never_seen import NeverSeen, UnseenTable
 from markpy.engine.possible import KernelHistories
+from markpy.engine.sources import Points
 from markpy.errors import MarkpyError, listing
 from markpy.formula.designs.variables import group_factor
 from markpy.formula.parameter import Parameter, Timing
@@ -28,7 +29,10 @@ from markpy.models.parts.entry import population
 from markpy.models.parts.interfaces import Entry, Lives, Window
 from markpy.models.parts.timing import Sessions, from_the_start
 from markpy.models.process import Derived
-from markpy.models.records import captures
+from markpy.models.records import captures, splits_groups
+
+# What the chance of no capture in a session does not depend on.
+_OF_THE_MARKED = ("phi", "gammaprime", "gammadoubleprime", "distribution", "variance")
 
 
 class ClosedSessions(Entry):
@@ -47,7 +51,14 @@ class ClosedSessions(Entry):
         if not self.estimates_size:
             return []
         unseen = max(float(self.seen.mean()) / 2, 1)
-        f0 = Parameter("f0", Timing.ONCE, link="log", is_probability=False, typical=unseen)
+        f0 = Parameter(
+            "f0",
+            Timing.ONCE,
+            link="log",
+            is_probability=False,
+            typical=unseen,
+            varies_by_class=False,
+        )
         if self.is_single:
             return [f0]
         return [from_the_start(replace(f0, timing=Timing.SESSION, default="session"), self.study)]
@@ -89,29 +100,39 @@ class ClosedSessions(Entry):
         study, session_of = self.study, self.sessions.of_occasion
         session = session_of[study.first]
         if self.estimates_size and self.is_single:
-            sizes = np.zeros(study.n_records)
-            sizes[study.freq == 0] = self.size(lives).value(params).round()
+            kinds, sizes = (
+                Points(np.flatnonzero(study.freq == 0)),
+                self.size(lives).value(params).round(),
+            )
         else:
-            real = np.flatnonzero(study.freq)
-            sizes = study.freq[real] / lives.caught_at_all(params, real)[real, session[real]]
+            kinds, freq = lives.marked(params, random)
+            sizes = (
+                freq * lives.stands_for(params, kinds)[np.arange(len(freq)), session[kinds.records]]
+            )
             for design in lives.blocks.designs:
                 design.require_values_until_the_end()
-        animals = simulation.population(sizes, study.n_occasions, random)
+        animals = kinds.take(simulation.population(sizes, study.n_occasions, random))
         drawn = lives.draw(params, animals, random)
-        on_time = (drawn.seen & (session_of == session[animals, None])).any(axis=1)
-        return simulation.those_seen(study, animals[on_time], drawn.take(on_time), random)
+        on_time = (drawn.seen & (session_of == session[animals.records, None])).any(axis=1)
+        return simulation.those_seen(study, animals.records[on_time], drawn.take(on_time), random)
 
     def possible_histories(self, lives: Lives, size: int, random: Generator) -> KernelHistories:
         """Of animals that are first caught in a given session."""
         study, designs, session_of = self.study, lives.blocks.designs, self.sessions.of_occasion
+        group, records, sessions = group_factor(study).codes, np.zeros(0, int), np.zeros(0, int)
         if self.estimates_size:
             cells = np.arange(max(size, 20 * self.seen.size)) % self.seen.size
             records, sessions = (each[cells] for each in self._cells())
-        else:
-            examples = lives.pool.examples
-            marked = study.first[examples]
-            records = possible.releases(study, designs, examples, marked, size, random)
-            sessions = session_of[study.first[records]]
+        if not self.estimates_size or any(splits_groups(d, group) for d in designs):
+            examples = lives.pool.examples[study.freq[lives.pool.examples] > 0]
+            marked = possible.releases(
+                study, designs, examples, study.first[examples], size, random
+            )
+            records, sessions = (
+                np.r_[records, marked],
+                np.r_[sessions, session_of[study.first[marked]]],
+            )
+        cells = group[records] * len(self.periods) + sessions
         start = self.sessions.starts[sessions]
         lived = lives.draw_possible(records, random, (start, start))
         drawn = possible.as_study(study, designs, records, lived)
@@ -136,8 +157,8 @@ class ClosedSessions(Entry):
             unseen = by_differences("abundance", cells, f0, basis, "count")
             abundance = replace(unseen, value=lambda at: seen + unseen.value(at))
         else:
-            total = partial(self._sum_over_the_seen, lives, np.reciprocal)
-            variance = partial(self._sum_over_the_seen, lives, lambda p: (1 - p) / p**2)
+            total = partial(self._sum_over_the_seen, lives, np.positive)
+            variance = partial(self._sum_over_the_seen, lives, lambda size: size * (size - 1))
             abundance = by_differences("abundance", cells, total, basis, "count")
             abundance = replace(abundance, own_variance=variance)
         return replace(abundance, least=seen, unsampled=self._unsampled(lives))
@@ -148,16 +169,18 @@ class ClosedSessions(Entry):
     def _sum_over_the_seen(
         self, lives: Lives, term: Callable[[np.ndarray], np.ndarray], params: np.ndarray
     ) -> np.ndarray:
-        """A function of p*, by group and then by session."""
+        """A function of 1 / p*, by group and then by session."""
         record, session = np.nonzero(self.is_seen)
-        chances = lives.caught_at_all(params, lives.pool.examples)[lives.pool.kind[record], session]
+        sizes = lives.stands_for(params, Points(lives.pool.examples))[
+            lives.pool.kind[record], session
+        ]
         cell = group_factor(self.study).codes[record] * len(self.periods) + session
-        return np.bincount(cell, self.study.freq[record] * term(chances), self.seen.size)
+        return np.bincount(cell, self.study.freq[record] * term(sizes), self.seen.size)
 
     def _unsampled(self, lives: Lives) -> np.ndarray:
         """By group and then by session: whether no animal could have been caught."""
         study, pool = self.study, lives.pool
-        is_catchable = lives.caught_at_all(lives.blocks.start, pool.examples)[pool.kind] > 1e-12
+        is_catchable = lives.stands_for(lives.blocks.start, Points(pool.examples))[pool.kind] < 1e12
         # After a loss, a history no longer says whether anyone looked.
         last_session = self.sessions.of_occasion[study.last, None]
         is_catchable &= ~study.lost[:, None] | (last_session > np.arange(len(self.periods)))
@@ -186,6 +209,12 @@ def with_closed_sessions(study: Study, formula: Formula, conditional: bool) -> S
         )
     if conditional:
         return study
-    way_out = "Pass conditional=True, for Huggins's form."
-    population.require_known_for_the_unseen(study, formula, way_out)
-    return population.with_unseen_records(study)
+    of_the_marked = [s for s in formula if s.target.kind in _OF_THE_MARKED]
+    others = [s for s in formula if s not in of_the_marked]
+    population.require_known_for_the_unseen(
+        study, others, "Pass conditional=True, for Huggins's form."
+    )
+    unread = (
+        population.column_behind(study, node) for s in of_the_marked for node in s.variables()
+    )
+    return population.with_unseen_records(study, list(filter(None, unread)))

@@ -97,7 +97,7 @@ class Demography:
         return _lifetime(there, self._entering(params), intervals[intervals > 0])
 
     def _entering(self, params: np.ndarray) -> np.ndarray:
-        return self.lives.blocks["pent"].shares_at(params, self.never_seen_records)
+        return self.lives.mean_shares("pent", params, self.never_seen_records)
 
     def _seen_present(self) -> np.ndarray:
         study, states = self.study, range(1, len(self.study.states) + 1)

@@ -1,5 +1,6 @@
 """A record for each group's never-seen animals, and what any model of abundance needs."""
 
+from collections.abc import Collection, Iterable
 from dataclasses import dataclass, replace
 from functools import cached_property
 
@@ -16,7 +17,7 @@ from markpy.formula.designs import frames
 from markpy.formula.designs.frames import NewData
 from markpy.formula.designs.grid import Grid
 from markpy.formula.designs.variables import group_factor
-from markpy.formula.statements import Formula, Submodel
+from markpy.formula.statements import Statement, Submodel
 from markpy.formula.syntax.nodes import Node, quoted
 from markpy.formula.values import Factor
 from markpy.models import records
@@ -33,8 +34,17 @@ def require_live_histories(study: Study) -> None:
         raise MarkpyError("Abundance needs each animal's history, on two or more occasions.")
 
 
-def with_unseen_records(study: Study) -> Study:
-    """The new records come last, in the order of the groups, and have a frequency of 0."""
+def with_unseen_records(study: Study, unread: Collection[str] = ()) -> Study:
+    """The new records come last, in the order of the groups, and have a frequency of 0.
+
+    Their covariates are blank, but for those that are `unread` for an animal that was never seen.
+    """
+    for column in set(study.with_blanks) & set(study.groups):
+        raise MarkpyError(
+            f"{column} is one of the data's groups, each of which has its own size, so it cannot "
+            "have a distribution too. Read the data without it in groups=."
+        )
+    kept = {*study.groups, *unread} - set(study.with_blanks)
     group = group_factor(study).codes
     examples = np.unique(group, return_index=True)[1]
     skipped = study.codes == NOT_SAMPLED
@@ -52,14 +62,14 @@ def with_unseen_records(study: Study) -> Study:
     size = study.n_records
     both = study.take(np.r_[np.arange(size), examples], np.r_[study.freq, np.zeros(len(examples))])
     is_new = np.arange(both.n_records) >= size
-    unknown = {n: c.mask(is_new) for n, c in both.covariates.items() if n not in study.groups}
+    unknown = {n: c.mask(is_new) for n, c in both.covariates.items() if n not in kept}
     return replace(
         both,
         codes=np.vstack([study.codes, np.where(for_all, NOT_SAMPLED, NOT_SEEN)]).astype(np.int8),
         lost=both.lost & ~is_new,
         covariates=both.covariates.assign(**unknown),
         varying={
-            n: replace(v, values=np.where(is_new[:, None], np.nan, v.values))
+            n: replace(v, values=np.where(is_new[:, None] & (n not in kept), np.nan, v.values))
             for n, v in both.varying.items()
         },
     )
@@ -69,13 +79,19 @@ def _at_large(study: Study) -> np.ndarray:
     return ~study.lost[:, None] | (np.arange(study.n_occasions) <= study.last[:, None])
 
 
-def require_known_for_the_unseen(study: Study, formula: Formula, way_out: str) -> None:
+def column_behind(study: Study, node: Node) -> str | None:
+    """`mass3` has the column `mass`."""
+    stem = node.value.rstrip("0123456789").rstrip("._")
+    return study.column_named.get(node.value, stem if stem in study.varying else None)
+
+
+def require_known_for_the_unseen(
+    study: Study, statements: Iterable[Statement], way_out: str, modelled: Collection[str] = ()
+) -> None:
     """`way_out` says how a covariate of single animals could be used."""
-    for node in formula.variables():
-        column = study.column_named.get(node.value)
-        if column is None and node.value.rstrip("0123456789").rstrip("._") in study.varying:
-            column = node.value
-        if column in (None, *study.groups, *study.by_time, *study.unusable, study.drifting):
+    for node in (node for statement in statements for node in statement.variables()):
+        column = column_behind(study, node)
+        if column in (None, *study.groups, *study.by_time, *study.unusable, *modelled):
             continue
         if column in study.covariates and study.covariates[column].dtype == "category":
             raise node.error(
@@ -83,7 +99,7 @@ def require_known_for_the_unseen(study: Study, formula: Formula, way_out: str) -
                 f"animals by group. Read the data with groups={[*study.groups, column]}."
             )
         raise node.error(
-            f"'{column}' is unknown for the animals that were never seen. "
+            f"'{node.value}' is unknown for the animals that were never seen. "
             f"{way_out.format(quoted(node.value))}"
         )
 
@@ -161,5 +177,4 @@ def unseen_table(
     block: Block, records: np.ndarray, occasions: np.ndarray, seen: np.ndarray
 ) -> UnseenTable:
     """f0 in each of a list of cells, in which so many animals were `seen`."""
-    points = Points(records, occasions, np.zeros_like(records), np.zeros(len(records)))
-    return UnseenTable(block.linear_at(points), seen)
+    return UnseenTable(block.linear_at(Points(records, occasions)), seen)

@@ -16,7 +16,7 @@ from markpy.models.parts.interfaces import Observation
 
 class SeberRecovery(Observation):
     def parameters(self) -> list[Parameter]:
-        return [Parameter("r", Timing.INTERVAL, typical=0.2)]
+        return [Parameter("r", Timing.INTERVAL, typical=0.2, varies_by_state=True)]
 
     def fill(self, chain: Chain) -> None:
         chain.r = chain.table("r")

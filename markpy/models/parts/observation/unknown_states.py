@@ -26,8 +26,7 @@ class UnknownStates(Observation):
         chain.emit_trial("delta", has_failed=(shown == len(chain.hidden.names))[:, None])
 
     def recorded(
-        self, codes: np.ndarray, states: np.ndarray, chain: Chain, random: Generator
+        self, t: int, codes: np.ndarray, states: np.ndarray, chain: Chain, random: Generator
     ) -> np.ndarray:
-        delta, no_flag = chain.table("delta"), np.zeros(len(states))
-        chances = np.hstack([delta.at(t, no_flag, state) for t, state in enumerate(states.T)])
-        return np.where(random.random(codes.shape) < chances, codes, STATE_UNKNOWN)
+        chances = chain.table("delta").at(t, np.zeros(len(states)), states)[:, 0]
+        return np.where(random.random(len(codes)) < chances, codes, STATE_UNKNOWN)

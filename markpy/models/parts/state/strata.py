@@ -22,6 +22,7 @@ from markpy.formula.values import Column, Factor, from_pandas, like, raw
 from markpy.models.blocks import block_of
 from markpy.models.parts.interfaces import State
 from markpy.models.parts.state.alive import PHI
+from markpy.models.parts.timing import without_last_interval
 
 _MOST_STATES_WITH_MEMORY = 20
 
@@ -45,6 +46,7 @@ class Strata(State):
         make = HiddenStates.with_memory if self.has_memory else HiddenStates.of
         self.hidden = make(study.states)
         self.past = (self.before,) if self.has_memory else ()
+        _require_one_state_per_session(study)
         if size > 1 and len(np.unique(study.intervals[study.intervals > 0].round(9))) > 1:
             warn(
                 "The intervals are unequal. Survival is per unit time, but as in MARK psi is per "
@@ -59,7 +61,8 @@ class Strata(State):
         return has_unseen or self.first == "uncertain" or self.has_memory
 
     def extended(self, parameter: Parameter) -> Parameter:
-        default = "stratum" if len(self.study.states) > 1 else "1"
+        differs = len(self.study.states) > 1 and parameter.name in ("phi", "p")
+        default = "stratum" if differs else parameter.default
         return replace(parameter.with_axes(*self.past, self.now), default=default)
 
     def parameters(self) -> list[Parameter]:
@@ -72,7 +75,8 @@ class Strata(State):
             psi = Parameter("psi", Timing.INTERVAL, "-1 + stratum:tostratum", "mlogit", axes)
             reference = _references(self.study, self.reference).reshape(*leading, size, size)
             by_move = _by_transition(self.study, leading)
-            parameters.append(replace(psi, reference=reference, joint_variables=by_move))
+            psi = replace(psi, reference=reference, joint_variables=by_move)
+            parameters.append(without_last_interval(psi, self.study))
         if self.draws_first_state:
             parameters.append(self._first_state(now))
         if self.has_memory:
@@ -93,11 +97,10 @@ class Strata(State):
         size = len(self.study.states)
         chain.emit(np.vstack([np.eye(size), np.ones(size)])[:, self.hidden.shown].copy())
 
-    def first_states(self, records: np.ndarray) -> np.ndarray | None:
+    def first_states(self, codes: np.ndarray) -> np.ndarray | None:
         if self.draws_first_state or len(self.study.states) == 1:
             return None
-        first = self.study.codes[records, self.study.first[records]]
-        return np.asarray(self.hidden.shown == first[:, None] - 1)
+        return np.asarray(self.hidden.shown == codes[:, None] - 1)
 
     def codes(self, states: np.ndarray) -> np.ndarray:
         return np.asarray(self.hidden.shown[states] + 1)
@@ -128,8 +131,9 @@ class Strata(State):
         if self.first != "unseen":
             p = self.extended(Parameter("p", Timing.RECAPTURE, axes=(flag_axis("seen_before"),)))
             fixes = [fix for fix in self.formula.about(p.name) if fix.terms is None]
+            fixes = [fix for fix in fixes if "mixture" not in (n.value for n in fix.variables())]
             block = block_of(self.study, p, submodels(fixes, [p])[p.name])
-            fixed = block.design.layout(np.arange(self.study.n_records)).fixed
+            fixed = block.design.fixed_cells
         if fixed is None or fixed.shape[-1] < size:
             return np.zeros(size, bool)
         return np.asarray((fixed == 0).reshape(-1, size).all(axis=0))
@@ -153,6 +157,20 @@ def with_states(study: Study, states: Any) -> Study:
         )
     renumber = [0, *(names.index(s) + 1 if s in names else 0 for s in study.states), -2, -1]
     return replace(study, states=names, codes=np.array(renumber, np.int8)[study.codes])
+
+
+def _require_one_state_per_session(study: Study) -> None:
+    if study.intervals.all():
+        return
+    highest = np.maximum.reduceat(study.codes, study.session_starts, axis=1)[:, study.session_of]
+    moved = (study.codes > 0) & (study.codes != highest)
+    if moved.any():
+        record, occasion = np.argwhere(moved)[0]
+        raise MarkpyError(
+            f"{study.origin.describe(record)} is in two states in the session at time "
+            f"{label(study.times[occasion])}, but an animal can move only between sessions. Give "
+            "it one state for that session."
+        )
 
 
 def state_axis(study: Study, prefix: str = "") -> Axis:

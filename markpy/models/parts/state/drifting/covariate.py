@@ -10,22 +10,26 @@ import numpy as np
 
 from markpy.data.levels import label
 from markpy.data.names import formula_name
+from markpy.data.readers.options import as_list
 from markpy.data.study import Study
 from markpy.errors import MarkpyError, listing, suggestion, warn
 from markpy.formula.parameter import Parameter, Timing
 from markpy.formula.statements import Formula, Statement
 from markpy.formula.syntax.nodes import Node, quoted
 
-PARAMETERS = ("drift", "variance", "error", "initial", "initial_variance")
+OF_EACH = ("drift", "variance", "df", "error", "initial", "initial_variance")
+OF_BOTH = ("correlation", "initial_correlation")
+PARAMETERS = OF_EACH + OF_BOTH
+OPTIONS = ("covariate", "rounding", "limit", "steps")
+MOST_COVARIATES = 2
 
 
 def mentioned(study: Study, statements: Iterable[Statement]) -> list[str]:
     """The columns that these statements treat as drifting, or could use only if they did."""
     found = []
     for statement in statements:
-        target = statement.target
-        if target.subject is not None and target.name in PARAMETERS:
-            found.append(_column(study, _subject(target.subject)[0]))
+        if statement.target.name in PARAMETERS:
+            found += [column_of(study, subject) for subject in statement.target.subjects]
         columns = (study.column_named.get(node.value, "") for node in statement.variables())
         found += [column for column in columns if study.is_known_only_on_capture(column)]
     return list(dict.fromkeys(found))
@@ -33,28 +37,38 @@ def mentioned(study: Study, statements: Iterable[Statement]) -> list[str]:
 
 def is_asked_for(study: Study, statements: Iterable[Statement], options: Mapping[str, Any]) -> bool:
     named = {statement.target.name for statement in statements} & set(PARAMETERS)
-    given = any(options.get(name) is not None for name in ("covariate", "rounding", "limit"))
+    given = any(options.get(name) is not None for name in OPTIONS)
     return bool(mentioned(study, statements) or named or given)
 
 
 def with_drifting(study: Study, statements: Iterable[Statement], given: object) -> Study:
-    """The study, with the covariate that the formula or the user says drifts."""
-    named = [] if given is None else [_column(study, str(given))]
+    """The study, with the covariates that the formula or the user says drift."""
+    named = [_column(study, str(name)) for name in as_list("covariate", given)]
     columns = list(dict.fromkeys(named + mentioned(study, statements)))
-    if len(columns) > 1:
+    if len(columns) > MOST_COVARIATES:
         raise MarkpyError(
-            f"{' and '.join(columns[:2])} are both known only on capture, and a model can have "
-            "one drifting covariate. Choose one, or use the other's value at first capture as "
-            "a column of its own."
+            f"{listing(columns)} are all known only on capture, and a model can have two drifting "
+            "covariates, since a third would multiply the work by about a thousand. Choose two, "
+            "or use the others' values at first capture as columns of their own."
         )
-    columns = columns or list(filter(study.is_known_only_on_capture, study.varying))
-    if len(columns) != 1:
-        raise MarkpyError(
-            "Say which covariate drifts, as in 'drift(mass) ~ time'. It must be a number that "
-            f"is measured on capture and changes; these data have {listing(columns) or 'none'}."
-        )
-    _require_measurements(study, columns[0])
-    return replace(study, drifting=columns[0])
+    if not columns:
+        columns = list(filter(study.is_known_only_on_capture, study.varying))
+        if len(columns) != 1:
+            raise MarkpyError(
+                "Say which covariate drifts, as in 'drift(mass) ~ time'. It must be a number that "
+                f"is measured on capture and changes; these data have {listing(columns) or 'none'}."
+            )
+    for column in columns:
+        _require_measurements(study, column)
+    study = replace(study, drifting=tuple(columns))
+    if not study.is_measured.any():
+        raise MarkpyError(f"{' and '.join(columns)} were never measured together. Choose one.")
+    return study
+
+
+def column_of(study: Study, subject: Node) -> str:
+    """Of `mass` or `log(mass)`."""
+    return _column(study, _subject(subject)[0])
 
 
 @dataclass(frozen=True, eq=False)
@@ -66,18 +80,18 @@ class Covariate:
     rounding: float
     limits: tuple[float, float]
     values: np.ndarray  # (records, occasions) as measured
+    is_one_of_two: bool
 
     @classmethod
-    def of(cls, study: Study, formula: Formula, rounding: Any, limit: Any) -> "Covariate":
-        column, values = str(study.drifting), study.drifting_values
-        if study.has_states:
-            raise MarkpyError(
-                f"These data have the states {listing(study.states)} as well as {column}, and a "
-                "model can have one or the other. Read them without state=, or leave it out."
-            )
+    def of(
+        cls, study: Study, column: str, formula: Formula, rounding: Any, limit: Any
+    ) -> "Covariate":
+        values, is_log = study.varying[column].values, _is_log(study, column, formula)
         if rounding is not None and not (_is_number(rounding) and 0 < rounding < np.inf):
             raise MarkpyError(f"rounding must be the scale's step, such as 1, not {rounding!r}.")
-        found = cls(column, _is_log(formula), float(rounding or 0), _limits(limit), values)
+        found = cls(
+            column, is_log, float(rounding or 0), _limits(limit), values, len(study.drifting) > 1
+        )
         beyond = (values < found.limits[0]) | (values > found.limits[1])
         _refuse(study, column, beyond, f"which is beyond limit={limit!r}. Correct one of them.")
         if found.is_log:
@@ -133,9 +147,15 @@ class Covariate:
             values = values.clip(min=self.rounding) if self.is_log else values
         return values.clip(*self.limits)
 
-    def parameter(self, name: str, timing: Timing, **options: Any) -> Parameter:
+    def named(self, kind: str) -> str:
+        """The name of its own `drift`, say."""
+        return f"{kind}({self.name})" if self.is_one_of_two else kind
+
+    def parameter(self, kind: str, timing: Timing, **options: Any) -> Parameter:
         """One that describes this covariate, as drift(mass) does."""
-        return Parameter(name, timing, is_probability=False, subject=self.subject, **options)
+        return Parameter(
+            self.named(kind), timing, is_probability=False, subject=self.subject, **options
+        )
 
     def rough_walk(self, study: Study) -> tuple[float, float]:
         """The mean and the variance of the measured steps, per unit time."""
@@ -175,12 +195,13 @@ def _column(study: Study, name: str) -> str:
     return study.column_named[name]
 
 
-def _is_log(statements: Iterable[Statement]) -> bool:
+def _is_log(study: Study, column: str, statements: Iterable[Statement]) -> bool:
     """One log is enough, unless `drift` itself says otherwise."""
     subjects = [
         (s.target.name, subject, _subject(subject)[1])
         for s in statements
-        if (subject := s.target.subject) and s.target.name in PARAMETERS
+        for subject in s.target.subjects
+        if s.target.name in PARAMETERS and column_of(study, subject) == column
     ]
     is_log = any(logged for _, _, logged in subjects)
     for name, subject, logged in subjects:

@@ -37,17 +37,26 @@ class StepRegression(NamedTuple):
         step, occasions = ragged(starts, ends - starts)
         takes_time = study.intervals[occasions] > 0
         step, occasions = step[takes_time], occasions[takes_time]
-        values = covariate.values[records, starts][step]
-        points = Points(records[step], occasions, (occasions == starts[step]).astype(int), values)
+        # An unmeasured value, a blank or a state is taken as one that was known, at random.
+        random = np.random.default_rng(0)
+        values = {
+            c: random.choice(study.known_values(c)[0], len(step))
+            for c in (*study.drifting, *study.with_blanks)
+        }
+        values[covariate.column] = covariate.values[records, starts][step]
+        codes = study.codes[records, starts][step]
+        states = np.where(codes > 0, codes - 1, random.integers(len(study.states), size=len(step)))
+        points = Points(records[step], occasions, {"stratum": states}, values)
+        drift, variance = (blocks[covariate.named(kind)] for kind in ("drift", "variance"))
 
         def by_step(per_interval: np.ndarray) -> np.ndarray:
             return np.bincount(step, per_interval * study.intervals[occasions], len(changes))
 
         drift_columns, variance_columns = (
-            np.reshape([by_step(c) for c in _columns(blocks[name], points)], (-1, len(changes))).T
-            for name in ("drift", "variance")
+            np.reshape([by_step(c) for c in block.columns_at(points).T], (-1, len(changes))).T
+            for block in (drift, variance)
         )
-        fixed_drift = blocks["drift"].linear_at(points).fixed
+        fixed_drift = drift.linear_at(points).fixed
         unexplained = changes
         if fixed_drift is not None:
             unexplained = changes - by_step(np.nan_to_num(fixed_drift))
@@ -73,15 +82,16 @@ def require_a_random_walk(
 ) -> None:
     """`is_default` says that the user has not written the drift's formula."""
     name, subject = covariate.name, covariate.subject
-    if steps.lacks_residuals and len(blocks["variance"].design.columns) > 1:
+    drift, variance = (blocks[covariate.named(kind)].design for kind in ("drift", "variance"))
+    if steps.lacks_residuals and len(variance.columns) > 1:
         raise MarkpyError(
-            f"In '{blocks['variance'].design.submodel}', some variance has too few measured steps "
+            f"In '{variance.submodel}', some variance has too few measured steps "
             f"to be above 0, so the likelihood has no maximum. Write variance({subject}) ~ 1, or "
             "pool its levels."
         )
     if steps.is_sparse:
         problem = (
-            f"'{blocks['drift'].design.submodel}' has {steps.n_coefficients} coefficients for only "
+            f"'{drift.submodel}' has {steps.n_coefficients} coefficients for only "
             f"{steps.n_steps} measured steps, so the steps' variance will come out far too small"
         )
         advice = f"Write drift({subject}) ~ 1, or a curve such as drift({subject}) ~ ns(Time, 3)."
@@ -120,14 +130,6 @@ def require_a_workable_grid(n_nodes: float, steps: StepRegression, covariate: Co
     if n_nodes > MOST_NODES:
         raise MarkpyError(f"{cause}; the limit is {MOST_NODES:,}. {advice}")
     warn(f"{cause}, so the fit may be slow. {advice}")
-
-
-def _columns(block: Block, points: Points) -> list[np.ndarray]:
-    """The design at these points, in coordinates that have no units. Fixed cells are 0."""
-    linear, vectors = block.linear_at(points), block.design.basis.vectors
-    offset = linear.predictor(np.zeros(len(vectors)))
-    is_free = np.ones(len(points.records)) if linear.fixed is None else np.isnan(linear.fixed)
-    return [(linear.predictor(vector) - offset) * is_free for vector in vectors.T]
 
 
 def _rank(matrix: np.ndarray) -> int:

@@ -21,6 +21,8 @@ _APART_FROM_MOST = 12  # or times as far out as 95% of the values are
 _NORMAL_MEDIAN_DISTANCE = 0.6745
 _FEW = 0.1  # of the steps
 _MOST_NAMED = 8
+_HEAVY = 1.5  # excess kurtosis, as that of t with 8 degrees of freedom
+_CLEARLY = 5  # standard errors
 
 
 class _Steps(NamedTuple):
@@ -73,6 +75,19 @@ def wild_values_message(study: Study, covariate: Covariate) -> str:
         f"Some values of {covariate.name} are wild, beside a median of {median:.4g}: "
         f"{listing(wild, _MOST_NAMED)}. They are used as they are, and a single one can decide a "
         "slope or erase it. Correct any slip, and leave blank what was not measured."
+    )
+
+
+def heavy_tails_message(study: Study, covariate: Covariate) -> str:
+    """Suggests t steps, if the measured ones have clearly heavier tails than a Normal's."""
+    residuals = _Steps.of(study, covariate).residuals
+    squares = (residuals - residuals.mean()) ** 2
+    kurtosis = np.mean(squares**2) / np.mean(squares) ** 2 - 3 if squares.any() else 0
+    if kurtosis < max(_HEAVY, _CLEARLY * np.sqrt(24 / len(residuals))):
+        return ""
+    return (
+        f"The measured steps of {covariate.name} have heavy tails (kurtosis {kurtosis + 3:.1f}). "
+        'Unless the formula explains that, steps="t" will fit better: compare the two by AICc.'
     )
 
 

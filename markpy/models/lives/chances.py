@@ -1,0 +1,94 @@
+"""A model's probabilities at some points, and the chain that the parts make of them."""
+
+from collections.abc import Callable, Sequence
+
+import numpy as np
+
+from markpy.codes import NOT_SAMPLED, STATE_UNKNOWN
+from markpy.data.study import Study
+from markpy.engine.chain.chain import Chain
+from markpy.engine.chain.histories import UNSAMPLED, Histories
+from markpy.engine.chain.tallies import Tally
+from markpy.engine.sources import Points
+from markpy.engine.tables.linear import Table
+from markpy.engine.tables.responses import Values
+from markpy.formula.parameter import Timing
+from markpy.models.blocks import Block, Blocks
+from markpy.models.parts.interfaces import Parts, Window
+
+
+class ChanceTables:
+    def __init__(self, parts: Parts, blocks: Blocks, points_of: Callable[[Block], Points]) -> None:
+        self.parts = parts
+        self.tables: list[Table] = []
+        # By parameter: each point's row, the axes that are left, and the first cell's occasion.
+        self.layouts: dict[str, tuple[np.ndarray, tuple[str, ...], int]] = {}
+        for block in blocks.values():
+            parameter = block.parameter
+            if not parameter.is_probability or parameter.is_of_classes:
+                continue
+            points = points_of(block)
+            table, rows = block.table(points)
+            axes = tuple(axis.name for axis in parameter.axes if axis.name not in points.places)
+            self.tables.append(table)
+            self.layouts[block.name] = rows, axes, int(parameter.timing is Timing.RECAPTURE)
+
+    def chain(
+        self,
+        histories: Histories,
+        values: Sequence[Values],
+        counts: Sequence[np.ndarray],
+        chosen: np.ndarray | slice = slice(None),
+    ) -> Chain:
+        """For the `chosen` points."""
+        tallies = {}
+        for at, (name, (rows, axes, first_time)) in enumerate(self.layouts.items()):
+            tallies[name] = Tally(values[at].table, counts[at], rows[chosen], axes, first_time)
+        chain = Chain(self.parts.state.hidden, histories, tallies)
+        for part in self.parts:
+            part.fill(chain)
+        return chain
+
+    def chain_at(self, histories: Histories, params: np.ndarray) -> Chain:
+        with np.errstate(all="ignore"):
+            values = [table.values(params) for table in self.tables]
+            counts = [
+                table.no_counts(each) for table, each in zip(self.tables, values, strict=True)
+            ]
+            return self.chain(histories, values, counts)
+
+
+def events_of(study: Study, codes: np.ndarray) -> np.ndarray:
+    """A capture's event is its state's number. One in an unknown state comes after those."""
+    events = codes.astype(np.int32) - 1
+    events[codes == STATE_UNKNOWN] = len(study.states)
+    events[codes == NOT_SAMPLED] = UNSAMPLED
+    return events
+
+
+def histories_of(
+    study: Study, parts: Parts, records: np.ndarray, window: Window | None = None
+) -> Histories:
+    codes, last = study.codes[records], study.last[records]
+    events = events_of(study, codes)
+    seen_before = np.zeros(codes.shape, np.uint8)
+    seen_before[:, 1:] = events[:, :-1] >= 0
+    recovered = np.full(len(codes), -1) if study.recovered is None else study.recovered[records]
+    end = np.where(study.lost[records], last, study.n_occasions - 1)
+    enters_from, enters_by = window or parts.entry.window(study, records)
+    histories = Histories(
+        events=events,
+        flags=seen_before,
+        enters_from=enters_from.astype(np.int32),
+        enters_by=enters_by.astype(np.int32),
+        last=np.where((events >= 0).any(axis=1), last, -1).astype(np.int32),
+        end=np.where(recovered >= 0, recovered + 1, end).astype(np.int32),
+        recovered=recovered.astype(np.int32),
+        still=np.r_[study.intervals == 0, True].astype(np.uint8),
+        remembers=np.zeros(study.n_occasions, bool),
+        forgets=np.zeros(study.n_occasions, bool),
+        detects_entry=not parts.entry.is_capture,
+    )
+    for observation in parts.observations:
+        histories = observation.read(histories)
+    return histories
