@@ -37,7 +37,7 @@ plain-loops: .venv/.test .venv/.build
 	cp -r markpy tests setup.py pyproject.toml README.md build/plain
 	cd build/plain && find markpy -name '*.pyx' ! -name walk.pyx ! -name steps.pyx ! -name joint.pyx -delete && \
 		CPPFLAGS=-DMARKPY_PLAIN_LOOPS ../../$(BIN)/python setup.py --quiet build_ext --inplace --force
-	cd build/plain && ../../$(BIN)/python -m pytest tests/engine/test_walk.py
+	cd build/plain && ../../$(BIN)/python -m pytest tests/engine/test_walk.py tests/models/test_plain_lives.py -k 'walk or drift'
 
 # Compiles the kernels, and does not run them. It needs Debian's gcc-aarch64-linux-gnu.
 aarch64: .venv/.build

@@ -5,14 +5,17 @@ from libc.math cimport exp
 
 cdef extern from "lanes.h" nogil:
     double lanes_dot(const double *x, const double *y, Py_ssize_t count)
+    double lanes_dot_runs(const double *x, const double *y, const Py_ssize_t *runs, Py_ssize_t n)
     void lanes_spread(
         const double *steps, const double *later, const double *z, double mean, double share,
         double *onward, Py_ssize_t count, double *moments,
     )
 
 
-cdef inline void bell(double start, double step, double height, Py_ssize_t count, double *out) noexcept nogil:
-    """height x exp(-x^2 / 2) at evenly spaced x, by a recurrence in place of an exponential each."""
+cdef inline void bell(
+    double start, double step, double height, Py_ssize_t count, double *out
+) noexcept nogil:
+    """height x exp(-x^2 / 2) at evenly spaced x, by a recurrence that needs no exponentials."""
     cdef double value = height * exp(-start * start / 2)
     cdef double ratio = exp(-step * (start + step / 2)), shrink = exp(-step * step)
     cdef Py_ssize_t j

@@ -14,8 +14,9 @@ import numpy as np
 
 cimport cython
 from libc.math cimport INFINITY, exp, fabs, log
+from libc.string cimport memset
 
-from markpy._cython.steps cimport Steps, Window
+from markpy._cython.steps cimport Run, Steps, Window
 
 # As in walk.pyx: if cutting the steps off could matter, a chain of visits is redone out to FAR.
 cdef double SLIGHT = 1e-4, FAR = 37, NEGLIGIBLE = 1e-13
@@ -33,7 +34,7 @@ cdef enum:  # the rows of the counts, before the steps' moments
 
 @cython.final
 cdef class Joint:
-    """The backward pass, made on construction. Each table is flat, by hidden state and then node."""
+    """The backward pass, made on construction. Tables are flat, by hidden state and node."""
 
     cdef Steps steps
     cdef const int[::1] begin, width, station, following, entry_begin, entry_visits, successors
@@ -53,17 +54,20 @@ cdef class Joint:
     def __init__(self, visits, nodes, Steps steps, successors, lift, emission, entry, phi, psi, r):
         self.station, self.following, self.ending = visits.station, visits.following, visits.ending
         self.entry_begin, self.entry_visits = visits.entry_begin, visits.entry_visits
-        self.begin, self.width, self.steps, self.successors = nodes.begin, nodes.width, steps, successors
-        self.lift, self.emission, self.entry, self.phi, self.psi, self.r = lift, emission, entry, phi, psi, r
+        self.begin, self.width = nodes.begin, nodes.width
+        self.steps, self.successors = steps, successors
+        self.lift, self.emission, self.entry = lift, emission, entry
+        self.phi, self.psi, self.r = phi, psi, r
         self.n_states, self.n_nodes = len(successors), len(nodes.z)
         self.reach, self.trim = nodes.reach, exp(-nodes.reach ** 2 / 2 - 2)
-        cdef Py_ssize_t v, i, n_visits = len(visits.station), n_records = len(visits.entry_begin) - 1
+        cdef Py_ssize_t v, i, n_visits = len(visits.station)
+        cdef Py_ssize_t n_records = len(visits.entry_begin) - 1
         self.windows = np.zeros((n_visits, 5), np.intp)
         self.at, self.size, self.pending = np.zeros((3, n_visits), np.intp)
         self.scale, self.norm, self.onward, self.offset = np.zeros((4, n_visits))
         self.wide = np.full(n_visits, not steps.is_cut, np.uint8)
         self.is_open = np.zeros((n_visits, self.n_states), np.uint8)
-        self.beta = np.empty(2 * nodes.visited * self.n_states + 1)  # a visit is redone once at most
+        self.beta = np.empty(2 * nodes.visited * self.n_states + 1)  # a visit may be redone once
         self.scratch = np.empty(nodes.most * self.n_states)
         self.loglike = np.empty(n_records)
         self.totals = self.loglike
@@ -85,30 +89,60 @@ cdef class Joint:
     cdef inline Py_ssize_t node(self, Py_ssize_t v, Py_ssize_t place) noexcept nogil:
         cdef const Window *w = self.window(v)
         cdef Py_ssize_t row = w.row_low + place // (w.high - w.low)
-        return self.begin[w.station] + row * self.width[w.station] + w.low + place % (w.high - w.low)
+        cdef Py_ssize_t column = w.low + place % (w.high - w.low)
+        return self.begin[w.station] + row * self.width[w.station] + column
 
     cdef inline double death(self, Py_ssize_t v, Py_ssize_t c) noexcept nogil:
         if self.ending[v] == MET_AGAIN:
             return 0
         return (1 - self.phi[c]) * (self.r[c] if self.ending[v] == FOUND_DEAD else 1 - self.r[c])
 
+    cdef inline Py_ssize_t row_of_death(self, Py_ssize_t v) noexcept nogil:
+        return RECOVERED if self.ending[v] == FOUND_DEAD else UNREPORTED
+
+    cdef inline double reach_of(self, Py_ssize_t v) noexcept nogil:
+        return INFINITY if self.offset[v] else FAR if self.wide[v] else self.reach
+
+    cdef inline bint row_may_reach(self, Py_ssize_t v, Py_ssize_t c) noexcept nogil:
+        return self.steps.row_may_reach(c, self.window(self.following[v]), self.reach_of(v))
+
     cdef inline bint aim(self, Py_ssize_t v, Py_ssize_t c) noexcept nogil:
-        cdef Py_ssize_t n = self.following[v]
-        cdef double reach = FAR if self.wide[v] else self.reach
         if self.ending[v] == FOUND_DEAD:
             return False
-        return self.steps.aim(c, self.window(n), INFINITY if self.offset[v] else reach, self.offset[v])
+        return self.steps.aim(c, self.window(self.following[v]), self.reach_of(v), self.offset[v])
 
-    cdef inline Py_ssize_t target(self, Py_ssize_t v, Py_ssize_t h, Py_ssize_t c, Py_ssize_t j) noexcept nogil:
+    cdef inline Py_ssize_t target(
+        self, Py_ssize_t v, Py_ssize_t h, Py_ssize_t c, Py_ssize_t j
+    ) noexcept nogil:
         """Where the values after the j-th move begin, or -1 if that move leads nowhere."""
         cdef Py_ssize_t n = self.following[v], state = self.successors[h] + j
-        return self.at[n] + state * self.size[n] if self.is_open[n, state] and self.psi[c, j] > 0 else -1
+        if self.is_open[n, state] and self.psi[c, j] > 0:
+            return self.at[n] + state * self.size[n]
+        return -1
+
+    cdef inline double after(
+        self, Py_ssize_t v, Py_ssize_t h, Py_ssize_t c, double onward, double *overlap
+    ) noexcept nogil:
+        """The bracket of the equation above."""
+        cdef Py_ssize_t j, at
+        cdef double total = 0, pulled
+        if self.following[v] < 0 or not self.emission[c] > 0:
+            return self.following[v] < 0
+        for j in range(self.psi.shape[1] if self.aim(v, c) else 0):
+            at = self.target(v, h, c, j)
+            if at >= 0:
+                pulled = self.steps.pull(&self.beta[at])
+                overlap[0] = max(overlap[0], pulled * self.emission[c])
+                total += self.psi[c, j] * pulled
+        return total * self.phi[c] * self.steps.peak[c] * onward + self.death(v, c)
 
     cdef double step_back(self, Py_ssize_t v) noexcept nogil:
         """Returns how far this visit's steps overlap with what follows; about 1 is full."""
-        cdef Py_ssize_t s = self.station[v], n = self.following[v], h, g, c, j, at
+        cdef Py_ssize_t s = self.station[v], n = self.following[v], h, g, c, row
         cdef Py_ssize_t first = self.begin[s], count = self.begin[s + 1] - first
-        cdef double scale = 0, onward = 1, overlap = 0, largest = 0, least = INFINITY, total, pulled
+        cdef Py_ssize_t width = self.width[s]
+        cdef double *out
+        cdef double scale = 0, onward = 1, overlap = 0, largest = 0, least = INFINITY
         cdef bint dies = False
         for h in range(self.n_states if n >= 0 else 0):
             for c in range(h * self.n_nodes + first, h * self.n_nodes + first + count):
@@ -125,18 +159,15 @@ cdef class Joint:
         if dies:
             scale, onward = 0, exp(scale)
         for h in range(self.n_states):
-            for g in range(count):
-                c, total = h * self.n_nodes + first + g, n < 0
-                if n >= 0 and self.emission[c] > 0:
-                    for j in range(self.psi.shape[1] if self.aim(v, c) else 0):
-                        at = self.target(v, h, c, j)
-                        if at >= 0:
-                            pulled = self.steps.pull(&self.beta[at])
-                            overlap = max(overlap, pulled * self.emission[c])
-                            total += self.psi[c, j] * pulled
-                    total = total * self.phi[c] * self.steps.peak[c] * onward + self.death(v, c)
-                self.scratch[h * count + g] = total = total * self.emission[c]
-                largest = max(largest, total)
+            for row in range(count // width):
+                c = h * self.n_nodes + first + row * width
+                out = &self.scratch[h * count + row * width]
+                if self.ending[v] == MET_AGAIN and n >= 0 and not self.row_may_reach(v, c):
+                    memset(out, 0, width * sizeof(double))
+                    continue
+                for g in range(width):
+                    out[g] = self.emission[c + g] * self.after(v, h, c + g, onward, &overlap)
+                    largest = max(largest, out[g])
         self.norm[v], self.onward[v] = 1 / largest if largest > 1e-300 else 0, onward
         self.scale[v] = scale + log(largest) + self.lift[s] if largest > 1e-300 else -INFINITY
         self.keep(v, -1 if self.wide[v] or dies or not self.norm[v] else self.trim * largest)
@@ -155,7 +186,8 @@ cdef class Joint:
                 row = &self.scratch[i * width]
                 for j in range(width):
                     if row[j] > least:
-                        w.row_low, w.row_high = min(w.row_low, i % n_rows), max(w.row_high, i % n_rows + 1)
+                        w.row_low = min(w.row_low, i % n_rows)
+                        w.row_high = max(w.row_high, i % n_rows + 1)
                         w.low, w.high = min(w.low, j), max(w.high, j + 1)
             if w.low >= w.high:  # nothing is finite
                 w[0] = Window(s, 0, n_rows, 0, width)
@@ -209,7 +241,8 @@ cdef class Joint:
 
     def no_counts(self):
         n_cells = self.n_states * self.n_nodes
-        return np.zeros((MOMENTS + self.steps.n_moments, n_cells)), np.zeros((n_cells, self.psi.shape[1]))
+        counts = np.zeros((MOMENTS + self.steps.n_moments, n_cells))
+        return counts, np.zeros((n_cells, self.psi.shape[1]))
 
     def expect(self, const double[::1] weights):
         """Per cell: the expected counts, with the steps' moments; and the numbers of each move."""
@@ -233,7 +266,9 @@ cdef class Joint:
                 self.step_forward(v, &flow[0], counts, moves)
         return result
 
-    cdef void step_forward(self, Py_ssize_t v, double *flows, double[:, ::1] counts, double[:, ::1] moves) noexcept nogil:
+    cdef void step_forward(
+        self, Py_ssize_t v, double *flows, double[:, ::1] counts, double[:, ::1] moves
+    ) noexcept nogil:
         cdef Py_ssize_t place, c, j, at, n_places = self.n_states * self.size[v]
         cdef const double *flow = flows + self.at[v]
         cdef const double *beta = &self.beta[self.at[v]]
@@ -248,13 +283,14 @@ cdef class Joint:
             if self.following[v] < 0:
                 continue
             share = flow[place] * self.emission[c] * self.norm[v]
-            counts[RECOVERED if self.ending[v] == FOUND_DEAD else UNREPORTED, c] += share * self.death(v, c)
+            counts[self.row_of_death(v), c] += share * self.death(v, c)
             share *= self.phi[c] * self.steps.peak[c] * self.onward[v]
             for j in range(self.psi.shape[1] if self.aim(v, c) else 0):
                 at = self.target(v, place // self.size[v], c, j)
                 if at >= 0:
                     moved = self.steps.push(
-                        &self.beta[at], share * self.psi[c, j], flows + at, &counts[MOMENTS, c], counts.shape[1]
+                        &self.beta[at], share * self.psi[c, j], flows + at,
+                        &counts[MOMENTS, c], counts.shape[1],
                     )
                     moves[c, j] += moved
                     counts[SURVIVED, c] += moved
@@ -262,7 +298,8 @@ cdef class Joint:
     def draw(self, const Py_ssize_t[::1] records, const double[:, ::1] uniforms):
         """A random path for each of `records`: its counts as in `expect`, and its cells in order
         from its entry, then -1. `uniforms` has a column per time, and one more."""
-        result, paths = self.no_counts(), np.full((records.shape[0], uniforms.shape[1]), -1, np.intp)
+        result = self.no_counts()
+        paths = np.full((records.shape[0], uniforms.shape[1]), -1, np.intp)
         cdef double[:, ::1] counts = result[0], moves = result[1]
         cdef Py_ssize_t[:, ::1] path = paths
         cdef Py_ssize_t d, k, v, place, c
@@ -277,7 +314,8 @@ cdef class Joint:
                     counts[PRESENT, c] += 1
                     if self.following[v] < 0:
                         break
-                    place, v = self.draw_step(v, place, uniforms[d, k + 1], counts, moves), self.following[v]
+                    place = self.draw_step(v, place, uniforms[d, k + 1], counts, moves)
+                    v = self.following[v]
         return result, paths
 
     cdef Py_ssize_t draw_entry(self, Py_ssize_t i, double left, Py_ssize_t *visit) noexcept nogil:
@@ -295,26 +333,30 @@ cdef class Joint:
         return chosen
 
     cdef Py_ssize_t draw_step(
-        self, Py_ssize_t v, Py_ssize_t place, double left, double[:, ::1] counts, double[:, ::1] moves
+        self, Py_ssize_t v, Py_ssize_t place, double left,
+        double[:, ::1] counts, double[:, ::1] moves,
     ) noexcept nogil:
         """Counts one step. Returns its place among the next visit's values, or -1 for death."""
-        cdef Py_ssize_t c = self.cell(v, place), n = self.following[v], j, k, at, i, move = 0, chosen = -1
+        cdef Py_ssize_t c = self.cell(v, place), n = self.following[v], j, k, at, i
+        cdef Py_ssize_t move = 0, chosen = -1
         cdef double share = self.emission[c] * self.norm[v] / self.beta[self.at[v] + place], chance
-        cdef const double *values
+        cdef Run run
         left -= share * self.death(v, c)
         share *= self.phi[c] * self.steps.peak[c] * self.onward[v]
         for j in range(self.psi.shape[1] if left >= 0 and self.aim(v, c) else 0):
             at = self.target(v, place // self.size[v], c, j)
             for k in range(self.steps.n_runs if at >= 0 else 0):
-                values = self.steps.values + self.steps.run_start[k]
-                for i in range(self.steps.run_count[k]):
-                    chance = share * self.psi[c, j] * values[i] * self.beta[at + self.steps.run_place[k] + i]
+                run = self.steps.runs[k]
+                for i in range(run.count):
+                    chance = self.steps.values[run.start + i] * self.beta[at + run.place + i]
+                    chance *= share * self.psi[c, j]
                     if chance > 0 and left >= 0:
-                        move, chosen, left = j, at + self.steps.run_place[k] + i - self.at[n], left - chance
+                        move, chosen, left = j, at + run.place + i - self.at[n], left - chance
         if chosen < 0:
-            counts[RECOVERED if self.ending[v] == FOUND_DEAD else UNREPORTED, c] += 1
+            counts[self.row_of_death(v), c] += 1
             return -1
         counts[SURVIVED, c] += 1
         moves[c, move] += 1
-        self.steps.count_step(self.node(n, chosen % self.size[n]), &counts[MOMENTS, c], counts.shape[1])
+        at = self.node(n, chosen % self.size[n])
+        self.steps.count_step(at, &counts[MOMENTS, c], counts.shape[1])
         return chosen

@@ -22,7 +22,7 @@ typedef double lanes __attribute__((vector_size(32), aligned(8), may_alias));
 #endif
 #define SUM(x) (((x)[0] + (x)[2]) + ((x)[1] + (x)[3]))
 
-WIDE static double lanes_dot(const double *x, const double *y, Py_ssize_t count) {
+static inline double dot(const double *x, const double *y, Py_ssize_t count) {
     double sums[4] = {0};
     Py_ssize_t j = 0;
     for (; j + 4 <= count; j += 4) {
@@ -30,6 +30,19 @@ WIDE static double lanes_dot(const double *x, const double *y, Py_ssize_t count)
     }
     double total = SUM(sums);
     for (; j < count; j++) total += x[j] * y[j];
+    return total;
+}
+
+WIDE static inline double lanes_dot(const double *x, const double *y, Py_ssize_t count) {
+    return dot(x, y, count);
+}
+
+/* The sum over several runs. Each has four numbers, as a Run of steps.pxd has. */
+WIDE static inline double lanes_dot_runs(
+    const double *x, const double *y, const Py_ssize_t *runs, Py_ssize_t n_runs
+) {
+    double total = 0;
+    for (; n_runs--; runs += 4) total += dot(x + runs[0], y + runs[1], runs[2]);
     return total;
 }
 

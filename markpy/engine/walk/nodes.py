@@ -57,6 +57,12 @@ class Nodes:
         """All the nodes of these stations: each one's place in the list, and its number."""
         return ragged(self.begin[stations], np.diff(self.begin)[stations])
 
+    def row_starts(self, n_states: int) -> np.ndarray:
+        """The first cell of each row, in each hidden state."""
+        station, row = ragged(np.zeros(len(self.width), int), np.diff(self.begin) // self.width)
+        firsts = self.begin[station] + row * self.width[station]
+        return np.add.outer(np.arange(n_states) * len(self.z), firsts).ravel()
+
     def cell_widths(self, covariate: int) -> np.ndarray:
         """Of the interval that each node stands for; 0 for an exact value."""
         if len(self.coordinates) == 1:
