@@ -2,7 +2,7 @@
 
 speed.py [ROW ...]     the rows with these names, or all
 speed.py --peers       also time marked and JAGS, which takes many minutes
-speed.py --scaling     the three studies at ten times the animals, and the occasions
+speed.py --scaling     the studies at ten times the animals, and the occasions
 """
 
 import json

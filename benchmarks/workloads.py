@@ -20,6 +20,11 @@ SIZES = {"cjs": (20_000, 15), "multistate": (5_000, 12), "drift": (31_240, 19)}
 # For scaling, no coefficient belongs to one occasion, so that only the data grow.
 STEADY = {name: f.replace("-1 + time", "1").replace(" + time", "") for name, f in FORMULAS.items()}
 DIPPER = dict.fromkeys(["phi", "p"], ("1", "time", "sex", "sex * time"))
+TROUT = {
+    "rivers": "phi ~ mass + stratum, p ~ stratum, psi ~ -1 + stratum:tostratum + mass, "
+    "drift(mass) ~ stratum",
+    "length": "phi ~ mass + length",
+}
 MANY = {
     "phi": [
         "1",
@@ -46,6 +51,21 @@ def read(file: str, folder: Path) -> mp.Encounters:
     return mp.read(folder / f"{file}.csv")
 
 
+def trout(name: str, copies: int, _: Path) -> mp.Encounters:
+    """Further copies have their measurements jittered, so that no two are pooled."""
+    import numpy as np
+    import pandas as pd
+
+    table, random = (
+        pd.read_csv(REFERENCE / "studies/west-brook-rivers.csv"),
+        np.random.default_rng(0),
+    )
+    table = pd.concat([table.assign(id=table["id"].astype(str) + f"-{at}") for at in range(copies)])
+    if copies > 1:
+        table[["mass", "length"]] += random.uniform(-0.05, 0.05, (len(table), 2))
+    return mp.read(table, time="occasion", **({"state": "river"} if name == "rivers" else {}))
+
+
 def fit(formula: str, data: mp.Encounters) -> None:
     found = mp.fit(formula, data)
     assert found.converged
@@ -69,6 +89,10 @@ ROWS = {
         name: Row(partial(read, name), partial(fit, FORMULAS[name]), target)
         for name, target in (("cjs", 2.5), ("multistate", 5), ("drift", 20))
     },
+    **{
+        f"trout-{name}": Row(partial(trout, name, 1), partial(fit, TROUT[name]), target)
+        for name, target in (("rivers", 10), ("length", 40))
+    },
     "dipper-16": Row(
         lambda _: mp.read(REFERENCE / "data/cjs-dipper.csv", groups=["sex"]),
         partial(select, DIPPER),
@@ -83,6 +107,10 @@ SCALED = {
     f"{name}-{how}": Row(partial(read, f"{name}-{how}"), partial(fit, STEADY[name]), repeats=1)
     for name in FORMULAS
     for how in GROWTH
+} | {
+    f"trout-{name}-{how}": Row(partial(trout, name, copies), partial(fit, formula), repeats=1)
+    for name, formula in TROUT.items()
+    for how, copies in (("base", 1), ("animals", 10))
 }
 
 
