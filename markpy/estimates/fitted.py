@@ -102,7 +102,7 @@ class Fitted:
         """The estimates, with a profile lower limit for any that has no upper one."""
         table, params = self.estimate(estimand), self.solution.params
         unbounded = np.flatnonzero(table["note"] == UNBOUNDED)
-        if not len(unbounded) or self.model.blocks.effects:
+        if not len(unbounded) or self.model.blocks.is_mixed:
             return table
         objective, lower = self.model.objective_at(params), table["lower"].to_numpy(copy=True)
         run, drop = self.solution.uncertainty.run(objective, params), self.c_hat * Z**2 / 2

@@ -16,6 +16,8 @@ from markpy.models.estimand import CONFOUNDED, FIXED, NO_FIELDWORK, UNBOUNDED, Z
 def of_coefficients(fit: Fitted, z: float) -> pd.DataFrame:
     unit, skipped = np.eye(len(fit.params)), fit.coefficient_errors.confounded
     limits = _limits(fit, np.copy, lambda _: unit, "identity", skipped, z)
+    deviations = [effect.sd for effect in fit.model.blocks.effects]
+    limits[deviations] = limits[deviations].clip(min=0)  # the likelihood is even in them
     return pd.DataFrame(limits, fit.params.index)
 
 
@@ -39,7 +41,7 @@ def of_estimates(fit: Fitted, name: str, newdata: NewData) -> pd.DataFrame:
 def _limits(
     fit: Fitted, value: Jacobian, jacobian: Jacobian, scale: str, skipped: np.ndarray, z: float
 ) -> np.ndarray:
-    if fit.model.blocks.effects:
+    if fit.model.blocks.is_mixed:
         raise MarkpyError("With random effects there is no profile. Use bootstrap or sample.")
     params, limits = fit.solution.params, np.full((len(skipped), 2), np.nan)
     objective = fit.model.objective_at(params)

@@ -88,13 +88,11 @@ def refuse(model: Compiled, engine: str, faults: Mapping[str, object]) -> None:
         )
 
 
-def extensions(model: Compiled) -> dict[str, object]:
+def refuse_extensions(model: Compiled) -> None:
     """What no engine is asked to do."""
-    study, has_mixture = (
-        model.study,
-        any(d.parameter.is_of_classes and d.parameter.kind == "pi" for d in model.blocks.designs),
-    )
-    return {
+    study, parameters = model.study, [design.parameter for design in model.blocks.designs]
+    has_mixture = any(each.is_of_classes and each.kind == "pi" for each in parameters)
+    faults = {
         "memory (prevstratum)": "piprev" in model.blocks,
         "random effects": model.blocks.effects,
         "measurement error": "error" in model.blocks,
@@ -107,3 +105,4 @@ def extensions(model: Compiled) -> dict[str, object]:
         "sessions, given the first capture": model.process.is_of_recaptures
         and not study.intervals.all(),
     }
+    refuse(model, "R by this bridge", faults)

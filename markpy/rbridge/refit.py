@@ -15,7 +15,7 @@ from markpy.models.blocks import Block
 from markpy.models.compiled import Compiled
 from markpy.models.life import walk_of
 from markpy.rbridge import session, syntax
-from markpy.rbridge.cells import CellList, extensions, refuse
+from markpy.rbridge.cells import CellList, refuse, refuse_extensions
 from markpy.rbridge.convert import as_r
 from markpy.rbridge.judging import Other, OurCell, TheirCell
 from markpy.rbridge.report import Comparison
@@ -58,7 +58,8 @@ def in_marked(fit: Fitted) -> Comparison:
 
 def _lacking(model: Compiled, has_walks: bool) -> dict[str, object]:
     is_served = model.process.is_of_recaptures and (has_walks or not model.study.drifting)
-    return extensions(model) | {f"the {model.family} model": not is_served}
+    refuse_extensions(model)
+    return {f"the {model.family} model": not is_served}
 
 
 @session.plain_objects()

@@ -7,7 +7,7 @@ from markpy.formula.designs.coding import product
 from markpy.formula.designs.design import Design
 from markpy.formula.syntax.nodes import Node
 from markpy.models.compiled import Compiled
-from markpy.rbridge.cells import CellList, extensions
+from markpy.rbridge.cells import CellList
 
 STATE_LETTERS = "ABCDEFGHIJKLMNOPQRSTUVWXYZ123456789"
 _HISTORY = ("seen_now", "seen_before")
@@ -37,7 +37,7 @@ def lacking(model: Compiled) -> dict[str, object]:
             with_zeros.append(parameter.name)
         if design.submodel.link == "sin" and not _is_identity(design, rows):
             with_sin.append(parameter.name)
-    return extensions(model) | {
+    return {
         "the probit link": any(design.submodel.link == "probit" for design in designs),
         f"the sin link without a column per value, as -1 + time has ({', '.join(with_sin)})": (
             with_sin

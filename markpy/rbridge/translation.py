@@ -17,7 +17,7 @@ from markpy.formula.syntax.nodes import Node
 from markpy.formula.values import ColumnSet, Factor, from_pandas, raw
 from markpy.models.compiled import Compiled
 from markpy.rbridge import syntax
-from markpy.rbridge.cells import CellList, refuse
+from markpy.rbridge.cells import CellList, refuse, refuse_extensions
 from markpy.rbridge.rmark_limits import STATE_LETTERS, is_individual, lacking, own_atoms
 from markpy.rbridge.rmark_models import RMarkModel
 
@@ -34,6 +34,7 @@ class Translation:
 
     def __post_init__(self) -> None:
         self.study, self.target = self.model.study, RMarkModel.of(self.model)
+        refuse_extensions(self.model)
         refuse(self.model, "RMark", lacking(self.model))
         intervals = self.study.intervals
         self.intervals = np.ones_like(intervals) if self.target.is_closed else intervals
