@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 from common import recovery, replicates
 from numpy.random import Generator
-from scipy.special import expit
+from scipy import special
 
 import markpy as mp
 
@@ -45,10 +45,10 @@ SCENARIOS = {
             "variance:(Intercept)": np.log(9),
         },
         {"mass": (30, 5)},
-        phi=lambda z, in_b: expit(-2.5 + 0.12 * z[:, 0] - 0.4 * in_b),
-        p=lambda z, in_b: expit(0.6 - 0.7 * in_b),
+        phi=lambda z, in_b: special.expit(-2.5 + 0.12 * z[:, 0] - 0.4 * in_b),
+        p=lambda z, in_b: special.expit(0.6 - 0.7 * in_b),
         step=lambda in_b, random: random.normal(2 - 3 * in_b, 3)[:, None],
-        psi=lambda z, in_b: expit(1.4 + 0.4 * in_b - 0.08 * z[:, 0]),
+        psi=lambda z, in_b: special.expit(1.4 + 0.4 * in_b - 0.08 * z[:, 0]),
     ),
     "two covariates": Scenario(
         "phi ~ mass + length, drift(mass) ~ 1, drift(length) ~ 1",
@@ -64,8 +64,8 @@ SCENARIOS = {
             "correlation:(Intercept)": np.arctanh(0.5),
         },
         {"mass": (30, 5), "length": (120, 8)},
-        phi=lambda z, in_b: expit(3.5 + z @ [0.12, -0.05]),
-        p=lambda z, in_b: expit(np.full(len(z), 0.4)),
+        phi=lambda z, in_b: special.expit(3.5 + z @ [0.12, -0.05]),
+        p=lambda z, in_b: special.expit(np.full(len(z), 0.4)),
         step=lambda in_b, random: random.multivariate_normal([1, 2], [[9, 6], [6, 16]], len(in_b)),
     ),
     "t steps": Scenario(
@@ -79,8 +79,8 @@ SCENARIOS = {
             "df:(Intercept)": np.log(3),
         },
         {"mass": (30, 5)},
-        phi=lambda z, in_b: expit(-2.5 + 0.12 * z[:, 0]),
-        p=lambda z, in_b: expit(np.full(len(z), 0.4)),
+        phi=lambda z, in_b: special.expit(-2.5 + 0.12 * z[:, 0]),
+        p=lambda z, in_b: special.expit(np.full(len(z), 0.4)),
         step=lambda in_b, random: 1 + 2 * random.standard_t(3, (len(in_b), 1)),
     ),
 }

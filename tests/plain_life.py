@@ -147,7 +147,7 @@ class PlainLife:
             later, weights = self.nodes(measured[min(t + 1, len(marks) - 1)])
             reached, found = {}, 0.0
             for state, chances in alive.items():
-                variables = fixed | z | {"stratum": state}
+                variables = fixed | z | {"stratum": state, "time": str(t + 1)}
                 phi = expit(self.linear("phi", variables)) ** self.intervals[t]
                 r = expit(self.linear("r", variables)) * self.has("r")
                 found += np.sum(chances * (1 - phi) * r)
