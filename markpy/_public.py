@@ -5,13 +5,17 @@ from markpy.data.examples import example as example
 from markpy.data.read import read as read
 from markpy.errors import MarkpyError as MarkpyError
 from markpy.errors import MarkpyWarning as MarkpyWarning
+from markpy.estimates.classical import closed_estimates as closed_estimates
 from markpy.families.arnason_schwarz import ArnasonSchwarz as ArnasonSchwarz
 from markpy.families.choice import fit as fit
 from markpy.families.cjs import CJS as CJS
 from markpy.families.closed import Closed as Closed
 from markpy.families.continuous_time import ContinuousTime as ContinuousTime
 from markpy.families.drift import Drift as Drift
+from markpy.families.fates import KnownFate as KnownFate
+from markpy.families.fates import NestSurvival as NestSurvival
 from markpy.families.popan import POPAN as POPAN
+from markpy.families.pradel import Pradel as Pradel
 from markpy.families.recovery import Recovery as Recovery
 from markpy.families.robust_design import RobustDesign as RobustDesign
 from markpy.results.fit import Fit as Fit

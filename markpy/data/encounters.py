@@ -10,8 +10,9 @@ import pandas as pd
 from markpy.data import m_array
 from markpy.data.classes import as_classes
 from markpy.data.levels import label, plain_number
+from markpy.data.readers.fates import NEST_AGE, nest_columns
 from markpy.data.readers.options import Options
-from markpy.data.study import Study
+from markpy.data.study import KNOWN_FATES, NESTS, Study
 from markpy.errors import MarkpyError, known_options, listing
 
 
@@ -64,21 +65,24 @@ class Encounters:
 
     def m_array(self) -> pd.DataFrame:
         """The number released on each occasion, and the numbers next caught on each later one."""
-        return m_array.m_array(study_of(self))
+        return m_array.m_array(captures_of(self))
 
     def to_frame(self) -> pd.DataFrame:
         """A wide table, which `read` takes back with the same options."""
         study = self.study
         if not study.has_histories:
-            raise MarkpyError("An m-array has no individual histories. Use m_array() instead.")
+            raise MarkpyError("An m-array or a summary has no individual histories.")
         columns: dict[str, Any] = {}
         if study.origin.unit == "animal" and "id" not in study.covariates:
             columns["id"] = study.origin.labels.astype(str)
-        columns |= {"ch": study.histories(), "freq": np.where(study.lost, -study.freq, study.freq)}
+        columns |= nest_columns(study) if study.fates == NESTS else {"ch": study.histories()}
+        columns["freq"] = np.where(study.lost, -study.freq, study.freq)
         if not (study.freq % 1).any():
             columns["freq"] = columns["freq"].astype(np.int64)
         columns |= {name: study.covariates[name].array for name in study.covariates}
         for name, covariate in study.varying.items():
+            if (name, study.fates) == (NEST_AGE, NESTS):  # it follows from another column
+                continue
             for at, values in enumerate(covariate.values.T[: self.n_occasions], 1):
                 levels = covariate.levels
                 codes = None if levels is None else np.nan_to_num(values, nan=-1).astype(int)
@@ -109,6 +113,11 @@ class Encounters:
         problems = [problem for name, problem in study.unusable.items() if name in columns]
         span = f"{label(times[0])} to {label(times[-1])}"
         lines = [f"{kind} of {self.n_animals:,} animals on {self.n_occasions} occasions ({span})"]
+        if study.fates == NESTS:
+            lines = [f"Fates of {self.n_animals:,} nests over {self.n_occasions} days ({span})"]
+        elif study.fates == KNOWN_FATES:
+            unit = "animals" if study.has_histories else "intervals of tracking"
+            lines = [f"Known fates of {self.n_animals:,} {unit}, in {self.n_occasions} intervals"]
         lines += [f"{name}: {text}" for name, text in _facts(study).items() if text]
         lines += [*study.notes, *(f"Not usable as it is: {problem}" for problem in problems)]
         return "\n".join(textwrap.fill(line, 100, subsequent_indent="  ") for line in lines)
@@ -128,6 +137,17 @@ def study_of(data: Any) -> Study:
     return data.study
 
 
+def captures_of(data: Any) -> Study:
+    """For an analysis in which a live animal may be missed."""
+    study = study_of(data)
+    if study.fates:
+        raise MarkpyError(
+            f"These data are {study.fates}, in which no live one is missed, and this needs "
+            f"captures. Fit {'NestSurvival' if study.fates == NESTS else 'KnownFate'}."
+        )
+    return study
+
+
 def _facts(study: Study) -> dict[str, str]:
     def count(animals: np.ndarray) -> str:
         return f"{plain_number(study.freq @ animals):,}" if animals.any() else ""
@@ -145,12 +165,21 @@ def _facts(study: Study) -> dict[str, str]:
             return f"{name} ({listing(map(label, column.cat.categories), 4)}{missing})"
         return f"{name} ({column.min():.6g} to {column.max():.6g}{missing})"
 
-    whole = study.has_histories
+    by_occasion = (study.freq @ study.seen)[: study.n_occasions - (study.recovered is not None)]
+    numbers = {}
+    if study.fates == NESTS:
+        numbers = {"Failed": count(study.last_sampled > study.last) or "0"}
+    elif study.fates == KNOWN_FATES:
+        numbers = {"At risk per interval": listing(map(label, by_occasion), 20)}
+    elif study.has_histories:
+        numbers = {
+            "Caught per occasion": listing(map(label, by_occasion), 20),
+            "Caught again": count(study.last > study.first),
+            "Lost on capture": count(study.lost),
+        }
     return {
         "Intervals": listing(map(label, study.intervals)) if (study.intervals != 1).any() else "",
-        "Caught per occasion": listing(map(label, study.freq @ study.seen), 20) if whole else "",
-        "Caught again": count(study.last > study.first) if whole else "",
-        "Lost on capture": count(study.lost) if whole else "",
+        **numbers,
         "Found dead": "" if study.recovered is None else count(study.recovered >= 0),
         "States": listing(study.states) if len(study.states) > 1 else "",
         "Code for an unknown state": study.unknown or "",

@@ -7,10 +7,11 @@ import pandas as pd
 
 from markpy.data.dated_encounters import DatedEncounters
 from markpy.data.encounters import Encounters
-from markpy.data.readers import assemble, dated, grid, headed, inp, long, wide
+from markpy.data.readers import assemble, dated, fates, grid, headed, inp, long, wide
 from markpy.data.readers.options import Options, as_list
 from markpy.data.readers.sheet import Sheet
 from markpy.data.readers.source import as_table, name_of, open_source
+from markpy.data.study import KNOWN_FATES, Study
 from markpy.data.text import FilePath
 from markpy.errors import MarkpyError, known_options
 
@@ -47,8 +48,9 @@ def read(
     """Read encounter data from a file or a DataFrame.
 
     A wide table has a `ch` column, perhaps `freq` (negative for animals lost on their last
-    capture), and any covariates. A long table has a row per capture. A file may be CSV or other
-    delimited text, .xlsx, .rds, .rda, MARK's .inp or E-SURGE's headed format.
+    capture), and any covariates. A long table has a row per capture. Known fates have the columns
+    entry, exit and fate, and nests have RMark's. A file may be CSV or other delimited text,
+    .xlsx, .rds, .rda, MARK's .inp or E-SURGE's headed format.
 
     Parameters
     ----------
@@ -76,15 +78,26 @@ def read(
     if continuous:
         return DatedEncounters(dated.read_dated(table, options))
     options.refuse("end closed changes", "occasions; it needs continuous=True")
-    is_long = any(option is not None for option in (time, state, released))
-    if not is_long and ch is None and not table.find("ch"):
-        is_long = bool((id is not None or table.find("id")) and table.find("time"))
-    columns = [] if is_long else wide.history_columns(table, options)
-    study = wide.read_wide(table, columns, options) if columns else long.read_long(table, options)
+    study = _study(table, options)
     if by_transition is not None:
         moves = assemble.by_transition(by_transition, study.states, options)
         study = replace(study, by_transition=moves)
     return Encounters(study)
+
+
+def _study(table: Sheet, options: Options) -> Study:
+    """By the reader that its options and its columns point to."""
+    is_long = any(option is not None for option in (options.time, options.state, options.released))
+    if not is_long and options.ch is None and not table.find("ch"):
+        if fates.has_columns(table, fates.NEST_COLUMNS):
+            return fates.read_nests(table, options)
+        is_long = bool((options.id is not None or table.find("id")) and table.find("time"))
+    if columns := [] if is_long else wide.history_columns(table, options):
+        study = wide.read_wide(table, columns, options)
+        return replace(study, fates=KNOWN_FATES, has_histories=False) if table.is_summary else study
+    if not is_long and fates.has_columns(table, fates.TRACKING_COLUMNS):
+        return fates.read_tracking(table, options)
+    return long.read_long(table, options)
 
 
 def _open(source: Any, options: Options) -> tuple[Sheet, Options]:
@@ -92,7 +105,14 @@ def _open(source: Any, options: Options) -> tuple[Sheet, Options]:
         if not isinstance(getattr(options, flag), bool):
             raise MarkpyError(f"{flag} must be True or False, not {getattr(options, flag)!r}.")
     named = [*as_list("ch", options.ch), options.id, options.time]
-    keys = ["ch", "freq", "id", *(name for name in named if isinstance(name, str))]
+    keys = [
+        "ch",
+        "freq",
+        "id",
+        "firstfound",
+        "exit",
+        *(name for name in named if isinstance(name, str)),
+    ]
     opened = open_source(source, keys, options)
     name = name_of(source)
     if isinstance(opened, str):

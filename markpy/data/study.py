@@ -12,6 +12,11 @@ from markpy.arrays import distinct_rows
 from markpy.codes import NOT_SAMPLED, STATE_UNKNOWN, is_capture
 from markpy.data.names import spellings
 
+# Known fates are live and dead pairs, with a capture for each interval of tracking. A nest is
+# caught when it is found and when it is last alive, and is missed on the check that finds it
+# failed. No other day of it is sampled.
+KNOWN_FATES, NESTS = "known fates", "nests"
+
 
 @dataclass(frozen=True, eq=False)
 class Varying:
@@ -63,7 +68,8 @@ class Study:
     # study has one more occasion, never sampled, on which the last interval ends.
     recovered: np.ndarray | None = None
     unusable: Mapping[str, str] = field(default_factory=dict)  # why a formula may not use a column
-    has_histories: bool = True  # False when the records are the cells of an m-array
+    has_histories: bool = True  # False when the records are the cells of an m-array or a summary
+    fates: str = ""  # KNOWN_FATES or NESTS, if the source leaves no doubt that it holds those
     # Set by a model: the drifting and the fixed columns whose missing values it integrates over.
     drifting: tuple[str, ...] = ()
     with_blanks: tuple[str, ...] = ()
@@ -87,6 +93,7 @@ class Study:
             and all(v.values.shape == self.codes.shape for v in self.varying.values())
             and (len(self.covariates), len(self.times), len(self.by_time))
             == (records, occasions, occasions)
+            and self.fates in ("", KNOWN_FATES, NESTS)
             and self.intervals.shape == (occasions - 1,)
             and all(np.isfinite(a).all() and (a >= 0).all() for a in (self.freq, self.intervals))
             and (STATE_UNKNOWN if self.unknown else NOT_SAMPLED) <= self.codes.min()
@@ -128,6 +135,11 @@ class Study:
     def last(self) -> np.ndarray:
         """Each record's last capture, counted from 0."""
         return (self.n_occasions - 1 - self.seen[:, ::-1].argmax(axis=1)).astype(np.int32)
+
+    @cached_property
+    def last_sampled(self) -> np.ndarray:
+        """Each record's last occasion that is not marked '.'."""
+        return self.n_occasions - 1 - (self.codes != NOT_SAMPLED)[:, ::-1].argmax(axis=1)
 
     @cached_property
     def history_kind(self) -> np.ndarray:

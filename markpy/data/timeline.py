@@ -1,13 +1,14 @@
 """The arrays behind continuous-time data: captures on any date."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
+from markpy.arrays import ragged
 from markpy.data.levels import as_number, label
 from markpy.data.readers import dates
 from markpy.data.readers.options import as_list
@@ -98,6 +99,45 @@ class Timeline:
     def is_closed(self, times: np.ndarray) -> np.ndarray:
         """A period leaves out its start and includes its end."""
         return np.searchsorted(self.closed.ravel(), times) % 2 == 1
+
+    def released_at(self, start: float) -> "Timeline":
+        """As if every animal had first been let go then."""
+        firsts, animals = np.flatnonzero(self.is_first), np.arange(len(self.freq))
+        animal, time = np.insert(self.animal, firsts, animals), np.insert(self.time, firsts, start)
+        return replace(self, animal=animal, time=time)
+
+    def take(self, animals: np.ndarray) -> "Timeline":
+        """These animals alone, in this order. One that is listed twice becomes two."""
+
+        def rows_of(owner: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+            order, counts = (
+                np.argsort(owner, kind="stable"),
+                np.bincount(owner, minlength=len(self.freq)),
+            )
+            new, at = ragged((counts.cumsum() - counts)[animals], counts[animals])
+            return new, order[at]
+
+        changes = dict(self.changes)
+        for name, change in self.changes.items():
+            if change.animal is not None:
+                new, rows = rows_of(change.animal)
+                order = np.argsort(change.time[rows], kind="stable")
+                values = change.values.take(rows[order]).reset_index(drop=True)
+                changes[name] = Change(
+                    new[order], change.time[rows[order]], values, change.on_capture
+                )
+        animal, rows = rows_of(self.animal)
+        return replace(
+            self,
+            animal=animal,
+            time=self.time[rows],
+            lost=self.lost[animals],
+            freq=self.freq[animals],
+            covariates=self.covariates.take(animals).reset_index(drop=True),
+            initial_age=None if self.initial_age is None else self.initial_age[animals],
+            origin=self.origin.take(animals),
+            changes=changes,
+        )
 
     def is_consistent(self) -> bool:
         size = len(self.freq)

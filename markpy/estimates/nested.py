@@ -12,18 +12,11 @@ from markpy.formula.designs import frames
 from markpy.formula.designs.grid import Grid
 from markpy.formula.designs.prediction import CellRows
 from markpy.models.blocks import Block
+from markpy.models.compiled import require_comparable
 
 
 def require_same_data(named: Iterable[tuple[str, Fitted]]) -> None:
-    described = [(name, fit.model.describes) for name, fit in named]
-    for name, aspects in described[1:]:
-        first_name, first = described[0]
-        for aspect in {**first, **aspects}:
-            if first.get(aspect) != aspects.get(aspect):
-                raise MarkpyError(
-                    f"'{first_name}' and '{name}' cannot share a table or a test, because their "
-                    f"likelihoods describe different data. {aspect}"
-                )
+    require_comparable((name, fit.model) for name, fit in named)
 
 
 def likelihood_ratio(one: Fitted, other: Fitted) -> pd.Series:

@@ -8,22 +8,36 @@ from typing import Any
 from markpy.data.dated_encounters import DatedEncounters
 from markpy.data.encounters import Encounters, study_of
 from markpy.data.names import formula_name
-from markpy.data.study import Study
+from markpy.data.study import NESTS, Study
 from markpy.errors import MarkpyError, listing, one_of
 from markpy.families.arnason_schwarz import ArnasonSchwarz
 from markpy.families.cjs import CJS
 from markpy.families.closed import Closed
 from markpy.families.continuous_time import ContinuousTime
 from markpy.families.drift import Drift
+from markpy.families.fates import KnownFate, NestSurvival
 from markpy.families.model import Model
 from markpy.families.popan import POPAN
+from markpy.families.pradel import Pradel
 from markpy.families.recovery import Recovery
 from markpy.families.robust_design import RobustDesign
 from markpy.formula.statements import Statement, read_formula
 from markpy.models.parts.state.drifting.covariate import MOST_COVARIATES, is_asked_for, mentioned
 from markpy.results.fit import Fit
 
-_ALL = (CJS, ArnasonSchwarz, Drift, POPAN, Closed, RobustDesign, Recovery, ContinuousTime)
+_ALL = (
+    CJS,
+    ArnasonSchwarz,
+    Drift,
+    POPAN,
+    Closed,
+    RobustDesign,
+    Recovery,
+    ContinuousTime,
+    Pradel,
+    KnownFate,
+    NestSurvival,
+)
 FAMILIES: dict[str, Callable[..., Model]] = {family.__name__: family for family in _ALL}
 FIT_OPTIONS = ("method", "start", "restarts", "seed", "count")
 
@@ -72,8 +86,12 @@ def _suitable(study: Study, statements: list[Statement], options: Mapping[str, A
     drifts = is_asked_for(study, statements, options)
     has_states = study.has_states or "states" in options
     given_first_capture = "Drift" if drifts else "ArnasonSchwarz"
+    if study.fates:
+        return "NestSurvival" if study.fates == NESTS else "KnownFate"
     if study.recovered is not None:
         return "Recovery"
+    if named & {"f", "lambda", "gamma"} and study.intervals.all():
+        return "Pradel"
     if named & {"pent", "n"}:
         return "POPAN"
     if not study.intervals.all():

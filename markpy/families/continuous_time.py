@@ -15,6 +15,7 @@ from markpy.families.model import Model
 from markpy.formula.statements import Formula
 from markpy.models.compiled import Compiled
 from markpy.models.hazards.baselines import MORTALITY, Baselines
+from markpy.models.hazards.closed import ClosedHazards
 from markpy.models.hazards.designs import HazardDesigns
 from markpy.models.hazards.process import Hazards, designs_of
 from markpy.results.continuous import NonparametricFit
@@ -28,10 +29,13 @@ class ContinuousTime(Model):
     ----------
     formula : such as "mortality ~ sex + length, capture ~ sex + recaptured"
     data : from `markpy.read` with continuous=True
-    baseline : "nonparametric", "constant", "piecewise", "seasonal" or "spline"; or a dict that
-        gives each hazard one of the parametric ones
+    baseline : "nonparametric", "constant", "piecewise", "seasonal", "spline" or "weibull"; or a
+        dict that gives each hazard one of the parametric ones
     breaks, period, df : of a piecewise, a seasonal and a spline baseline
     scale : "calendar" or "age"
+    gear : the column that says how each capture was made. Each gear then has a hazard.
+    closed_from : the time from which a closed population was sampled. It has `abundance`, and
+        no mortality.
     """
 
     @known_options
@@ -45,9 +49,11 @@ class ContinuousTime(Model):
         period: float | None = None,
         df: int = 4,
         scale: str = "calendar",
+        gear: str | None = None,
+        closed_from: Any = None,
     ) -> None:
         options = {"baseline": baseline, "breaks": breaks, "period": period}
-        options |= {"df": df, "scale": scale}
+        options |= {"df": df, "scale": scale, "gear": gear, "closed_from": closed_from}
         super().__init__(Compiled("ContinuousTime", recipe, formula, data, options))
 
     def fit(self, *arguments: Any, **options: Any) -> Any:
@@ -80,8 +86,8 @@ class ContinuousTime(Model):
         model, params = self.compiled, self.compiled.checked(params)
         designs = designs_of(model)
         middles = designs.timeline.clock.periods("periods", periods).mean(axis=1)
-        if designs.by_age or len(middles) < 3:
-            raise MarkpyError("This needs three or more periods, and a model in calendar time.")
+        if designs.by_age or designs.is_closed or len(middles) < 3:
+            raise MarkpyError("This needs three or more periods, and mortality in calendar time.")
         work = partial(_pooled, model, params, periods)
         found = np.array(replicated(work, replicates, seed, n_jobs))
         fitted = found[np.isfinite(found)]
@@ -97,9 +103,27 @@ class ContinuousTime(Model):
         return pd.Series(results | {"se": error, "failed": len(found) - len(fitted)})
 
 
-def recipe(data: Encounters, formula: Formula, scale: str, **baselines: Any) -> Hazards:
+def recipe(
+    data: Encounters, formula: Formula, scale: str, gear: str | None, closed_from: Any, **given: Any
+) -> Hazards:
     timeline, by_age = timeline_of(data), one_of("scale", scale, ("calendar", "age")) == "age"
-    return Hazards(HazardDesigns(timeline, formula, Baselines.of(**baselines), by_age))
+    baselines = Baselines.of(**given)
+    if not baselines.is_parametric and (gear is not None or closed_from is not None):
+        raise MarkpyError(
+            'gear= and closed_from= need a parametric baseline. Pass one such as "constant".'
+        )
+    if closed_from is None:
+        return Hazards(HazardDesigns(timeline, formula, baselines, by_age, gear))
+    start = timeline.clock.read("closed_from", closed_from)
+    if len(start) != 1 or start[0] >= timeline.time.min() or by_age:
+        raise MarkpyError(
+            "closed_from must be one calendar time, before the first capture at "
+            f"{timeline.clock.label(timeline.time.min())}. For dates, give the day before."
+        )
+    if (is_unwatched := timeline.is_closed(timeline.time)).any():
+        animal = timeline.origin.describe(timeline.animal[is_unwatched.argmax()])
+        raise MarkpyError(f"{animal} is first caught in a period of closed=. Correct one of them.")
+    return ClosedHazards(HazardDesigns(timeline, formula, baselines, False, gear, float(start[0])))
 
 
 def _pooled(model: Compiled, params: np.ndarray, periods: Any, seed: int) -> float:

@@ -75,6 +75,9 @@ class Parameter:
     is_probability: bool = True
     per_unit_time: bool = False  # raised to the interval's length, as survival is
     idle: np.ndarray | None = None  # cells that do not exist, and that no kernel reads
+    # (records, times): the cells that the likelihood reads, if the timing does not say.
+    needed: np.ndarray | None = None
+    is_rate: bool = False  # a number per animal and unit of time, which a kernel reads
     lists_reference: bool = True  # whether results show the reference cells
     subject: str | None = None  # the covariate that it describes, as in drift(mass)
     varies_by_state: bool = False  # a state adds its axes

@@ -13,7 +13,7 @@ from markpy.engine.sources import Points
 from markpy.engine.tables.linear import LinearTable, linear_table
 from markpy.engine.tables.links import LINKS, TANH
 from markpy.engine.tables.normal import Linear
-from markpy.engine.tables.responses import Binomial, Quantity, Response, Scale, where_free
+from markpy.engine.tables.responses import Binomial, Quantity, Rate, Response, Scale, where_free
 from markpy.engine.tables.shares import REFERENCE, shares
 from markpy.formula.designs import frames
 from markpy.formula.designs.design import Design
@@ -177,6 +177,8 @@ def block_of(
 
 
 def _response(parameter: Parameter, link: str, intervals: np.ndarray) -> Scale:
+    if parameter.is_rate:
+        return Rate(LINKS[link])
     if not parameter.is_probability:
         return Quantity(TANH if link == "tanh" else LINKS[link])
     if parameter.reference is not None:

@@ -1,6 +1,6 @@
 """A formula compiled against a study: its process, and the objective that inference sees."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterable, Mapping
 from dataclasses import replace
 from functools import cached_property
 from typing import Any, NamedTuple, Protocol
@@ -58,7 +58,8 @@ class Compiled:
         return model
 
     def block(self, name: str) -> Block:
-        return self.reported[find_parameter(name, self.reported)]
+        blocks = {**self.reported, **self.process.convertible}
+        return blocks[find_parameter(name, blocks)]
 
     def named(self, name: str | None) -> list[Block]:
         """The block of that name, or else all."""
@@ -167,6 +168,18 @@ def compiled_of(model: object) -> Compiled:
     if not isinstance(compiled, Compiled):
         raise MarkpyError("Give a model, and then what that model's sample() returned.")
     return compiled
+
+
+def require_comparable(named: Iterable[tuple[str, Compiled]]) -> None:
+    described = [(name, model.describes) for name, model in named]
+    for name, aspects in described[1:]:
+        first_name, first = described[0]
+        for aspect in {**first, **aspects}:
+            if first.get(aspect) != aspects.get(aspect):
+                raise MarkpyError(
+                    f"'{first_name}' and '{name}' cannot share a table or a test, because their "
+                    f"likelihoods describe different data. {aspect}"
+                )
 
 
 def _again(*arguments: Any) -> Compiled:

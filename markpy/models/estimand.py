@@ -47,11 +47,7 @@ class Estimand:
     def limits(self, estimate: np.ndarray, se: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         if self.scale != "count":
             return limits(estimate, se, self.scale)
-        with np.errstate(all="ignore"):  # MARK's log-normal limits, for the animals not seen
-            unseen = estimate - self.least
-            factor = np.exp(Z * np.sqrt(np.log1p((se / unseen) ** 2)))
-        factor = np.where(se == 0, 1, factor)
-        return self.least + unseen / factor, self.least + unseen * factor
+        return count_limits(estimate, se, self.least)
 
     def table(self, params: np.ndarray, errors: Errors, c_hat: float) -> pd.DataFrame:
         """Estimates with delta-method errors and limits, and a note where they have none."""
@@ -125,6 +121,17 @@ def by_differences(
 
     nowhere = np.zeros(len(cells), bool)
     return Estimand(name, cells, quiet, jacobian, scale, nowhere, nowhere)
+
+
+def count_limits(
+    estimate: np.ndarray, se: np.ndarray, seen: np.ndarray | float
+) -> tuple[np.ndarray, np.ndarray]:
+    """MARK's, which are log-normal for the animals not seen."""
+    with np.errstate(all="ignore"):
+        unseen = estimate - seen
+        factor = np.exp(Z * np.sqrt(np.log1p((se / unseen) ** 2)))
+    factor = np.where(se == 0, 1, factor)
+    return seen + unseen / factor, seen + unseen * factor
 
 
 def limits(estimate: np.ndarray, se: np.ndarray, scale: str) -> tuple[np.ndarray, np.ndarray]:

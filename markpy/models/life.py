@@ -29,7 +29,21 @@ from markpy.models.process import Derived, Process
 from markpy.models.records import histories_fingerprint
 
 # MARK's order of the coefficients. A mixture's shares come before these, and any other after them.
-_ORDER = ["phi", "GammaDoublePrime", "GammaPrime", "p", "c", "r", "f", "F", "pent", "N", "f0"]
+_ORDER = [
+    "phi",
+    "GammaDoublePrime",
+    "GammaPrime",
+    "p",
+    "c",
+    "r",
+    "f",
+    "Lambda",
+    "Gamma",
+    "F",
+    "pent",
+    "N",
+    "f0",
+]
 _ORDER += ["psi", "delta", "pi", "piprev", "drift", "variance", "error"]
 
 
@@ -52,6 +66,7 @@ class Life(Process):
         for part in parts:
             shown = (part.reported(block) for block in self.reported.values())
             self.reported = {name: block for each in shown for name, block in each.items()}
+        self.convertible = entry.convertible(self.blocks)
         self.lives: Lives
         if isinstance(parts.walk, Drifting):
             self.lives = WalkLives(study, parts, self.blocks, parts.walk)
@@ -60,7 +75,7 @@ class Life(Process):
         self.likelihood, self.pool = self.lives.likelihood, self.lives.pool
         self.n_effective, self.estimates_size = entry.n_effective, entry.estimates_size
         self.can_resample = entry.is_capture and study.has_histories
-        self.is_of_recaptures = entry.is_capture and study.recovered is None
+        self.is_of_recaptures = entry.is_capture and study.recovered is None and not study.fates
         self.why_no_em = next((part.why_no_em for part in parts if part.why_no_em), "")
         self.notes = [*notes, *(note for part in parts for note in part.notes)]
         if entry.is_capture:

@@ -35,19 +35,25 @@ def releases(
     traits = [design.individual_columns(records) for design in designs]
     traits += [is_released, unsampled[:, unsampled.any(axis=0)]]
     traits += [study.varying[column].values[records, entry] for column in study.drifting]
-    chosen = _spanning(np.column_stack(traits).astype(float), cohorts, random)
+    chosen = spanning(np.column_stack(traits).astype(float), cohorts, random)
     # A class has parameters of its own, so it gets a full share however few its animals are.
     members = np.bincount(classes[chosen])
     copies = np.ceil(size / len(members) / members[classes[chosen]]).astype(int)
     return np.repeat(records[chosen], copies.clip(min=_LEAST_COPIES))
 
 
-def _spanning(traits: np.ndarray, cohorts: np.ndarray, random: Generator) -> np.ndarray:
-    """In each cohort, rows whose traits and their squares span those of all its rows."""
+def spanning(
+    traits: np.ndarray, cohorts: np.ndarray, random: Generator, owner: np.ndarray | None = None
+) -> np.ndarray:
+    """In each cohort, rows whose traits and their squares span those of all its rows.
+
+    `owner` has each row's place in `traits`, if several share one.
+    """
+    owner = np.arange(len(cohorts)) if owner is None else owner
     order = np.argsort(cohorts, kind="stable")
     chosen = []
     for rows in np.split(order, np.flatnonzero(np.diff(cohorts[order])) + 1):
-        centred = traits[rows] - traits[rows[0]]
+        centred = traits[owner[rows]] - traits[owner[rows[0]]]
         spread = np.abs(centred).max(axis=0)
         if not spread.any():
             chosen.append(rows[:1])

@@ -2,6 +2,7 @@
 
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Mapping, Sequence
+from types import MappingProxyType
 
 import numpy as np
 import pandas as pd
@@ -26,6 +27,7 @@ class Process(ABC):
     study: Study  # as the formulas see it
     blocks: Blocks
     reported: Mapping[str, Block]  # as users see them, where two parameters share one block
+    convertible: Mapping[str, Block] = MappingProxyType({})  # others that follow from those
     likelihood: Likelihood
     pool: Pool  # the likelihood's records
     freq: np.ndarray  # the number of animals in each of the data's records

@@ -23,10 +23,15 @@ Options = Mapping[str, Any]
 
 
 def as_modelled(
-    data: Encounters, formula: Formula, options: Options, must_drift: bool = False
+    data: Encounters,
+    formula: Formula,
+    options: Options,
+    must_drift: bool = False,
+    has_fates: bool = False,
 ) -> Study:
     """The marked animals, with their states, and knowing which covariates drift or may be blank."""
-    study = with_states(with_blanks(marked_animals(data), formula), options.get("states"))
+    study = with_blanks(marked_animals(data, has_fates), formula)
+    study = with_states(study, options.get("states"))
     if must_drift or ("covariate" in options and is_asked_for(study, formula, options)):
         study = with_drifting(study, formula, options["covariate"])
     return study
@@ -55,9 +60,7 @@ def life_of(
         *UnknownStates.if_any(study, state_axis(study)),
         *MeasurementError.if_any(study, walk),
     ]
-    classes = classes_of(
-        study, formula, options["mixtures"], state, is_closed=len(entry.periods) == 1
-    )
+    classes = classes_of(study, formula, options["mixtures"], state, is_closed=entry.is_closed)
     return Life(
         study,
         formula,

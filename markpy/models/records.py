@@ -10,7 +10,7 @@ from numpy.random import Generator
 from scipy.special import xlogy
 
 from markpy.arrays import distinct_rows
-from markpy.data.encounters import Encounters, study_of
+from markpy.data.encounters import Encounters, captures_of, study_of
 from markpy.data.study import Study
 from markpy.formula.designs.design import Design
 from markpy.formula.designs.variables import Scope, group_factor
@@ -49,9 +49,9 @@ def chunked(n_records: int, cells_per_record: int) -> list[np.ndarray]:
     return np.array_split(np.arange(n_records), max(count, 1))
 
 
-def marked_animals(data: Encounters) -> Study:
+def marked_animals(data: Encounters, has_fates: bool = False) -> Study:
     """Without the records that have no animal, since a model gives those another meaning."""
-    study = study_of(data)
+    study = study_of(data) if has_fates else captures_of(data)
     return study if study.freq.all() else study.take(np.flatnonzero(study.freq))
 
 

@@ -21,15 +21,16 @@ class Drawn(NamedTuple):
 
     codes: np.ndarray  # (animals, occasions)
     recovered: np.ndarray  # (animals,) the interval in which each is found dead, or -1
+    last_alive: np.ndarray  # (animals,) an occasion
     covariates: dict[str, np.ndarray]  # by column: those that the model describes
 
     @classmethod
     def joined(cls, batches: Sequence["Drawn"]) -> "Drawn":
-        codes, recovered, covariates = zip(*batches, strict=True)
+        codes, recovered, last_alive, covariates = zip(*batches, strict=True)
         columns = {
             name: np.concatenate([each[name] for each in covariates]) for name in covariates[0]
         }
-        return cls(np.vstack(codes), np.concatenate(recovered), columns)
+        return cls(np.vstack(codes), np.concatenate(recovered), np.concatenate(last_alive), columns)
 
     @property
     def seen(self) -> np.ndarray:
@@ -37,7 +38,9 @@ class Drawn(NamedTuple):
 
     def take(self, animals: np.ndarray) -> "Drawn":
         covariates = {column: values[animals] for column, values in self.covariates.items()}
-        return Drawn(self.codes[animals], self.recovered[animals], covariates)
+        return Drawn(
+            self.codes[animals], self.recovered[animals], self.last_alive[animals], covariates
+        )
 
     def as_study(self, study: Study, records: np.ndarray, end: np.ndarray) -> Study:
         """With those records' covariates. An animal is lost at `end`, unless that is too late."""
@@ -93,19 +96,30 @@ def those_seen(study: Study, animals: np.ndarray, drawn: Drawn, random: Generato
 
 
 def with_losses(
-    study: Study, animals: np.ndarray, drawn: Drawn, entry: np.ndarray, random: Generator
+    study: Study,
+    animals: np.ndarray,
+    drawn: Drawn,
+    entry: np.ndarray,
+    random: Generator,
+    rates: np.ndarray | None = None,
 ) -> Study:
     """The simulated histories, cut short by losses on capture as often as the real ones were.
 
-    `entry` is each record's capture on which the likelihood conditions, or -1.
+    `entry` is each record's capture on which the likelihood conditions, or -1. `rates` has each
+    animal's own chances of loss.
     """
     occasions, first = np.arange(study.n_occasions), entry[animals, None]
     removed = drawn.seen & (occasions > first)
-    removed &= random.random(removed.shape) < _loss_rates(study, entry)
+    removed &= random.random(removed.shape) < (loss_rates(study, entry) if rates is None else rates)
     removed |= (occasions == first) & (study.lost & (study.last == entry))[animals, None]
     end = np.where(removed.any(axis=1), removed.argmax(axis=1), study.n_occasions)
+    return labelled(drawn.as_study(study, animals, end), animals)
+
+
+def labelled(simulated: Study, animals: np.ndarray) -> Study:
+    """As users get it. `animals` has each one's real record."""
     return replace(
-        drawn.as_study(study, animals, end),
+        simulated,
         drifting=(),
         with_blanks=(),
         twins=animals,
@@ -114,7 +128,7 @@ def with_losses(
     )
 
 
-def _loss_rates(study: Study, entry: np.ndarray) -> np.ndarray:
+def loss_rates(study: Study, entry: np.ndarray) -> np.ndarray:
     """The share of each occasion's captures after `entry` that were not released."""
     if not study.has_histories:  # an m-array follows each release only to its next capture
         return np.ones(study.n_occasions)

@@ -10,6 +10,7 @@ import numpy as np
 from markpy import limits
 from markpy.data.encounters import Encounters, study_of
 from markpy.data.levels import label
+from markpy.data.study import NESTS
 from markpy.data.text import FilePath, write_file
 from markpy.errors import MarkpyError, listing, warn
 from markpy.rbridge import syntax
@@ -52,6 +53,8 @@ def write_inp(source: Encounters | Fit | ModelTable, path: FilePath) -> dict[str
     """
     fits = [] if isinstance(source, Encounters) else fits_in(source)
     study = study_of(fits[0].model.data if fits else source)
+    if study.fates == NESTS:
+        raise MarkpyError("write_inp writes histories. For nests, use to_frame() or write_script.")
     if any(len(state) > 1 for state in study.states):
         raise MarkpyError(
             f"MARK needs one character per state, not {listing(study.states)}. Rename them."

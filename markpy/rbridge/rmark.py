@@ -124,8 +124,10 @@ def _value(entry: str, translation: Translation, cells: CellList) -> np.ndarray:
             continue
         table = translation.covariates[name]
         times = translation.begin + np.r_[0, translation.intervals.cumsum()]
-        occasion = np.abs(times - float(factor[len(name) :])).argmin() if table.shape[1] > 1 else 0
-        value *= table[cells.records, occasion]
+        occasion = (
+            int(np.abs(times - float(factor[len(name) :])).argmin()) if table.shape[1] > 1 else 0
+        )
+        value *= table[cells.records, max(occasion - translation.target.lag, 0)]
     return value
 
 

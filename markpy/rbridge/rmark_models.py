@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass
 
+from markpy.data.study import NESTS
 from markpy.formula.designs.design import Design
 from markpy.formula.parameter import Timing
 from markpy.models.compiled import Compiled
@@ -10,6 +11,7 @@ from markpy.rbridge.cells import refuse
 _BY_TIME = "findInterval(as.numeric(as.character(d$time)) * (1 + 1e-12), times)"
 _SESSION_STARTS = "which(c(TRUE, intervals > 0))"
 _SHARERS = ("c", "GammaPrime")
+_PRADEL = {"f": "Pradrec", "Lambda": "Pradlambda", "Gamma": "Pradsen"}
 
 
 @dataclass(frozen=True)
@@ -28,9 +30,21 @@ class RMarkModel:
             "a drifting covariate": study.drifting,
             "POPAN with states": "pent" in blocks and "psi" in blocks,
             "POPAN with sessions": "pent" in blocks and not study.intervals.all(),
-            "continuous time": "mortality" in blocks,
+            "continuous time": "capture" in blocks,
+            "recruitment per animal left after losses": model.options.get("form") == "LinkBarker"
+            and study.lost[study.last < study.n_occasions - 2].any(),
+            "age or cohort for known fates and nests (but it has NestAge)": study.fates
+            and any(design.cells.by_cohort for design in blocks.designs),
         }
         refuse(model, "RMark", faults)
+        if study.fates == NESTS:
+            return cls("Nest", (f"nocc = {study.n_occasions}",), by_cohort=False)
+        if study.fates:
+            return cls("Known", by_cohort=False)
+        if study.recovered is None and (own := blocks.keys() & _PRADEL):
+            name = _PRADEL[own.pop()]
+            is_link_barker = (name, model.options["form"]) == ("Pradrec", "LinkBarker")
+            return cls("LinkBarker" if is_link_barker else name, by_cohort=False)
         if "phi" not in blocks:
             size = model.options["mixtures"] or 1 + ("pi" in model.blocks)
             full, conditional = ("FullHet", "HugFullHet") if size > 1 else ("Closed", "Huggins")
@@ -45,9 +59,15 @@ class RMarkModel:
         types = {"F": "Burnham", "f": "Brownie", "r": "Recovery", "psi": "Multistrata"}
         return cls(next((name for key, name in types.items() if key in blocks), "CJS"))
 
+    @property
+    def lag(self) -> int:
+        """RMark labels a known fate's interval by its end."""
+        return int(self.name == "Known")
+
     def called(self, design: Design) -> list[str]:
         """The parameter's name in RMark, and then that of any which shares its coefficients."""
-        renamed = {"phi": "Phi" if self.name in ("CJS", "POPAN") else "S", "psi": "Psi"}
+        has_phi = self.name in ("CJS", "POPAN", "LinkBarker", *_PRADEL.values())
+        renamed = {"phi": "Phi" if has_phi else "S", "psi": "Psi"}
         sharers = [axis.name for axis in design.parameter.axes if axis.name in _SHARERS]
         return [renamed.get(design.parameter.name, design.parameter.name), *sharers]
 
@@ -69,7 +89,7 @@ class RMarkModel:
         if timing is Timing.ONCE:
             return "rep(1, nrow(d))"
         if not self.has_sessions:
-            return _BY_TIME
+            return "as.integer(d$time)" if self.lag else _BY_TIME
         if timing.is_interval:
             return f"which(intervals > 0)[as.integer(d$time) + {int(name == 'GammaPrime')}]"
         within = f" + as.integer(d$time) - {int(name == 'p')}"

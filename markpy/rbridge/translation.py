@@ -8,7 +8,8 @@ import numpy as np
 from markpy.arrays import distinct_rows
 from markpy.data.levels import as_number, label
 from markpy.data.names import BUILT_IN
-from markpy.data.study import Study
+from markpy.data.readers.fates import NEST_COLUMNS, nest_columns
+from markpy.data.study import NESTS, Study
 from markpy.formula.designs.coding import Part, product
 from markpy.formula.designs.design import Design
 from markpy.formula.designs.variables import Scope, group_factor
@@ -21,7 +22,24 @@ from markpy.rbridge.cells import CellList, refuse, refuse_extensions
 from markpy.rbridge.rmark_limits import STATE_LETTERS, is_individual, lacking, own_atoms
 from markpy.rbridge.rmark_models import RMarkModel
 
-_TAKEN = {*BUILT_IN, "ch", "freq", "fix", "occ", "cells", "if", "in", "for", "else", "next", "pi"}
+_TAKEN = {
+    *BUILT_IN,
+    *NEST_COLUMNS,
+    "ch",
+    "freq",
+    "Freq",
+    "AgeDay1",
+    "NestAge",
+    "fix",
+    "occ",
+    "cells",
+    "if",
+    "in",
+    "for",
+    "else",
+    "next",
+    "pi",
+}
 
 
 @dataclass
@@ -47,6 +65,8 @@ class Translation:
             self.states = list(STATE_LETTERS[: len(self.states)])
         begin = as_number(self.study.times[0])
         self.begin = begin if begin is not None and 0 <= begin < 1e4 else 1.0
+        if self.study.fates == NESTS:
+            self.begin = 1.0
         designs = self.model.blocks.designs
         self._parameters = [self._parameter(d, n) for d in designs for n in self.target.called(d)]
         varies = any(table.shape[1] > 1 for table in self.covariates.values())
@@ -67,10 +87,12 @@ class Translation:
     def data_script(self) -> str:
         study = self.study
         signed = np.where(study.lost, -study.freq, study.freq)
+        are_nests = study.fates == NESTS
+        columns = nest_columns(study) if are_nests else {"ch": self.histories()}
+        listed = ", ".join(f"{name} = {syntax.vector(values)}" for name, values in columns.items())
         lines = [
-            f"animals <- data.frame(ch = {syntax.vector(self.histories())}, stringsAsFactors = "
-            "FALSE)",
-            f"animals$freq <- {syntax.vector(signed)}",
+            f"animals <- data.frame({listed}, stringsAsFactors = FALSE)",
+            f"animals${'Freq' if are_nests else 'freq'} <- {syntax.vector(signed)}",
             f"intervals <- {syntax.vector(self.intervals)}",
             f"times <- {syntax.number(self.begin)} + c(0, cumsum(intervals))",
         ]
@@ -78,11 +100,12 @@ class Translation:
             levels = syntax.safe_names(factor.levels, "L")
             lines.append(f"animals${self.group_names[name]} <- {syntax.column(factor, levels)}")
         for name, table in self.covariates.items():
-            for at, values in enumerate(table.T, 1):
-                suffix = f", times[{at}]" if table.shape[1] > 1 else ""
+            for at, values in enumerate(table.T[: len(study.times) - self.target.lag], 1):
+                suffix = f", times[{at + self.target.lag}]" if table.shape[1] > 1 else ""
                 lines.append(f'animals[[paste0("{name}"{suffix})]] <- {syntax.vector(values)}')
         options = [f'model = "{self.target.name}"', "begin.time = times[1]", *self.target.options]
-        options += [] if self.target.is_closed else ["time.intervals = intervals"]
+        if not self.target.is_closed:  # for nests, RMark wants one interval too many
+            options.append(f"time.intervals = {'c(intervals, 1)' if are_nests else 'intervals'}")
         if self.groups:
             options.append(f"groups = {syntax.vector(self.group_names.values())}")
         if "initial age" in self.groups:
@@ -90,7 +113,8 @@ class Translation:
             options.append(f"age.var = {len(self.groups)}, initial.ages = {ages}")
         if "psi" in self.model.blocks:
             options.append(f"strata.labels = {syntax.vector(self.states)}")
-        call = f"RMark::process.data(animals[animals$freq != 0, ], {', '.join(options)})"
+        kept = "animals" if are_nests else "animals[animals$freq != 0, ]"
+        call = f"RMark::process.data({kept}, {', '.join(options)})"
         return "\n".join([*lines, f"processed <- {call}"])
 
     def _layouts(self) -> str:

@@ -16,6 +16,7 @@ from markpy.models.estimand import RESULTS
 SYMBOLS = {
     "phi": "φ", "psi": "ψ", "delta": "δ", "pi": "π", "piprev": "π′", "drift": "μ", "variance": "σ²",
     "GammaDoublePrime": "γ″", "GammaPrime": "γ′", "f0": "f₀", "correlation": "ρ",
+    "Lambda": "λ", "Gamma": "γ",
 }  # fmt: skip
 _ABBREVIATIONS = {"t": r"(?<![\w.])time(?![\w.])", "T": r"(?<![\w.])Time(?![\w.])", " × ": r" \* "}
 _HEADINGS = {"se": "SE", "lower": "Lower 95%", "upper": "Upper 95%", "df": "df", "p": "p", "z": "z"}

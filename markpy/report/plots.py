@@ -24,6 +24,7 @@ Style = tuple[str, ...]  # a colour, a marker and a kind of line
 
 _COLOURS = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#000000", "#56B4E9")
 _TITLES = {"phi": "Survival", "drift": "Drift", "abundance": "Abundance", "births": "Births"}
+_TITLES |= {"Lambda": "Growth", "Gamma": "Seniority", "survival_curve": "Survival so far"}
 _CHANCES = {"p": "Capture", "c": "Recapture", "r": "Reporting", "pent": "Entry"}
 _TITLES |= {name: f"{event} probability" for name, event in _CHANCES.items()}
 _BAND = {"alpha": 0.15, "linewidth": 0}

@@ -24,6 +24,7 @@ from markpy.models.hazards.process import Hazards, designs_of
 from markpy.report import plots
 from markpy.report.notation import PaperTable, frame_table
 from markpy.report.plots import Axes, Figure
+from markpy.results.fates import FateFit
 from markpy.results.files import Stored
 from markpy.results.fit import Fit
 from markpy.results.publishable import Publishable
@@ -37,8 +38,9 @@ _CURVE_POINTS = 101
 
 
 def fit_of(model: CompiledModel, solution: Solution) -> Fit:
-    is_continuous = isinstance(model.compiled.process, Hazards)
-    return ParametricFit(model, solution) if is_continuous else Fit(model, solution)
+    if isinstance(model.compiled.process, Hazards):
+        return ParametricFit(model, solution)
+    return FateFit(model, solution) if model.compiled.study.fates else Fit(model, solution)
 
 
 class ParametricFit(Fit):

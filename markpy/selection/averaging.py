@@ -39,7 +39,7 @@ def average(
 
 def _estimands(fits: Sequence[Fitted], name: str, newdata: NewData) -> list[Estimand]:
     """Each fit's, in the same cells."""
-    if name in fits[0].model.process.derived():
+    if name in fits[0].model.process.derived() and name not in fits[0].model.process.convertible:
         require_agreement(fits, name)
         found = [fit.derived_estimand(name, "log") for fit in fits]
         if not all(other.cells.equals(found[0].cells) for other in found):

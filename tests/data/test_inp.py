@@ -59,8 +59,10 @@ def test_group_labels_in_the_file(read):
         (CLEAN.replace(" 28", ""), OPTIONS, "line 2 .* has 2 values"),
         (CLEAN.replace("0011", "011"), OPTIONS, "line 3 .* has 3 entries"),
         ("/* open\n" + CLEAN + "/* closed */", OPTIONS, "line 1 .* not closed"),
-        ("Nest survival group=1;\n1 9 9 0 1;", {}, "nest survival"),
-        ("known fate group=1;\n40 3;", {}, "known fate"),
+        ("Nest survival group=1;\n1 9 9 0 1;\n2 5 9 1;", {}, "Line 3 .* a frequency"),
+        ("Nest survival group=1;\n1 9 9 0 1;\n2 9 5 1 1;", {}, "line 3 .* before LastPresent"),
+        ("occupancy group=1;\n101 3;", {}, "occupancy data.*out of its scope"),
+        ("known fate group=1;\n40 3;\n2 3;", {}, "Line 3 .* at risk"),
     ],
 )
 def test_bad_files(read, text, options, message):
@@ -93,5 +95,4 @@ def test_real_files_in_other_formats(reference):
     pd.testing.assert_frame_equal(
         mp.read(reference / "inp" / "brownadt.inp").m_array(), adults.m_array()
     )
-    with pytest.raises(mp.MarkpyError, match="nest survival"):
-        mp.read(reference / "inp" / "killdeer.inp")
+    assert mp.read(reference / "inp" / "killdeer.inp").n_animals == 18

@@ -214,3 +214,10 @@ def test_a_data_frame_has_the_limit_on_columns(monkeypatch):
     monkeypatch.setattr("markpy.limits.TABLE_COLUMNS", 3)
     with pytest.raises(mp.MarkpyError, match="5 columns"):
         mp.read(random_table())
+
+
+@pytest.mark.parametrize("negative", ["(1.5)", "1.5-"])
+def test_an_accountants_negative_numbers_do_not_become_a_factor(negative):
+    table = pd.DataFrame({"ch": ["110", "101", "111"], "x": [negative, negative, "2"]})
+    with pytest.raises(mp.MarkpyError, match="not a number"):
+        mp.fit("phi ~ x", mp.read(table))

@@ -11,13 +11,14 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from markpy.data.levels import as_number
+from markpy.data.readers import inp_tables
+from markpy.data.readers.fates import NEST_COLUMNS
+from markpy.data.readers.inp_tables import Record
 from markpy.data.readers.options import Options, as_list, as_names
 from markpy.data.readers.sheet import Sheet, clean
 from markpy.data.study import Origin
 from markpy.errors import MarkpyError
 
-Record = tuple[int, list[str]]  # its first line, and its words
 _KEYWORD = re.compile(r"\s*(proc\s|glabel\s*\(|time\s+interval|strata\s*=|[a-z ]+group\s*=)", re.I)
 _RECORD = re.compile(
     r"^\s*[0-9A-Za-z.]+[ \t]+-?\d[-\d. \t]*;|^\s*[0-9.]{2,}(\s|$)|^\s*proc\s", re.M
@@ -54,7 +55,9 @@ class _Header:
     groups: int | None = None
     labels: dict[int, str] = field(default_factory=dict)
     intervals: list[str] | None = None
-    matrices: list[list[Record]] = field(default_factory=list)
+    kind: str = ""  # of the tables, each of which has a group's rows
+    tables: dict[int, list[Record]] = field(default_factory=dict)
+    current: list[Record] | None = None
 
 
 def read_inp(text: str, name: str, options: Options) -> tuple[Sheet, Options]:
@@ -62,12 +65,15 @@ def read_inp(text: str, name: str, options: Options) -> tuple[Sheet, Options]:
     header = _Header()
     records = _records(without_comments(text, name), name, header)
     notes: list[str] = []
-    if header.matrices:
-        records = _recovery_records(header.matrices, name)
-        options, header.groups = replace(options, live_dead=True), len(header.matrices)
+    if header.tables:
+        if records:
+            raise MarkpyError(f"Line {records[0][0]} of {name} comes before any group's heading.")
+        tables = [header.tables[group] for group in sorted(header.tables)]
+        records, header.groups = inp_tables.AS_RECORDS[header.kind](tables, name), len(tables)
+        options = options if header.kind == inp_tables.NESTS else replace(options, live_dead=True)
     if not records:
         raise MarkpyError(f"{name} has no records. Each is a history, a frequency and a semicolon.")
-    records = _mend_semicolons(records, text, name, notes)
+    records = records if header.tables else _mend_semicolons(records, text, name, notes)
     width = len(records[0][1]) - 1
     factors, covariates = _layout(records, width, header, name, options)
     cells = np.array([words for _, words in records], object)
@@ -83,6 +89,9 @@ def read_inp(text: str, name: str, options: Options) -> tuple[Sheet, Options]:
     stands_for_none = ~freq.any(axis=1, keepdims=True) & (np.arange(freq.shape[1]) == 0)
     row, group = np.nonzero((freq != 0) | stands_for_none)
     columns: list[tuple[str, Any]] = [("ch", cells[row, 0]), ("freq", pd.Series(freq[row, group]))]
+    if header.kind == inp_tables.NESTS:
+        days = np.array([joined.split() for joined in cells[row, 0]], object)
+        columns[:1] = zip(NEST_COLUMNS, days.T, strict=True)
     combinations = list(itertools.product(*factors.values()))
     for at, (factor, levels) in enumerate(factors.items()):
         values = np.array([combination[at] for combination in combinations], object)[group]
@@ -91,7 +100,7 @@ def read_inp(text: str, name: str, options: Options) -> tuple[Sheet, Options]:
     if options.intervals is None and header.intervals:
         options = replace(options, intervals=header.intervals)
     sheet = Sheet.of(columns, origin.take(row), None, notes)
-    sheet.decimal = options.decimal
+    sheet.decimal, sheet.is_summary = options.decimal, header.kind == inp_tables.KNOWN_FATES
     return sheet, replace(options, groups=list(factors), covariates=None)
 
 
@@ -109,7 +118,7 @@ def _records(text: str, name: str, header: _Header) -> list[Record]:
         if not words:
             continue
         if words[0][0].isdigit() or not _KEYWORD.match(statement):
-            (header.matrices[-1] if header.matrices else records).append((start, words))
+            (records if header.current is None else header.current).append((start, words))
         elif not _note_statement(" ".join(words), f"line {start} of {name}", header):
             break
     return records
@@ -127,43 +136,21 @@ def _note_statement(statement: str, place: str, header: _Header) -> bool:
         header.groups = int(found[1]) if found else None
     elif lowered.startswith("time interval"):
         header.intervals = statement.replace("=", " ").split()[2:]
-    elif lowered.startswith("recovery matrix"):
-        header.matrices.append([])
+    elif kind := next(filter(lowered.startswith, inp_tables.AS_RECORDS), None):
+        found = re.search(r"group ?= ?(\d{1,6})\b", lowered)
+        group = int(found[1]) if found else len(header.tables) + 1
+        if header.kind not in ("", kind) or group in header.tables:
+            raise MarkpyError(
+                f"{place} starts {kind} data again, or after another kind. Correct it."
+            )
+        header.kind, header.current = kind, header.tables.setdefault(group, [])
     elif not lowered.startswith(("proc title", "strata")):
-        kind = "nest survival" if "nest" in lowered else lowered.partition("group")[0].strip()
         raise MarkpyError(
-            f"{place} starts {kind} data, which markpy does not read. It reads encounter "
-            "histories and recovery matrices; analyse these in MARK."
+            f"{place} starts {lowered.partition('group')[0].strip()} data, which markpy does not "
+            "read. It reads histories, recovery matrices, known fates and nests. Occupancy, "
+            "spatial and mark-resight models are out of its scope; analyse those in MARK."
         )
     return True
-
-
-def _recovery_records(matrices: list[list[Record]], name: str) -> list[Record]:
-    """Each cell of each group's matrix as an LDLD history. The last row holds the releases."""
-    records = []
-    for group, rows in enumerate(matrices):
-        counts = [[as_number(word) for word in words] for _, words in rows]
-        if len(rows) < 2 or any(None in row for row in counts) or len(counts[-1]) != len(rows) - 1:
-            raise MarkpyError(
-                f"Recovery matrix {group + 1} of {name} must have a row of counts per release, "
-                "then one row with the numbers released, each ending in a semicolon."
-            )
-        size = len(counts[0])
-        for cohort, (line, _) in enumerate(rows[:-1]):
-            found, released = np.array(counts[cohort], float), float(counts[-1][cohort] or 0)
-            if len(found) == size and not found[:cohort].any():
-                found = found[cohort:]
-            has_its_length = len(found) == size - cohort and size <= 500
-            if not has_its_length or found.min() < 0 or found.sum() > released:
-                raise MarkpyError(
-                    f"Line {line} of {name} must have {size - cohort} recoveries that sum to no "
-                    f"more than the {released:g} released. Correct it."
-                )
-            for year, count in [*enumerate(found, cohort), (None, released - found.sum())]:
-                pairs = [f"{int(t == cohort)}{int(t == year)}" for t in range(size)]
-                freq = [repr(float(count * (other == group))) for other in range(len(matrices))]
-                records.append((line, ["".join(pairs), *freq]))
-    return records
 
 
 def _mend_semicolons(records: list[Record], text: str, name: str, notes: list[str]) -> list[Record]:

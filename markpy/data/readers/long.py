@@ -230,7 +230,7 @@ def _occasions(
 ) -> tuple[np.ndarray, tuple[Any, ...], np.ndarray | None]:
     """Each row's occasion, the occasions' labels, and the gaps between them if they are numbers."""
     if options.occasions is not None:
-        return _listed_occasions(sheet, name, options)
+        return listed_occasions(sheet, name, options)
     found = moments(sheet, name, options)
     if found is None:
         return *_named_occasions(sheet, name), None
@@ -256,7 +256,7 @@ def _occasions(
     return occasion, tuple(int(t) if t.is_integer() else t for t in distinct.tolist()), gaps
 
 
-def _listed_occasions(
+def listed_occasions(
     sheet: Sheet, name: str, options: Options
 ) -> tuple[np.ndarray, tuple[Any, ...], np.ndarray | None]:
     listed = as_list("occasions", options.occasions)

@@ -1,6 +1,7 @@
 """A table's cells, and what each column's cells mean."""
 
 import datetime
+import re
 import unicodedata
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field
@@ -21,6 +22,7 @@ _BLANKS = {"", "NA", "N/A", "n/a", "NaN", "nan", "NULL", "null", "#N/A", "<NA>",
 _R_MISSING = -(2**31)
 _BLANKS |= {str(_R_MISSING), f"{_R_MISSING}.0", "NA_integer_", "NA_character_"}
 _BLANK_NUMBERS = {"na", "none", "-", "--", "?", "\u2013", "\u2014", "nd", "missing"}
+_NEGATIVE = re.compile(r"\([\d.,]+\)|[\d.,]+-")  # as accounts write them
 _TRUE = {"1", "true", "t", "yes", "y", "released", "wahr", "vrai"}
 _FALSE = {"0", "false", "f", "no", "n", "kept", "dead", "lost", "falsch", "faux"}
 _MOST_LEVELS_COLLATED = 5_000
@@ -61,6 +63,7 @@ class Sheet:
     notes: list[str] = field(default_factory=list)
     # Columns that are kept as text because they cannot be trusted, each with the reason.
     unusable: dict[str, str] = field(default_factory=dict)
+    is_summary: bool = False  # of known fates: a row is no animal, but an interval of one
     _marks: set[str] | None = None
 
     @classmethod
@@ -161,7 +164,9 @@ class Sheet:
             stray[stray] = [text.casefold() not in _BLANK_NUMBERS for text in texts[stray]]
         if not stray.any():
             return numbers[codes]
-        if np.isfinite(numbers)[codes].sum() >= stray[codes].sum():
+        is_meant_as_number = np.isfinite(numbers)
+        is_meant_as_number[stray] = [bool(_NEGATIVE.fullmatch(text)) for text in texts[stray]]
+        if is_meant_as_number[codes].sum() >= (stray & ~is_meant_as_number)[codes].sum():
             self._distrust(name, int(stray[codes].argmax()), "is not a number, as others there are")
         factor = _factor(codes, texts)
         self._distrust_lookalikes(name, factor)

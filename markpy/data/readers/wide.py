@@ -42,20 +42,27 @@ def read_wide(sheet: Sheet, columns: list[str], options: Options) -> Study:
     recovered = None
     if options.live_dead:
         codes, recovered = histories.split_live_dead(codes, sheet.origin)
+    freq, covariates = records_of(sheet, columns, options)
+    study = assemble.study(codes, freq, covariates, sheet, options, recovered=recovered)
+    return with_varying(replace(study, states=states.names, unknown=states.unknown))
+
+
+def records_of(
+    sheet: Sheet, used: list[str], options: Options
+) -> tuple[np.ndarray, dict[str, Values]]:
+    """Each row's frequency, and the covariates: all the columns but those `used`."""
     count = sheet.find("freq")
     freq = sheet.numbers(count) if count else np.ones(len(sheet))
     tag = sheet.find("id") if options.id is None else sheet.require(options.id, "id")
     assemble.claim_columns(sheet, options)
-    others = sheet.others([*columns, count])
+    others = sheet.others([*used, count])
     for name in others:
         if not count and name.casefold() in _OTHER_COUNTS:
             warn(
                 f"Each row is one animal, and '{name}' a covariate. If it counts them, call it "
                 "freq."
             )
-    covariates = {n: sheet.factor(n) if n == tag else sheet.values(n) for n in others}
-    study = assemble.study(codes, freq, covariates, sheet, options, recovered=recovered)
-    return _with_varying(replace(study, states=states.names, unknown=states.unknown), options)
+    return freq, {n: sheet.factor(n) if n == tag else sheet.values(n) for n in others}
 
 
 def _holds_marks(sheet: Sheet, run: list[str]) -> bool:
@@ -83,7 +90,7 @@ def _joined(sheet: Sheet, columns: list[str], options: Options) -> tuple[np.ndar
     return pd.factorize(np.array([",".join(row) for row in zip(*marks, strict=True)], object))
 
 
-def _with_varying(study: Study, options: Options) -> Study:
+def with_varying(study: Study) -> Study:
     """Columns mass1 ... massT, or mass1981 ... as in RMark, become one covariate."""
     families: dict[str, dict[str, str]] = {}
     spellings: dict[str, str] = {}

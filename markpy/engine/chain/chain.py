@@ -77,19 +77,24 @@ class Chain:
             table.counts[:] += np.bincount(places, self.emission_counts.ravel(), len(table.counts))
 
     def capture_by(self, p: Tally) -> None:
-        """A state that cannot be caught reads a further cell, which is 0."""
-        self.p = table = self.hidden.table(p)
-        if self.hidden.is_catchable is None:
-            return
-        values = np.concatenate([table.values, np.zeros_like(table.values[..., :1])], axis=2)
-        padded = Tally.of(values, p.rows)._replace(first_time=p.first_time)
-        zero_cell = values.shape[2] - 1
-        offsets = np.where(self.hidden.is_catchable, table.offsets, zero_cell)
-        self.p = KernelTable.of(padded, offsets)
+        is_catchable = self.hidden.is_catchable
+        self.p = (
+            self.hidden.table(p) if is_catchable is None else self.except_in(p, ~is_catchable, 0)
+        )
+
+    def except_in(self, tally: Tally, where: np.ndarray, value: float) -> KernelTable:
+        """The tally's table, but with this value `where`, which is by flag and hidden state."""
+        table = self.hidden.table(tally)
+        further = np.full_like(table.values[..., :1], value)
+        padded = Tally.of(np.concatenate([table.values, further], axis=2), tally.rows)
+        n_cells = table.values.shape[2]
 
         @self.afterwards
         def pass_back() -> None:
-            table.counts[:] += padded.counts[..., :zero_cell].ravel()
+            table.counts[:] += padded.counts[..., :n_cells].ravel()
+
+        padded = padded._replace(first_time=tally.first_time)
+        return KernelTable.of(padded, np.where(where, n_cells, table.offsets))
 
     def afterwards(self, pass_back: Callable[[], None]) -> None:
         """For a part that has worked out a table: how its counts go back to the parameters."""

@@ -33,15 +33,16 @@ class Course:
 
 def draw_lives(
     course: Course, first_states: np.ndarray | None, fate: Fate, random: Generator
-) -> np.ndarray:
-    """The course is told of each occasion. Returns each one's interval of recovery, or -1."""
+) -> tuple[np.ndarray, np.ndarray]:
+    """The course is told of each occasion. Returns each one's interval of recovery, or -1, and its
+    last occasion alive."""
     histories = course.chain.histories
     count, occasions = histories.events.shape
     entries = fate.choice(_entry_chances(course.chain, first_states))
     entry, state = np.divmod(pick(entries, random), len(course.chain.successors))
     course.begin(entry, state)
     alive, flag, in_session = np.zeros((3, count), bool)
-    recovered = np.full(count, -1)
+    recovered, last_alive = np.full((2, count), -1)
 
     def chance(table: KernelTable, t: int, flag: np.ndarray) -> np.ndarray:
         return table.at(t, flag, state)[:, 0]
@@ -52,6 +53,7 @@ def draw_lives(
     for t in range(occasions):
         chain = course.chain_at(t)
         alive |= entry == t
+        last_alive[alive] = t
         seen = (entry == t) & (not histories.detects_entry)
         if t >= chain.p.first_time and (sampled := histories.events[:, t] != UNSAMPLED).any():
             seen |= alive & sampled & happens(fate.capture(chance(chain.p, t, flag), t, flag))
@@ -69,7 +71,7 @@ def draw_lives(
             moves = pick(fate.choice(chain.psi.at(t, in_session, state, chain.width)), random)
             state = np.where(alive, chain.successors[state] + moves, state)
         in_session = np.zeros(count, bool)
-    return recovered
+    return recovered, last_alive
 
 
 def _entry_chances(chain: Chain, first_states: np.ndarray | None) -> np.ndarray:

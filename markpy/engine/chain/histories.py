@@ -36,14 +36,19 @@ class Histories(NamedTuple):
         events = np.where(later, UNSAMPLED, self.events).astype(np.int32)
         return self._replace(events=events, end=np.full_like(self.end, events.shape[1] - 1))
 
-    def never_caught(self, periods: Sequence[tuple[int, int]]) -> list["Histories"]:
-        """For each (first, last) occasion: of animals that are there just then, and are missed."""
+    def never_caught(
+        self, periods: Sequence[tuple[int, int]], arrives_late: bool
+    ) -> list["Histories"]:
+        """For each (first, last) occasion: of animals that enter, and are missed throughout."""
         if not periods:
             return []
         misses, never = np.minimum(self.events, MISSED), np.full_like(self.last, -1)
         empty = self._replace(events=misses, flags=np.zeros_like(self.flags), last=never)
         bounds = ((np.full_like(self.end, a), np.full_like(self.end, b)) for a, b in periods)
-        return [empty._replace(enters_from=a, enters_by=a, end=b) for a, b in bounds]
+        return [
+            empty._replace(enters_from=a, enters_by=b if arrives_late else a, end=b)
+            for a, b in bounds
+        ]
 
 
 _PER_RECORD = ("events", "flags", "enters_from", "enters_by", "last", "end", "recovered")

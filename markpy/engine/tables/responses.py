@@ -115,6 +115,32 @@ class Binomial(Response):
         return slope if self.power is None else slope * self.power
 
 
+@dataclass(frozen=True, eq=False)
+class Rate(Response):
+    """A positive number, with a log link. Its counts are a Poisson's events and exposure."""
+
+    link: Link
+
+    def values(self, eta: np.ndarray, fixed: np.ndarray | None) -> Values:
+        real = self.real(eta, fixed)
+        return Values(eta, fixed, real, real)
+
+    def no_counts(self, values: Values) -> np.ndarray:
+        return np.zeros((2, *values.table.shape))
+
+    def trials(self, counts: np.ndarray) -> np.ndarray:
+        return counts[0] + counts[1]
+
+    def complete_loglike(self, values: Values, counts: np.ndarray) -> float:
+        return float((xlogy(counts[0], values.table) - counts[1] * values.table).sum())
+
+    def score(self, values: Values, counts: np.ndarray) -> np.ndarray:
+        return where_free(counts[0] - counts[1] * values.table, values.fixed)
+
+    def information(self, values: Values, counts: np.ndarray) -> np.ndarray:
+        return where_free((counts[0] + counts[1] * values.table) / 2, values.fixed)
+
+
 def probability(link: Link, eta: np.ndarray) -> np.ndarray:
     real = link.inverse(eta)
     return real.clip(MARGIN / 2, 1 - MARGIN / 2) if link.passes_bounds else real

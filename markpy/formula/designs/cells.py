@@ -116,7 +116,13 @@ class Cells:
     @cached_property
     def needed(self) -> np.ndarray:
         """By record and time, the cells that the likelihood reads."""
+        if self.parameter.needed is not None:
+            return self.by_record(self.parameter.needed)
         return self.needed_if(self.study.lost)
+
+    def by_record(self, table: np.ndarray) -> np.ndarray:
+        """(records, times), with the table's further dimensions."""
+        return table.reshape(self.study.n_records, *self.occasions.shape[TIME:])
 
     def needed_if(self, lost: np.ndarray) -> np.ndarray:
         study, timing = self.study, self.parameter.timing
@@ -128,7 +134,7 @@ class Cells:
             needed &= study.codes[:, occasions] != NOT_SAMPLED
         elif timing is Timing.CAPTURE:
             needed &= study.seen[:, occasions]
-        return needed.reshape(study.n_records, *self.occasions.shape[TIME:])
+        return self.by_record(needed)
 
     def describe(self, fault: np.ndarray, by_record: bool) -> str:
         """In words, the first place in a table of records or classes where the mask is True."""

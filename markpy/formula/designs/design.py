@@ -120,7 +120,11 @@ class Design(Grid):
         """For simulation, in which an animal that was lost on a recapture may live on."""
         study = self.study
         needed = self.cells.needed_if(study.lost & (study.last == study.first))
-        self._require_values(self.variables, needed)
+        self.require_values_in(needed)
+
+    def require_values_in(self, cells: np.ndarray) -> None:
+        """`cells` is by record and time."""
+        self._require_values(self.variables, self.cells.by_record(cells))
 
     def layout(self, points: Points, is_flat: bool = False) -> Layout:
         """It lacks the axes on which the points have places. A flat one has a cell per point."""

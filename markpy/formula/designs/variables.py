@@ -63,7 +63,9 @@ def resolve(names: Iterable[Node], study: Study, parameter: Parameter) -> dict[s
             raise node.error(_unknown(name, catalogue, parameter))
         found[name] = catalogue[name]()
         if found[name].by_cohort and not study.has_histories:
-            raise node.error(f"An m-array does not record '{name}'. Read the histories instead.")
+            raise node.error(
+                f"An m-array or a summary does not record '{name}'. Read the histories."
+            )
         if name in BUILT_IN and formula_name(name) in catalogue and study.groups != (name,):
             warn(f"'{name}' is the built-in variable. Your column is '{formula_name(name)}'.")
     return found

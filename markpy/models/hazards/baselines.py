@@ -14,10 +14,11 @@ from markpy.formula.designs.grid import Grid
 from markpy.formula.designs.prediction import CellRows
 from markpy.models.blocks import Block
 
-KINDS = ("nonparametric", "constant", "piecewise", "seasonal", "spline")
+KINDS = ("nonparametric", "constant", "piecewise", "seasonal", "spline", "weibull")
 T = "t"  # the variable for time
 HAZARDS = ("mortality", "capture")
 MORTALITY, CAPTURE = 0, 1  # their positions in any pair
+SOONEST = 1e-12  # of the study's length: a Weibull hazard is held steady before then
 
 
 class Baselines(NamedTuple):
@@ -64,6 +65,12 @@ def spline_terms(df: int, recaptures: np.ndarray, span: tuple[float, float]) -> 
     return f"ns(t, knots = {_listed(rounded)}, Boundary.knots = {_listed(span)})"
 
 
+def weibull_terms(origin: float, end: float) -> str:
+    """The hazard is in proportion to (t - origin)^(shape - 1)."""
+    since = f"t - {origin:.15g}" if origin > 0 else f"t + {-origin:.15g}" if origin else "t"
+    return f"log(pmax({since}, {SOONEST * (end - origin):.1g}))"
+
+
 def _listed(values: Iterable[float]) -> str:
     return f"c({', '.join(f'{value:.12g}'.replace('inf', 'Inf') for value in values)})"
 
@@ -78,9 +85,18 @@ def linear(matrix: np.ndarray, coefficients: np.ndarray) -> np.ndarray:
     return matrix @ np.append(coefficients, 1)
 
 
+def over_gears(log_factors: np.ndarray, n_segments: int) -> tuple[np.ndarray, np.ndarray]:
+    """Competing hazards add up. Returns the logarithm of each segment's sum, and (gears, segments)
+    each gear's share."""
+    by_gear = log_factors.reshape(-1, n_segments)
+    total = by_gear[0] if len(by_gear) == 1 else np.logaddexp.reduce(by_gear, axis=0)
+    return total, np.exp(by_gear - total)
+
+
 @dataclass(eq=False)
 class HazardTable(Table):
     """Log hazards are a segment's part plus a piece's. The values hold both, and those at events.
+    With several gears, the segments come once for each.
 
     The counts are each value's derivative, and a rough expected number of events.
     """

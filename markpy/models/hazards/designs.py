@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from markpy.data.names import spellings
+from markpy.data.names import formula_name, spellings
 from markpy.data.study import Study
 from markpy.data.timeline import Clock, Timeline
 from markpy.errors import MarkpyError, one_of, warn
@@ -16,7 +16,7 @@ from markpy.formula.designs import frames
 from markpy.formula.designs.frames import NewData
 from markpy.formula.parameter import Parameter, Timing
 from markpy.formula.statements import Formula, Submodel, submodels
-from markpy.formula.syntax.nodes import Node
+from markpy.formula.syntax.nodes import Node, quoted
 from markpy.formula.syntax.parser import parse
 from markpy.formula.values import like, raw
 from markpy.models.blocks import Block, Blocks, block_of
@@ -24,11 +24,13 @@ from markpy.models.hazards import baselines
 from markpy.models.hazards.baselines import (
     CAPTURE,
     HAZARDS,
+    MORTALITY,
     HazardTable,
     T,
     linear,
     rows_at,
 )
+from markpy.models.hazards.gears import Gears
 from markpy.models.hazards.spells import Segments
 
 _SMOOTH_PIECES = 2_000
@@ -37,11 +39,28 @@ _DAYS_PER_YEAR = 365.25
 
 
 class HazardDesigns:
-    """`which` is always MORTALITY or CAPTURE."""
+    """`which` is always MORTALITY or CAPTURE.
+
+    In a closed population nothing dies, and the `timeline` has every animal let go at `start`.
+    """
 
     def __init__(
-        self, timeline: Timeline, formula: Formula, given: baselines.Baselines, by_age: bool
+        self,
+        given_timeline: Timeline,
+        formula: Formula,
+        given: baselines.Baselines,
+        by_age: bool,
+        gear: str | None = None,
+        start: float | None = None,
     ) -> None:
+        self.given_timeline, self.is_closed = given_timeline, start is not None
+        self.hazards = (CAPTURE,) if self.is_closed else (MORTALITY, CAPTURE)
+        timeline, self.gears = given_timeline, None
+        if gear is not None:
+            self.gears = Gears.of(timeline, gear, ~timeline.is_first | self.is_closed)
+            timeline = self.gears.removed_from(timeline)
+        self.n_gears = 1 if self.gears is None else len(self.gears.levels)
+        timeline = timeline if start is None else timeline.released_at(start)
         self.timeline, self.baselines, self.by_age = timeline, given, by_age
         self.used = _columns_used(timeline, formula)
         self.segments = segments = Segments.of(timeline, self.used, by_age)
@@ -72,6 +91,9 @@ class HazardDesigns:
         cuts = [self.segments.start, self.segments.end, self.breaks, np.array(numbers)]
         if not self.by_age:
             cuts.append(self.timeline.closed.ravel())
+        if "weibull" in self.baselines.kinds.values():  # it changes ever faster near its origin
+            shares = np.geomspace(baselines.SOONEST, 1, _SMOOTH_PIECES)
+            cuts.append(self._origin + shares * (self.span[1] - self._origin))
         if any(not call.is_call("cut") for call in calls):
             cuts.append(np.linspace(*self.span, _SMOOTH_PIECES + 1))
         return np.unique(np.concatenate(cuts).clip(*self.span))
@@ -84,47 +106,94 @@ class HazardDesigns:
         return np.array([lengths, lengths * is_watched])
 
     @cached_property
-    def tables(self) -> list[HazardTable]:
-        segments, middles, tables = self.segments, (self.grid[1:] + self.grid[:-1]) / 2, []
-        for which, block in enumerate(self.blocks.values()):
-            by_segment = self.rows(which, np.arange(len(segments.spell)), middles[0])
+    def tables(self) -> dict[int, HazardTable]:
+        segments, middles, tables = self.segments, (self.grid[1:] + self.grid[:-1]) / 2, {}
+        for which in self.hazards:
+            gear, segment = np.indices((self.n_causes(which), len(segments.spell))).reshape(2, -1)
+            by_segment = self.rows(which, segment, middles[0], gear)
             by_piece = self.rows(which, np.zeros(len(middles), int), middles)
             events, at_events = segments.recaptures, by_piece[:0]
             if which == CAPTURE and len(events):
-                at_events = self.rows(which, events, segments.end[events])
-            by_segment = by_segment - by_segment[0]
-            tables.append(HazardTable(by_segment, by_piece, at_events, block.coefficients))
+                used = (
+                    0 if self.gears is None else self.gears.of_capture[self.gears.of_capture >= 0]
+                )
+                at_events = self.rows(which, events, segments.end[events], used)
+            coefficients = self.blocks[HAZARDS[which]].coefficients
+            tables[which] = HazardTable(
+                by_segment - by_segment[0], by_piece, at_events, coefficients
+            )
         return tables
 
-    def rows(self, which: int, records: np.ndarray, times: np.ndarray | float) -> np.ndarray:
-        design, size = self.blocks.designs[which], len(records)
-        columns = design.cells.record_frame(design.variables, records)
-        frame = {n: like(c, np.broadcast_to(raw(c).ravel(), size)) for n, c in columns.items()}
-        return rows_at(design, frame | {T: np.broadcast_to(times, size)}, size)
+    def n_causes(self, which: int) -> int:
+        return self.n_gears if which == CAPTURE else 1
 
-    def row_for(self, which: int, newdata: NewData) -> np.ndarray:
+    def rows(
+        self, which: int, records: np.ndarray, times: np.ndarray | float, gear: np.ndarray | int = 0
+    ) -> np.ndarray:
+        design, size = self.blocks[HAZARDS[which]].design, len(records)
+        of_gear = (
+            {}
+            if self.gears is None
+            else {self.gears.column: self.gears.named(np.broadcast_to(gear, size))}
+        )
+        columns = design.cells.record_frame(design.variables.keys() - of_gear.keys(), records)
+        frame = {n: like(c, np.broadcast_to(raw(c).ravel(), size)) for n, c in columns.items()}
+        return rows_at(design, frame | of_gear | {T: np.broadcast_to(times, size)}, size)
+
+    def rows_for_lives(self, which: int, lives: Segments, recaptured: int) -> np.ndarray:
+        """As a table's `by_segment`, for other segments."""
+        design = self.blocks[HAZARDS[which]].design
+        cells = lives.covariates.rename(columns=formula_name).assign(**{T: self.grid[:2].mean()})
+        for name, column in self.study.column_named.items():
+            if formula_name(column) in cells:
+                cells[name] = cells[formula_name(column)]
+        cells = self._with_each_gear(which, cells.assign(recaptured=recaptured))
+        rows = rows_at(design, *frames.asked_cells(design, cells))
+        return np.asarray(rows - self.tables[which].by_piece[0])
+
+    def row_for(self, which: int, newdata: NewData, gear: int = 0) -> np.ndarray:
         """One animal's row of the design at the first piece; by default the animals' mean."""
-        design, start = self.blocks.designs[which], self.grid[:2].mean()
+        design, start = self.blocks[HAZARDS[which]].design, self.grid[:2].mean()
         if newdata is None:
-            return np.mean(self.rows(which, np.flatnonzero(self.study.freq == 1), start), axis=0)
+            animals = np.flatnonzero(self.study.freq == 1)
+            return np.mean(self.rows(which, animals, start, gear), axis=0)
         table = frames.as_table(newdata)
         if len(table) != 1:
             raise MarkpyError("newdata must describe one animal. Call this once for each.")
-        return rows_at(design, *frames.asked_cells(design, table.assign(**{T: start})))[0]
+        table = self._with_each_gear(which, table.assign(**{T: start}))
+        return rows_at(design, *frames.asked_cells(design, table))[gear]
 
     def cumulative(
         self, which: int, starts: np.ndarray, ends: np.ndarray, newdata: NewData
     ) -> Callable[[np.ndarray], np.ndarray]:
-        """A parametric hazard's integral over each window, as a function of the coefficients."""
-        table = self.tables[which]
-        rows = table.by_piece - table.by_piece[0] + self.row_for(which, newdata)
+        """A parametric hazard's integral over each window, as a function of the coefficients.
+
+        It is that of all gears, unless `newdata` names one.
+        """
+        if which not in self.tables:
+            raise MarkpyError("Nothing dies in a closed population. Ask for 'capture'.")
+        table, n_causes = self.tables[which], self.n_causes(which)
+        if self.gears and newdata is not None and self.gears.column in frames.as_table(newdata):
+            n_causes = 1
+        own = np.array([self.row_for(which, newdata, gear) for gear in range(n_causes)])
+        rows = table.by_piece - table.by_piece[0] + own[:, None]
 
         def between(params: np.ndarray) -> np.ndarray:
-            hazards = np.exp(linear(rows, params[table.coefficients])) * self.lengths[which]
-            totals = np.r_[0, hazards.cumsum()]
+            hazards = np.exp(linear(rows, params[table.coefficients])).sum(axis=0)
+            totals = np.r_[0, (hazards * self.lengths[which]).cumsum()]
             return np.interp(ends, self.grid, totals) - np.interp(starts, self.grid, totals)
 
         return between
+
+    def _with_each_gear(self, which: int, cells: pd.DataFrame) -> pd.DataFrame:
+        if self.gears is None or which != CAPTURE or self.gears.column in cells:
+            return cells
+        return pd.concat([cells.assign(**{self.gears.column: gear}) for gear in self.gears.levels])
+
+    @property
+    def _origin(self) -> float:
+        """Of a Weibull baseline: birth, or the study's start."""
+        return 0.0 if self.by_age else self.span[0]
 
     def _as_study(self) -> Study:
         """The formulas see a record per segment, and then some that span the time."""
@@ -163,6 +232,11 @@ class HazardDesigns:
             )
             for name, typical in zip(HAZARDS, (1 / (last - first), recapture_rate), strict=True)
         ]
+        if self.gears is not None:
+            hazards[CAPTURE] = replace(
+                hazards[CAPTURE], axes=(self.gears.axis,), default=quoted(self.gears.column)
+            )
+        hazards = [hazards[which] for which in self.hazards]
         edges = np.r_[first, self.breaks, last]
         if not len(self.breaks):
             edges = np.linspace(first, last, _TIMES_LISTED + 1)
@@ -194,6 +268,8 @@ class HazardDesigns:
         elif kind == "spline":
             recaptures = self.segments.end[self.segments.recaptures]
             text = baselines.spline_terms(given.df, recaptures, self.span)
+        elif kind == "weibull":
+            text = baselines.weibull_terms(self._origin, self.span[1])
         else:
             return submodel
         terms = parse(text)[0]

@@ -11,6 +11,7 @@ import numpy as np
 from numpy.random import Generator
 
 from markpy.inference.uncertainty.counting import EXACT
+from markpy.models.hazards.baselines import CAPTURE, over_gears
 from markpy.models.hazards.designs import HazardDesigns
 
 _PER_PIECE = 2
@@ -40,10 +41,14 @@ class PossibleRecaptures:
         is_covered = (covering >= 0) & (self.end[covering] > open_pieces)
         self.segment = np.r_[segment, covering[is_covered].repeat(_PER_PIECE)]
         self.piece = np.r_[piece, open_pieces[is_covered].repeat(_PER_PIECE)]
+        self.gear = np.arange(designs.n_gears).repeat(len(self.piece))
+        self.segment, self.piece = np.tile([self.segment, self.piece], designs.n_gears)
         self.share = random.random(len(self.piece))
 
     def admits(self, params: np.ndarray) -> bool:
-        return all(np.abs(np.concatenate(t.values(params))).max() < 50 for t in self.tables)
+        return all(
+            np.abs(np.concatenate(t.values(params))).max() < 50 for t in self.tables.values()
+        )
 
     def random_scores(self, params: np.ndarray, count: int, random: Generator) -> np.ndarray:
         weights = (random.normal(size=len(self.piece)) for _ in range(count))
@@ -58,21 +63,25 @@ class PossibleRecaptures:
         segment = np.r_[self.segment, np.arange(n_segments)]
         end, share = np.r_[self.piece, self.end], np.r_[self.share, np.zeros(n_segments)]
         score = np.zeros(len(params))
-        for table, lengths, is_capture in zip(self.tables, self.lengths, (0, 1), strict=True):
-            log_factors, log_rates, _ = table.values(params)
+        for which, table in self.tables.items():
+            by_gear, log_rates, _ = table.values(params)
+            lengths, is_capture = self.lengths[which], which == CAPTURE
+            log_factors, shares = over_gears(by_gear, n_segments)
             hazards = np.r_[np.exp(log_rates) * lengths, 0]
             totals = np.r_[0, hazards.cumsum()]
             factors = np.exp(log_factors) * (segments.is_watched if is_capture else 1)
             pull = np.r_[weights, passing] * factors[segment]
             start = self.start[segment]
             exposure = totals[end] - totals[start] + share * hazards[end]
-            by_segment = -np.bincount(segment, pull * exposure, n_segments)
+            by_segment = -(np.bincount(segment, pull * exposure, n_segments) * shares).ravel()
             arriving = np.bincount(start, pull, n_pieces + 1)
             leaving = np.bincount(end, pull, n_pieces + 1)
             partly = np.bincount(end, pull * share, n_pieces + 1)
             by_piece = -(((arriving - leaving).cumsum() + partly) * hazards)[:-1]
             if is_capture:
-                by_segment += in_segment
+                by_segment += np.bincount(
+                    self.gear * n_segments + self.segment, weights, shares.size
+                )
                 by_piece += np.bincount(self.piece, weights, n_pieces)
             by_column = by_segment @ table.by_segment + by_piece @ table.by_piece
             score[table.coefficients] += by_column[:-1]  # the last column holds the offsets

@@ -22,7 +22,7 @@ from markpy.engine.paths import Mode
 from markpy.errors import MarkpyError
 from markpy.models.compiled import Compiled
 from markpy.models.hazards import simulation
-from markpy.models.hazards.baselines import CAPTURE, MORTALITY
+from markpy.models.hazards.baselines import CAPTURE, MORTALITY, over_gears
 from markpy.models.hazards.designs import HazardDesigns
 from markpy.models.hazards.expectation import Course
 from markpy.models.hazards.possible import PossibleRecaptures
@@ -39,7 +39,7 @@ class Hazards(Process):
         self.freq = freq = designs.timeline.freq
         self.pool = Pool(np.arange(len(freq)), freq, np.arange(len(freq)))
         self.n_effective = float(freq[designs.segments.animal[designs.segments.is_final]].sum())
-        self.likelihood = Likelihood([self._chunk()] if designs.baselines.is_parametric else [])
+        self.likelihood = Likelihood([self.chunk()] if designs.baselines.is_parametric else [])
         if not designs.baselines.is_parametric:
             self.why_no_coefficients = (
                 'This needs a parametric baseline. Pass one such as baseline="constant".'
@@ -51,9 +51,13 @@ class Hazards(Process):
     def describes(self) -> Mapping[str, str]:
         designs, timeline = self.designs, self.designs.timeline
         until = np.where(timeline.is_last, timeline.end, np.roll(timeline.time, -1))
-        rows = np.column_stack([timeline.time, until, timeline.is_released])
+        gear = np.full(len(until), -1)
+        if designs.gears is not None:
+            gear[~timeline.is_first] = designs.gears.of_capture[designs.gears.of_capture >= 0]
+        rows = np.column_stack([timeline.time, until, timeline.is_released, gear])
         facts = repr((timeline.closed.tolist(), designs.baselines.is_parametric or designs.by_age))
-        differ = "They were fitted to different captures. Fit them all to one data set."
+        facts += repr(designs.is_closed)
+        differ = "They have different captures, gear= or start=. Give them all the same."
         return {differ: fingerprint(rows, timeline.freq[timeline.animal]) + facts}
 
     def simulate(self, params: np.ndarray, random: Generator) -> Encounters:
@@ -61,7 +65,7 @@ class Hazards(Process):
 
     def resampled(self, data: Encounters, random: Generator) -> Encounters:
         freq = random.multinomial(int(self.freq.sum()), self.freq / self.freq.sum())
-        return DatedEncounters(replace(self.designs.timeline, freq=freq.astype(float)))
+        return DatedEncounters(replace(self.designs.given_timeline, freq=freq.astype(float)))
 
     def possible_histories(self, size: int, random: Generator) -> PossibleRecaptures:
         return PossibleRecaptures(self.designs, size, random)
@@ -76,25 +80,29 @@ class Hazards(Process):
     def loglike_table(self, by_record: np.ndarray) -> pd.DataFrame:
         return pd.DataFrame({"animal": self.designs.timeline.origin.labels, "loglike": by_record})
 
-    def _chunk(self) -> Chunk:
+    def chunk(self) -> Chunk:
         designs, segments, n_animals = self.designs, self.designs.segments, len(self.freq)
         course = Course(segments, designs.grid, n_animals, jumps=False)
         caught = segments.animal[segments.recaptures]
 
         def kernel(weights: np.ndarray, values: list[Any], counts: list[np.ndarray]) -> np.ndarray:
-            log_factors, log_rates, at_events = zip(*values, strict=True)
+            (of_death, by_gear), log_rates, at_events = zip(*values, strict=True)
+            of_capture, shares = over_gears(by_gear, len(of_death))
+            log_factors = (of_death, of_capture)
             hazards = np.exp(log_rates) * designs.lengths
             if not (np.isfinite(hazards).all() and np.abs(log_factors).max() < 200):
                 return np.full(n_animals, -np.inf)
             step = course.expect(hazards, np.array(log_factors), weights)
             events = weights[segments.animal] * step.exposure / (1 + step.exposure.sum(axis=0))
-            for at, observed in ((MORTALITY, np.zeros(0)), (CAPTURE, weights[caught])):
-                by_piece = step.by_piece[at] * hazards[at]
-                counts[at][0] = np.r_[step.by_segment[at], by_piece, observed]
-                counts[at][1] = np.r_[events[at], hazards[at], np.zeros_like(observed)]
+            for at, share, observed in ((MORTALITY, 1, []), (CAPTURE, shares, weights[caught])):
+                by_segment, by_piece = step.by_segment[at] * share, step.by_piece[at] * hazards[at]
+                counts[at][0] = np.r_[by_segment.ravel(), by_piece, observed]
+                counts[at][1] = np.r_[
+                    np.ravel(events[at] * share), hazards[at], np.zeros(len(observed))
+                ]
             return np.asarray(step.by_animal + np.bincount(caught, at_events[CAPTURE], n_animals))
 
-        return Chunk(designs.tables, kernel, self.freq)
+        return Chunk(list(designs.tables.values()), kernel, self.freq)
 
 
 def designs_of(model: Compiled) -> HazardDesigns:

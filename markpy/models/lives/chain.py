@@ -120,7 +120,7 @@ class ChainLives(ComposedLives):
 
         def by_chain() -> Kernel:
             histories = histories_of(observed, self.parts, rows)
-            empty = histories.never_caught(periods)
+            empty = histories.never_caught(periods, self.parts.entry.arrives_late)
 
             def kernel(
                 weights: np.ndarray, values: list[Values], counts: list[np.ndarray]

@@ -11,7 +11,7 @@ from markpy.engine.chain.histories import UNSAMPLED, Histories
 from markpy.engine.chain.tallies import Tally
 from markpy.engine.sources import Points
 from markpy.engine.tables.linear import Table
-from markpy.engine.tables.responses import Values
+from markpy.engine.tables.responses import Response, Values
 from markpy.formula.parameter import Timing
 from markpy.models.blocks import Block, Blocks
 from markpy.models.parts.interfaces import Parts, Window
@@ -25,13 +25,15 @@ class ChanceTables:
         self.layouts: dict[str, tuple[np.ndarray, tuple[str, ...], int]] = {}
         for block in blocks.values():
             parameter = block.parameter
-            if not parameter.is_probability or parameter.is_of_classes:
+            if not isinstance(block.response, Response) or parameter.is_of_classes:
                 continue
             points = points_of(block)
             table, rows = block.table(points)
             axes = tuple(axis.name for axis in parameter.axes if axis.name not in points.places)
             self.tables.append(table)
             self.layouts[block.name] = rows, axes, int(parameter.timing is Timing.RECAPTURE)
+        records = points_of(blocks["phi"]).records if "phi" in blocks else np.zeros(0, int)
+        self.constants = {k: v for part in parts for k, v in part.constants(records).items()}
 
     def chain(
         self,
@@ -44,6 +46,8 @@ class ChanceTables:
         tallies = {}
         for at, (name, (rows, axes, first_time)) in enumerate(self.layouts.items()):
             tallies[name] = Tally(values[at].table, counts[at], rows[chosen], axes, first_time)
+        for name, table in self.constants.items():
+            tallies[name] = Tally.of(table, np.arange(len(table), dtype=np.int32)[chosen])
         chain = Chain(self.parts.state.hidden, histories, tallies)
         for part in self.parts:
             part.fill(chain)

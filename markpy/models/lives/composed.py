@@ -46,12 +46,15 @@ class ComposedLives(Lives):
         self.study, self.parts, self.blocks = study, parts, blocks
         self.pool = Pool.of(study, blocks.designs, *keys, *map(study.numbers, study.with_blanks))
 
-    def draw(self, params: np.ndarray, animals: Points, random: Generator) -> Drawn:
-        count = len(animals.records)
-        batches = np.array_split(np.arange(count), max(-(-count // _ANIMALS_AT_ONCE), 1))
-        drawn = Drawn.joined(
-            [self._draw(params, animals.take(at), random, Fate()) for at in batches]
-        )
+    def draw(
+        self, params: np.ndarray, animals: Points, random: Generator, window: Window | None = None
+    ) -> Drawn:
+        count, batches = len(animals.records), []
+        earliest, latest = window or self.parts.entry.window(self.study, animals.records)
+        for at in np.array_split(np.arange(count), max(-(-count // _ANIMALS_AT_ONCE), 1)):
+            entering = (earliest[at], latest[at])
+            batches.append(self._draw(params, animals.take(at), random, Fate(), entering))
+        drawn = Drawn.joined(batches)
         for column in self.study.with_blanks:
             drawn.covariates[column][self._stays_blank(column, animals.records, random)] = np.nan
         return drawn
@@ -113,10 +116,10 @@ class ComposedLives(Lives):
             for observation in self.parts.observations:
                 observation.check_simulation(course.chain)
         first_codes = self.study.codes[animals.records, course.chain.histories.enters_from]
-        recovered = draw_lives(
+        recovered, last_alive = draw_lives(
             course, self.parts.state.first_states(first_codes), fate, course.random
         )
-        return Drawn(course.codes, recovered, dict(animals.values))
+        return Drawn(course.codes, recovered, last_alive, dict(animals.values))
 
     def _draw(
         self,
@@ -124,7 +127,7 @@ class ComposedLives(Lives):
         animals: Points,
         random: Generator,
         fate: Fate,
-        window: Window | None = None,
+        window: Window,
     ) -> Drawn:
         for classes in self.parts.classes:
             animals = classes.drawn(animals, self.blocks, params, fate, random)

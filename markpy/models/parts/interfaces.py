@@ -51,6 +51,10 @@ class Part:
         """Is shown every block too, and says how users see it."""
         return {block.name: block}
 
+    def constants(self, records: np.ndarray) -> dict[str, np.ndarray]:
+        """(records, times) tables that no coefficient changes, to be among the chain's tallies."""
+        return {}
+
     def fill(self, chain: Chain) -> None:
         """Gives the chain this part's tables. For any that it works out, see `Chain.afterwards`."""
 
@@ -155,8 +159,10 @@ class Observation(Part):
 
 class Entry(Part, ABC):
     is_capture = False  # the likelihood is given it; otherwise animals enter unseen
+    is_closed = False  # nobody arrives or dies
     estimates_size = False
     periods: Sequence[tuple[int, int]] = ()  # for each of which it needs the chance of no capture
+    arrives_late = False  # an animal may enter on any occasion of a period
     constant = 0.0  # the part of the log-likelihood that belongs to no record
     n_effective: float
 
@@ -182,6 +188,10 @@ class Entry(Part, ABC):
     def derived(self, lives: "Lives") -> Derived:
         return {}
 
+    def convertible(self, blocks: Blocks) -> dict[str, Block]:
+        """Parameters that the model lacks, but that follow cell by cell from its own."""
+        return {}
+
     def size(self, lives: "Lives") -> Estimand | None:
         """The number of animals, if it is estimated."""
         return None
@@ -196,7 +206,9 @@ class Lives(ABC):
     cost = 1  # of a possible history, in plain ones
 
     @abstractmethod
-    def draw(self, params: np.ndarray, animals: Points, random: Generator) -> Drawn:
+    def draw(
+        self, params: np.ndarray, animals: Points, random: Generator, window: Window | None = None
+    ) -> Drawn:
         """A life for each, in a random class unless it has one."""
 
     @abstractmethod

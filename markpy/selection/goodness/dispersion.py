@@ -49,6 +49,8 @@ def overdispersion(
         return Overdispersion(statistic / df, tail, "contingency tests")
     # Without a saturated model the deviance is -2lnL, which says nothing of fit.
     by_deviance = bool(np.nan_to_num(model.saturated))
+    if model.study.fates and not by_deviance:
+        raise MarkpyError("Nests, and known fates with individual covariates, have no test of fit.")
     observed = fit.deviance if by_deviance else np.divide(*_tests(model.data))
     work = partial(_simulated, model, fit.params, by_deviance)
     simulated = np.array(replicated(work, replicates, seed, n_jobs))

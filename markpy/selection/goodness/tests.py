@@ -81,6 +81,8 @@ def goodness_of_fit(
         model = data.fitted.model
         if isinstance(model.process, Life) and "phi" not in model.blocks:
             raise MarkpyError("These tests are for open populations. Use mp.overdispersion(fit).")
+        if model.study.fates:  # the data themselves may be live and dead pairs
+            all_components(model.study, pool_states, [])
         steps = increments.checks(data.fitted, seed) if model.study.drifting else None
         data = model.data
     notes: list[str] = []
@@ -91,6 +93,8 @@ def goodness_of_fit(
 
 
 def all_components(study: Study, pool_states: bool, notes: list[str]) -> pd.DataFrame:
+    if study.fates:
+        raise MarkpyError(f"These tests compare captures, and there is none for {study.fates}.")
     if study.unknown is not None and not pool_states:
         raise MarkpyError(
             "The multistate tests need every state to be known. Pass pool_states=True."

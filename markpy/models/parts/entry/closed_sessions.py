@@ -40,12 +40,12 @@ class ClosedSessions(Entry):
 
     def __init__(self, study: Study, sessions: Sessions, is_full: bool) -> None:
         self.study, self.sessions, self.estimates_size = study, sessions, is_full
-        self.periods, self.is_single = sessions.bounds, len(sessions.starts) == 1
+        self.periods, self.is_closed = sessions.bounds, len(sessions.starts) == 1
         self.why_no_em = population.NO_EM if is_full else "a conditional likelihood"
         self.is_seen = np.maximum.reduceat(study.seen, sessions.starts, axis=1)  # by session
         self.seen = population.seen_by_group(study, self.is_seen)
         n_trials = float(study.freq.sum() * study.n_occasions)
-        self.n_effective = n_trials if self.is_single else captures(study)
+        self.n_effective = n_trials if self.is_closed else captures(study)
 
     def parameters(self) -> list[Parameter]:
         if not self.estimates_size:
@@ -59,7 +59,7 @@ class ClosedSessions(Entry):
             typical=unseen,
             varies_by_class=False,
         )
-        if self.is_single:
+        if self.is_closed:
             return [f0]
         return [from_the_start(replace(f0, timing=Timing.SESSION, default="session"), self.study)]
 
@@ -86,7 +86,7 @@ class ClosedSessions(Entry):
         )
 
     def saturated(self, blocks: Blocks) -> float:
-        if not self.is_single:
+        if not self.is_closed:
             return np.nan
         shares = population.saturated_shares(self.study, blocks)
         return float(shares - 2 * gammaln(self.seen + 1).sum()) if self.estimates_size else shares
@@ -99,7 +99,7 @@ class ClosedSessions(Entry):
         """Each animal stands for 1 / p* that were there in its first session."""
         study, session_of = self.study, self.sessions.of_occasion
         session = session_of[study.first]
-        if self.estimates_size and self.is_single:
+        if self.estimates_size and self.is_closed:
             kinds, sizes = (
                 Points(np.flatnonzero(study.freq == 0)),
                 self.size(lives).value(params).round(),
@@ -150,7 +150,7 @@ class ClosedSessions(Entry):
         """M + f0; or, given capture, the sum of 1 / p* (Horvitz and Thompson 1952)."""
         study, seen, basis = self.study, self.seen.ravel(), lives.blocks.basis
         starts = [study.times[t] for t in self.sessions.starts]
-        times = {} if self.is_single else {"session": starts}
+        times = {} if self.is_closed else {"session": starts}
         cells = population.cells_of(study, **times)
         if self.estimates_size:
             f0 = self._unseen(lives.blocks, *self._cells()).f0

@@ -1,0 +1,204 @@
+"""Animals are recruited in proportion to those present (Pradel 1996; Link and Barker 2005).
+
+Over an interval of length d, survival is phi^d and growth is Lambda^d, where
+
+    Lambda = phi + f = phi / Gamma.
+
+With N(1) = 1, there are B(t + 1) = N(t) (Lambda^d - phi^d) recruits, and
+
+    N(t + 1) = B(t + 1) + N(t) (1 - p(t) x the share of captures that are lost) phi^d.
+
+That share is taken as 0 in Pradel's form. An animal enters at t with a chance in proportion to
+B(t), and its history's chance is divided by that of being seen at all.
+"""
+
+from dataclasses import replace
+from functools import partial
+
+import numpy as np
+from numpy.random import Generator
+
+from markpy.data.study import Study
+from markpy.engine.chain.chain import Chain
+from markpy.engine.chain.tallies import Tally
+from markpy.engine.never_seen import NeverSeen
+from markpy.engine.possible import KernelHistories
+from markpy.engine.tables.responses import ratio
+from markpy.errors import MarkpyError
+from markpy.formula.designs.variables import group_factor
+from markpy.formula.parameter import Parameter, Timing
+from markpy.models import possible, simulation
+from markpy.models.blocks import Block, Blocks
+from markpy.models.estimand import Estimand
+from markpy.models.parts.entry import population
+from markpy.models.parts.entry.growth import NAMES, Converted, growth_of
+from markpy.models.parts.interfaces import Entry, Lives, Window
+from markpy.models.process import Derived
+from markpy.models.records import captures
+
+_MOST_TRIES = 2_000
+
+
+class Recruitment(Entry):
+    arrives_late = True
+    why_no_em = "a conditional likelihood"
+
+    def __init__(self, study: Study, name: str, counts_losses: bool) -> None:
+        """`name` is that of its parameter."""
+        self.study, self.name, self.n_effective = study, name, captures(study)
+        self.periods = [(0, study.n_occasions - 1)]
+        self.group, everyone = group_factor(study).codes, np.full(study.n_records, -1)
+        members = (np.flatnonzero(self.group == at) for at in range(self.group.max() + 1))
+        self.loss_rates = np.array(
+            [simulation.loss_rates(study.take(some), everyone[some]) for some in members]
+        )
+        self.counts_losses = counts_losses and bool(self.loss_rates[:, :-2].any())
+        if not counts_losses and self.loss_rates[:, :-2].any():
+            self.notes = [
+                "Some animals were lost on capture. These rates take recruits to arrive as if "
+                'those had been let go. For recruits per animal present, pass form="LinkBarker".'
+            ]
+
+    def everywhere(self, parameter: Parameter) -> Parameter:
+        """The chance of being seen at all reads every cell, even after a loss."""
+        size = self.study.n_occasions - parameter.timing.is_interval
+        return replace(parameter, needed=np.ones((self.study.n_records, size), bool))
+
+    def parameters(self) -> list[Parameter]:
+        length = float(np.median(self.study.intervals))
+        dying = 1 - max(0.7 ** (1 / length), 0.01)  # so that the start is a steady population
+        typical = {"f": dying, "Lambda": 1.0, "Gamma": 1 - dying}[self.name]
+        own = Parameter(self.name, Timing.SPAN, typical=typical)
+        if self.name != "Gamma":
+            own = replace(own, link="log", is_probability=False, is_rate=True)
+        if self.name == "Lambda":  # it is raised to the length, so a unit of it is far larger
+            own = replace(own, unit=min(dying, 1.0))
+        return [self.everywhere(own)]
+
+    def check(self, block: Block) -> None:
+        submodel = block.design.submodel
+        if (
+            block.name == self.name
+            and block.parameter.is_rate
+            and submodel.link not in (None, "log")
+        ):
+            raise submodel.terms.error(f"The link of {self.name} must be log.")
+        for fix in submodel.fixes if block.name == self.name else ():
+            if fix.value < 0 or (fix.value == 0 and self.name != "f"):
+                raise fix.target.node.error(f"{self.name} cannot be {fix.value:g}. Fix it above 0.")
+
+    def window(self, study: Study, records: np.ndarray) -> Window:
+        return np.zeros_like(records), study.first[records]
+
+    def constants(self, records: np.ndarray) -> dict[str, np.ndarray]:
+        return {"lost": self.loss_rates[self.group[records]] * self.counts_losses}
+
+    def fill(self, chain: Chain) -> None:
+        lengths, tallies = self.study.intervals, chain.tallies
+        count, size = len(chain.histories.end), len(lengths)
+        survival, own = (tallies[name].by_record(size) for name in ("phi", self.name))
+        p, lost = (tallies[name].by_record(size + 1) for name in ("p", "lost"))
+        per_unit_time, by_phi, by_own = growth_of(self.name, survival ** (1 / lengths), own)
+        growth, removed = per_unit_time**lengths, (p * lost)[:, :-1]
+        present = np.cumprod(np.c_[np.ones(count), growth - removed * survival], axis=1)[:, :-1]
+        recruits = np.c_[np.ones(count), present * (growth - survival)]
+        total = recruits.sum(axis=1, keepdims=True)
+        shares = recruits / total
+        if self.name == "Lambda":
+            shares[_has_too_few_unmarked(recruits, survival, p)] = np.nan
+        entering = Tally.of(shares, np.arange(count, dtype=np.int32))
+        chain.starts.append(chain.hidden.table(entering))
+
+        @chain.afterwards
+        def pass_back() -> None:
+            entered = entering.counts[0]
+            by_recruits = (ratio(entered, recruits) - entered.sum(axis=1, keepdims=True) / total)[
+                :, 1:
+            ]
+            by_next = np.zeros((count, size))  # by the number present after each interval
+            for t in range(size - 1, 0, -1):
+                by_next[:, t - 1] = by_recruits[:, t] * (growth - survival)[:, t]
+                by_next[:, t - 1] += by_next[:, t] * (growth[:, t] - removed[:, t] * survival[:, t])
+            # The derivatives by logarithms.
+            by_growth = present * (by_recruits + by_next) * growth
+            by_removed = -present * by_next * removed * survival
+            by_survival = -present * by_recruits * survival + by_removed + by_growth * by_phi
+            _add_slopes(tallies["phi"], by_survival, survival / (1 - survival))
+            _add_slopes(tallies["p"], np.c_[by_removed, np.zeros(count)], p / (1 - p))
+            failure = own / (1 - own) if self.name == "Gamma" else own
+            _add_slopes(tallies[self.name], by_growth * lengths * by_own, failure)
+
+    def never_seen(self, blocks: Blocks, records: np.ndarray) -> NeverSeen:
+        count = len(records)
+        is_observed = np.arange(2 * count) < count
+        owner, nowhere = np.tile(np.arange(count), 2), np.zeros(0, int)
+        powers = np.where(is_observed, 0.0, -1.0)
+        return NeverSeen(owner, is_observed, powers, nowhere, None, self.study.n_occasions)
+
+    def saturated(self, blocks: Blocks) -> float:
+        return population.saturated_shares(self.study, blocks)
+
+    def describes(self) -> dict[str, str]:
+        return population.describes(self.study, "recruitment", is_full=False)
+
+    def simulate(self, lives: Lives, params: np.ndarray, random: Generator) -> Study:
+        """Each real animal's life is drawn again and again, until it is one that is seen."""
+        study = self.study
+        simulation.animals_of(study, [])  # refuses what cannot be simulated
+        if (self._reals("f", lives.blocks).value(params) < -1e-9).any():
+            raise MarkpyError(
+                "Lambda is below phi, so recruits would be negative. Model f instead."
+            )
+        kinds, freq = lives.marked(params, random)
+        waiting = kinds.take(np.arange(len(freq)).repeat(freq.round().astype(int)))
+        animals: list[np.ndarray] = []
+        batches: list[simulation.Drawn] = []
+        while len(waiting.records):
+            if len(batches) == _MOST_TRIES:
+                raise MarkpyError("Hardly any animal is caught at these coefficients. Raise p.")
+            drawn = lives.draw(params, waiting, random, self._any_time(waiting.records))
+            is_seen = drawn.seen.sum(axis=1) > 0
+            animals.append(waiting.records[is_seen])
+            batches.append(drawn.take(is_seen))
+            waiting = waiting.take(np.flatnonzero(~is_seen))
+        records, drawn = np.concatenate(animals), simulation.Drawn.joined(batches)
+        unconditional, rates = np.full(study.n_records, -1), self.loss_rates[self.group[records]]
+        return simulation.with_losses(study, records, drawn, unconditional, random, rates)
+
+    def possible_histories(self, lives: Lives, size: int, random: Generator) -> KernelHistories:
+        study, designs, examples = self.study, lives.blocks.designs, lives.pool.examples
+        records = possible.releases(study, designs, examples, np.zeros_like(examples), size, random)
+        records = records.repeat(4)  # only the differences between one animal's histories count
+        lived = lives.draw_possible(records, random, self._any_time(records))
+        drawn = possible.as_study(study, designs, records, lived)
+        seen = np.flatnonzero(drawn.seen.any(axis=1))
+        return replace(lives.scores_of(records[seen], drawn.take(seen)), alike=records[seen])
+
+    def derived(self, lives: Lives) -> Derived:
+        others = (name for name in NAMES if name != self.name)
+        return {name: partial(self._reals, name, lives.blocks) for name in others}
+
+    def convertible(self, blocks: Blocks) -> dict[str, Block]:
+        own, others = blocks[self.name], (name for name in NAMES if name != self.name)
+        shared = (own.design, own.response, own.coefficients)
+        return {name: Converted(name, *shared, phi=blocks["phi"], own=own) for name in others}
+
+    def _reals(self, name: str, blocks: Blocks) -> Estimand:
+        return (dict(blocks) | self.convertible(blocks))[name].reals
+
+    def _any_time(self, records: np.ndarray) -> Window:
+        return np.zeros_like(records), np.full_like(records, self.study.n_occasions - 1)
+
+
+def _has_too_few_unmarked(recruits: np.ndarray, survival: np.ndarray, p: np.ndarray) -> np.ndarray:
+    """As in MARK, Lambda may fall below phi. But no first capture can have a negative chance."""
+    unmarked, is_negative = recruits[:, 0], np.zeros(len(recruits), bool)
+    for t in range(survival.shape[1]):
+        unmarked = unmarked * (1 - p[:, t]) * survival[:, t] + recruits[:, t + 1]
+        is_negative |= unmarked < 0
+    return is_negative
+
+
+def _add_slopes(tally: Tally, by_log: np.ndarray, per_failure: np.ndarray) -> None:
+    """Derivatives by a table's logarithm, as counts: a success adds 1, and a failure takes off."""
+    tally.add_by_record(by_log.clip(min=0), ratio(-by_log.clip(max=0), per_failure))
