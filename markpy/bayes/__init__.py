@@ -2,6 +2,7 @@
 
 from markpy.bayes.checks import compare_priors, criteria, draw_paths, lifetimes, predictive_check
 from markpy.bayes.distributions import Beta, Dirichlet, InverseGamma, Normal
+from markpy.bayes.marginal import model_probabilities
 
 __all__ = [
     "Beta",
@@ -12,5 +13,6 @@ __all__ = [
     "criteria",
     "draw_paths",
     "lifetimes",
+    "model_probabilities",
     "predictive_check",
 ]

@@ -18,7 +18,10 @@ from markpy.models.compiled import Compiled
 
 
 class Prior:
-    """A user's priors replace the default's margins. The rest keeps the default, given those."""
+    """A user's priors replace the default's margins. The rest keeps the default, given those.
+
+    With `log_constant` its density integrates to 1, if there is no `order`.
+    """
 
     def __init__(self, model: Compiled, priors: Any, order: Any) -> None:
         vectors = model.blocks.basis.vectors
@@ -50,6 +53,14 @@ class Prior:
         precision, self.mean = root.T @ root, np.linalg.lstsq(root, default.means)[0]
         margins = self.rows @ np.linalg.solve(precision, self.rows.T)
         self.precision = precision - self.rows.T @ np.linalg.solve(margins, self.rows)
+
+        # The default's density, over that of its margins.
+        self.n_default = len(precision) - len(margins)
+        log_ratio = np.linalg.slogdet(precision)[1] + np.linalg.slogdet(margins)[1]
+        self.log_constant = (log_ratio - self.n_default * np.log(2 * np.pi)) / 2
+        self.log_constant += sum(piece.log_constant for piece in given)
+        for effect in model.blocks.effects:
+            self.log_constant -= _log_chance_of_positive(given, effect.sd)
 
         bounds = [targets.inequalities(model, text) for text in as_list("order", order)]
         deviations = [effect.sd for effect in model.blocks.effects]
@@ -100,6 +111,17 @@ class Posterior:
         v[: self.n_bounds] = self.prior.least + np.logaddexp(0, v[: self.n_bounds])
         return self._to_y @ v
 
+    def w_near(self, y: np.ndarray) -> np.ndarray:
+        """The inverse of `y`, but with anything that is bounded at its usual value."""
+        v = np.linalg.solve(self._to_y, y)
+        v[: self.n_bounds] = self._middle[: self.n_bounds]
+        return np.linalg.solve(self._root, v - self._middle)
+
+    @property
+    def log_constant(self) -> float:
+        """With it, the density's integral over `w` is the marginal likelihood."""
+        return float(self.prior.log_constant + np.linalg.slogdet(self._to_y @ self._root)[1])
+
     def params(self, y: np.ndarray) -> np.ndarray:
         return self.joint.objective.params(self.joint.x(y))
 
@@ -142,6 +164,15 @@ class Posterior:
             )
         curvature = np.array([slope - self(1e-5 * unit)[1] for unit in np.eye(size)]) / 1e-5
         scale_by((curvature + curvature.T) / 2)
+
+
+def _log_chance_of_positive(pieces: list[targets.Piece], deviation: int) -> float:
+    """A deviation's Normal prior is cut off at 0."""
+    for piece in pieces:
+        if piece.rows[0, deviation]:
+            mean, sd = piece.constants[:2]
+            return float(special.log_ndtr(mean / sd)) if piece.kind == "normal" else 0.0
+    return float(np.log(0.5))
 
 
 def _require_independent(rows: np.ndarray, problem: str) -> None:

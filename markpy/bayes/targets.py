@@ -51,6 +51,18 @@ class Piece(NamedTuple):
         logs += np.log(self.link.slope(near))
         return float(logs[0]), (logs[1:2] - logs[2]) / 2e-5
 
+    @property
+    def log_constant(self) -> float:
+        """What `density` lacks, to integrate to 1."""
+        a, b = self.constants[:2]
+        if self.kind == "normal":
+            return float(-np.log(b * np.sqrt(2 * np.pi)))
+        if self.kind == "shares":
+            return float(
+                special.gammaln(sum(self.constants)) - special.gammaln(self.constants).sum()
+            )
+        return float(a * np.log(b) - special.gammaln(a) + (self.kind == "sd") * np.log(2))
+
 
 def pieces(model: Compiled, target: str, prior: Any) -> list[Piece]:
     is_known = isinstance(prior, Normal | InverseGamma | Beta | Dirichlet)
