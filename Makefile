@@ -24,7 +24,7 @@ bench: .venv/.run
 # The checked kernels are built in a copy, so that they never replace the fast ones.
 sanitize: .venv/.test .venv/.build
 	rm -rf build/sanitize && mkdir -p build/sanitize
-	cp -r markpy tests setup.py pyproject.toml README.md build/sanitize
+	cp -r markpy tests benchmarks setup.py pyproject.toml README.md build/sanitize
 	cd build/sanitize && MARKPY_BOUNDS_CHECK=1 CFLAGS=-fsanitize=address LDFLAGS=-fsanitize=address \
 		../../$(BIN)/python setup.py --quiet build_ext --inplace --force
 	cd build/sanitize && ASAN_OPTIONS=detect_leaks=0 \
@@ -34,7 +34,7 @@ sanitize: .venv/.test .venv/.build
 # The drift kernel as MSVC builds it, without vector types.
 plain-loops: .venv/.test .venv/.build
 	rm -rf build/plain && mkdir -p build/plain
-	cp -r markpy tests setup.py pyproject.toml README.md build/plain
+	cp -r markpy tests benchmarks setup.py pyproject.toml README.md build/plain
 	cd build/plain && find markpy -name '*.pyx' ! -name walk.pyx ! -name steps.pyx ! -name joint.pyx -delete && \
 		CPPFLAGS=-DMARKPY_PLAIN_LOOPS ../../$(BIN)/python setup.py --quiet build_ext --inplace --force
 	cd build/plain && ../../$(BIN)/python -m pytest tests/engine/test_walk.py tests/models/test_plain_lives.py -k 'walk or drift'

@@ -1,6 +1,8 @@
 import os
+import runpy
 from pathlib import Path
 
+import numpy as np
 import pytest
 
 import markpy as mp
@@ -39,3 +41,9 @@ def needs(package):
 
 
 rmark, marked = needs("RMark"), needs("marked")
+
+
+def simulated(study, seed=0, **options):
+    """One of the studies of benchmarks/classic_studies.py."""
+    makers = runpy.run_path(str(ROOT / "benchmarks" / "classic_studies.py"))
+    return makers[study](np.random.default_rng(seed), **options)

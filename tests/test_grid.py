@@ -7,7 +7,7 @@ import matplotlib.pyplot as plt
 import numpy as np
 import pandas as pd
 import pytest
-from conftest import ROOT
+from conftest import ROOT, simulated
 from studies import random_table, weighed_table
 
 import markpy as mp
@@ -53,6 +53,11 @@ def dated():
     )
 
 
+def followed(study, **options):
+    table = simulated(study, **options)
+    return mp.read(table.assign(sex=np.resize(["F", "M"], len(table))), groups=["sex"])
+
+
 # Each family's data, its first parameter, what else its formula has, and its options.
 FAMILIES = {
     "CJS": (live, "phi", "", {}),
@@ -62,6 +67,9 @@ FAMILIES = {
     "Closed": (live, "p", ", f0 ~ sex", {}),
     "RobustDesign": (lambda: live(intervals=[0, 1, 0]), "p", ", GammaDoublePrime = 0", {}),
     "Recovery": (dead, "phi", "", {}),
+    "Pradel": (live, "phi", ", f ~ 1", {}),
+    "KnownFate": (lambda: followed("tracked", animals=80, weeks=6), "phi", "", {}),
+    "NestSurvival": (lambda: followed("nests", count=40), "phi", "", {}),
     "ContinuousTime": (dated, "mortality", "", {"baseline": "constant"}),
 }
 

@@ -1,6 +1,7 @@
 import numpy as np
 import pandas as pd
 import pytest
+from conftest import ROOT
 from plain import all_paths, path_probability
 from scipy.special import expit, softmax
 from studies import all_futures, assert_exact_gradient, histories, random_params, random_table
@@ -245,3 +246,21 @@ def test_geese_remember_their_last_site(reference):
     assert "prevstratum" in frame["model"][0]
     assert frame["delta"][1] > 100
     assert (frame["status"] == "ok").all()
+
+
+def test_the_manuals_recipe_frees_survival_of_tag_loss():
+    recipe = (ROOT / "docs/multistate.md").read_text("utf-8").partition("## Tag loss")[2]
+    names = {"mp": mp}
+    exec(recipe.split("```")[1].removeprefix("python"), names)
+    random, size = np.random.default_rng(0), 40_000
+    tags, marks = np.full(size, 2), [["B"] * size]
+    for _ in range(4):
+        tags = random.binomial(tags, 0.8) * (random.random(size) < 0.7)
+        marks.append(np.array(list("0SB"))[tags * (random.random(size) < 0.6)])
+    table = pd.DataFrame({"ch": ["".join(life) for life in zip(*marks, strict=True)]})
+    fit = mp.fit(
+        names["tag_loss"],
+        mp.read(table, states=list("BSN"), by_transition=names["moves"]),
+        restarts=0,
+    )
+    np.testing.assert_allclose(1 / (1 + np.exp(-fit.params)), [0.7, 0.6, 0.2], atol=0.006)

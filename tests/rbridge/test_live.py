@@ -9,6 +9,7 @@ import sys
 import numpy as np
 import pandas as pd
 import pytest
+from conftest import simulated
 from studies import random_table, weighed_table
 
 import markpy as mp
@@ -266,3 +267,25 @@ def test_a_mark_that_cannot_start_is_not_said_to_have_run(rmark, tmp_path, monke
     monkeypatch.setenv("PATH", f"{tmp_path}{os.pathsep}{os.environ['PATH']}")
     with pytest.raises(mp.MarkpyError, match="may not have started"):
         rbridge.cross_check(mp.fit("phi ~ 1", mp.read(random_table())))
+
+
+@pytest.mark.parametrize(
+    ("study", "formula"),
+    [
+        ("tracked", "S ~ time + x * site"),
+        ("tracked", "S ~ Time + fat, S[time == 3] = 0.9"),
+        ("nests", "S ~ Time + NestAge + site * x"),
+        ("nests", "S ~ I(time > 20) + I(NestAge^2)"),
+        ("recruited", "phi ~ site, p ~ time, f ~ Time + x"),
+        ("recruited", "phi ~ fat, p ~ Time, Lambda ~ time"),
+        ("recruited", "phi ~ time, p ~ fat, Gamma ~ site * Time"),
+    ],
+)
+def test_rmark_builds_the_same_design_for_fates_and_recruitment(rmark, study, formula):
+    table, random = simulated(study), np.random.default_rng(0)
+    table = table.assign(
+        site=random.choice(["a", "b"], len(table)), x=random.normal(size=len(table))
+    )
+    size = {"tracked": 10, "recruited": 7}.get(study, 0)
+    table = table.assign(**{f"fat{t + 1}": random.normal(size=len(table)) for t in range(size)})
+    assert_agrees(mp.fit(formula, mp.read(table), restarts=0), "rmark")
