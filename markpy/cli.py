@@ -8,6 +8,8 @@ import warnings
 from collections.abc import Sequence
 
 from markpy.errors import MarkpyError
+from markpy.standin import launcher
+from markpy.standin.command import main as stand_in
 from markpy.version import __version__
 
 _READ_FLAGS = {
@@ -43,10 +45,21 @@ _OUT_HELP = "write the table as .tex, .md, .html, .csv, .xlsx or .docx"
 
 def main(arguments: Sequence[str] | None = None) -> int:
     """Exit status: 0 for success, 1 for a result that should not be used, 2 for bad input."""
-    args = _parser().parse_args(arguments)
+    words = list(sys.argv[1:] if arguments is None else arguments)
+    if words[:1] == ["mark"]:  # it has MARK's own kind of arguments
+        return stand_in(words[1:])
+    args = _parser().parse_args(words)
     if isinstance(sys.stdout, io.TextIOWrapper):  # a Windows console may lack a level's letters
         sys.stdout.reconfigure(errors="backslashreplace")
     try:
+        if args.command == "install-mark":
+            lines = (
+                launcher.remove(args.folder)
+                if args.remove
+                else launcher.install(args.folder, args.force)
+            )
+            print(*lines, sep="\n")
+            return 0
         from markpy import commands
 
         with warnings.catch_warnings():
@@ -120,6 +133,17 @@ def _parser() -> argparse.ArgumentParser:
     check.add_argument("--engine", help="rmark (the default), marked or r")
     check.add_argument("--output", metavar="FILE", help="a MARK .out file, in place of an engine")
     _add_fitting_flags(check)
+
+    commands.add_parser("mark", help="answer as MARK's executable does: i= o= v= r=")
+    summary = "put a launcher named mark in a folder, so that RMark runs on markpy"
+    install = commands.add_parser(
+        "install-mark", help=summary, description=f"{summary[0].upper()}{summary[1:]}."
+    )
+    install.add_argument("folder", metavar="FOLDER", help="one on PATH, such as ~/bin")
+    install.add_argument(
+        "--force", action="store_true", help="replace another program of that name"
+    )
+    install.add_argument("--remove", action="store_true", help="take the launcher away again")
     return parser
 
 

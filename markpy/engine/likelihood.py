@@ -14,6 +14,8 @@ from markpy.inference.objective import Constraint, Evaluation, LogLikelihood
 from markpy.running.threads import in_parallel
 
 T = TypeVar("T")
+# A chunk's tables should fit in a core's cache. Its size never depends on the number of threads.
+_CELLS_PER_CHUNK = 2**17
 # Takes the records' weights, and each table's values and empty counts. Adds the weighted expected
 # counts, and returns each record's log-likelihood.
 Kernel = Callable[[np.ndarray, list[Any], list[np.ndarray]], np.ndarray]
@@ -182,3 +184,10 @@ def _made(chunk: Chunk | Callable[[], Chunk]) -> Chunk:
 def _violated(params: np.ndarray, step: Expectation) -> list[Constraint]:
     by_table = (table.violated(params, values, counts) for table, values, counts in step.tables)
     return [constraint for constraints in by_table for constraint in constraints]
+
+
+def chunked(n_records: int, cells_per_record: int) -> list[np.ndarray]:
+    """The records' numbers, in chunks of nearly equal size."""
+    count = -(-n_records * cells_per_record // _CELLS_PER_CHUNK)
+    count = min(count + (count > 1 and count % 2), n_records)
+    return np.array_split(np.arange(n_records), max(count, 1))

@@ -12,7 +12,7 @@ from functools import cache, partial
 from typing import Any, NamedTuple
 
 import numpy as np
-from scipy import special
+import scipy
 
 from markpy.engine.likelihood import Chunk, Likelihood
 from markpy.engine.tables.linear import Table
@@ -43,7 +43,9 @@ class Unseen:
     def loglike(self, log_chance: np.ndarray) -> np.ndarray:
         # betaln keeps its precision where f0 is huge.
         seen = self.seen.clip(min=1e-300)
-        ways = np.where(self.seen > 0, special.gammaln(seen) - special.betaln(seen, self.f0 + 1), 0)
+        ways = np.where(
+            self.seen > 0, scipy.special.gammaln(seen) - scipy.special.betaln(seen, self.f0 + 1), 0
+        )
         return np.asarray(ways + self.f0 * log_chance)
 
     def copies(self, log_chance: Callable[[], np.ndarray]) -> np.ndarray:
@@ -52,7 +54,7 @@ class Unseen:
 
     def by_f0(self, log_chance: np.ndarray) -> np.ndarray:
         """The derivative by f0."""
-        exact = special.digamma(self.seen + self.f0 + 1) - special.digamma(self.f0 + 1)
+        exact = scipy.special.digamma(self.seen + self.f0 + 1) - scipy.special.digamma(self.f0 + 1)
         without_cancelling = np.log1p(self.seen / (self.f0 + 0.5))  # within 1 / 24 f0^2 of it
         return np.asarray(np.where(self.f0 < 1e6, exact, without_cancelling) + log_chance)
 
@@ -70,7 +72,7 @@ class PoissonUnseen(Unseen):
 
     def loglike(self, log_chance: np.ndarray) -> np.ndarray:
         size = self.seen + self.f0
-        return np.asarray(special.xlogy(self.seen, size) + size * np.expm1(log_chance))
+        return np.asarray(scipy.special.xlogy(self.seen, size) + size * np.expm1(log_chance))
 
     def copies(self, log_chance: Callable[[], np.ndarray]) -> np.ndarray:
         return np.asarray((self.seen + self.f0) * np.exp(log_chance()))
@@ -132,6 +134,44 @@ class NeverSeen(NamedTuple):
     counted: np.ndarray  # the positions of the empty ones that stand for the animals never seen
     f0: UnseenTable | None  # with a cell for each of those
     n_occasions: int
+
+    @classmethod
+    def counted_apart(cls, is_real: np.ndarray, f0: UnseenTable, n_occasions: int) -> "NeverSeen":
+        """Each record has one history. Those that are not real are the empty ones."""
+        count = len(is_real)
+        return cls(
+            np.arange(count), is_real, np.zeros(count), np.flatnonzero(~is_real), f0, n_occasions
+        )
+
+    @classmethod
+    def in_sessions(
+        cls,
+        is_seen: np.ndarray,
+        is_real: np.ndarray,
+        is_full: bool,
+        f0: UnseenTable | None,
+        n_occasions: int,
+    ) -> "NeverSeen":
+        """The records' own histories, and then their empty ones in each session.
+
+        `is_seen` is (records, sessions). `f0` has cells by session, for the records not real.
+        """
+        count, n_sessions = is_seen.shape
+        is_first = is_seen & (is_seen.cumsum(axis=1) == 1)
+        powers = 1.0 * (is_seen & is_full) - is_first
+        return cls(
+            owner=np.tile(np.arange(count), 1 + n_sessions),
+            is_observed=np.r_[is_real, np.zeros(powers.size, bool)],
+            powers=np.r_[np.zeros(count), powers.T.ravel()],
+            counted=count + np.flatnonzero(np.tile(~is_real, n_sessions)),
+            f0=f0,
+            n_occasions=n_occasions,
+        )
+
+    @classmethod
+    def given_any_capture(cls, count: int, n_occasions: int) -> "NeverSeen":
+        everyone = np.ones(count, bool)
+        return cls.in_sessions(everyone[:, None], everyone, False, None, n_occasions)
 
 
 def with_never_seen(chunk: Chunk, never_seen: NeverSeen) -> Chunk:

@@ -4,10 +4,13 @@ from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
+import scipy
 from numpy.random import Generator
 
 from markpy.engine.likelihood import Likelihood
 from markpy.inference.uncertainty.counting import EXACT
+
+_FURTHER_ANIMALS = 8  # per cohort, since a curved link tells apart more than a design's rows do
 
 
 @dataclass(frozen=True, eq=False)
@@ -42,3 +45,27 @@ class KernelHistories:
             if self.size_score is not None:
                 score += self.size_score(params, weights)
         return scores
+
+
+def spanning(
+    traits: np.ndarray, cohorts: np.ndarray, random: Generator, owner: np.ndarray | None = None
+) -> np.ndarray:
+    """In each cohort, rows whose traits and their squares span those of all its rows.
+
+    `owner` has each row's place in `traits`, if several share one.
+    """
+    owner = np.arange(len(cohorts)) if owner is None else owner
+    order = np.argsort(cohorts, kind="stable")
+    chosen = []
+    for rows in np.split(order, np.flatnonzero(np.diff(cohorts[order])) + 1):
+        centred = traits[owner[rows]] - traits[owner[rows[0]]]
+        spread = np.abs(centred).max(axis=0)
+        if not spread.any():
+            chosen.append(rows[:1])
+            continue
+        scaled = centred[:, spread > 0] / spread[spread > 0]
+        matrix = np.column_stack([np.ones(len(rows)), scaled, scaled**2])
+        triangle, pivots = scipy.linalg.qr(matrix.T, mode="r", pivoting=True)
+        rank = int((np.abs(np.diag(triangle)) > 1e-9).sum())
+        chosen += [rows[pivots[:rank]], random.choice(rows, _FURTHER_ANIMALS)]
+    return np.unique(np.concatenate(chosen))

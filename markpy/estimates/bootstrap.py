@@ -11,8 +11,9 @@ from markpy.errors import MarkpyError, warn
 from markpy.estimates.fitted import Fitted
 from markpy.estimates.functions import Function, on_values
 from markpy.inference.ml import Settings
+from markpy.inference.uncertainty.notes import ARBITRARY, NO_FIELDWORK, UNBOUNDED
 from markpy.models.compiled import Compiled
-from markpy.models.estimand import ARBITRARY, NO_FIELDWORK, UNBOUNDED, Estimand, stack
+from markpy.models.estimand import Estimand, stack
 from markpy.models.fitting import maximum_likelihood
 from markpy.running.jobs import Seed, generator, replicated
 

@@ -17,7 +17,8 @@ from markpy.data.encounters import Encounters, captures_of
 from markpy.data.levels import label
 from markpy.errors import MarkpyError, listing, warn
 from markpy.formula.designs.variables import group_factor
-from markpy.models.estimand import BOUNDARY, NO_FIELDWORK, RESULTS, UNBOUNDED, count_limits
+from markpy.inference.uncertainty.notes import BOUNDARY, NO_FIELDWORK, UNBOUNDED, count_limits
+from markpy.models.estimand import RESULTS
 from markpy.models.parts.entry.population import require_live_histories
 
 _CRITICAL = 3.84  # of chi-square with one degree of freedom, as program CAPTURE rounds it

@@ -8,8 +8,9 @@ from scipy.special import ndtr
 
 from markpy.errors import MarkpyError
 from markpy.formula.designs.frames import NewData
+from markpy.inference.uncertainty.notes import Z
 from markpy.models.compiled import Compiled
-from markpy.models.estimand import RESULTS, Z
+from markpy.models.estimand import RESULTS
 from markpy.models.hazards.baselines import HAZARDS, MORTALITY
 from markpy.models.hazards.process import designs_of
 

@@ -6,7 +6,8 @@ import pandas as pd
 from markpy.errors import MarkpyError
 from markpy.estimates.fitted import Fitted
 from markpy.inference.random_effects.effects import Effect
-from markpy.models.estimand import BOUNDARY, CONFOUNDED, Estimand
+from markpy.inference.uncertainty.notes import BOUNDARY, CONFOUNDED
+from markpy.models.estimand import Estimand
 
 
 def variance_components(fit: Fitted) -> pd.DataFrame:

@@ -14,18 +14,10 @@ from markpy.formula.designs.frames import NewData
 from markpy.inference.criteria import criterion
 from markpy.inference.ml import Solution
 from markpy.inference.uncertainty.curvature import Errors, Jacobian
+from markpy.inference.uncertainty.notes import BOUNDARY, CONFOUNDED, FLAT, UNBOUNDED, Z
 from markpy.inference.uncertainty.profile import lower_limit
 from markpy.models.compiled import Compiled
-from markpy.models.estimand import (
-    BOUNDARY,
-    CONFOUNDED,
-    FLAT,
-    RESULTS,
-    UNBOUNDED,
-    Estimand,
-    Z,
-    stack,
-)
+from markpy.models.estimand import RESULTS, Estimand, stack
 from markpy.running import progress
 
 _FAR_OUT = 8  # on the link scale

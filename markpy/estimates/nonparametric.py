@@ -11,8 +11,8 @@ from markpy.errors import MarkpyError
 from markpy.estimates import curves
 from markpy.formula.designs.frames import NewData
 from markpy.inference.uncertainty.curvature import Errors
+from markpy.inference.uncertainty.notes import BOUNDARY, CONFOUNDED
 from markpy.models.compiled import Compiled
-from markpy.models.estimand import BOUNDARY, CONFOUNDED
 from markpy.models.hazards.baselines import CAPTURE, MORTALITY
 from markpy.models.hazards.contrasts import Contrasts
 from markpy.models.hazards.jumps import JumpSolution, Solver

@@ -9,8 +9,8 @@ from markpy.errors import MarkpyError
 from markpy.estimates.fitted import Fitted
 from markpy.formula.designs.frames import NewData
 from markpy.inference.uncertainty.curvature import Jacobian
+from markpy.inference.uncertainty.notes import CONFOUNDED, FIXED, NO_FIELDWORK, UNBOUNDED, Z
 from markpy.inference.uncertainty.profile import profile_limits
-from markpy.models.estimand import CONFOUNDED, FIXED, NO_FIELDWORK, UNBOUNDED, Z
 
 
 def of_coefficients(fit: Fitted, z: float) -> pd.DataFrame:

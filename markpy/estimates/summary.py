@@ -8,7 +8,7 @@ from scipy.special import ndtri
 from markpy.errors import listing
 from markpy.estimates.fitted import Fitted
 from markpy.estimates.text import Summary, cell_name, text_table
-from markpy.models.estimand import BOUNDARY, CONFOUNDED, FLAT, UNBOUNDED
+from markpy.inference.uncertainty.notes import BOUNDARY, CONFOUNDED, FLAT, UNBOUNDED
 
 _MOST_REAL_ROWS = 80
 _MEANINGS = {

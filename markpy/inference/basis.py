@@ -1,6 +1,6 @@
 """Coordinates in which a design is orthonormal, whatever its covariates' units and origins."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -52,6 +52,17 @@ class CoefficientBasis:
         """For a predictor that has units: a step of 1 then moves it by `unit`."""
         matrices = self.vectors * unit, self.inverse / unit, self.aliased
         return CoefficientBasis(*matrices, self.scale, self.constant / unit, self.offset / unit)
+
+    def slopes_of(
+        self, value: Callable[[np.ndarray], np.ndarray], params: np.ndarray
+    ) -> np.ndarray:
+        """(values, coefficients), by central differences. One that is not finite is 0."""
+        with np.errstate(all="ignore"):
+            changes = [
+                value(params + step) - value(params - step) for step in 1e-4 * self.vectors.T
+            ]
+            slopes = np.transpose(changes) / 2e-4 if changes else np.zeros((len(value(params)), 0))
+        return np.asarray(np.where(np.isfinite(slopes), slopes, 0.0) @ self.inverse)
 
     def nearest(self, predictor: float) -> np.ndarray:
         """The coefficients that bring every cell as near to this predictor as they can."""

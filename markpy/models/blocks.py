@@ -224,6 +224,15 @@ class Blocks(dict[str, Block]):
         self.centre = self.basis.inverse @ start
         self.start = self.basis.vectors @ self.centre
 
+    @classmethod
+    def plain(cls, labels: list[str], basis: CoefficientBasis, centre: np.ndarray) -> "Blocks":
+        """For coefficients that come from no formula, and so belong to no block."""
+        blocks = cls.__new__(cls)
+        blocks.designs, blocks.links, blocks.effects, blocks.is_mixed = [], [], (), False
+        blocks.labels, blocks.shown_labels, blocks.shown = labels, labels, np.arange(len(labels))
+        blocks.basis, blocks.centre, blocks.start = basis, centre, basis.vectors @ centre
+        return blocks
+
 
 def _effects_of(blocks: Iterable[Block], size: int) -> tuple[Effect, ...]:
     """`size` is the number of the blocks' coefficients."""

@@ -2,28 +2,24 @@
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
+from functools import partial
 
 import numpy as np
 import pandas as pd
-from scipy.special import expit, logit
 
 from markpy.inference.basis import CoefficientBasis
 from markpy.inference.uncertainty.curvature import Errors, Jacobian
-
-# The notes that say why an estimate has no standard error. docs/fitting.md defines them.
-FIXED = "fixed"
-NO_FIELDWORK = "not sampled"
-CONFOUNDED = "confounded"
-UNBOUNDED = "unbounded"
-BOUNDARY = "boundary"
-FLAT = "flat"
-ARBITRARY = (CONFOUNDED, FLAT)  # other values fit as well, so the estimate itself means nothing
+from markpy.inference.uncertainty.notes import (
+    CONFOUNDED,
+    FIXED,
+    NO_FIELDWORK,
+    UNBOUNDED,
+    count_limits,
+    limits,
+    notes_of,
+)
 
 RESULTS = ("estimate", "se", "lower", "upper", "note")
-Z = 1.96  # MARK's value
-_EXTREME = 1e-3
-_HELD_STILL = 1e-5
-_RAN_AWAY = 5  # on the log scale: how far a flat likelihood has let an estimate run
 
 
 @dataclass(frozen=True, eq=False)
@@ -67,27 +63,8 @@ class Estimand:
 
     def _notes(self, estimate: np.ndarray, errors: Errors) -> np.ndarray:
         """Each note outranks those that are set before it."""
-        is_flat = errors.on_edge | errors.on_ridge
-        is_saturated = ~errors.factor.any(axis=1)  # so far out that every slope is 0
-        note = np.where(is_flat, FLAT, "").astype(object)
-        if self.scale in ("logit", "tanh"):
-            lowest = 0 if self.scale == "logit" else -1
-            is_extreme = np.minimum(estimate - lowest, 1 - estimate) < _EXTREME
-            note[is_extreme & (is_flat | is_saturated)] = BOUNDARY
-            # Such as four equal moves, which are 0.25 each because staying has run to 0.
-            note[is_flat & (errors.slope < _HELD_STILL)] = BOUNDARY
-        else:
-            size = np.abs(estimate - self.least)
-            if self.scale == "count":
-                is_still = is_saturated | (errors.slope < _HELD_STILL)
-                note[(size < _EXTREME) & (is_flat | is_still)] = BOUNDARY
-            elif self.scale == "log":  # it has units, so its size alone says nothing
-                note[is_flat & (errors.run < -_RAN_AWAY * size) | (size == 0)] = BOUNDARY
-            has_grown = is_flat & (errors.run > _RAN_AWAY * size) & (estimate > 0)
-            if self.scale == "identity" and has_grown.any() and errors.before_run is not None:
-                has_grown &= size > np.abs(self.value(errors.before_run))  # and is not crossing 0
-            note[has_grown | np.isposinf(estimate)] = UNBOUNDED
-        note[errors.confounded | self.without_data] = CONFOUNDED
+        note = notes_of(estimate, errors, self.scale, self.least, self.value)
+        note[self.without_data] = CONFOUNDED
         note[np.broadcast_to(self.unsampled, note.shape)] = NO_FIELDWORK
         note[self.is_fixed] = FIXED
         return note
@@ -112,45 +89,8 @@ def by_differences(
         with np.errstate(all="ignore"):
             return value(params)
 
-    def jacobian(params: np.ndarray) -> np.ndarray:
-        steps = 1e-4 * basis.vectors.T
-        with np.errstate(all="ignore"):
-            changes = [value(params + step) - value(params - step) for step in steps]
-        slopes = np.reshape(changes, (-1, len(cells))).T / 2e-4
-        return np.where(np.isfinite(slopes), slopes, 0.0) @ basis.inverse
-
     nowhere = np.zeros(len(cells), bool)
-    return Estimand(name, cells, quiet, jacobian, scale, nowhere, nowhere)
-
-
-def count_limits(
-    estimate: np.ndarray, se: np.ndarray, seen: np.ndarray | float
-) -> tuple[np.ndarray, np.ndarray]:
-    """MARK's, which are log-normal for the animals not seen."""
-    with np.errstate(all="ignore"):
-        unseen = estimate - seen
-        factor = np.exp(Z * np.sqrt(np.log1p((se / unseen) ** 2)))
-    factor = np.where(se == 0, 1, factor)
-    return seen + unseen / factor, seen + unseen * factor
-
-
-def limits(estimate: np.ndarray, se: np.ndarray, scale: str) -> tuple[np.ndarray, np.ndarray]:
-    with np.errstate(all="ignore"):
-        if scale == "logit":
-            half = Z * se / (estimate * (1 - estimate))
-            lower, upper = expit(logit(estimate) - half), expit(logit(estimate) + half)
-        elif scale == "tanh":
-            half = Z * se / (1 - estimate**2)
-            lower, upper = (
-                np.tanh(np.arctanh(estimate) - half),
-                np.tanh(np.arctanh(estimate) + half),
-            )
-        elif scale == "log":
-            factor = np.exp(Z * se / estimate)
-            lower, upper = estimate / factor, estimate * factor
-        else:
-            lower, upper = estimate - Z * se, estimate + Z * se
-    return np.where(se == 0, estimate, lower), np.where(se == 0, estimate, upper)
+    return Estimand(name, cells, quiet, partial(basis.slopes_of, value), scale, nowhere, nowhere)
 
 
 def stack(tables: Sequence[pd.DataFrame]) -> pd.DataFrame:

@@ -4,16 +4,15 @@ from collections.abc import Sequence
 
 import numpy as np
 from numpy.random import Generator
-from scipy import linalg
 
 from markpy.arrays import distinct_rows
 from markpy.codes import NOT_SAMPLED
 from markpy.data.study import Study
+from markpy.engine.possible import spanning
 from markpy.formula.designs.design import Design
 from markpy.models.simulation import Drawn
 
 _LEAST_COPIES = 3
-_FURTHER_ANIMALS = 8  # per cohort, since a curved link tells apart more than a design's rows do
 
 
 def releases(
@@ -40,30 +39,6 @@ def releases(
     members = np.bincount(classes[chosen])
     copies = np.ceil(size / len(members) / members[classes[chosen]]).astype(int)
     return np.repeat(records[chosen], copies.clip(min=_LEAST_COPIES))
-
-
-def spanning(
-    traits: np.ndarray, cohorts: np.ndarray, random: Generator, owner: np.ndarray | None = None
-) -> np.ndarray:
-    """In each cohort, rows whose traits and their squares span those of all its rows.
-
-    `owner` has each row's place in `traits`, if several share one.
-    """
-    owner = np.arange(len(cohorts)) if owner is None else owner
-    order = np.argsort(cohorts, kind="stable")
-    chosen = []
-    for rows in np.split(order, np.flatnonzero(np.diff(cohorts[order])) + 1):
-        centred = traits[owner[rows]] - traits[owner[rows[0]]]
-        spread = np.abs(centred).max(axis=0)
-        if not spread.any():
-            chosen.append(rows[:1])
-            continue
-        scaled = centred[:, spread > 0] / spread[spread > 0]
-        matrix = np.column_stack([np.ones(len(rows)), scaled, scaled**2])
-        triangle, pivots = linalg.qr(matrix.T, mode="r", pivoting=True)
-        rank = int((np.abs(np.diag(triangle)) > 1e-9).sum())
-        chosen += [rows[pivots[:rank]], random.choice(rows, _FURTHER_ANIMALS)]
-    return np.unique(np.concatenate(chosen))
 
 
 def as_study(

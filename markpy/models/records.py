@@ -12,11 +12,9 @@ from scipy.special import xlogy
 from markpy.arrays import distinct_rows
 from markpy.data.encounters import Encounters, captures_of, study_of
 from markpy.data.study import Study
+from markpy.engine.likelihood import chunked
 from markpy.formula.designs.design import Design
 from markpy.formula.designs.variables import Scope, group_factor
-
-# A chunk's tables should fit in a core's cache. Its size never depends on the number of threads.
-_CELLS_PER_CHUNK = 2**17
 
 
 @dataclass(frozen=True, eq=False)
@@ -40,13 +38,6 @@ class Pool:
         """The examples and their weights, in chunks of nearly equal size."""
         parts = chunked(len(self.examples), cells_per_record)
         return ((self.examples[part], self.weights[part]) for part in parts)
-
-
-def chunked(n_records: int, cells_per_record: int) -> list[np.ndarray]:
-    """The records' numbers, in chunks of nearly equal size."""
-    count = -(-n_records * cells_per_record // _CELLS_PER_CHUNK)
-    count = min(count + (count > 1 and count % 2), n_records)
-    return np.array_split(np.arange(n_records), max(count, 1))
 
 
 def marked_animals(data: Encounters, has_fates: bool = False) -> Study:

@@ -35,6 +35,11 @@ def cross_check(
     if engine is not None or len(fits) > 1:
         raise MarkpyError("output= holds one model's results. Give one fit, and no engine.")
     found = mark_output.read_output(output)
+    if found.is_by_markpy:
+        raise MarkpyError(
+            f"{output} was made by markpy, standing in for MARK, so it is no check on markpy. "
+            "Give a listing that Program MARK made."
+        )
     other = mark_output.as_other(fits[0], found)
     return CrossCheck(f"MARK's {found.model} in {output}", [other.against(fits[0])], notes)
 

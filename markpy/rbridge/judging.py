@@ -9,8 +9,9 @@ import numpy as np
 from markpy.estimates.fitted import Fitted
 from markpy.estimates.text import cell_name
 from markpy.inference.criteria import small_sample_penalty
+from markpy.inference.uncertainty.notes import ARBITRARY, UNBOUNDED
 from markpy.inference.uncertainty.profile import profile_fall
-from markpy.models.estimand import ARBITRARY, UNBOUNDED, Estimand
+from markpy.models.estimand import Estimand
 from markpy.rbridge.report import Comparison, Row
 
 NEG2LNL = 0.01

@@ -13,6 +13,7 @@ from markpy.errors import MarkpyError
 from markpy.estimates.fitted import Fitted
 from markpy.models.estimand import RESULTS, stack
 from markpy.rbridge.judging import Other, OurCell, TheirCell
+from markpy.standin.listing import MADE_BY
 
 _NUMBER = r"[-+]?(?:\d+\.\d*|\.\d+)(?:E?[-+]\d+)?|NaN|[-+]?Infinity"
 _ROW = re.compile(r"\s*(\d{1,7}):(.*)")
@@ -30,6 +31,7 @@ class MarkOutput:
     deviance: float
     beta: pd.DataFrame
     real: pd.DataFrame
+    is_by_markpy: bool = False  # standing in for MARK
 
 
 def read_output(path: FilePath) -> MarkOutput:
@@ -55,9 +57,11 @@ def read_output(path: FilePath) -> MarkOutput:
         figure("Effective Sample Size"),
     )
     name = next(line for line in lines if re.match(r"-2logL\s*[{=]", line)).partition("{")[2]
-    tables = [_table(lines, *kind, str(path)) for kind in (("Link", "blabel"), ("Real", "rlabel"))]
+    beta = _table(lines, "Link", "blabel", str(path))
+    real = _table(lines, "Real", "rlabel", str(path))
     criteria = figure("AICc", False), figure("DEVIANCE", False)
-    return MarkOutput(name.rpartition("}")[0].strip(), *fitted, *criteria, *tables)
+    name = name.rpartition("}")[0].strip()
+    return MarkOutput(name, *fitted, *criteria, beta, real, MADE_BY in text)
 
 
 def _fortran(text: str) -> float:

@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 
 from markpy.arrays import distinct_rows
+from markpy.data.text import read_text
 from markpy.errors import MarkpyError
 from markpy.estimates.fitted import Fitted
 from markpy.formula.designs.design import Design
@@ -16,11 +17,16 @@ from markpy.rbridge.cells import CellList
 from markpy.rbridge.convert import as_r, from_r
 from markpy.rbridge.report import Comparison, Row
 from markpy.rbridge.translation import Translation
+from markpy.standin.listing import MADE_BY
 
 _NO_MARK = (
     "No fit was compared, because Program MARK was not found: this checks the design alone. "
     "Install MARK and put it on the PATH as `mark`"
     + (", or set MarkPath in R." if os.name == "nt" else ".")
+)
+_STAND_IN = (
+    "No fit was compared, because the `mark` on the PATH is markpy's own stand-in: this checks the "
+    "design alone. Put Program MARK earlier on the PATH."
 )
 _ANIMALS_PER_COHORT = 5
 
@@ -40,6 +46,8 @@ def compare(fit: Fitted) -> Comparison:
                 f"RMark got no output from MARK, which may not have started ({failure}). Check "
                 "that `mark` runs in a terminal, or run the script of write_script in R."
             )
+        if MADE_BY in read_text(folder / "check.out"):
+            return Comparison(fit, rows, [_STAND_IN], fit_compared=False)
         output = mark_output.read_output(folder / "check.out")
     beta = output.beta["estimate"].to_numpy()
     theirs = [d.cells.nearest_coefficients(d.theirs @ beta) for d in designs]

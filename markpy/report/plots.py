@@ -15,7 +15,8 @@ from markpy.estimates.animals import paths
 from markpy.estimates.fitted import Fitted
 from markpy.formula.designs.design import Design
 from markpy.formula.values import Factor
-from markpy.models.estimand import ARBITRARY, BOUNDARY, RESULTS
+from markpy.inference.uncertainty.notes import ARBITRARY, BOUNDARY
+from markpy.models.estimand import RESULTS
 from markpy.report.notation import SYMBOLS
 
 Axes = Any  # matplotlib's, which is optional; or None for new ones

@@ -10,8 +10,8 @@ from markpy.data.readers.assemble import positions_among
 from markpy.data.readers.options import as_list
 from markpy.errors import MarkpyError, known_options
 from markpy.formula.designs.frames import NewData
+from markpy.inference.uncertainty.notes import limits
 from markpy.models import survival
-from markpy.models.estimand import limits
 from markpy.models.life import Life
 from markpy.models.parts.entry.followed import Tracked
 from markpy.models.parts.entry.population import cells_of

@@ -11,16 +11,15 @@ from markpy.formula.designs import frames
 from markpy.formula.designs.frames import NewData
 from markpy.formula.designs.grid import Grid
 from markpy.formula.syntax.nodes import Node
-from markpy.models.estimand import (
+from markpy.inference.uncertainty.notes import (
     BOUNDARY,
     CONFOUNDED,
     FIXED,
     FLAT,
     NO_FIELDWORK,
     UNBOUNDED,
-    Estimand,
-    stack,
 )
+from markpy.models.estimand import Estimand, stack
 from markpy.selection.agreement import require_agreement
 
 _SLIGHT = 0.01  # of the weight

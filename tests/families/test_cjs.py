@@ -115,7 +115,7 @@ def test_the_published_dipper_figures(method):
 
 
 def test_an_m_array_has_no_ages():
-    with pytest.raises(mp.MarkpyError, match="m-array does not record 'age'"):
+    with pytest.raises(mp.MarkpyError, match="m-array or a summary does not record 'age'"):
         mp.CJS("phi ~ age", mp.example("dipper"))
 
 

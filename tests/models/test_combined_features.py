@@ -76,7 +76,7 @@ def test_figures_and_paths(case):
 def test_the_score_of_simulated_studies_averages_zero(case):
     """It does only if the simulator and the likelihood are the same model."""
     model = fitted(case).model
-    params = model.compiled.blocks.start
+    params = model.compiled.process.start()  # at which a mixture's classes differ
     scores = []
     for seed in range(25):
         data, truth = model.simulate(params, seed), params.copy()

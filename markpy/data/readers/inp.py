@@ -13,39 +13,18 @@ import pandas as pd
 
 from markpy.data.readers import inp_tables
 from markpy.data.readers.fates import NEST_COLUMNS
-from markpy.data.readers.inp_tables import Record
+from markpy.data.readers.inp_text import RECORD, Record, statements_of, without_comments
 from markpy.data.readers.options import Options, as_list, as_names
 from markpy.data.readers.sheet import Sheet, clean
 from markpy.data.study import Origin
 from markpy.errors import MarkpyError
 
 _KEYWORD = re.compile(r"\s*(proc\s|glabel\s*\(|time\s+interval|strata\s*=|[a-z ]+group\s*=)", re.I)
-_RECORD = re.compile(
-    r"^\s*[0-9A-Za-z.]+[ \t]+-?\d[-\d. \t]*;|^\s*[0-9.]{2,}(\s|$)|^\s*proc\s", re.M
-)
-
-
-def without_comments(text: str, name: str) -> str:
-    """Each comment becomes blank, so that line numbers stay."""
-    pieces, at = [], 0
-    while (start := text.find("/*", at)) >= 0:
-        end = text.find("*/", start + 2)
-        comment = text[start + 2 : end]
-        inner = comment.find("/*")
-        before_inner = comment[:inner].partition("\n")[2] or comment[:inner]
-        if end < 0 or (inner >= 0 and _RECORD.search(before_inner)):
-            raise MarkpyError(
-                f"The comment that opens on line {text.count(chr(10), 0, start) + 1} of {name} is "
-                "not closed, so it would hide records. End it with */."
-            )
-        pieces += [text[at:start], " " + "\n" * comment.count("\n")]
-        at = end + 2
-    return "".join([*pieces, text[at:]])
 
 
 def looks_like_inp(text: str) -> bool:
     start = text[:20_000].lstrip()
-    return start.startswith("/*") or bool(_RECORD.match(start) or _KEYWORD.match(start))
+    return start.startswith("/*") or bool(RECORD.match(start) or _KEYWORD.match(start))
 
 
 @dataclass
@@ -110,13 +89,8 @@ def _all_text(levels: list[Any]) -> bool:
 
 def _records(text: str, name: str, header: _Header) -> list[Record]:
     records: list[Record] = []
-    line = 1
-    for statement in text.split(";"):
-        start = line + statement.count("\n", 0, len(statement) - len(statement.lstrip()))
-        line += statement.count("\n")
+    for start, statement in statements_of(text):
         words = statement.split()
-        if not words:
-            continue
         if words[0][0].isdigit() or not _KEYWORD.match(statement):
             (records if header.current is None else header.current).append((start, words))
         elif not _note_statement(" ".join(words), f"line {start} of {name}", header):

@@ -3,9 +3,9 @@
 import numpy as np
 
 from markpy.data.levels import as_number
+from markpy.data.readers.inp_text import Record
 from markpy.errors import MarkpyError
 
-Record = tuple[int, list[str]]  # its first line, and its words
 KNOWN_FATES, NESTS = "known fate", "nest survival"
 
 

@@ -47,8 +47,8 @@ class Chain:
         return self.hidden.table(self.tallies[name])
 
     def constant(self, by_state: Sequence[float] | np.ndarray) -> KernelTable:
-        tally = Tally.of(np.reshape(by_state, (1, 1, -1)), np.zeros_like(self.histories.end))
-        return KernelTable.of(tally, np.arange(self.hidden.size))
+        values, rows = np.array([[by_state]], float), np.zeros(len(self.histories.end), np.int32)
+        return KernelTable(values, np.zeros(2 * values.size), rows, self.hidden.own_cells, 0)
 
     def emit(self, emission: np.ndarray) -> None:
         """(events, hidden states): the chance of what a capture shows. It replaces any before."""
@@ -108,6 +108,14 @@ class Chain:
         """Each history's log-likelihood. Adds its weighted expected counts."""
         histories = self.histories if histories is None else histories
         return expected_counts(histories, self, weights, Mode.EXPECT, _NO_UNIFORMS, _NO_OCCUPANCY)
+
+    def expect_all(self, weights: np.ndarray, empty: Sequence[Histories]) -> np.ndarray:
+        """For its own histories and then each of the `empty` sets. The counts are passed back."""
+        pairs = zip(weights.reshape(1 + len(empty), -1), [None, *empty], strict=True)
+        log_chances = np.concatenate([self.expect(*pair) for pair in pairs])
+        if np.count_nonzero(weights):
+            self.pass_counts_back()
+        return log_chances
 
     def draw(self, random: Generator) -> np.ndarray:
         """As `expect`, but adds the counts of one random path per history."""

@@ -22,6 +22,36 @@ class Histories(NamedTuple):
     detects_entry: bool  # False to condition on the capture at entry
 
     @classmethod
+    def of(
+        cls,
+        events: np.ndarray,
+        lost: np.ndarray,
+        recovered: np.ndarray | None,
+        window: tuple[np.ndarray, np.ndarray],
+        detects_entry: bool,
+    ) -> "Histories":
+        """Time passes after every occasion. `window` has the first and last of possible entry."""
+        (count, size), caught = events.shape, events >= 0
+        seen_before = np.zeros(events.shape, np.uint8)
+        seen_before[:, 1:] = caught[:, :-1]
+        last = np.where(caught.any(axis=1), size - 1 - caught[:, ::-1].argmax(axis=1), -1)
+        recovered = np.full(count, -1) if recovered is None else recovered
+        end = np.where(recovered >= 0, recovered + 1, np.where(lost, last, size - 1))
+        return cls(
+            events=events,
+            flags=seen_before,
+            enters_from=window[0].astype(np.int32),
+            enters_by=window[1].astype(np.int32),
+            last=last.astype(np.int32),
+            end=end.astype(np.int32),
+            recovered=recovered.astype(np.int32),
+            still=(np.arange(size) == size - 1).view(np.uint8),
+            remembers=np.zeros(size, bool),
+            forgets=np.zeros(size, bool),
+            detects_entry=detects_entry,
+        )
+
+    @classmethod
     def of_single_events(cls, events: np.ndarray) -> "Histories":
         """A record for each, for a kernel that follows the histories in its own way."""
         zeros, no = np.zeros(max(len(events), 1), np.int32), np.zeros(1, np.uint8)
@@ -29,6 +59,30 @@ class Histories(NamedTuple):
 
     def take(self, records: np.ndarray) -> "Histories":
         return self._replace(**{name: getattr(self, name)[records] for name in _PER_RECORD})
+
+    def in_sessions(self, session: np.ndarray) -> "Histories":
+        """`session` is each occasion's. A flag then says whether it was caught earlier in it."""
+        caught, starts = self.events >= 0, np.searchsorted(session, session)
+        before = caught.cumsum(axis=1) - caught
+        is_last = np.r_[np.diff(session) > 0, True]
+        return self._replace(
+            flags=(before > before[:, starts]).view(np.uint8),
+            still=np.r_[~is_last[:-1], True].view(np.uint8),
+            remembers=~is_last,
+            forgets=is_last,
+        )
+
+    def as_tracked(self) -> "Histories":
+        """For known fates, in which an animal that is not seen is not being tracked."""
+        has_died, occasions = self.recovered >= 0, np.arange(self.events.shape[1])
+        is_dead = has_died[:, None] & (occasions > self.recovered[:, None])
+        events = np.where((self.events == MISSED) & ~is_dead, UNSAMPLED, self.events)
+        return self._replace(events=events.astype(np.int32), end=self.last + 1)
+
+    def until_the_last_check(self) -> "Histories":
+        since_last_check = (self.events != UNSAMPLED)[:, ::-1].argmax(axis=1)
+        last_check = self.events.shape[1] - 1 - since_last_check
+        return self._replace(end=last_check.astype(np.int32))
 
     def unobserved_after(self, last: np.ndarray) -> "Histories":
         """As if the animals were let go then, and nobody looked again."""

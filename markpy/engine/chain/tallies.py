@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
+from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
@@ -26,7 +27,9 @@ class Tally(NamedTuple):
 
     def by_record(self, n_times: int) -> np.ndarray:
         """(records, times): the values of a probability that has no axes."""
-        return np.broadcast_to(self.values[self._own_rows], (len(self.rows), n_times))
+        table = np.empty((len(self.rows), n_times))
+        table[:] = self.values if len(self.values) == 1 else self.values.take(self.rows, axis=0)
+        return table
 
     def add_by_record(self, successes: np.ndarray, failures: np.ndarray) -> None:
         """Adds counts that have the shape of `by_record`."""
@@ -54,10 +57,15 @@ class KernelTable(NamedTuple):
     @classmethod
     def of(cls, tally: Tally, offsets: np.ndarray | Sequence[int]) -> "KernelTable":
         """`offsets` need not tell the flags apart."""
-        values = np.ascontiguousarray(tally.values).reshape(*tally.values.shape[:2], -1)
         by_flag = np.empty((2, np.shape(offsets)[-1]), np.int32)
         by_flag[:] = offsets
-        return cls(values, tally.counts.reshape(-1), tally.rows, by_flag, tally.first_time)
+        return cls.by_flag(tally, by_flag)
+
+    @classmethod
+    def by_flag(cls, tally: Tally, offsets: np.ndarray) -> "KernelTable":
+        values, counts, rows, _, first_time = tally
+        values = np.ascontiguousarray(values).reshape(len(values), values.shape[1], -1)
+        return cls(values, counts.reshape(-1), rows, offsets, first_time)
 
     def at(self, t: int, flag: np.ndarray, state: np.ndarray, width: int = 1) -> np.ndarray:
         """Each record's value, or `width` neighbouring ones."""
@@ -98,6 +106,17 @@ class HiddenStates:
     def size(self) -> int:
         return len(self.shown)
 
+    @cached_property
+    def own_cells(self) -> np.ndarray:
+        """The offsets of a table that has a cell for each hidden state."""
+        return np.tile(np.arange(self.size, dtype=np.int32), (2, 1))
+
+    @cached_property
+    def emission(self) -> np.ndarray:
+        """A capture shows its state. The last event, a capture in an unknown state, suits all."""
+        size = len(self.names)
+        return np.vstack([np.eye(size), np.ones(size)])[:, self.shown]
+
     def places(self, states: np.ndarray) -> dict[str, np.ndarray]:
         return {axis: positions[states] for axis, positions in self.positions.items()}
 
@@ -110,4 +129,4 @@ class HiddenStates:
                 if length > 1:
                     offsets += [[0], [1]] if axis in FLAGS else self.positions.get(axis, 0)
             self._offsets[lengths, tally.axes] = offsets
-        return KernelTable.of(tally, self._offsets[lengths, tally.axes])
+        return KernelTable.by_flag(tally, self._offsets[lengths, tally.axes])

@@ -4,7 +4,7 @@ from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
-from scipy import special
+import scipy  # its parts load on first use, which the usual links never make
 
 Curve = Callable[[np.ndarray], np.ndarray]
 
@@ -30,13 +30,20 @@ def _logistic_slope(eta: np.ndarray) -> np.ndarray:
     return odds / (1 + odds) ** 2
 
 
-LOGIT = Link(_expit, _logistic_slope, special.logit)
+def _logit(real: np.ndarray) -> np.ndarray:
+    with np.errstate(divide="ignore", invalid="ignore"):
+        return np.asarray(np.log(real) - np.log1p(-real))
+
+
+LOGIT = Link(_expit, _logistic_slope, _logit)
 TANH = Link(np.tanh, lambda eta: 1 - np.tanh(eta) ** 2, np.arctanh)  # for correlations alone
 LINKS = {
     "logit": LOGIT,
     "mlogit": LOGIT,  # with two outcomes they are the same
     "probit": Link(
-        special.ndtr, lambda eta: np.exp(-(eta**2) / 2) / np.sqrt(2 * np.pi), special.ndtri
+        lambda eta: scipy.special.ndtr(eta),
+        lambda eta: np.exp(-(eta**2) / 2) / np.sqrt(2 * np.pi),
+        lambda real: scipy.special.ndtri(real),
     ),
     "cloglog": Link(
         lambda eta: -np.expm1(-np.exp(eta)),

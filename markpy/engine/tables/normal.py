@@ -5,8 +5,8 @@ from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
+import scipy
 from numpy.random import Generator
-from scipy.special import log_ndtr
 
 from markpy.engine.tables.linear import Table
 from markpy.engine.tables.links import Link
@@ -132,8 +132,8 @@ def _truncated(low: np.ndarray, high: np.ndarray) -> tuple[np.ndarray, np.ndarra
     """A standard Normal's log probability in an interval, and its first two moments there."""
     flipped = low > -high  # the lower tail keeps its precision
     low, high = np.where(flipped, -high, low).clip(min=-1e100), np.where(flipped, -low, high)
-    upper = log_ndtr(high)
-    log_chance = upper + np.log(-np.expm1(log_ndtr(low) - upper))
+    upper = scipy.special.log_ndtr(high)
+    log_chance = upper + np.log(-np.expm1(scipy.special.log_ndtr(low) - upper))
     at_low, at_high = (np.exp(-(end**2 + _LOG_TWO_PI) / 2 - log_chance) for end in (low, high))
     first = np.where(flipped, at_high - at_low, at_low - at_high)
     return log_chance, first, 1 + low * at_low - high * at_high

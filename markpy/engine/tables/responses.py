@@ -8,7 +8,7 @@ from abc import ABC, abstractmethod
 from dataclasses import dataclass
 
 import numpy as np
-from scipy.special import xlog1py, xlogy
+import scipy
 
 from markpy.engine.tables.links import LOGIT, Link
 
@@ -88,7 +88,10 @@ class Binomial(Response):
         return counts[0] + counts[1]
 
     def complete_loglike(self, values: Values, counts: np.ndarray) -> float:
-        return float(xlogy(counts[0], values.table).sum() + xlog1py(counts[1], -values.table).sum())
+        return float(
+            scipy.special.xlogy(counts[0], values.table).sum()
+            + scipy.special.xlog1py(counts[1], -values.table).sum()
+        )
 
     def score(self, values: Values, counts: np.ndarray) -> np.ndarray:
         successes, failures = counts
@@ -117,7 +120,7 @@ class Binomial(Response):
 
 @dataclass(frozen=True, eq=False)
 class Rate(Response):
-    """A positive number, with a log link. Its counts are a Poisson's events and exposure."""
+    """A positive number. Its counts are a Poisson's events and exposure."""
 
     link: Link
 
@@ -132,13 +135,20 @@ class Rate(Response):
         return counts[0] + counts[1]
 
     def complete_loglike(self, values: Values, counts: np.ndarray) -> float:
-        return float((xlogy(counts[0], values.table) - counts[1] * values.table).sum())
+        return float(
+            (scipy.special.xlogy(counts[0], values.table) - counts[1] * values.table).sum()
+        )
 
     def score(self, values: Values, counts: np.ndarray) -> np.ndarray:
-        return where_free(counts[0] - counts[1] * values.table, values.fixed)
+        by_log = counts[0] - counts[1] * values.table
+        return where_free(by_log * self._log_slope(values), values.fixed)
 
     def information(self, values: Values, counts: np.ndarray) -> np.ndarray:
-        return where_free((counts[0] + counts[1] * values.table) / 2, values.fixed)
+        events = (counts[0] + counts[1] * values.table) / 2
+        return where_free(events * self._log_slope(values) ** 2, values.fixed)
+
+    def _log_slope(self, values: Values) -> np.ndarray:
+        return ratio(self.link.slope(values.eta), values.real)
 
 
 def probability(link: Link, eta: np.ndarray) -> np.ndarray:

@@ -4,9 +4,10 @@ In a table of fixed values, REFERENCE marks the cell that takes what the others 
 """
 
 from dataclasses import dataclass
+from functools import cache
 
 import numpy as np
-from scipy.special import xlogy
+import scipy
 
 from markpy.engine.tables.links import LINKS, Link
 from markpy.engine.tables.responses import Response, Values, probability, ratio, where_free
@@ -32,7 +33,7 @@ class _Shares(Response):
         return np.broadcast_to(_total(counts), counts.shape)
 
     def complete_loglike(self, values: Values, counts: np.ndarray) -> float:
-        return float(xlogy(counts, values.table).sum())
+        return float(scipy.special.xlogy(counts, values.table).sum())
 
 
 class Multinomial(_Shares):
@@ -108,4 +109,9 @@ def _set_aside(fixed: np.ndarray | None) -> np.ndarray:
 
 def _total(table: np.ndarray) -> np.ndarray:
     # NumPy sums a short last axis slowly; a product with ones is several times faster.
-    return table @ np.ones((table.shape[-1], 1))
+    return table @ _ones(table.shape[-1])
+
+
+@cache
+def _ones(size: int) -> np.ndarray:
+    return np.ones((size, 1))

@@ -1,15 +1,18 @@
 """Quasi-Newton ascent from one start, scaled by the complete-data information."""
 
+from itertools import islice
 from typing import Any
 
 import numpy as np
-from scipy import optimize
+import scipy
 
+from markpy.inference.maximising.bfgs import descent
 from markpy.inference.objective import Objective, Point, inverse_root
 
 TOLERANCE = 1e-4  # on the score, in complete-data standard errors
 _ROUNDS = 30
 _STEPS_PER_ROUND = 60
+_SEVERAL = 5
 _MOST_CONSTRAINTS = 2_000
 
 
@@ -17,21 +20,30 @@ class _NewConstraint(Exception):
     pass
 
 
-def climb(objective: Objective, x: np.ndarray) -> Point:
-    """A point near a local maximum. `newton.finish` says whether it is one."""
+def climb(objective: Objective, x: np.ndarray, least_gain: float = 0.0) -> Point:
+    """A point near a local maximum. `newton.finish` says whether it is one.
+
+    It stops early once several steps together have gained less than `least_gain`.
+    """
     point = objective.at(x, information=True)
     if objective.likelihood.passes_bounds:
         return _climb_within_bounds(objective, point)
+    heights = [point.loglike]
     for _ in range(_ROUNDS):
         # Scaling afresh keeps the steps long while an estimate runs to a boundary.
-        loss = _Scaled(objective, point)
+        loss, has_slowed = _Scaled(objective, point), False
         if np.abs(point.score @ loss.scaling).max(initial=0) < TOLERANCE:
             break
-        options: Any = {"gtol": TOLERANCE, "ftol": 0, "maxcor": 30, "maxiter": _STEPS_PER_ROUND}
-        optimize.minimize(loss, np.zeros(len(x)), jac=True, method="L-BFGS-B", options=options)
+        for _, slope in islice(descent(loss, loss.scaling), _STEPS_PER_ROUND):
+            heights.append(loss.best.loglike)
+            has_slowed = (
+                len(heights) > _SEVERAL and heights[-1] - heights[-1 - _SEVERAL] < least_gain
+            )
+            if has_slowed or np.abs(slope).max() < TOLERANCE:
+                break
         gain = loss.best.loglike - point.loglike
         point = objective.at(loss.best.x, information=True)
-        if gain < TOLERANCE**2:
+        if has_slowed or gain < TOLERANCE**2:
             break
     return point
 
@@ -86,11 +98,13 @@ def _climb_within_bounds(objective: Objective, point: Point) -> Point:
         loss = _ScaledWithinBounds(objective, point._replace(information=scale), constraints)
         known = np.reshape(constraints, (-1, len(point.x) + 1))
         rows, least = known[:, :-1], known[:, -1]
-        bounds = optimize.LinearConstraint(rows @ loss.scaling, least - rows @ point.x)
+        bounds = scipy.optimize.LinearConstraint(rows @ loss.scaling, least - rows @ point.x)
         settings: Any = {"options": {"ftol": 1e-12, "maxiter": 500}}
         settings["constraints"] = [bounds] if constraints else []
         try:
-            optimize.minimize(loss, np.zeros(len(point.x)), jac=True, method="SLSQP", **settings)
+            scipy.optimize.minimize(
+                loss, np.zeros(len(point.x)), jac=True, method="SLSQP", **settings
+            )
         except _NewConstraint:
             point = loss.best
             continue

@@ -19,8 +19,13 @@ _MONTE_CARLO_STEPS = 500
 _AVERAGED_STEPS = 20
 
 
-def climb_by_em(objective: Objective, x: np.ndarray, cycles: int = _CYCLES) -> Point:
-    """Stops on the score, since EM's steps become small long before it arrives."""
+def climb_by_em(
+    objective: Objective, x: np.ndarray, least_gain: float = 0.0, cycles: int = _CYCLES
+) -> Point:
+    """Stops on the score, since EM's steps become small long before it arrives.
+
+    For that reason it does not heed `least_gain`.
+    """
     point, reach = objective.at(x, information=True), 4.0
     for _ in range(cycles):
         scaling = inverse_root(point.information, floor=1e-2)

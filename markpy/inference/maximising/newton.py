@@ -9,6 +9,8 @@ from markpy.inference.objective import EXHAUSTED, Objective, Point, inverse_root
 
 GAIN_TOLERANCE = 1e-6  # on the log-likelihood that a Newton step would still gain
 LEAST_CURVATURE = 1e-4  # an error above 100 on the link scale
+# A bent ridge that rises for ever has no top. Its height is reached once steps gain this little.
+_CREEPING_PROMISE, _CREEPING_GAIN = 1e-3, 1e-4
 _DIFFERENCE = 1e-6
 _WIDEST_DIFFERENCE = 0.01
 _ROUNDS = 12
@@ -29,6 +31,7 @@ class Maximum:
 
 def finish(objective: Objective, point: Point) -> Maximum:
     """Take Newton steps until they have nothing to gain, and step off any saddle."""
+    before = -np.inf
     for steps in range(_ROUNDS):
         free, pinned = objective.unpinned(point.x)
         information, regular, rounding = _observed_information(objective, point, free)
@@ -39,7 +42,9 @@ def finish(objective: Objective, point: Point) -> Maximum:
         slopes = point.score @ directions
         lengths = (slopes / np.abs(curvatures).clip(min=1e-7)).clip(-_LONGEST_STEP, _LONGEST_STEP)
         noise = 1e-14 * abs(point.loglike)
-        settled = slopes @ lengths / 2 < GAIN_TOLERANCE + noise
+        promise = slopes @ lengths / 2
+        is_creeping = promise < _CREEPING_PROMISE and point.loglike - before < _CREEPING_GAIN
+        settled = promise < GAIN_TOLERANCE + noise or (is_creeping and not regular)
         higher = _line_search(objective, point, directions @ lengths, settled)
         if settled and len(curvatures) and curvatures[0] < -max(LEAST_CURVATURE, rounding):
             # Either a saddle, or rounding along a ridge: only the likelihood itself can tell.
@@ -52,7 +57,7 @@ def finish(objective: Objective, point: Point) -> Maximum:
             last = higher._replace(information=point.information) if settled else point
             shape = curvatures, directions, pinned, regular
             return Maximum(last, bool(settled), *shape, steps, rounding)
-        point = climb(objective, higher.x)
+        before, point = point.loglike, climb(objective, higher.x)
     raise AssertionError("the last round returns")
 
 

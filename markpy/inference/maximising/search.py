@@ -10,7 +10,9 @@ from markpy.inference.maximising.newton import Maximum, finish
 from markpy.inference.objective import Objective, Point
 
 SAME_MAXIMUM = 1e-3  # in log-likelihood
-Ascent = Callable[[Objective, np.ndarray], Point]
+# Most of a climb is spent on its last digits. A restart gets them only if it may be the best.
+_ROUGH_GAIN, _NEARLY = 1e-3, 0.02
+Ascent = Callable[[Objective, np.ndarray, float], Point]  # as `climb`
 
 
 class Effort(NamedTuple):
@@ -55,9 +57,12 @@ class Search:
         return Optimum(maximum, len(self.heights), max(int(agreed), 1))
 
     def try_from(self, start: np.ndarray) -> None:
-        point = self.ascend(self.objective, start)
+        point = self.ascend(self.objective, start, _ROUGH_GAIN if self.heights else 0.0)
+        if self.heights and _is_unclear(point.loglike - self.best.loglike):
+            point = self.ascend(self.objective, point.x, _ROUGH_GAIN / 30)
         self.since_gain += 1
         if not self.heights or point.loglike > self.best.loglike + SAME_MAXIMUM:
+            point = self.ascend(self.objective, point.x, 0.0) if self.heights else point
             self.best = point = self._off_false_boundaries(point)
             self.since_gain = 0
         self.heights.append(point.loglike)
@@ -94,8 +99,12 @@ class Search:
             if not point.exhausted.size:
                 break
             start = self.objective.possible(self.objective.pulled_back(point, 3.0))
-            again = self.ascend(self.objective, start)
+            again = self.ascend(self.objective, start, _ROUGH_GAIN / 30)
             if again.loglike < point.loglike + 1e-5:
                 break
-            point = again
+            point = self.ascend(self.objective, again.x, 0.0)
         return point
+
+
+def _is_unclear(gain: float) -> bool:
+    return -_NEARLY < gain < -SAME_MAXIMUM

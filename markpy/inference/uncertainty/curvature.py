@@ -111,7 +111,8 @@ def uncertainty_at(objective: Objective, maximum: Maximum) -> Uncertainty:
     noise = max(1e-9 * maximum.curvatures.max(initial=0), maximum.rounding)
     # On the way to a boundary the curvature falls in step with the slope.
     least = np.maximum(max(LEAST_CURVATURE, noise), 10 * slopes * maximum.converged)
-    is_flat = maximum.curvatures < least
+    complete = (maximum.directions * (maximum.point.information @ maximum.directions)).sum(axis=0)
+    is_flat = (maximum.curvatures < least) | (np.maximum(complete, maximum.curvatures) < EXHAUSTED)
     flat = maximum.directions[:, is_flat]
     sizes, turns = np.linalg.eigh(flat.T @ maximum.point.information @ flat)
     flat, at_edge = flat @ turns, np.abs(sizes) < 10 * EXHAUSTED

@@ -10,7 +10,7 @@ from markpy.data.study import Study
 from markpy.engine.chain.histories import Histories
 from markpy.engine.chain.one_state import one_state_kernel
 from markpy.engine.classes import Copies, in_classes
-from markpy.engine.likelihood import Chunk, Kernel, Likelihood
+from markpy.engine.likelihood import Chunk, Kernel, Likelihood, chunked
 from markpy.engine.paths import Fate, Mode, repeated
 from markpy.engine.possible import KernelHistories
 from markpy.engine.sources import Points
@@ -20,7 +20,7 @@ from markpy.models.lives.chances import ChanceTables, histories_of
 from markpy.models.lives.composed import ComposedLives, Notebook
 from markpy.models.lives.copies import Nest, class_columns, state_columns
 from markpy.models.parts.interfaces import Parts
-from markpy.models.records import by_animal_and_time, chunked
+from markpy.models.records import by_animal_and_time
 from markpy.models.simulation import Drawn
 
 
@@ -125,11 +125,7 @@ class ChainLives(ComposedLives):
             def kernel(
                 weights: np.ndarray, values: list[Values], counts: list[np.ndarray]
             ) -> np.ndarray:
-                chain = tables.chain(histories, values, counts)
-                pairs = zip(weights.reshape(-1, len(rows)), [None, *empty], strict=True)
-                log_chances = np.concatenate([chain.expect(*pair) for pair in pairs])
-                chain.pass_counts_back()
-                return log_chances
+                return tables.chain(histories, values, counts).expect_all(weights, empty)
 
             return kernel
 

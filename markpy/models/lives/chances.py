@@ -73,26 +73,13 @@ def events_of(study: Study, codes: np.ndarray) -> np.ndarray:
 def histories_of(
     study: Study, parts: Parts, records: np.ndarray, window: Window | None = None
 ) -> Histories:
-    codes, last = study.codes[records], study.last[records]
-    events = events_of(study, codes)
-    seen_before = np.zeros(codes.shape, np.uint8)
-    seen_before[:, 1:] = events[:, :-1] >= 0
-    recovered = np.full(len(codes), -1) if study.recovered is None else study.recovered[records]
-    end = np.where(study.lost[records], last, study.n_occasions - 1)
-    enters_from, enters_by = window or parts.entry.window(study, records)
-    histories = Histories(
-        events=events,
-        flags=seen_before,
-        enters_from=enters_from.astype(np.int32),
-        enters_by=enters_by.astype(np.int32),
-        last=np.where((events >= 0).any(axis=1), last, -1).astype(np.int32),
-        end=np.where(recovered >= 0, recovered + 1, end).astype(np.int32),
-        recovered=recovered.astype(np.int32),
-        still=np.r_[study.intervals == 0, True].astype(np.uint8),
-        remembers=np.zeros(study.n_occasions, bool),
-        forgets=np.zeros(study.n_occasions, bool),
+    histories = Histories.of(
+        events_of(study, study.codes[records]),
+        study.lost[records],
+        None if study.recovered is None else study.recovered[records],
+        window or parts.entry.window(study, records),
         detects_entry=not parts.entry.is_capture,
-    )
+    )._replace(still=np.r_[study.intervals == 0, True].astype(np.uint8))
     for observation in parts.observations:
         histories = observation.read(histories)
     return histories

@@ -10,6 +10,7 @@ from markpy.data.study import Study
 from markpy.engine.chain.chain import Chain
 from markpy.engine.chain.drawing import Course, draw_lives
 from markpy.engine.chain.histories import UNSAMPLED, Histories
+from markpy.engine.likelihood import chunked
 from markpy.engine.paths import EvenFate, Fate
 from markpy.engine.sources import Points
 from markpy.models import simulation
@@ -17,7 +18,7 @@ from markpy.models.blocks import Blocks
 from markpy.models.lives.chances import histories_of
 from markpy.models.lives.copies import Nest, among_marked
 from markpy.models.parts.interfaces import Lives, Parts, Window
-from markpy.models.records import Pool, chunked
+from markpy.models.records import Pool
 from markpy.models.simulation import Drawn
 
 _ANIMALS_AT_ONCE = 5_000

@@ -13,7 +13,7 @@ from markpy.codes import NOT_SAMPLED
 from markpy.data.names import formula_name
 from markpy.data.study import Study
 from markpy.engine.chain.histories import Histories
-from markpy.engine.likelihood import Chunk, Chunks, Likelihood
+from markpy.engine.likelihood import Chunk, Chunks, Likelihood, chunked
 from markpy.engine.paths import EvenFate, Fate, Mode
 from markpy.engine.possible import KernelHistories
 from markpy.engine.sources import Points
@@ -30,7 +30,6 @@ from markpy.models.lives.walk.tables import WalkTables
 from markpy.models.parts.interfaces import Parts
 from markpy.models.parts.state.drifting import steps
 from markpy.models.parts.state.drifting.part import Drifting
-from markpy.models.records import chunked
 from markpy.models.simulation import Drawn
 from markpy.running.threads import in_parallel, serial_blas
 

@@ -15,7 +15,7 @@ from scipy.special import gammaln
 from markpy.data.names import formula_name
 from markpy.data.study import Study
 from markpy.engine.chain.chain import Chain
-from markpy.engine.chain.tallies import Tally
+from markpy.engine.chain.entries import enter_by_shares
 from markpy.engine.never_seen import NeverSeen, UnseenTable
 from markpy.engine.possible import KernelHistories
 from markpy.engine.sources import Points
@@ -91,27 +91,14 @@ class Births(Entry):
         return np.zeros_like(latest), latest
 
     def fill(self, chain: Chain) -> None:
-        pent, starts = chain.tallies["pent"], self.study.session_starts
-        by_occasion = Tally.of(np.zeros((len(pent.values), self.study.n_occasions)), pent.rows)
-        by_occasion.values[:, starts] = pent.values[:, 0]
-        chain.starts.append(chain.hidden.table(by_occasion))
-
-        @chain.afterwards
-        def pass_back() -> None:
-            pent.counts[:, 0] += by_occasion.counts[0][:, starts]
+        enter_by_shares(chain, chain.tallies["pent"], np.r_[True, self.study.intervals > 0])
 
     def never_seen(self, blocks: Blocks, records: np.ndarray) -> NeverSeen | None:
         is_real = self.study.freq[records] > 0
         if is_real.all():
             return None
-        return NeverSeen(
-            owner=np.arange(len(records)),
-            is_observed=is_real,
-            powers=np.zeros(len(records)),
-            counted=np.flatnonzero(~is_real),
-            f0=self._unseen(blocks, records[~is_real]),
-            n_occasions=self.study.n_occasions,
-        )
+        f0 = self._unseen(blocks, records[~is_real])
+        return NeverSeen.counted_apart(is_real, f0, self.study.n_occasions)
 
     def saturated(self, blocks: Blocks) -> float:
         if self.study.drifting:

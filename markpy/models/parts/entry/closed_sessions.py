@@ -73,16 +73,10 @@ class ClosedSessions(Entry):
 
     def never_seen(self, blocks: Blocks, records: np.ndarray) -> NeverSeen:
         is_seen, is_real = self.is_seen[records], self.study.freq[records] > 0
-        is_first = is_seen & (is_seen.cumsum(axis=1) == 1)
-        powers = 1.0 * (is_seen & self.estimates_size) - is_first
-        session, unseen = np.nonzero(np.broadcast_to(~is_real, powers.T.shape))
-        return NeverSeen(
-            owner=np.tile(np.arange(len(records)), 1 + len(self.periods)),
-            is_observed=np.r_[is_real, np.zeros(powers.size, bool)],
-            powers=np.r_[np.zeros(len(records)), powers.T.ravel()],
-            counted=(1 + session) * len(records) + unseen,
-            f0=self._unseen(blocks, records[unseen], session) if len(unseen) else None,
-            n_occasions=self.study.n_occasions,
+        session, unseen = np.nonzero(np.tile(~is_real, (len(self.periods), 1)))
+        f0 = self._unseen(blocks, records[unseen], session) if len(unseen) else None
+        return NeverSeen.in_sessions(
+            is_seen, is_real, self.estimates_size, f0, self.study.n_occasions
         )
 
     def saturated(self, blocks: Blocks) -> float:

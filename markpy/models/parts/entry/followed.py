@@ -11,10 +11,10 @@ from scipy.special import xlogy
 from markpy.arrays import distinct_rows
 from markpy.codes import NOT_SAMPLED, NOT_SEEN
 from markpy.data.study import Study
-from markpy.engine.possible import KernelHistories
+from markpy.engine.possible import KernelHistories, spanning
 from markpy.engine.sources import Points
 from markpy.formula.designs.variables import group_factor
-from markpy.models import possible, simulation, survival
+from markpy.models import simulation, survival
 from markpy.models.blocks import Blocks
 from markpy.models.parts.entry.first_capture import FirstCapture
 from markpy.models.parts.interfaces import Lives
@@ -66,7 +66,7 @@ class Followed(FirstCapture):
         keys = [design.cells.class_of[examples[row]] for design in designs]
         _, cohorts = distinct_rows([*keys, interval], len(row))
         traits = np.hstack([design.individual_columns(examples) for design in designs])
-        chosen = possible.spanning(traits, cohorts, random, row)
+        chosen = spanning(traits, cohorts, random, row)
         chosen = np.tile(np.r_[chosen, random.choice(len(row), size // 2)], 2)
         records, end = examples[row[chosen]], interval[chosen] + 1
         dies = np.arange(len(chosen)) < len(chosen) // 2

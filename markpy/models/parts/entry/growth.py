@@ -8,6 +8,7 @@ from functools import cached_property
 
 import numpy as np
 
+from markpy.engine.chain.entries import growth_of
 from markpy.engine.tables.responses import ratio
 from markpy.formula.designs import frames
 from markpy.formula.designs.frames import NewData
@@ -16,14 +17,6 @@ from markpy.models.blocks import Block
 from markpy.models.estimand import Estimand
 
 NAMES = ("f", "Lambda", "Gamma")
-
-
-def growth_of(name: str, phi: np.ndarray, own: np.ndarray) -> tuple[np.ndarray, ...]:
-    """Lambda, and the derivatives of its logarithm by those of phi and of the named parameter."""
-    ones = np.ones_like(phi)
-    if name == "f":
-        return phi + own, ratio(phi, phi + own), ratio(own, phi + own)
-    return (own, np.zeros_like(phi), ones) if name == "Lambda" else (phi / own, ones, -ones)
 
 
 @dataclass(frozen=True, eq=False)

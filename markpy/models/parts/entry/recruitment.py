@@ -1,15 +1,6 @@
 """Animals are recruited in proportion to those present (Pradel 1996; Link and Barker 2005).
 
-Over an interval of length d, survival is phi^d and growth is Lambda^d, where
-
-    Lambda = phi + f = phi / Gamma.
-
-With N(1) = 1, there are B(t + 1) = N(t) (Lambda^d - phi^d) recruits, and
-
-    N(t + 1) = B(t + 1) + N(t) (1 - p(t) x the share of captures that are lost) phi^d.
-
-That share is taken as 0 in Pradel's form. An animal enters at t with a chance in proportion to
-B(t), and its history's chance is divided by that of being seen at all.
+The equations are in engine/chain/entries.py.
 """
 
 from dataclasses import replace
@@ -20,10 +11,9 @@ from numpy.random import Generator
 
 from markpy.data.study import Study
 from markpy.engine.chain.chain import Chain
-from markpy.engine.chain.tallies import Tally
+from markpy.engine.chain.entries import recruit
 from markpy.engine.never_seen import NeverSeen
 from markpy.engine.possible import KernelHistories
-from markpy.engine.tables.responses import ratio
 from markpy.errors import MarkpyError
 from markpy.formula.designs.variables import group_factor
 from markpy.formula.parameter import Parameter, Timing
@@ -31,7 +21,7 @@ from markpy.models import possible, simulation
 from markpy.models.blocks import Block, Blocks
 from markpy.models.estimand import Estimand
 from markpy.models.parts.entry import population
-from markpy.models.parts.entry.growth import NAMES, Converted, growth_of
+from markpy.models.parts.entry.growth import NAMES, Converted
 from markpy.models.parts.interfaces import Entry, Lives, Window
 from markpy.models.process import Derived
 from markpy.models.records import captures
@@ -91,49 +81,13 @@ class Recruitment(Entry):
         return np.zeros_like(records), study.first[records]
 
     def constants(self, records: np.ndarray) -> dict[str, np.ndarray]:
-        return {"lost": self.loss_rates[self.group[records]] * self.counts_losses}
+        return {"lost": self.loss_rates[self.group[records]]} if self.counts_losses else {}
 
     def fill(self, chain: Chain) -> None:
-        lengths, tallies = self.study.intervals, chain.tallies
-        count, size = len(chain.histories.end), len(lengths)
-        survival, own = (tallies[name].by_record(size) for name in ("phi", self.name))
-        p, lost = (tallies[name].by_record(size + 1) for name in ("p", "lost"))
-        per_unit_time, by_phi, by_own = growth_of(self.name, survival ** (1 / lengths), own)
-        growth, removed = per_unit_time**lengths, (p * lost)[:, :-1]
-        present = np.cumprod(np.c_[np.ones(count), growth - removed * survival], axis=1)[:, :-1]
-        recruits = np.c_[np.ones(count), present * (growth - survival)]
-        total = recruits.sum(axis=1, keepdims=True)
-        shares = recruits / total
-        if self.name == "Lambda":
-            shares[_has_too_few_unmarked(recruits, survival, p)] = np.nan
-        entering = Tally.of(shares, np.arange(count, dtype=np.int32))
-        chain.starts.append(chain.hidden.table(entering))
-
-        @chain.afterwards
-        def pass_back() -> None:
-            entered = entering.counts[0]
-            by_recruits = (ratio(entered, recruits) - entered.sum(axis=1, keepdims=True) / total)[
-                :, 1:
-            ]
-            by_next = np.zeros((count, size))  # by the number present after each interval
-            for t in range(size - 1, 0, -1):
-                by_next[:, t - 1] = by_recruits[:, t] * (growth - survival)[:, t]
-                by_next[:, t - 1] += by_next[:, t] * (growth[:, t] - removed[:, t] * survival[:, t])
-            # The derivatives by logarithms.
-            by_growth = present * (by_recruits + by_next) * growth
-            by_removed = -present * by_next * removed * survival
-            by_survival = -present * by_recruits * survival + by_removed + by_growth * by_phi
-            _add_slopes(tallies["phi"], by_survival, survival / (1 - survival))
-            _add_slopes(tallies["p"], np.c_[by_removed, np.zeros(count)], p / (1 - p))
-            failure = own / (1 - own) if self.name == "Gamma" else own
-            _add_slopes(tallies[self.name], by_growth * lengths * by_own, failure)
+        recruit(chain, self.name, self.study.intervals)
 
     def never_seen(self, blocks: Blocks, records: np.ndarray) -> NeverSeen:
-        count = len(records)
-        is_observed = np.arange(2 * count) < count
-        owner, nowhere = np.tile(np.arange(count), 2), np.zeros(0, int)
-        powers = np.where(is_observed, 0.0, -1.0)
-        return NeverSeen(owner, is_observed, powers, nowhere, None, self.study.n_occasions)
+        return NeverSeen.given_any_capture(len(records), self.study.n_occasions)
 
     def saturated(self, blocks: Blocks) -> float:
         return population.saturated_shares(self.study, blocks)
@@ -188,17 +142,3 @@ class Recruitment(Entry):
 
     def _any_time(self, records: np.ndarray) -> Window:
         return np.zeros_like(records), np.full_like(records, self.study.n_occasions - 1)
-
-
-def _has_too_few_unmarked(recruits: np.ndarray, survival: np.ndarray, p: np.ndarray) -> np.ndarray:
-    """As in MARK, Lambda may fall below phi. But no first capture can have a negative chance."""
-    unmarked, is_negative = recruits[:, 0], np.zeros(len(recruits), bool)
-    for t in range(survival.shape[1]):
-        unmarked = unmarked * (1 - p[:, t]) * survival[:, t] + recruits[:, t + 1]
-        is_negative |= unmarked < 0
-    return is_negative
-
-
-def _add_slopes(tally: Tally, by_log: np.ndarray, per_failure: np.ndarray) -> None:
-    """Derivatives by a table's logarithm, as counts: a success adds 1, and a failure takes off."""
-    tally.add_by_record(by_log.clip(min=0), ratio(-by_log.clip(max=0), per_failure))

@@ -45,15 +45,7 @@ class SessionCaptures(Observation):
         return self.pair.reported(block)
 
     def read(self, histories: Histories) -> Histories:
-        session, caught = self.sessions.of_occasion, histories.events >= 0
-        before = caught.cumsum(axis=1) - caught
-        is_last = np.r_[np.diff(session) > 0, True]
-        return histories._replace(
-            flags=(before > before[:, self.sessions.starts[session]]).view(np.uint8),
-            still=np.r_[~is_last[:-1], True].view(np.uint8),
-            remembers=~is_last,
-            forgets=is_last,
-        )
+        return histories.in_sessions(self.sessions.of_occasion)
 
     def fill(self, chain: Chain) -> None:
         chain.capture_by(self.pair.joined(chain))

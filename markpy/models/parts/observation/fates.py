@@ -3,7 +3,8 @@
 import numpy as np
 
 from markpy.engine.chain.chain import Chain
-from markpy.engine.chain.histories import MISSED, UNSAMPLED, Histories
+from markpy.engine.chain.deaths import track
+from markpy.engine.chain.histories import Histories
 from markpy.models.parts.interfaces import Observation
 
 
@@ -11,14 +12,10 @@ class Tracking(Observation):
     """Each interval of tracking adds phi or 1 - phi, and no other (Pollock et al. 1989)."""
 
     def read(self, histories: Histories) -> Histories:
-        has_died, occasions = histories.recovered >= 0, np.arange(histories.events.shape[1])
-        is_dead = has_died[:, None] & (occasions > histories.recovered[:, None])
-        events = np.where((histories.events == MISSED) & ~is_dead, UNSAMPLED, histories.events)
-        return histories._replace(events=events.astype(np.int32), end=histories.last + 1)
+        return histories.as_tracked()
 
     def fill(self, chain: Chain) -> None:
-        chain.p = chain.r = chain.constant(np.ones(chain.hidden.size))
-        chain.phi = chain.except_in(chain.tallies["phi"], np.array([[True], [False]]), 1.0)
+        track(chain)
 
 
 class NestChecks(Observation):
@@ -26,9 +23,7 @@ class NestChecks(Observation):
     some day up to its last check (Dinsmore, White and Knopf 2002)."""
 
     def read(self, histories: Histories) -> Histories:
-        since_last_check = (histories.events != UNSAMPLED)[:, ::-1].argmax(axis=1)
-        last_check = histories.events.shape[1] - 1 - since_last_check
-        return histories._replace(end=last_check.astype(np.int32))
+        return histories.until_the_last_check()
 
     def fill(self, chain: Chain) -> None:
         chain.p = chain.constant(np.ones(chain.hidden.size))

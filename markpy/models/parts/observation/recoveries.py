@@ -7,8 +7,7 @@ f              in that of Brownie et al. (1985).
 import numpy as np
 
 from markpy.engine.chain.chain import Chain
-from markpy.engine.chain.tallies import Tally
-from markpy.engine.tables.responses import ratio
+from markpy.engine.chain.deaths import recover_as_brownie
 from markpy.errors import MarkpyError
 from markpy.formula.parameter import Parameter, Timing
 from markpy.models.parts.interfaces import Observation
@@ -23,28 +22,13 @@ class SeberRecovery(Observation):
 
 
 class BrownieRecovery(Observation):
-    """The kernel gets r = f / (1 - phi). As in MARK, nothing keeps that below 1."""
-
     why_no_em = "Brownie's form"
 
     def parameters(self) -> list[Parameter]:
         return [Parameter("f", Timing.INTERVAL, typical=0.05)]
 
     def fill(self, chain: Chain) -> None:
-        count, size = len(chain.histories.end), len(chain.histories.still) - 1
-        survival = chain.tallies["phi"].by_record(size).clip(max=1 - 1e-9)
-        survival[:, -1] = 0  # nobody learns who outlives the last interval
-        f, rows = chain.tallies["f"].by_record(size), np.arange(count, dtype=np.int32)
-        phi, r = Tally.of(survival, rows), Tally.of(f / (1 - survival), rows)
-        chain.phi, chain.r = chain.hidden.table(phi), chain.hidden.table(r)
-
-        @chain.afterwards
-        def pass_back() -> None:
-            recovered, unreported = r.counts
-            per_chance = ratio(unreported, 1 - survival - f)
-            deaths = per_chance * (1 - survival) * (survival > 0)
-            chain.tallies["phi"].add_by_record(phi.counts[0], deaths)
-            chain.tallies["f"].add_by_record(recovered, per_chance * (1 - f))
+        recover_as_brownie(chain)
 
     def check_simulation(self, chain: Chain) -> None:
         assert chain.r is not None

@@ -4,7 +4,8 @@ import numpy as np
 
 from markpy.data.study import Study
 from markpy.engine.chain.chain import Chain
-from markpy.engine.chain.tallies import HiddenStates, KernelTable, Tally
+from markpy.engine.chain.moves import emigrate_for_a_while, emigrate_for_good
+from markpy.engine.chain.tallies import HiddenStates
 from markpy.formula.parameter import Parameter, Timing
 from markpy.formula.statements import Formula
 from markpy.models.blocks import Block
@@ -37,13 +38,7 @@ class TemporaryEmigration(State):
 
     def fill(self, chain: Chain) -> None:
         super().fill(chain)
-        away = self.pair.joined(chain)
-        moves = _set_moves(chain, np.stack([1 - away.values, away.values], axis=3), away.rows)
-
-        @chain.afterwards
-        def pass_back() -> None:
-            away.counts[0] += moves[..., 1]
-            away.counts[1] += moves[..., 0]
+        emigrate_for_a_while(chain, self.pair.joined(chain))
 
 
 class PermanentEmigration(State):
@@ -59,19 +54,4 @@ class PermanentEmigration(State):
 
     def fill(self, chain: Chain) -> None:
         super().fill(chain)
-        stays = chain.tallies["F"]
-        chances = np.stack(np.broadcast_arrays(stays.values, 1 - stays.values, 0, 1), axis=2)
-        moves = _set_moves(chain, chances.reshape(*stays.values.shape, 2, 2), stays.rows)
-
-        @chain.afterwards
-        def pass_back() -> None:
-            stays.counts[0] += moves[..., 0, 0]
-            stays.counts[1] += moves[..., 0, 1]
-
-
-def _set_moves(chain: Chain, chances: np.ndarray, rows: np.ndarray) -> np.ndarray:
-    """`chances` is (rows, times, from, to). All start in the first state. Returns their counts."""
-    moves = Tally.of(chances, rows)
-    chain.psi = KernelTable.of(moves, offsets=[0, 2])
-    chain.starts.append(chain.constant([1.0, 0.0]))
-    return moves.counts[0]
+        emigrate_for_good(chain, chain.tallies["F"])

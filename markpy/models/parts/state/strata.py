@@ -14,6 +14,7 @@ from markpy.data.levels import label
 from markpy.data.readers.options import as_list
 from markpy.data.study import Study
 from markpy.engine.chain.chain import Chain
+from markpy.engine.chain.moves import show_states
 from markpy.engine.chain.tallies import HiddenStates
 from markpy.errors import MarkpyError, listing, suggestion, warn
 from markpy.formula.parameter import Axis, Parameter, Timing, flag_axis
@@ -93,9 +94,7 @@ class Strata(State):
             chain.starts.append(chain.table("pi"))
         if self.has_memory:
             chain.starts.append(chain.table("piprev"))
-        # A capture shows its state. The last event, a capture in an unknown state, suits them all.
-        size = len(self.study.states)
-        chain.emit(np.vstack([np.eye(size), np.ones(size)])[:, self.hidden.shown].copy())
+        show_states(chain)
 
     def first_states(self, codes: np.ndarray) -> np.ndarray | None:
         if self.draws_first_state or len(self.study.states) == 1:

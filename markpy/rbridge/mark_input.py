@@ -1,0 +1,207 @@
+"""The model in a MARK input file, with the kind of fit that a formula has."""
+
+import os
+from functools import partial
+from pathlib import Path
+from typing import Any, NoReturn
+
+import numpy as np
+import pandas as pd
+
+from markpy.data.text import FilePath
+from markpy.errors import MarkpyError, known_options
+from markpy.formula.designs.frames import NewData
+from markpy.inference.ml import Settings
+from markpy.models.blocks import Block, Blocks
+from markpy.models.compiled import Compiled
+from markpy.models.estimand import Estimand
+from markpy.models.process import Derived, Process
+from markpy.models.records import fingerprint
+from markpy.report.notation import PaperTable, frame_table
+from markpy.results.fit import Fit
+from markpy.standin import conventions
+from markpy.standin.model import MatrixModel
+from markpy.standin.quantities import Quantities, Reported
+from markpy.standin.types import Entry
+
+# markpy's names for MARK's derived blocks, in their order.
+_DERIVED = {
+    Entry.TRACKED: ["survival"],
+    Entry.NESTS: ["survival"],
+    Entry.CLOSED: ["abundance"],
+    Entry.RECRUITMENT: ["growth", "log_growth"],
+    Entry.BIRTHS: ["gross_births", "births", "abundance", "gross_superpopulation"],
+}
+
+
+def read_input(path: FilePath) -> "MarkInput":
+    """The model in an input file that MARK or RMark wrote, with `loglike(betas)` and `fit()`."""
+    if not isinstance(path, str | os.PathLike):
+        raise MarkpyError(f"Give the input file's path, not {type(path).__name__}.")
+    return MarkInput(MatrixModel(Path(path).expanduser()))
+
+
+class MarkInput:
+    """Its coefficients are MARK's betas, in their order."""
+
+    def __init__(self, matrices: MatrixModel) -> None:
+        self.matrices, self.formula = matrices, matrices.name
+        self.compiled: Compiled = _Compiled(matrices)
+
+    def loglike(self, params: Any) -> float:
+        return self.compiled.evaluate(self.compiled.checked(params)).loglike
+
+    def score(self, params: Any) -> np.ndarray:
+        return self.compiled.evaluate(self.compiled.checked(params)).score
+
+    @known_options
+    def fit(
+        self,
+        start: Any = None,
+        restarts: int | None = None,
+        seed: int | None = 0,
+        count: str = "rank",
+    ) -> Fit:
+        """As `Model.fit`. By default it starts from the file's initial values."""
+        if start is not None:
+            start = self.compiled.checked(start.params if isinstance(start, Fit) else start)
+        fit = MatrixFit(self, self.matrices.solve(Settings("ml", restarts, seed, count), start))
+        fit.fitted.warn_of_unbounded_population()
+        return fit
+
+    def __getattr__(self, name: str) -> NoReturn:
+        if name in ("sample", "simulate", "design_data", "design_matrix"):
+            _needs_a_formula()
+        raise AttributeError(name)
+
+    def __repr__(self) -> str:
+        return f"<{self.compiled.family} model {self.formula}, from {self.matrices.source.name}>"
+
+
+def _needs_a_formula(*_: Any, **__: Any) -> NoReturn:
+    raise MarkpyError(
+        "This needs a model from a formula. Read the histories with mp.read, and fit one."
+    )
+
+
+class MatrixFit(Fit):
+    plot = plot_animal = bootstrap = smoothed = most_likely_paths = draw_paths = _needs_a_formula
+    loglike_by_animal = transition_matrix = likelihood_ratio_test = analysis_of_deviance = (
+        _needs_a_formula
+    )
+    _stored = _needs_a_formula
+
+    def _paper_table(self) -> PaperTable:
+        notes = [
+            f"Model: {self.model.formula}.",
+            *([] if self.converged else ["The fit did not converge."]),
+        ]
+        return frame_table(self.real(), notes)
+
+
+class _Reals(Block):
+    """One parameter's reals."""
+
+    def __init__(self, estimand: Estimand) -> None:
+        vars(self).update(name=estimand.name, reals=estimand)
+
+    def reals_at(self, newdata: NewData) -> Estimand:
+        return self.reals if newdata is None else _needs_a_formula()
+
+
+class _Process(Process):
+    can_resample = False
+    simulate = resampled = possible_histories = paths = loglike_table = _needs_a_formula
+
+    def __init__(self, matrices: MatrixModel) -> None:
+        self.matrices, self.quantities = matrices, Reported(matrices)
+        self.likelihood, self.n_effective = matrices.likelihood, matrices.n_effective
+        self.blocks = Blocks.plain(
+            _beta_labels(matrices), matrices.objective.basis, matrices.objective.centre
+        )
+        self.reported = {
+            name: _Reals(self._reals(name, at))
+            for name, at in _reals_by_parameter(matrices).items()
+        }
+
+    def saturated(self) -> float:
+        return conventions.saturated(self.matrices.header, self.matrices.records).neg2lnl
+
+    def describes(self) -> dict[str, str]:
+        kind, records = self.matrices.header.type, self.matrices.records
+        rows = np.column_stack(
+            [records.codes, records.recovered, records.lost, records.group * kind.estimates_size]
+        )
+        facts = kind.entry, kind.estimates_size, kind.has_sessions, kind.is_reversed
+        rule = "Models from MARK's files must have one kind of likelihood, and the same histories."
+        return {rule: f"{facts} {fingerprint(rows, records.freq)}"}
+
+    def derived(self) -> Derived:
+        names = _DERIVED.get(self.matrices.header.type.entry, [])
+        return {
+            name: partial(self._derived, name, each)
+            for name, each in zip(names, self.quantities.derived(), strict=True)
+        }
+
+    def population(self) -> Estimand | None:
+        return self.derived()["abundance"]() if "abundance" in self.derived() else None
+
+    def _derived(self, name: str, quantities: Quantities) -> Estimand:
+        header, size = self.matrices.header, len(quantities.value(self.blocks.start))
+        group, time = np.divmod(np.arange(size), size // header.n_groups)
+        cells = pd.DataFrame(
+            {"group": [header.groups.get(at, at + 1) for at in group], "time": time + 1}
+        )
+        nowhere = np.zeros(size, bool)
+        _, value, jacobian, scale, least, own_variance = quantities
+        return Estimand(
+            name, cells, value, jacobian, str(scale), nowhere, nowhere, least, own_variance
+        )
+
+    def _reals(self, name: str, at: np.ndarray) -> Estimand:
+        every, labels = self.quantities.of_reals(), self.matrices.specification.labels["r"]
+        seen = self.quantities.seen_with_each_real()[at]
+        return Estimand(
+            name=name,
+            cells=pd.DataFrame({"real": at + 1, "label": [labels.get(real, "") for real in at]}),
+            value=lambda params: every.value(params)[at] + seen,
+            jacobian=lambda params: every.jacobian(params)[at],
+            scale=np.asarray(every.scale)[at[0]],
+            is_fixed=~self.matrices.reals.is_free[at],
+            without_data=np.zeros(len(at), bool),
+            least=seen,
+        )
+
+
+class _Compiled(Compiled):
+    twin = None
+
+    def __init__(self, matrices: MatrixModel) -> None:
+        self.process = process = _Process(matrices)
+        self.family, self.formula, self.given = (
+            matrices.header.type.name,
+            matrices.name,
+            matrices.name,
+        )
+        self.blocks, self.reported, self.objective = (
+            process.blocks,
+            process.reported,
+            matrices.objective,
+        )
+
+
+def _beta_labels(matrices: MatrixModel) -> list[str]:
+    given = matrices.specification.labels["b"]
+    labels = [given.get(at, "") for at in range(matrices.reals.n_betas)]
+    are_distinct = all(labels) and len(set(labels)) == len(labels)
+    return labels if are_distinct else [f"{at}:{label}" for at, label in enumerate(labels, 1)]
+
+
+def _reals_by_parameter(matrices: MatrixModel) -> dict[str, np.ndarray]:
+    kind, by_name = matrices.header.type, dict[str, np.ndarray]()
+    for pim in matrices.specification.pims:
+        name = pim.label if pim.label in ("N", "Gamma") else kind.named(pim.label)
+        by_name[name] = np.union1d(
+            by_name.get(name, pim.indices[:0].ravel()), pim.indices[pim.indices >= 0]
+        )
+    return {name: reals for name, reals in by_name.items() if len(reals)}

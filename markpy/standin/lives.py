@@ -1,0 +1,192 @@
+"""A data type's likelihood, put together from the pieces that the formulas' parts use too."""
+
+from dataclasses import replace
+from functools import partial
+from typing import Any
+
+import numpy as np
+
+from markpy.codes import NOT_SAMPLED
+from markpy.engine.chain import deaths, entries, moves
+from markpy.engine.chain.chain import Chain
+from markpy.engine.chain.histories import UNSAMPLED, Histories
+from markpy.engine.chain.one_state import one_state_kernel
+from markpy.engine.chain.tallies import HiddenStates, Tally
+from markpy.engine.likelihood import Chunk, Likelihood, chunked
+from markpy.engine.never_seen import NeverSeen, UnseenTable, with_never_seen
+from markpy.engine.tables.links import LINKS
+from markpy.engine.tables.normal import Linear
+from markpy.engine.tables.responses import Binomial, Values
+from markpy.standin.layout import Cells
+from markpy.standin.read_data import Header
+from markpy.standin.reals import Reals
+from markpy.standin.records import Records
+from markpy.standin.tallies import Tallies
+from markpy.standin.types import Entry
+
+Window = tuple[np.ndarray, np.ndarray]  # per record: the first and last occasion of possible entry
+
+
+class Lives:
+    def __init__(
+        self, header: Header, layout: dict[str, Cells], reals: Reals, seen: np.ndarray
+    ) -> None:
+        """`seen` is the number of animals by group, and in a closed type by session."""
+        self.header, self.layout, self.reals, self.seen = header, layout, reals, seen
+        self.type, self.session_of = header.type, header.session_of
+        self.intervals = header.intervals[::-1] if self.type.is_reversed else header.intervals
+        self.starts = np.flatnonzero(np.diff(self.session_of, prepend=-1))
+        size = header.n_states * header.n_classes + ("F" in layout) + ("away" in layout)
+        is_catchable = np.array([True, False]) if "F" in layout else None
+        self.hidden = HiddenStates.of(tuple(map(str, range(size))), is_catchable)
+        self.periods: list[tuple[int, int]] = []
+        if self.type.entry in (Entry.CLOSED, Entry.RECRUITMENT):
+            ends = np.r_[self.starts[1:], len(self.session_of)] - 1
+            self.periods = list(zip(self.starts.tolist(), ends.tolist(), strict=True))
+
+    def likelihood(
+        self, records: Records, constant: float = 0.0, are_chances: bool = False
+    ) -> Likelihood:
+        """With `are_chances`, it is of the histories alone, with nothing for the unseen."""
+        cells = records.n_occasions * (
+            self.hidden.size + self.reals.is_individual.any() * self.hidden.size**2
+        )
+        make = self.chances if are_chances else self._chunk
+        chunks = [make(records.take(at)) for at in chunked(len(records), int(cells))]
+        responses = (getattr(table, "response", None) for table in chunks[0].tables)
+        return Likelihood(
+            chunks, constant, [each.link for each in responses if isinstance(each, Binomial)]
+        )
+
+    def histories(self, records: Records, window: Window | None = None) -> Histories:
+        entry, events = self.type.entry, records.codes.astype(np.int32) - 1
+        events[records.codes == NOT_SAMPLED] = UNSAMPLED
+        first = records.first
+        if entry is Entry.CLOSED:
+            first = self.starts[self.session_of[first]]
+        own = first, first
+        if entry in (Entry.BIRTHS, Entry.RECRUITMENT):
+            own = (
+                np.zeros_like(first),
+                np.where(records.seen.any(axis=1), first, records.n_occasions - 1),
+            )
+        is_given = entry in (Entry.FIRST_CAPTURE, Entry.TRACKED, Entry.NESTS)
+        histories = Histories.of(
+            events, records.lost, records.recovered, window or own, not is_given
+        )
+        if entry is Entry.CLOSED:
+            return histories.in_sessions(self.session_of)
+        if entry is Entry.TRACKED:
+            return histories.as_tracked()
+        return histories.until_the_last_check() if entry is Entry.NESTS else histories
+
+    def chain(self, histories: Histories, tallies: dict[str, Tally]) -> Chain:
+        chain, entry = Chain(self.hidden, histories, tallies), self.type.entry
+        chain.phi, chain.r, chain.psi = (
+            chain.table(n) if n in tallies else None for n in ("phi", "r", "psi")
+        )
+        if "p" in tallies:
+            chain.capture_by(tallies["p"])
+        if "psi" in tallies:
+            moves.show_states(chain)
+        if "F" in tallies:
+            moves.emigrate_for_good(chain, tallies["F"])
+        if "away" in tallies and "pi" in tallies:
+            moves.emigrate_and_change_class(chain, tallies["away"], tallies["pi"])
+        elif "away" in tallies:
+            moves.emigrate_for_a_while(chain, tallies["away"])
+        elif "pi" in tallies:
+            chain.starts.append(chain.table("pi"))
+        if entry is Entry.BIRTHS:
+            entries.enter_by_shares(chain, tallies["pent"], np.ones(len(histories.still), bool))
+        elif entry is Entry.RECRUITMENT:
+            entries.recruit(chain, self.type.parameters[-1], self.intervals)
+        elif entry is Entry.TRACKED:
+            deaths.track(chain)
+        elif entry is Entry.NESTS:
+            chain.p = chain.constant([1.0])
+        elif "f" in tallies:
+            deaths.recover_as_brownie(chain)
+        return chain
+
+    def tallies(self, records: Records) -> Tallies:
+        return Tallies(self.reals, self.layout, self.intervals, records)
+
+    def chances(self, records: Records, with_empty: bool = False) -> Chunk:
+        """Of each history; and then, `with_empty`, of no capture in each period."""
+        source = self.tallies(records)
+        if self.layout.keys() == {"phi", "p"} and self.type.entry is Entry.FIRST_CAPTURE:
+            arrays = (
+                records.codes,
+                records.first.astype(np.int32),
+                records.last.astype(np.int32),
+                records.lost,
+            )
+            expect = partial(_by_the_fast_path, arrays)
+        else:
+            histories = self.histories(records)
+            empty = histories.never_caught(
+                self.periods * with_empty, self.type.entry is Entry.RECRUITMENT
+            )
+            expect = partial(self._by_the_chain, histories, empty)
+
+        def kernel(weights: np.ndarray, values: list[Any], counts: list[np.ndarray]) -> np.ndarray:
+            flat = source.reals.flat(values)
+            tallies = source.read(flat)
+            log_chances = expect(weights, tallies)
+            if np.count_nonzero(weights):
+                source.reals.count(source.sums(flat, tallies), values, counts)
+            return log_chances
+
+        return Chunk(source.tables, kernel, np.where(records.freq, records.freq, 1.0))
+
+    def unseen(self, groups: np.ndarray, sessions: np.ndarray) -> UnseenTable:
+        """f0 in those cells."""
+        reals, cells = self.reals, self.layout["f0"].indices[groups, 0, sessions]
+        predictor = reals.predictor(cells, np.ones((1, 1)))
+        predictor = replace(predictor, index=predictor.index[0], shape=cells.shape)
+        f0 = Linear(predictor, LINKS["log"], reals.fixed[cells], slice(0, reals.n_betas))
+        return UnseenTable(f0, self.seen[groups, sessions])
+
+    def _by_the_chain(
+        self,
+        histories: Histories,
+        empty: list[Histories],
+        weights: np.ndarray,
+        tallies: dict[str, Tally],
+    ) -> np.ndarray:
+        return self.chain(histories, tallies).expect_all(weights, empty)
+
+    def _chunk(self, records: Records) -> Chunk:
+        chunk, entry, size = (
+            self.chances(records, with_empty=True),
+            self.type.entry,
+            records.n_occasions,
+        )
+        is_real, f0 = records.freq > 0, None
+        if not is_real.all():
+            session, row = np.indices((self.seen.shape[1], int((~is_real).sum()))).reshape(2, -1)
+            f0 = self.unseen(records.group[~is_real][row], session)
+        if entry is Entry.CLOSED:
+            is_seen = np.maximum.reduceat(records.seen, self.starts, axis=1)
+            return with_never_seen(
+                chunk, NeverSeen.in_sessions(is_seen, is_real, self.type.estimates_size, f0, size)
+            )
+        if entry is Entry.RECRUITMENT:
+            return with_never_seen(chunk, NeverSeen.given_any_capture(len(records), size))
+        return (
+            chunk
+            if f0 is None
+            else with_never_seen(chunk, NeverSeen.counted_apart(is_real, f0, size))
+        )
+
+
+def _by_the_fast_path(
+    histories: tuple[np.ndarray, ...], weights: np.ndarray, tallies: dict[str, Tally]
+) -> np.ndarray:
+    both = tallies["phi"], tallies["p"]
+    values = [
+        Values(table, None, table, table) for table in (each.values[..., None] for each in both)
+    ]
+    kernel = one_state_kernel(histories, [each.rows for each in both])
+    return kernel(weights, values, [each.counts[..., None] for each in both])
