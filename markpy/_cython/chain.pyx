@@ -201,7 +201,8 @@ cdef class _Pass:
         for h in range(self.size):
             if now[h] == 0:
                 continue
-            at_phi, target = phi_place + self.phi.offsets[seen + h], self.successors[h]
+            at_phi = phi_place + self.phi.offsets[seen + h]
+            target = self.successors[h] if moves else h
             survival = self.phi.values[at_phi]
             if moves:
                 at_psi = psi_place + self.psi.offsets[seen + h]

@@ -67,7 +67,8 @@ def _answer(paths: dict[str, Path]) -> int:
         warnings.simplefilter("always", MarkpyWarning)
         model = MatrixModel(paths["i"])
         answer = Answer.of(model, model.solve(Settings()))
-    messages = [str(each.message) for each in caught if each.category is MarkpyWarning]
+    ours = (str(each.message) for each in caught if each.category is MarkpyWarning)
+    messages = list(dict.fromkeys(ours))
     for message in messages:
         _say(f"warning: {message}")
     # The listing comes last, since it tells RMark that there is an answer.

@@ -13,7 +13,8 @@ from markpy.version import __version__
 MADE_BY = "This listing was made by markpy"
 # RMark takes the first line that has one of these, so no other text may.
 _PHRASES = re.compile(
-    r"effective(?= sample)|-2log(?=l)|number(?= of estimated)|devia(?=nce)|aic(?=c)| l(?=ink)"
+    r"effective(?= sample)|-2log(?=l)|number(?= of estimated)|devia(?=nce)|aic(?=c)"
+    r"|(?:logit|log|sin|identity|specific) l(?=ink)"
     r"|real(?= function)|proc(?= stop)|variable(?= *value)|attempted(?= ordering)",
     re.I,
 )
