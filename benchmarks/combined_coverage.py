@@ -116,7 +116,7 @@ def limits(name: str, seed: int) -> np.ndarray:
 
 if __name__ == "__main__":
     for name, scenario in SCENARIOS.items():
-        results = replicates(partial(limits, name), 200)
+        results = replicates(partial(limits, name), 600)
         table = recovery(scenario.truth, results)
         print(f"\n{name}, {len(results)} replicates\n{table}")
         print(f"mean coverage {table['coverage'].mean():.1f}", flush=True)

@@ -17,7 +17,7 @@ from pathlib import Path
 
 import peers
 from common import floor_seconds
-from workloads import ROWS, SCALED, write_studies
+from workloads import ROWS, SCALED, run_program, write_studies
 
 
 def measure(name: str, folder: Path) -> None:
@@ -32,7 +32,7 @@ def measure(name: str, folder: Path) -> None:
     peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / (
         2**20 if sys.platform == "darwin" else 2**10
     )
-    peak = float("nan") if name == "help" else peak  # that runs in a process of its own
+    peak = float("nan") if row.run is run_program else peak  # that has its own process
     print(json.dumps([statistics.median(times), peak]))
 
 

@@ -1,5 +1,7 @@
 """The work that speed.py times. Each covers building, fitting, counting and standard errors."""
 
+import contextlib
+import io
 import subprocess
 import sys
 from collections.abc import Callable
@@ -10,6 +12,7 @@ from typing import Any, NamedTuple
 from common import BENCH, REFERENCE
 
 import markpy as mp
+from markpy.standin import command, launcher
 
 FORMULAS = {
     "cjs": "phi ~ weight + time, p ~ sex + time",
@@ -25,6 +28,7 @@ TROUT = {
     "drift(mass) ~ stratum",
     "length": "phi ~ mass + length",
 }
+LONG_RUNS = [f"Multistrata-{run}" for run in ("104210", "dda83f", "fc9ec9")]
 MANY = {
     "phi": [
         "1",
@@ -78,10 +82,25 @@ def select(models: dict[str, Any], data: mp.Encounters) -> None:
     assert all(len(found.bse) for found in table)
 
 
-def show_help(_: Path) -> None:
-    subprocess.run(
-        [Path(sys.executable).with_name("markpy"), "--help"], check=True, capture_output=True
-    )
+def mark_inputs(is_wanted: Callable[[str], bool], folder: Path) -> list[list[str]]:
+    """The stand-in's arguments for some of the recorded runs."""
+    paths = sorted((REFERENCE / "mark-runs/inputs").glob("*.inp"))
+    answers = [f"o={folder / 'm.out'}", f"v={folder / 'm.vcv'}"]
+    return [[f"i={path}", *answers] for path in paths if is_wanted(path.stem)]
+
+
+def stand_in(runs: list[list[str]]) -> None:
+    with contextlib.redirect_stderr(io.StringIO()):
+        assert {command.main(arguments) for arguments in runs} == {0}
+
+
+def launched(folder: Path) -> list[Any]:
+    launcher.install(str(folder), force=False)
+    return [folder / "mark", *mark_inputs("Live-1abb55".__eq__, folder)[0]]
+
+
+def run_program(words: list[Any]) -> None:
+    subprocess.run(words, check=True, capture_output=True)
 
 
 ROWS = {
@@ -100,7 +119,12 @@ ROWS = {
     ),
     "models-56": Row(partial(read, "models-56"), partial(select, MANY), 40),
     "million": Row(Path, lambda folder: fit(FORMULAS["cjs"], read("million", folder)), 200),
-    "help": Row(Path, show_help, 1.5),
+    "mark-305": Row(partial(mark_inputs, lambda name: name not in LONG_RUNS), stand_in, 250, 3),
+    **{name: Row(partial(mark_inputs, name.__eq__), stand_in, 60) for name in LONG_RUNS},
+    "help": Row(lambda _: [Path(sys.executable).with_name("markpy"), "--help"], run_program, 1.5),
+    # The first of these may take three times as long as the second.
+    "mark-process": Row(launched, run_program, repeats=15),
+    "import-numpy": Row(lambda _: [sys.executable, "-c", "import numpy"], run_program, repeats=15),
 }
 GROWTH = {"base": (1, 1), "animals": (10, 1), "occasions": (1, 10)}
 SCALED = {

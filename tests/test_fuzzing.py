@@ -6,6 +6,7 @@ import os
 import random
 import re
 
+import mark_inputs
 import pytest
 from conftest import ROOT
 
@@ -121,6 +122,11 @@ def built(path):
     return mp.fit(path.read_text(), BIRDS, restarts=0).summary()
 
 
+def answered(path):
+    status = cli.main(["mark", f"i={path}", f"o={path}.out", f"v={path}.vcv"])
+    assert (status == 2) != os.path.exists(f"{path}.vcv")
+
+
 TARGETS = {
     "x.inp": (
         "/* two groups */\n101 3 0 1.5;\n011 -1 2 2.5;\n1.0 4 1 0;\n",
@@ -149,7 +155,7 @@ TARGETS = {
     ),
     "fit.markpy": (saved, loaded),
     "mark.out": (MARK_OUTPUT, lambda path: repr(rbridge.cross_check(DIPPER, output=path))),
-}
+} | {f"{name}.mark": (text, answered) for name, text in mark_inputs.ALL.items()}
 
 
 @pytest.mark.parametrize("name", TARGETS)

@@ -1,6 +1,7 @@
 """Tables whose cells each name a real parameter, as MARK's index matrices do.
 
-Counts go back as the derivative by each real, in the form successes / real - exposure.
+The reals are the first row of their array. Counts go back as the derivative by each real, in the
+form successes / real - exposure.
 """
 
 import numpy as np
@@ -10,93 +11,87 @@ from libc.math cimport NAN, pow
 cdef double ROUNDING = 1e-9  # by which shares may sum past 1
 
 
-cdef class Chances:
-    """Each cell is its real, raised to the power that its time has. Or else it is a rate."""
+cdef class Cells:
+    """`fill` gives the table new values and no counts. `count` adds its counts to `sums`, whose
+    rows are the successes and the exposure."""
 
-    cdef const Py_ssize_t[:, :, ::1] places  # (rows, times, cells)
-    cdef const double[::1] powers
-    cdef bint are_rates
-    cdef tuple shape
+    cdef readonly object table, counts
+    cdef const Py_ssize_t[::1] places
+    cdef double[::1] values, numbers  # the same, flat
+
+    def __init__(self, places, counts):
+        self.table, self.counts, self.places = np.zeros(places.shape), counts, places.ravel()
+        self.values, self.numbers = self.table.ravel(), counts.ravel()
+
+
+cdef class Chances(Cells):
+    """Each cell is its real, raised to a power if there are any. Or else it is a rate."""
+
+    cdef const double[::1] powers  # for each cell of one row
+    cdef bint has_powers, are_rates
 
     def __init__(self, places, powers, are_rates):
-        self.places = places.reshape(*places.shape[:2], -1)
-        self.powers, self.are_rates, self.shape = powers, are_rates, places.shape
+        super().__init__(places, np.zeros((2, *places.shape)))
+        self.powers, self.has_powers, self.are_rates = powers, (powers != 1).any(), are_rates
 
-    def read(self, const double[::1] reals):
-        """The table, and room for its counts."""
-        table = np.empty(self.places.shape[0] * self.places.shape[1] * self.places.shape[2])
-        cdef double[::1] values = table
-        cdef Py_ssize_t row, t, cell, at = 0
-        cdef double real, power
+    def fill(self, const double[:, ::1] reals):
+        cdef Py_ssize_t at, size = self.values.shape[0]
         with nogil:
-            for row in range(self.places.shape[0]):
-                for t in range(self.places.shape[1]):
-                    power = self.powers[t]
-                    for cell in range(self.places.shape[2]):
-                        real = reals[self.places[row, t, cell]]
-                        values[at] = real if power == 1 else pow(real, power)
-                        at += 1
-        return table.reshape(self.shape), np.zeros((2, *self.shape))
+            for at in range(size):
+                self.values[at] = reals[0, self.places[at]]
+                self.numbers[at] = self.numbers[size + at] = 0
+            for at in range(size * self.has_powers):
+                self.values[at] = pow(self.values[at], self.powers[at % self.powers.shape[0]])
 
-    def count(self, const double[::1] reals, table, counts, double[:, ::1] sums):
-        """Add to the successes and the exposure, which are the rows of `sums`."""
-        cdef const double[::1] values = table.ravel(), numbers = counts.ravel()
-        cdef Py_ssize_t row, t, cell, place, at = 0, size = values.shape[0]
-        cdef double exposure, power
+    def count(self, const double[:, ::1] reals, double[:, ::1] sums):
+        cdef Py_ssize_t at, place, size = self.values.shape[0]
+        cdef double successes, exposure, power
         with nogil:
-            for row in range(self.places.shape[0]):
-                for t in range(self.places.shape[1]):
-                    power = self.powers[t]
-                    for cell in range(self.places.shape[2]):
-                        place, exposure = self.places[row, t, cell], numbers[size + at]
-                        if not self.are_rates:
-                            exposure = ratio(exposure, 1 - values[at])
-                        if power != 1:
-                            exposure *= power * ratio(values[at], reals[place])
-                        sums[0, place] += power * numbers[at]
-                        sums[1, place] += exposure
-                        at += 1
+            for at in range(size):
+                place, successes, exposure = self.places[at], self.numbers[at], self.numbers[size + at]
+                if exposure and not self.are_rates:
+                    exposure = ratio(exposure, 1 - self.values[at])
+                if self.has_powers:
+                    power = self.powers[at % self.powers.shape[0]]
+                    successes *= power
+                    exposure *= power * ratio(self.values[at], reals[0, place])
+                sums[0, place] += successes
+                sums[1, place] += exposure
 
 
-cdef class Shares:
+cdef class Shares(Cells):
     """In each set along the last axis, one cell takes what the others leave."""
 
-    cdef const Py_ssize_t[:, ::1] places  # (sets, cells)
-    cdef const Py_ssize_t[::1] rest
-    cdef tuple shape
+    cdef const Py_ssize_t[::1] rests  # their places in the flat table
+    cdef Py_ssize_t width
 
-    def __init__(self, places, rest):
-        self.places = places.reshape(rest.size, -1)
-        self.rest, self.shape = rest.ravel(), places.shape
+    def __init__(self, places, is_rest):
+        super().__init__(places, np.zeros(places.shape))
+        self.rests, self.width = np.flatnonzero(is_rest), places.shape[places.ndim - 1]
 
-    def read(self, const double[::1] reals):
-        table = np.empty((self.places.shape[0], self.places.shape[1]))
-        cdef double[:, ::1] values = table
-        cdef Py_ssize_t row, cell
+    def fill(self, const double[:, ::1] reals):
+        cdef Py_ssize_t row, at
         cdef double left
         with nogil:
-            for row in range(values.shape[0]):
+            for row in range(self.rests.shape[0]):
                 left = 1
-                for cell in range(values.shape[1]):
-                    if cell != self.rest[row]:
-                        values[row, cell] = reals[self.places[row, cell]]
-                        left -= values[row, cell]
-                values[row, self.rest[row]] = max(left, 0) if left >= -ROUNDING else NAN
-        return table.reshape(self.shape), np.zeros(self.shape)
+                for at in range(row * self.width, (row + 1) * self.width):
+                    self.numbers[at] = 0
+                    if at != self.rests[row]:
+                        self.values[at] = reals[0, self.places[at]]
+                        left -= self.values[at]
+                self.values[self.rests[row]] = max(left, 0) if left >= -ROUNDING else NAN
 
-    def count(self, const double[::1] reals, table, counts, double[:, ::1] sums):
-        cdef const double[::1] values = table.ravel(), numbers = counts.ravel()
-        cdef Py_ssize_t row, cell, at, width = self.places.shape[1]
+    def count(self, const double[:, ::1] reals, double[:, ::1] sums):
+        cdef Py_ssize_t row, at, rest
         cdef double exposure
         with nogil:
-            for row in range(self.places.shape[0]):
-                at = row * width
-                exposure = 0
-                if numbers[at + self.rest[row]] != 0:
-                    exposure = numbers[at + self.rest[row]] / values[at + self.rest[row]]
-                for cell in range(width):
-                    sums[0, self.places[row, cell]] += numbers[at + cell]
-                    sums[1, self.places[row, cell]] += exposure
+            for row in range(self.rests.shape[0]):
+                rest = self.rests[row]
+                exposure = self.numbers[rest] / self.values[rest] if self.numbers[rest] else 0
+                for at in range(row * self.width, (row + 1) * self.width):
+                    sums[0, self.places[at]] += self.numbers[at]
+                    sums[1, self.places[at]] += exposure
 
 
 cdef inline double ratio(double top, double bottom) noexcept nogil:

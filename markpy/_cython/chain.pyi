@@ -2,11 +2,7 @@ from typing import Any
 
 import numpy as np
 
-def expected_counts(
-    histories: Any,
-    chain: Any,
-    weights: np.ndarray,
-    mode: int,
-    uniforms: np.ndarray,
-    occupancy: np.ndarray,
-) -> np.ndarray: ...
+class Pass:
+    def __init__(self, histories: Any, chain: Any) -> None: ...
+    def record(self, mode: int, uniforms: np.ndarray, occupancy: np.ndarray) -> None: ...
+    def run(self, weights: np.ndarray) -> np.ndarray: ...

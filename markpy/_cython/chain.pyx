@@ -53,8 +53,15 @@ cdef inline Py_ssize_t place(const Table *table, Py_ssize_t record, Py_ssize_t t
     return table.rows[record] * table.row_step + (t - table.first_time) * table.time_step
 
 
+cdef inline const double *cells(const Table *table, Py_ssize_t record, Py_ssize_t t) noexcept nogil:
+    return NULL if table.values == NULL else table.values + place(table, record, t)
+
+
 @cython.final
-cdef class _Pass:
+cdef class Pass:
+    """Some histories in a chain, as in markpy.engine.chain. It reads the tables at each run."""
+
+    cdef tuple tables  # so that the pointers to them stay good
     cdef const int[:, ::1] events
     cdef const unsigned char[:, ::1] flags
     cdef const int[::1] enters_from, enters_by, last, end, recovered, successors
@@ -64,12 +71,56 @@ cdef class _Pass:
     cdef Table phi, psi, p, r
     cdef Table starts[MOST_STARTS]
     cdef Py_ssize_t size, width, n_starts
-    cdef bint detects_entry
+    cdef bint detects_entry, is_recorded
     cdef int mode
     # Per occasion and state, the chance of what follows: without that occasion's event, and with.
     cdef double[:, ::1] after, onward, entering
     cdef double[::1] now, coming, options
     cdef double[:, :, ::1] occupancy
+
+    def __init__(self, histories, chain):
+        self.events, self.flags, self.last = histories.events, histories.flags, histories.last
+        self.enters_from, self.enters_by = histories.enters_from, histories.enters_by
+        self.end, self.recovered, self.still = histories.end, histories.recovered, histories.still
+        self.detects_entry, self.successors = histories.detects_entry, chain.successors
+        self.emission, self.emission_counts = chain.emission, chain.emission_counts
+        self.tables = chain.phi, chain.psi, chain.p, chain.r, *chain.starts
+        self.phi, self.psi = as_table(chain.phi), as_table(chain.psi)
+        self.p, self.r = as_table(chain.p), as_table(chain.r)
+        if len(chain.starts) > MOST_STARTS:
+            raise ValueError("too many tables of starting probabilities")
+        self.n_starts = len(chain.starts)
+        for k in range(self.n_starts):
+            self.starts[k] = as_table(chain.starts[k])
+        self.size, self.width = len(chain.successors), chain.width
+        self.after, self.onward, self.entering = np.zeros((3, self.events.shape[1] + 1, self.size))
+        self.now, self.coming, self.options = np.zeros((3, self.size + 1))
+        self.mode, self.is_recorded = EXPECT, False
+
+    def record(self, int mode, uniforms, occupancy):
+        """Say how later runs follow the paths.
+
+        mode : EXPECT, DRAW or BEST
+        uniforms : (records, occasions + 1) random numbers
+        occupancy : (records, occasions, states) to be filled with the weight in each; or empty
+        """
+        self.mode, self.uniforms, self.occupancy = mode, uniforms, occupancy
+        self.is_recorded = self.occupancy.shape[0] > 0
+
+    def run(self, const double[::1] weights):
+        """Return each history's log-likelihood, and add its weighted counts."""
+        result = np.empty(self.events.shape[0])
+        cdef double[::1] loglike = result
+        cdef Py_ssize_t i, lifts
+        cdef double likelihood
+        with nogil:
+            for i in range(self.events.shape[0]):
+                lifts = self.backward(i)
+                likelihood = self.enter(i)
+                loglike[i] = log(likelihood) + lifts * LOG_TINY
+                if likelihood > 0 and weights[i] != 0:
+                    self.forward(i, weights[i], likelihood)
+        return result
 
     cdef inline double death(self, Py_ssize_t i, Py_ssize_t t, Py_ssize_t h) noexcept nogil:
         """The chance of the rest of the history, given death in this interval."""
@@ -82,58 +133,68 @@ cdef class _Pass:
 
     cdef Py_ssize_t backward(self, Py_ssize_t i) noexcept nogil:
         """Returns the number of lifts."""
-        cdef Py_ssize_t size = self.size, width = self.width, t, h, j, at_phi, at_psi, at_p
-        cdef Py_ssize_t seen, flag, lifts = 0
-        cdef int event
-        cdef bint detects
-        cdef double chance, total, survival, death, largest
+        cdef Py_ssize_t size = self.size, width = self.width, end = self.end[i], t, h, j, lifts = 0
+        cdef Py_ssize_t begin = self.enters_from[i], last = self.last[i], seen
+        cdef const int *events = &self.events[i, 0]
+        cdef const int *successors = &self.successors[0]
+        cdef const int *p_offsets
+        cdef const double *phi
+        cdef const double *psi
+        cdef const double *p
         cdef const double *moves
+        cdef const double *emission
+        cdef double *onward
         cdef double *following
-        for t in range(self.end[i], self.enters_from[i] - 1, -1):
-            event = self.events[i, t]
-            seen, flag = (event >= 0) * size, self.flags[i, t] * size
-            detects = event != UNSAMPLED and (self.detects_entry or t > self.enters_from[i])
-            at_phi, at_psi, at_p = place(&self.phi, i, t), place(&self.psi, i, t), place(&self.p, i, t)
-            following = &self.onward[t + 1, 0]
-            if lifts and t >= self.last[i] and not self.still[t]:
+        cdef double *after
+        cdef bint detects, is_caught, is_still, is_best = self.mode == BEST
+        cdef double chance, total, survival, death, largest
+        for t in range(end, begin - 1, -1):
+            is_caught, is_still = events[t] >= 0, self.still[t]
+            seen, p_offsets = is_caught * size, self.p.offsets + self.flags[i, t] * size
+            detects = events[t] != UNSAMPLED and (self.detects_entry or t > begin)
+            phi, psi, p = cells(&self.phi, i, t), cells(&self.psi, i, t), cells(&self.p, i, t)
+            emission = &self.emission[max(events[t], 0), 0]
+            after, onward, following = &self.after[t, 0], &self.onward[t, 0], &self.onward[t + 1, 0]
+            if lifts and t >= last and not is_still:
                 for h in range(size):  # beside a chance of dying, what was lifted is nothing
-                    if self.phi.values[at_phi + self.phi.offsets[seen + h]] < 1 and self.death(i, t, h):
+                    if phi[self.phi.offsets[seen + h]] < 1 and self.death(i, t, h):
                         for j in range(size):
                             following[j] *= TINY if lifts == 1 else 0
                         lifts = 0
                         break
             largest = 0
             for h in range(size):
-                chance = self.emission[event, h] if event >= 0 else 1
+                chance = emission[h] if is_caught else 1
                 if chance == 0:
-                    self.onward[t, h] = 0
+                    onward[h] = 0
                     continue
-                if t == self.end[i]:
+                if t == end:
                     total = self.recovered[i] < 0
-                elif self.still[t]:
+                elif is_still:
                     total = following[h]
                 else:
                     total = following[h]
-                    if self.psi.values != NULL:
-                        moves, total = self.psi.values + at_psi + self.psi.offsets[seen + h], 0
-                        if self.mode == BEST:
+                    if psi != NULL:
+                        moves, total = psi + self.psi.offsets[seen + h], 0
+                        if is_best:
                             for j in range(width):
-                                total = max(total, moves[j] * following[self.successors[h] + j])
+                                total = max(total, moves[j] * following[successors[h] + j])
                         else:
                             for j in range(width):
-                                total += moves[j] * following[self.successors[h] + j]
-                    survival = self.phi.values[at_phi + self.phi.offsets[seen + h]]
-                    total, death = total * survival, (1 - survival) * self.death(i, t, h)
-                    total = max(total, death) if self.mode == BEST else total + death
+                                total += moves[j] * following[successors[h] + j]
+                    survival = phi[self.phi.offsets[seen + h]]
+                    total *= survival
+                    if t >= last:
+                        death = (1 - survival) * self.death(i, t, h)
+                        total = max(total, death) if is_best else total + death
                 if detects:
-                    survival = self.p.values[at_p + self.p.offsets[flag + h]]
-                    chance *= survival if event >= 0 else 1 - survival
-                self.after[t, h], self.onward[t, h] = total, total * chance
+                    chance *= p[p_offsets[h]] if is_caught else 1 - p[p_offsets[h]]
+                after[h], onward[h] = total, total * chance
                 largest = max(largest, total * chance)
             if 0 < largest < TINY and t >= self.enters_by[i]:
                 lifts += 1
                 for h in range(size):
-                    self.onward[t, h] /= TINY
+                    onward[h] /= TINY
         return lifts
 
     cdef double enter(self, Py_ssize_t i) noexcept nogil:
@@ -181,7 +242,7 @@ cdef class _Pass:
                     self.p.counts[at_p + self.p.offsets[flag + h] + (event < 0) * self.p.failures] += now[h]
                 if event >= 0:
                     self.emission_counts[event, h] += now[h]
-                if self.occupancy.shape[0]:
+                if self.is_recorded:
                     self.occupancy[i, t, h] = now[h]
             if t < self.end[i] and not self.still[t]:
                 self.cross(i, t, now, coming)
@@ -227,45 +288,3 @@ cdef class _Pass:
             if self.r.values != NULL:
                 j = place(&self.r, i, t) + self.r.offsets[h]
                 self.r.counts[j + (self.recovered[i] != t) * self.r.failures] += scale * options[width]
-
-
-def expected_counts(histories, chain, const double[::1] weights, int mode, uniforms, occupancy):
-    """Return each history's log-likelihood, and add its weighted counts.
-
-    Parameters
-    ----------
-    histories, chain : as in markpy.engine.chain
-    mode : EXPECT, DRAW or BEST
-    uniforms : (records, occasions + 1) random numbers, unless the mode is EXPECT
-    occupancy : (records, occasions, states) to be filled with the weight in each state; or empty
-    """
-    cdef _Pass work = _Pass()
-    work.events, work.flags, work.last = histories.events, histories.flags, histories.last
-    work.enters_from, work.enters_by = histories.enters_from, histories.enters_by
-    work.end, work.recovered, work.still = histories.end, histories.recovered, histories.still
-    work.detects_entry, work.successors = histories.detects_entry, chain.successors
-    work.emission, work.emission_counts = chain.emission, chain.emission_counts
-    work.phi, work.psi = as_table(chain.phi), as_table(chain.psi)
-    work.p, work.r = as_table(chain.p), as_table(chain.r)
-    if len(chain.starts) > MOST_STARTS:
-        raise ValueError("too many tables of starting probabilities")
-    work.n_starts = len(chain.starts)
-    for k in range(work.n_starts):
-        work.starts[k] = as_table(chain.starts[k])
-    work.size, work.width = len(chain.successors), chain.width
-    work.mode, work.uniforms, work.occupancy = mode, uniforms, occupancy
-    work.after, work.onward, work.entering = np.zeros((3, work.events.shape[1] + 1, work.size))
-    work.now, work.coming, work.options = np.zeros((3, work.size + 1))
-
-    result = np.empty(work.events.shape[0])
-    cdef double[::1] loglike = result
-    cdef Py_ssize_t i, lifts
-    cdef double likelihood
-    with nogil:
-        for i in range(work.events.shape[0]):
-            lifts = work.backward(i)
-            likelihood = work.enter(i)
-            loglike[i] = log(likelihood) + lifts * LOG_TINY
-            if likelihood > 0 and weights[i] != 0:
-                work.forward(i, weights[i], likelihood)
-    return result

@@ -1,5 +1,9 @@
 """Loops over the rows of a table, which NumPy can only do slowly."""
 
+import numpy as np
+
+from libc.math cimport INFINITY, fabs
+
 
 def add_rows(const double[:, ::1] table, const int[::1] classes, double[:, ::1] sums):
     """Add each row of `table` to the row of `sums` that `classes` names."""
@@ -49,3 +53,34 @@ def add_residuals(
                 sums[column] += residual
                 total += residual
             by_row[row] = total
+
+
+def update_inverse(double[:, ::1] inverse, const double[::1] step, const double[::1] change):
+    """The BFGS update of an inverse curvature, from a step and the gradient's change over it.
+
+    It is left out if the step shows no upward bend.
+    """
+    cdef Py_ssize_t row, column, size = step.shape[0]
+    cdef double[::1] turned = np.zeros(size)
+    cdef double bend = 0, stretch = 0
+    for row in range(size):
+        for column in range(size):
+            turned[row] += inverse[row, column] * change[column]
+        bend += step[row] * change[row]
+        stretch += turned[row] * change[row]
+    if not bend > 0:
+        return
+    for row in range(size):
+        turned[row] = ((1 + stretch / bend) / 2 * step[row] - turned[row]) / bend
+    for row in range(size):
+        for column in range(size):
+            inverse[row, column] += step[row] * turned[column] + turned[row] * step[column]
+
+
+def largest_size(const double[::1] values):
+    """The largest absolute value; infinite if any is NaN."""
+    cdef double largest = 0
+    cdef Py_ssize_t at
+    for at in range(values.shape[0]):
+        largest = max(largest, fabs(values[at])) if values[at] == values[at] else INFINITY
+    return largest

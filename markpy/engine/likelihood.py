@@ -1,8 +1,10 @@
 """A log-likelihood as a sum over fixed chunks of records, each with its tables and its kernel."""
 
+import math
 from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass, replace
 from functools import partial
+from itertools import accumulate
 from typing import Any, NamedTuple, TypeVar
 
 import numpy as np
@@ -74,7 +76,9 @@ class Likelihood(LogLikelihood):
             loglike += other.loglike
             score += other.score
             matrix += other.information
-        return Evaluation(-np.inf if np.isnan(loglike) else loglike + self.constant, score, matrix)
+        return Evaluation(
+            -np.inf if math.isnan(loglike) else loglike + self.constant, score, matrix
+        )
 
     def by_record(self, params: np.ndarray) -> np.ndarray:
         # Kernels skip the counts of a record that has no weight.
@@ -110,9 +114,10 @@ class Likelihood(LogLikelihood):
     def reweighted(self, params: np.ndarray, weights: np.ndarray) -> "Likelihood":
         """The likelihood at these coefficients, with another weight for each record."""
         chunks = [_made(chunk) for chunk in self.chunks_at(params)]
-        parts = np.split(weights, np.cumsum([len(chunk.weights) for chunk in chunks])[:-1])
-        pairs = zip(chunks, parts, strict=True)
-        return Likelihood([replace(c, weights=w) for c, w in pairs], self.constant, self.links)
+        ends = accumulate(len(chunk.weights) for chunk in chunks)
+        pairs = zip(chunks, ends, strict=True)
+        chunks = [replace(c, weights=weights[end - len(c.weights) : end]) for c, end in pairs]
+        return Likelihood(chunks, self.constant, self.links)
 
     def complete_data(
         self, params: np.ndarray, random: Generator | None = None, draws: int = 1
@@ -150,7 +155,7 @@ class Likelihood(LogLikelihood):
                 counts = [t.no_counts(v) for t, v in zip(chunk.tables, values, strict=True)]
                 by_record = chunk.kernel(chunk.weights, values, counts)
                 tables = list(zip(chunk.tables, values, counts, strict=True))
-                loglike = float(chunk.weights @ by_record)
+                loglike = float(chunk.weights.dot(by_record))
                 return summarise(Expectation(loglike, by_record, chunk.weights, tables))
 
         return in_parallel(run, self.chunks_at(params))

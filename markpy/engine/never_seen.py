@@ -8,7 +8,7 @@ With P0 the chance of an empty history, M animals seen and f0 more, a likelihood
 
 from collections.abc import Callable
 from dataclasses import dataclass, replace
-from functools import cache, partial
+from functools import partial
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -29,7 +29,7 @@ def _less_rounding(log_chance: np.ndarray, n_occasions: int) -> np.ndarray:
     Otherwise rounding could make it 0 when p is tiny, and the likelihood would rise without limit
     with N. This way an N that has no bound comes to rest, some million times the number seen.
     """
-    return log_chance.clip(min=_LEAST_LOG_CHANCE) - _ROUNDING_PER_OCCASION * n_occasions
+    return np.maximum(log_chance, _LEAST_LOG_CHANCE) - _ROUNDING_PER_OCCASION * n_occasions
 
 
 @dataclass(frozen=True, eq=False)
@@ -42,7 +42,7 @@ class Unseen:
 
     def loglike(self, log_chance: np.ndarray) -> np.ndarray:
         # betaln keeps its precision where f0 is huge.
-        seen = self.seen.clip(min=1e-300)
+        seen = np.maximum(self.seen, 1e-300)
         ways = np.where(
             self.seen > 0, scipy.special.gammaln(seen) - scipy.special.betaln(seen, self.f0 + 1), 0
         )
@@ -181,12 +181,15 @@ def with_never_seen(chunk: Chunk, never_seen: NeverSeen) -> Chunk:
     powers = powers[conditioned]
 
     def kernel(weights: np.ndarray, values: list[Any], counts: list[np.ndarray]) -> np.ndarray:
+        known: list[np.ndarray] = []
+
         def run(copies: np.ndarray) -> np.ndarray:
             return chunk.kernel(copies, values[:n_tables], counts[:n_tables])
 
-        @cache
         def log_missed() -> np.ndarray:
-            return _less_rounding(run(np.zeros(len(owner))), n_occasions)
+            if not known:
+                known.append(_less_rounding(run(np.zeros(len(owner))), n_occasions))
+            return known[0]
 
         # A history's weight is the derivative of the record's log-likelihood by its own.
         slopes = is_observed.astype(float)

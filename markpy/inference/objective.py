@@ -7,6 +7,7 @@ from typing import NamedTuple, Protocol
 import numpy as np
 from numpy.random import Generator
 
+from markpy._cython.rows import largest_size
 from markpy.errors import MarkpyError
 from markpy.inference.basis import CoefficientBasis
 from markpy.running import progress
@@ -86,17 +87,17 @@ class Objective:
 
     def point(self, x: np.ndarray, evaluation: Evaluation) -> Point:
         vectors = self.basis.vectors
-        if not np.isfinite(evaluation.score).all():
+        if largest_size(evaluation.score) == np.inf:
             return Point(x, -np.inf, np.zeros(len(x)), np.eye(len(x)))
         information = evaluation.information
         matrix = vectors.T @ information @ vectors if information.size else information
-        return Point(x, evaluation.loglike, evaluation.score @ vectors, matrix)
+        return Point(x, evaluation.loglike, evaluation.score.dot(vectors), matrix)
 
     def complete_at(self, x: np.ndarray, complete: CompleteData) -> Point:
         return self.point(x, complete.evaluate(self.params(x)))
 
     def params(self, x: np.ndarray) -> np.ndarray:
-        return self.basis.vectors @ x
+        return np.asarray(self.basis.vectors.dot(x))
 
     def possible(self, x: np.ndarray) -> np.ndarray:
         """`x`, moved towards the centre until the data are possible there."""

@@ -28,6 +28,8 @@ class Compiled:
     """Users give and get the coefficients `blocks.shown`. The whole vector also has the levels of
     any random effects."""
 
+    has_data = True  # a model from MARK's matrices has only arrays
+
     def __init__(
         self,
         family: str,

@@ -70,9 +70,7 @@ class MarkInput:
         return fit
 
     def __getattr__(self, name: str) -> NoReturn:
-        if name in ("sample", "simulate", "design_data", "design_matrix"):
-            _needs_a_formula()
-        raise AttributeError(name)
+        _refuse_or_fail(name, ("data", "sample", "simulate", "design_data", "design_matrix"))
 
     def __repr__(self) -> str:
         return f"<{self.compiled.family} model {self.formula}, from {self.matrices.source.name}>"
@@ -82,6 +80,12 @@ def _needs_a_formula(*_: Any, **__: Any) -> NoReturn:
     raise MarkpyError(
         "This needs a model from a formula. Read the histories with mp.read, and fit one."
     )
+
+
+def _refuse_or_fail(missing: str, of_formulas: tuple[str, ...]) -> NoReturn:
+    if missing in of_formulas:
+        _needs_a_formula()
+    raise AttributeError(missing)
 
 
 class MatrixFit(Fit):
@@ -104,6 +108,9 @@ class _Reals(Block):
 
     def __init__(self, estimand: Estimand) -> None:
         vars(self).update(name=estimand.name, reals=estimand)
+
+    def __getattr__(self, name: str) -> NoReturn:
+        _refuse_or_fail(name, ("design",))  # so two files' reals are never paired by number
 
     def reals_at(self, newdata: NewData) -> Estimand:
         return self.reals if newdata is None else _needs_a_formula()
@@ -132,8 +139,9 @@ class _Process(Process):
         rows = np.column_stack(
             [records.codes, records.recovered, records.lost, records.group * kind.estimates_size]
         )
-        facts = kind.entry, kind.estimates_size, kind.has_sessions, kind.is_reversed
-        rule = "Models from MARK's files must have one kind of likelihood, and the same histories."
+        intervals = self.matrices.header.intervals.tolist()
+        facts = kind.entry, kind.estimates_size, kind.is_reversed, intervals
+        rule = "Models from MARK's files must have one kind of likelihood, histories and intervals."
         return {rule: f"{facts} {fingerprint(rows, records.freq)}"}
 
     def derived(self) -> Derived:
@@ -174,7 +182,10 @@ class _Process(Process):
 
 
 class _Compiled(Compiled):
-    twin = None
+    twin, has_data = None, False
+
+    def __getattr__(self, name: str) -> NoReturn:
+        _refuse_or_fail(name, ("data", "study", "options"))
 
     def __init__(self, matrices: MatrixModel) -> None:
         self.process = process = _Process(matrices)

@@ -77,7 +77,7 @@ def _table(lines: list[str], kind: str, label_name: str, path: str) -> pd.DataFr
     rows: list[list[object]] = []
     for line in lines[start + 1 :]:
         found = _ROW.fullmatch(line)
-        if re.search("Parameters of|Real Function|proc stop", line) and rows:
+        if re.search("Parameters of|Real Function|Derived:|proc stop", line) and rows:
             break
         if not found:
             continue

@@ -4,22 +4,29 @@ import sys
 import threading
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
-from typing import TypeVar
+from typing import Any, TypeVar
 
 T = TypeVar("T")
 SILENT_SECONDS = 3.0
-_local = threading.local()
+
+
+class _Local(threading.local):
+    is_hidden = False
+    bar: Any = None
+
+
+_local = _Local()
 
 
 def _is_watched() -> bool:
     is_terminal = sys.stderr is not None and sys.stderr.isatty()
-    return is_terminal and not getattr(_local, "is_hidden", False)
+    return is_terminal and not _local.is_hidden
 
 
 @contextmanager
 def hidden(hide: bool = True) -> Iterator[None]:
     """For work that has a display of its own, or that shares the terminal with other workers."""
-    before = getattr(_local, "is_hidden", False)
+    before = _local.is_hidden
     _local.is_hidden = before or hide
     try:
         yield
@@ -30,7 +37,7 @@ def hidden(hide: bool = True) -> Iterator[None]:
 @contextmanager
 def fitting(formula: str) -> Iterator[None]:
     """Counts this thread's calls of `evaluated`."""
-    if not _is_watched() or getattr(_local, "bar", None) is not None:
+    if not _is_watched() or _local.bar is not None:
         yield
         return
     from tqdm import tqdm
@@ -44,7 +51,7 @@ def fitting(formula: str) -> Iterator[None]:
 
 
 def evaluated() -> None:
-    bar = getattr(_local, "bar", None)
+    bar = _local.bar
     if bar is not None:
         bar.update()
 

@@ -36,7 +36,8 @@ def require_agreement(fits: Sequence[Fitted], name: str) -> None:
 
 def _differences(fits: Sequence[Fitted], name: str | None) -> list[str]:
     """What differs of all that the parameter `name` depends on; by default, of any parameter."""
-    studies = list({id(fit.model.data): fit.model.data.study for fit in fits}.values())
+    data = {id(fit.model.data): fit.model.data for fit in fits if fit.model.has_data}
+    studies = [each.study for each in data.values()]
     if len(studies) < 2:
         return []
     blocks = [fit.model.reported.get(name or "") for fit in fits]

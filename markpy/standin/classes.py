@@ -1,11 +1,11 @@
-"""A mixture's classes have no order of their own, so they are given one: that of falling p."""
+"""A mixture's classes have no order of their own. They get that of falling p, or else of S."""
 
 import numpy as np
 
 from markpy.engine.tables.links import LINKS
 from markpy.standin.layout import REST
 from markpy.standin.lives import Lives
-from markpy.standin.reals import RealTables
+from markpy.standin.real_table import RealTable
 from markpy.standin.records import Records
 
 _SPARE_DRAWS = 3
@@ -15,10 +15,11 @@ def relabelled(lives: Lives, records: Records, params: np.ndarray) -> np.ndarray
     """The betas nearest to that order, if it is another. The design may not be able to write it."""
     reals, size = lives.reals, lives.header.n_classes
     variables = reals.variables(records.covariates)
-    tables = RealTables(reals, reals.is_free, variables.mean(axis=0, keepdims=True))
+    tables = RealTable(reals, reals.is_free, variables.mean(axis=0, keepdims=True))
     values = tables.by_real(params)
-    p = np.moveaxis(lives.layout["p"].indices[:, :, :, :size], 3, 0)
-    order = np.argsort(-values[p].reshape(size, -1).mean(axis=1), kind="stable")
+    ruling = lives.layout.get("p") or lives.layout["phi"]
+    by_class = np.moveaxis(ruling.indices[:, :, :, :size], 3, 0)
+    order = np.argsort(-values[by_class].reshape(size, -1).mean(axis=1), kind="stable")
     if (np.diff(order) > 0).all():
         return None
 

@@ -18,6 +18,7 @@ _PHRASES = re.compile(
     r"|real(?= function)|proc(?= stop)|variable(?= *value)|attempted(?= ordering)",
     re.I,
 )
+_UNSAFE = re.compile(r'[^ -~]|[#"]')
 _ORDER_PER_LINE = 25
 
 
@@ -103,11 +104,11 @@ def _table(
     yield f"{' Parameter':<{width}}" + "".join(f"{title:>16}" for title in titles)
     for at, (row, note) in enumerate(zip(columns.T.tolist(), notes, strict=True)):
         label = f" {at + 1:4}:{_safe(labels.get(at, ''))}"
-        numbers = "".join(f"{value:#16.8g}" for value in row)
+        numbers = ("{:#16.8g}" * 4).format(*row)
         yield f"{label[:width]:<{width}}{numbers}  {'Fixed' if note == FIXED else note}".rstrip()
 
 
 def _safe(text: str) -> str:
     """Printable ASCII, so that columns count alike in any locale, with nothing that RMark heeds."""
-    plain = re.sub(r"[^ -~]|[#\"]", "?", text).translate(str.maketrans("{}", "()"))
+    plain = _UNSAFE.sub("?", text).replace("{", "(").replace("}", ")")
     return _PHRASES.sub(r"\g<0>_", plain)

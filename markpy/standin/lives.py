@@ -1,8 +1,9 @@
 """A data type's likelihood, put together from the pieces that the formulas' parts use too."""
 
+import threading
+from collections.abc import Callable
 from dataclasses import replace
 from functools import partial
-from typing import Any
 
 import numpy as np
 
@@ -16,14 +17,16 @@ from markpy.engine.likelihood import Chunk, Likelihood, chunked
 from markpy.engine.never_seen import NeverSeen, UnseenTable, with_never_seen
 from markpy.engine.tables.links import LINKS
 from markpy.engine.tables.normal import Linear
-from markpy.engine.tables.responses import Binomial, Values
+from markpy.engine.tables.responses import Values
 from markpy.standin.layout import Cells
 from markpy.standin.read_data import Header
+from markpy.standin.real_table import Flat
 from markpy.standin.reals import Reals
 from markpy.standin.records import Records
 from markpy.standin.tallies import Tallies
 from markpy.standin.types import Entry
 
+Expect = Callable[[np.ndarray], np.ndarray]  # from the weights to the log-likelihoods
 Window = tuple[np.ndarray, np.ndarray]  # per record: the first and last occasion of possible entry
 
 
@@ -48,14 +51,14 @@ class Lives:
         self, records: Records, constant: float = 0.0, are_chances: bool = False
     ) -> Likelihood:
         """With `are_chances`, it is of the histories alone, with nothing for the unseen."""
-        cells = records.n_occasions * (
-            self.hidden.size + self.reals.is_individual.any() * self.hidden.size**2
-        )
+        # With covariates, each animal has its own reals, tables and counts.
+        size, is_individual = self.hidden.size, self.reals.is_individual.any()
+        cells = records.n_occasions * size * (2 + 4 * size * is_individual)
         make = self.chances if are_chances else self._chunk
         chunks = [make(records.take(at)) for at in chunked(len(records), int(cells))]
-        responses = (getattr(table, "response", None) for table in chunks[0].tables)
+        is_chance = self.reals.is_free & ~self.reals.is_rate
         return Likelihood(
-            chunks, constant, [each.link for each in responses if isinstance(each, Binomial)]
+            chunks, constant, [LINKS[name] for name in set(self.reals.links[is_chance])]
         )
 
     def histories(self, records: Records, window: Window | None = None) -> Histories:
@@ -114,31 +117,16 @@ class Lives:
 
     def chances(self, records: Records, with_empty: bool = False) -> Chunk:
         """Of each history; and then, `with_empty`, of no capture in each period."""
-        source = self.tallies(records)
+        tallies, is_recruited = self.tallies(records), self.type.entry is Entry.RECRUITMENT
         if self.layout.keys() == {"phi", "p"} and self.type.entry is Entry.FIRST_CAPTURE:
-            arrays = (
-                records.codes,
-                records.first.astype(np.int32),
-                records.last.astype(np.int32),
-                records.lost,
-            )
-            expect = partial(_by_the_fast_path, arrays)
+            kernel = _Kernel(tallies, _fast_path(records, tallies.by_name))
         else:
             histories = self.histories(records)
-            empty = histories.never_caught(
-                self.periods * with_empty, self.type.entry is Entry.RECRUITMENT
-            )
-            expect = partial(self._by_the_chain, histories, empty)
-
-        def kernel(weights: np.ndarray, values: list[Any], counts: list[np.ndarray]) -> np.ndarray:
-            flat = source.reals.flat(values)
-            tallies = source.read(flat)
-            log_chances = expect(weights, tallies)
-            if np.count_nonzero(weights):
-                source.reals.count(source.sums(flat, tallies), values, counts)
-            return log_chances
-
-        return Chunk(source.tables, kernel, np.where(records.freq, records.freq, 1.0))
+            with np.errstate(all="ignore"):  # the tallies have no values yet
+                chain = self.chain(histories, tallies.by_name)
+            passes = chain.passes(histories.never_caught(self.periods * with_empty, is_recruited))
+            kernel = _Kernel(tallies, partial(chain.expect_all, passes=passes), chain)
+        return Chunk([tallies.reals], kernel, np.where(records.freq, records.freq, 1.0))
 
     def unseen(self, groups: np.ndarray, sessions: np.ndarray) -> UnseenTable:
         """f0 in those cells."""
@@ -147,15 +135,6 @@ class Lives:
         predictor = replace(predictor, index=predictor.index[0], shape=cells.shape)
         f0 = Linear(predictor, LINKS["log"], reals.fixed[cells], slice(0, reals.n_betas))
         return UnseenTable(f0, self.seen[groups, sessions])
-
-    def _by_the_chain(
-        self,
-        histories: Histories,
-        empty: list[Histories],
-        weights: np.ndarray,
-        tallies: dict[str, Tally],
-    ) -> np.ndarray:
-        return self.chain(histories, tallies).expect_all(weights, empty)
 
     def _chunk(self, records: Records) -> Chunk:
         chunk, entry, size = (
@@ -181,12 +160,36 @@ class Lives:
         )
 
 
-def _by_the_fast_path(
-    histories: tuple[np.ndarray, ...], weights: np.ndarray, tallies: dict[str, Tally]
-) -> np.ndarray:
+class _Kernel:
+    """Building a chain takes longer than running a small one, so it is built once."""
+
+    def __init__(self, tallies: Tallies, expect: Expect, chain: Chain | None = None) -> None:
+        self.tallies, self.expect, self.chain = tallies, expect, chain
+        self._lock = threading.Lock()
+        self._ready_for: Flat | None = None  # the tables have these values, and no counts
+
+    def __call__(
+        self, weights: np.ndarray, values: list[Flat], counts: list[np.ndarray]
+    ) -> np.ndarray:
+        with self._lock:
+            flat, ready_for, self._ready_for = values[0], self._ready_for, None
+            if flat is not ready_for:
+                self.tallies.fill(flat)
+                if self.chain is not None:
+                    self.chain.refresh()
+            log_chances = self.expect(weights)
+            if np.count_nonzero(weights):
+                self.tallies.count(flat, counts[0])
+            else:
+                self._ready_for = flat
+            return log_chances
+
+
+def _fast_path(records: Records, tallies: dict[str, Tally]) -> Expect:
     both = tallies["phi"], tallies["p"]
-    values = [
-        Values(table, None, table, table) for table in (each.values[..., None] for each in both)
-    ]
-    kernel = one_state_kernel(histories, [each.rows for each in both])
-    return kernel(weights, values, [each.counts[..., None] for each in both])
+    bounds = records.first.astype(np.int32), records.last.astype(np.int32)
+    kernel = one_state_kernel((records.codes, *bounds, records.lost), [each.rows for each in both])
+    tables = [each.values[..., None] for each in both]
+    values = [Values(table, None, table, table) for table in tables]
+    counts = [each.counts[..., None] for each in both]
+    return lambda weights: kernel(weights, values, counts)

@@ -6,7 +6,6 @@ from pathlib import Path
 
 import numpy as np
 
-from markpy.arrays import distinct_rows
 from markpy.codes import NOT_SAMPLED
 from markpy.engine.never_seen import in_poisson_form
 from markpy.inference.maximising.search import Effort
@@ -23,7 +22,7 @@ from markpy.standin.possible import possible_histories
 from markpy.standin.read_data import read_data
 from markpy.standin.read_model import Design, read_model
 from markpy.standin.reals import Reals
-from markpy.standin.records import Records, kinds_of
+from markpy.standin.records import Records
 from markpy.standin.source import Source
 from markpy.standin.starts import coordinates_of, in_its_own_period
 from markpy.standin.types import Entry
@@ -43,7 +42,7 @@ class MatrixModel:
         self.lives = Lives(
             header, self.layout, self.reals, conventions.seen_by_session(header, records)
         )
-        self.pooled = self._with_unseen(_pooled(records, self.reals))
+        self.pooled = self._with_unseen(records.pooled(self.reals.variables(records.covariates)))
         self.likelihood = self.lives.likelihood(self.pooled, conventions.constant(header, records))
         basis, centre = coordinates_of(self.lives, records)
         self.objective = Objective(self.likelihood, basis, centre, records.freq.sum())
@@ -193,12 +192,3 @@ class MatrixModel:
                 "in all). MARK would give it a tiny chance. Correct it, or free that real.",
                 int(record.lines[0]),
             )
-
-
-def _pooled(records: Records, reals: Reals) -> Records:
-    """Those that the design cannot tell apart become one."""
-    _, pattern = kinds_of(reals.variables(records.covariates)[:, 1:])
-    examples, kind = distinct_rows(
-        [records.group, records.first, records.history_kind, pattern], len(records)
-    )
-    return replace(records.take(examples), freq=np.bincount(kind, records.freq))

@@ -47,10 +47,12 @@ def possible_histories(
     is_kept = drawn.seen.any(axis=1)
     if entry is Entry.CLOSED:
         is_kept &= lives.session_of[drawn.first] == lives.session_of[start]
-    drawn, session = drawn.take(np.flatnonzero(is_kept)), lives.session_of[start[is_kept]]
+    drawn = drawn.take(np.flatnonzero(is_kept))
+    drawn = drawn.pooled(lives.reals.variables(drawn.covariates))
     likelihood = lives.likelihood(drawn, are_chances=is_full)
     if not is_full:
         return KernelHistories(likelihood)
+    session = lives.session_of[drawn.first]
     cells = np.indices(lives.seen.shape).reshape(2, -1)
     size_score = partial(
         lives.unseen(*cells).size_score, drawn.group * lives.seen.shape[1] + session

@@ -11,7 +11,7 @@ from markpy.engine.chain.entries import growth_of
 from markpy.engine.likelihood import Likelihood
 from markpy.standin.layout import N_CONSTANTS
 from markpy.standin.model import MatrixModel
-from markpy.standin.reals import RealTables
+from markpy.standin.real_table import RealTable
 from markpy.standin.types import Entry
 
 Function = Callable[[np.ndarray], np.ndarray]
@@ -35,13 +35,13 @@ class Reported:
     def __init__(self, model: MatrixModel) -> None:
         self.model, self.reals, self.layout = model, model.reals, model.layout
         variables = self.reals.variables(model.covariate_values[None])
-        self._tables = RealTables(self.reals, self.reals.is_free, variables)
+        self._tables = RealTable(self.reals, self.reals.is_free, variables)
         self._matrix = self.reals.matrix(variables[0])
         self.values = self._tables.by_real
 
     def jacobian(self, params: np.ndarray) -> np.ndarray:
         slopes = np.zeros(self._matrix.shape)
-        for table, cells in zip(self._tables.tables, self._tables.cells, strict=True):
+        for table, (_, cells, *_) in zip(self._tables.tables, self._tables.groups, strict=True):
             with np.errstate(all="ignore"):
                 by_cell = table.response.jacobian(
                     table.predictor(params), table.fixed, self._matrix[cells]

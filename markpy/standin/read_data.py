@@ -45,9 +45,12 @@ def read_data(source: Source) -> tuple[Header, Records]:
     header, rows = _header(source), list[Record]()
     tables: dict[int, list[Record]] = {}
     current = rows
-    while not re.match(r"proc\s+estimate", text := source.take("proc estimate"), re.I):
-        if not _KEYWORD.match(text):
+    while True:
+        text = source.take("proc estimate")
+        if text[0].isdigit() or not _KEYWORD.match(text):
             current.append((source.line, text.split()))
+        elif re.match(r"proc\s+estimate", text, re.I):
+            break
         elif group := _note(source, header, " ".join(text.split())):
             current = tables.setdefault(group, [])
     source.put_back()
@@ -150,12 +153,12 @@ def _records(source: Source, header: Header, rows: list[Record]) -> Records:
         lines[row],
     )
     _refuse(source, records.lines, ~records.seen.any(axis=1), "has no live capture")
-    if header.type.entry in (Entry.NESTS, Entry.TRACKED) or header.type.is_reversed:
+    if not header.type.takes_losses:
         _refuse(
             source,
             records.lines,
             records.lost,
-            f"has a negative frequency, which {header.type.name} cannot use",
+            f"has a negative frequency, which markpy refuses in {header.type.name}",
         )
     return (
         replace(records, codes=records.codes[:, ::-1].copy())

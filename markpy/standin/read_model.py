@@ -2,6 +2,7 @@
 
 import re
 from dataclasses import dataclass, field
+from itertools import chain
 from typing import NamedTuple
 
 import numpy as np
@@ -144,13 +145,29 @@ def _pim(source: Source, header: Header, found: re.Match[str], so_far: int) -> P
             + np.arange(n_columns) * (kind == "time")
         )
         indices = np.where(has_cell, by_column, -1).astype(np.int32)
-    for at in np.ndindex(has_cell.shape[:2]) if n_columns and not shorthand else ():
-        what, count = f"A row of {found[2][:20]}'s indices", n_columns - at[1]
-        row = source.numbers(source.take(what).split(), what, count)
-        if (row % 1).any() or not 1 <= row.min() <= row.max() <= MOST_REALS:
-            raise source.error(f"{what} must be whole numbers from 1 to {MOST_REALS:,}.")
-        indices[at][at[1] :] = row - 1
+    if n_columns and not shorthand:
+        counts = np.count_nonzero(has_cell, axis=2).ravel().tolist()
+        indices[has_cell] = _rows_of_indices(source, f"A row of {found[2][:20]}'s indices", counts)
     return Pim(group - 1, found[2], " ".join(found[3].split()), indices, shape != "square", line)
+
+
+def _rows_of_indices(source: Source, what: str, counts: list[int]) -> np.ndarray:
+    rows = []
+    for count in counts:
+        row = source.take(what).split()
+        if len(row) != count:
+            raise source.error(f"{what} must have {count} values, not {len(row)}.")
+        rows.append((source.line, row))
+    words = list(chain.from_iterable(row for _, row in rows))
+    reals = {word: int(word) - 1 for word in set(words) if word.isdecimal() and len(word) < 9}
+    reals = {word: real for word, real in reals.items() if 0 <= real < MOST_REALS}
+    try:
+        return np.fromiter(map(reals.__getitem__, words), np.int32, len(words))
+    except KeyError as error:
+        line = next(line for line, row in rows if error.args[0] in row)
+        raise source.error(
+            f"{what} must be whole numbers from 1 to {MOST_REALS:,}.", line
+        ) from None
 
 
 def _design(source: Source, header: Header, options: dict[str, str]) -> Design:

@@ -5,6 +5,7 @@ from functools import cached_property
 
 import numpy as np
 
+from markpy.arrays import distinct_rows
 from markpy.codes import NOT_SAMPLED, NOT_SEEN
 
 _PER_RECORD = ("codes", "recovered", "lost", "freq", "group", "covariates", "lines")
@@ -53,11 +54,18 @@ class Records:
 
     @cached_property
     def history_kind(self) -> np.ndarray:
-        rows = np.column_stack([self.codes.astype(np.int16), self.recovered, self.lost])
-        return kinds_of(rows.astype(np.int16))[1]
+        keys = [kinds_of(self.codes)[1], self.recovered, self.lost]
+        return distinct_rows(keys, len(self))[1]
 
     def take(self, at: np.ndarray) -> "Records":
         return Records(*(getattr(self, name)[at] for name in _PER_RECORD))
+
+    def pooled(self, variables: np.ndarray) -> "Records":
+        """Those that a design with these variables cannot tell apart become one."""
+        pattern = kinds_of(variables[:, 1:])[1]  # the first is 1
+        keys = [self.group, self.first, self.history_kind, pattern]
+        examples, kind = distinct_rows(keys, len(self))
+        return replace(self.take(examples), freq=np.bincount(kind, self.freq))
 
     def with_unseen(self, skipped: np.ndarray) -> "Records":
         """With an empty record for each group. `skipped` is (groups, occasions)."""

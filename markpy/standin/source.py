@@ -1,6 +1,7 @@
 """An input file, taken one statement at a time."""
 
 import re
+from functools import cache
 from pathlib import Path
 
 import numpy as np
@@ -34,7 +35,7 @@ class Source:
         return self._at < len(self._statements)
 
     def take(self, what: str) -> str:
-        if not self.has_more:
+        if self._at == len(self._statements):
             raise self.error(f"The file ends before {what}. Write it again.")
         self.line, text = self._statements[self._at]
         self._at += 1
@@ -47,9 +48,7 @@ class Source:
         """The next statement, if all of it matches. Case and the kind of space do not matter."""
         if not self.has_more:
             return None
-        found = re.fullmatch(
-            pattern.replace(" ", r"\s"), self._statements[self._at][1], re.I | re.S | re.A
-        )
+        found = _compiled(pattern).fullmatch(self._statements[self._at][1])
         if found:
             self.take("")
         return found
@@ -79,6 +78,11 @@ class Source:
             word = words[int(np.isnan(values).argmax())]
             raise self.error(f"{what} has '{word[:20]}', which is not a number.", line)
         return values
+
+
+@cache
+def _compiled(pattern: str) -> re.Pattern[str]:
+    return re.compile(pattern.replace(" ", r"\s"), re.I | re.S | re.A)
 
 
 def as_numbers(words: list[str]) -> np.ndarray:

@@ -1,25 +1,19 @@
 """The chain's tallies for some records, read off the reals; and their counts, sent back."""
 
-from typing import NamedTuple
-
 import numpy as np
 
 from markpy._cython.cells import Chances, Shares
 from markpy.arrays import distinct_rows
 from markpy.engine.chain.tallies import Tally
 from markpy.standin.layout import REST, Cells, Kind
-from markpy.standin.reals import Reals, RealTables
+from markpy.standin.real_table import Flat, RealTable
+from markpy.standin.reals import Reals
 from markpy.standin.records import Records, kinds_of
 
 
-class _Reader(NamedTuple):
-    table: Chances | Shares
-    rows: np.ndarray  # each record's
-    axes: tuple[str, ...]
-    first_time: int
-
-
 class Tallies:
+    """Their arrays are filled again for each evaluation."""
+
     def __init__(
         self, reals: Reals, layout: dict[str, Cells], intervals: np.ndarray, records: Records
     ) -> None:
@@ -31,8 +25,9 @@ class Tallies:
         used = np.unique(reals.design.products[wanted])
         variables = reals.variables(records.covariates)
         examples, pattern = kinds_of(variables[:, used[used > 0]])
-        self.reals = RealTables(reals, wanted, variables[examples])
-        self.tables, self._readers = self.reals.tables, dict[str, _Reader]()
+        self.reals = RealTable(reals, wanted, variables[examples])
+        self.by_name: dict[str, Tally] = {}
+        self._tables: list[Chances | Shares] = []
         for name, (indices, rows) in classes.items():
             cells, patterns = layout[name], np.zeros(len(indices), int)
             if self.reals.varies(indices):
@@ -43,30 +38,25 @@ class Tallies:
             if is_steady and name not in ("pi", "away"):  # those are read by occasion
                 indices = indices[:, :1]
             places = np.ascontiguousarray(self.reals.places(indices, patterns), np.intp)
-            table = (
-                Shares(places, (indices == REST).argmax(axis=-1))
-                if cells.kind is Kind.SHARES
-                else Chances(places, np.ascontiguousarray(powers), cells.kind is Kind.RATE)
-            )
-            rows = rows.astype(np.int32)
-            self._readers[name] = _Reader(table, rows, cells.axes, cells.first_time)
+            if cells.kind is Kind.SHARES:
+                self._tables.append(Shares(places, indices == REST))
+            else:
+                by_cell = powers[: places.shape[1]].repeat(places[0, 0].size)
+                self._tables.append(Chances(places, by_cell, cells.kind is Kind.RATE))
+            own = self._tables[-1].table, self._tables[-1].counts, rows.astype(np.int32)
+            self.by_name[name] = Tally(*own, cells.axes, cells.first_time)
 
-    def read(self, flat: np.ndarray) -> dict[str, Tally]:
-        return {
-            name: Tally(*table.read(flat), rows, axes, first_time)
-            for name, (table, rows, axes, first_time) in self._readers.items()
-        }
+    def fill(self, flat: Flat) -> None:
+        for table in self._tables:
+            table.fill(flat.values)
 
     def at(self, params: np.ndarray) -> dict[str, Tally]:
-        with np.errstate(all="ignore"):
-            return self.read(self.reals.flat([table.values(params) for table in self.tables]))
+        self.fill(self.reals.values(params))
+        return self.by_name
 
-    def sums(self, flat: np.ndarray, tallies: dict[str, Tally]) -> np.ndarray:
-        """Each real's successes and exposure."""
-        sums = np.zeros((2, len(flat)))
-        for name, reader in self._readers.items():
-            reader.table.count(flat, tallies[name].values, tallies[name].counts, sums)
-        return sums
+    def count(self, flat: Flat, sums: np.ndarray) -> None:
+        for table in self._tables:
+            table.count(flat.values, sums)
 
 
 def _by_class(cells: Cells, records: Records) -> tuple[np.ndarray, np.ndarray]:

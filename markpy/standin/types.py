@@ -23,6 +23,12 @@ class DataType(NamedTuple):
     is_reversed: bool = False  # time runs backward
 
     @property
+    def takes_losses(self) -> bool:
+        """No recorded run shows how MARK's Link-Barker types treat them."""
+        is_followed = self.entry in (Entry.TRACKED, Entry.NESTS)
+        return not (is_followed or self.is_reversed or self.name.startswith("LinkBark"))
+
+    @property
     def estimates_size(self) -> bool:
         return "f0" in self.parameters
 
@@ -53,6 +59,7 @@ _ALL = [
     _type("MSLiveDead", Entry.FIRST_CAPTURE, "phi p psi r", has_pairs=True),
     _type("Both", Entry.FIRST_CAPTURE, "phi p r F", has_pairs=True),
     _type("Dead", Entry.FIRST_CAPTURE, "phi r", has_pairs=True),
+    _type("PMDead", Entry.FIRST_CAPTURE, "pi phi r", has_pairs=True),
     _type("Brownie", Entry.FIRST_CAPTURE, "phi f", has_pairs=True),
     _type("Known", Entry.TRACKED, "phi", has_pairs=True),
     _type("Nest", Entry.NESTS, "phi"),
@@ -62,6 +69,7 @@ _ALL = [
     _type("PradLambda", Entry.RECRUITMENT, "phi p Lambda"),
     _type("PradSen", Entry.RECRUITMENT, "phi p Gamma"),
     _type("PradelRecMix", Entry.RECRUITMENT, "phi pi p f"),
+    _type("LinkBarkMix", Entry.RECRUITMENT, "phi pi p f"),
     _type("PradLambdaMix", Entry.RECRUITMENT, "phi pi p Lambda"),
     _type("PradSenMix", Entry.RECRUITMENT, "phi pi p Gamma"),
 ]

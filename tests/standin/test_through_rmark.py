@@ -25,8 +25,8 @@ def as_table(marks, random):
     return table[table["ch"].str.contains("[^0]")]
 
 
-def lives(occasions=6, states="1", recoveries=False, p=(0.6,), shy=1.0, size=900):
-    """Simulated: phi = 0.75, and each animal has one of the values of p for life."""
+def lives(occasions=6, states="1", recoveries=False, p=(0.6,), shy=1.0, size=900, phi=0.75):
+    """Simulated. Each animal has one of the values of p for life."""
     random = np.random.default_rng(1)
     first, own = random.integers(0, occasions - 2, size), random.choice(p, size)
     marks, state = np.full((size, occasions, 2), "0"), random.integers(len(states), size=size)
@@ -35,7 +35,7 @@ def lives(occasions=6, states="1", recoveries=False, p=(0.6,), shy=1.0, size=900
         alive |= first == t
         caught = alive & ((first == t) | (random.random(size) < own * shy))
         marks[caught, t, 0] = np.array(list(states))[state[caught]]
-        dies = alive & (random.random(size) > 0.75)
+        dies = alive & (random.random(size) > phi)
         marks[dies & (random.random(size) < 0.4), t, 1] = "1"
         alive &= ~dies
         state = (state + (random.random(size) < 0.3)) % len(states)
@@ -80,6 +80,12 @@ CASES = {
         PAIRS,
         "S = list(formula = ~sex + x), r = list(formula = ~Time)",
         lambda data: mp.Recovery("phi ~ sex + x, r ~ Time", data),
+    ),
+    "PMDead": (
+        lambda: pd.concat([lives(9, recoveries=True, shy=0, phi=phi) for phi in (0.15, 0.8)]),
+        PAIRS,
+        "S = list(formula = ~mixture)",
+        lambda data: mp.Recovery("phi ~ mixture, r ~ 1", data),
     ),
     "MSLiveDead": (
         lambda: lives(states="AB", recoveries=True),

@@ -14,12 +14,12 @@ from functools import cached_property
 import numpy as np
 from numpy.random import Generator
 
-from markpy._cython.chain import expected_counts
+from markpy._cython.chain import Pass
 from markpy.engine.chain.histories import Histories
 from markpy.engine.chain.tallies import HiddenStates, KernelTable, Tallies, Tally
 from markpy.engine.paths import Mode
 
-_NO_UNIFORMS, _NO_OCCUPANCY = np.zeros((0, 0)), np.zeros((0, 0, 0))
+_NO_OCCUPANCY = np.zeros((0, 0, 0))
 
 
 class Chain:
@@ -35,6 +35,8 @@ class Chain:
         # Their product is the chance of entering on an occasion, in a state.
         self.starts: list[KernelTable] = []
         self.emit(np.ones((1, hidden.size)))
+        self._own_tallies: list[Tally] = []
+        self._ways_in: list[Callable[[], None]] = []
         self._ways_back: list[Callable[[], None]] = []
 
     @property
@@ -85,16 +87,37 @@ class Chain:
     def except_in(self, tally: Tally, where: np.ndarray, value: float) -> KernelTable:
         """The tally's table, but with this value `where`, which is by flag and hidden state."""
         table = self.hidden.table(tally)
-        further = np.full_like(table.values[..., :1], value)
-        padded = Tally.of(np.concatenate([table.values, further], axis=2), tally.rows)
         n_cells = table.values.shape[2]
+        padded = self.own(np.full((*table.values.shape[:2], n_cells + 1), float(value)), tally.rows)
+        counts = table.counts.reshape(2, *table.values.shape)
+
+        @self.beforehand
+        def work_out() -> None:
+            padded.values[..., :n_cells] = table.values
 
         @self.afterwards
         def pass_back() -> None:
-            table.counts[:] += padded.counts[..., :n_cells].ravel()
+            counts[:] += padded.counts[..., :n_cells]
 
         padded = padded._replace(first_time=tally.first_time)
         return KernelTable.of(padded, np.where(where, n_cells, table.offsets))
+
+    def own(self, values: np.ndarray, rows: np.ndarray) -> Tally:
+        """For a table that a part works out from the parameters."""
+        self._own_tallies.append(Tally.of(values, rows))
+        return self._own_tallies[-1]
+
+    def beforehand(self, work_out: Callable[[], None]) -> None:
+        """How such a table is filled. That is done now, and at each `refresh`."""
+        work_out()
+        self._ways_in.append(work_out)
+
+    def refresh(self) -> None:
+        """For another evaluation, once the tallies have new values and no counts."""
+        for tally in self._own_tallies:
+            tally.counts.fill(0)
+        for work_out in self._ways_in:
+            work_out()
 
     def afterwards(self, pass_back: Callable[[], None]) -> None:
         """For a part that has worked out a table: how its counts go back to the parameters."""
@@ -106,14 +129,20 @@ class Chain:
 
     def expect(self, weights: np.ndarray, histories: Histories | None = None) -> np.ndarray:
         """Each history's log-likelihood. Adds its weighted expected counts."""
-        histories = self.histories if histories is None else histories
-        return expected_counts(histories, self, weights, Mode.EXPECT, _NO_UNIFORMS, _NO_OCCUPANCY)
+        return Pass(self.histories if histories is None else histories, self).run(weights)
 
-    def expect_all(self, weights: np.ndarray, empty: Sequence[Histories]) -> np.ndarray:
-        """For its own histories and then each of the `empty` sets. The counts are passed back."""
-        pairs = zip(weights.reshape(1 + len(empty), -1), [None, *empty], strict=True)
-        log_chances = np.concatenate([self.expect(*pair) for pair in pairs])
-        if np.count_nonzero(weights):
+    def passes(self, empty: Sequence[Histories]) -> list[Pass]:
+        """Over its own histories, and then over each of the `empty` sets."""
+        return [Pass(histories, self) for histories in (self.histories, *empty)]
+
+    def expect_all(self, weights: np.ndarray, passes: Sequence[Pass]) -> np.ndarray:
+        """As `expect` for each in turn. The counts are passed back."""
+        if len(passes) == 1:
+            log_chances = passes[0].run(weights)
+        else:
+            pairs = zip(passes, weights.reshape(len(passes), -1), strict=True)
+            log_chances = np.concatenate([each.run(own) for each, own in pairs])
+        if self._ways_back and np.count_nonzero(weights):
             self.pass_counts_back()
         return log_chances
 
@@ -131,5 +160,6 @@ class Chain:
 
     def _follow(self, mode: Mode, random: Generator, occupancy: np.ndarray) -> np.ndarray:
         count, occasions = self.histories.events.shape
-        uniforms = random.random((count, occasions + 1))
-        return expected_counts(self.histories, self, np.ones(count), mode, uniforms, occupancy)
+        followed = Pass(self.histories, self)
+        followed.record(mode, random.random((count, occasions + 1)), occupancy)
+        return followed.run(np.ones(count))

@@ -3,26 +3,29 @@
 import numpy as np
 
 from markpy.engine.chain.chain import Chain
-from markpy.engine.chain.tallies import Tally
+from markpy.engine.chain.tallies import alike
 from markpy.engine.tables.responses import ratio
 
 
 def recover_as_brownie(chain: Chain) -> None:
     """The kernel gets r = f / (1 - phi). As in MARK, nothing keeps that below 1."""
-    count, size = len(chain.histories.end), len(chain.histories.still) - 1
-    survival = chain.tallies["phi"].by_record(size).clip(max=1 - 1e-9)
-    survival[:, -1] = 0  # nobody learns who outlives the last interval
-    f, rows = chain.tallies["f"].by_record(size), np.arange(count, dtype=np.int32)
-    phi, r = Tally.of(survival, rows), Tally.of(f / (1 - survival), rows)
-    chain.phi, chain.r = chain.hidden.table(phi), chain.hidden.table(r)
+    (given_phi, given_f), rows = alike(chain.tallies["phi"], chain.tallies["f"])
+    size = len(chain.histories.still) - 1
+    phi, r = (chain.own(np.zeros((len(given_f.rows), size)), rows) for _ in range(2))
+    chain.phi, chain.r, survival = chain.hidden.table(phi), chain.hidden.table(r), phi.values
+
+    @chain.beforehand
+    def work_out() -> None:
+        # Nobody learns who outlives the last interval.
+        survival[:, :-1] = np.minimum(given_phi.by_record(size)[:, :-1], 1 - 1e-9)
+        r.values[:] = given_f.by_record(size) / (1 - survival)
 
     @chain.afterwards
     def pass_back() -> None:
-        recovered, unreported = r.counts
+        (recovered, unreported), f = r.counts, given_f.by_record(size)
         per_chance = ratio(unreported, 1 - survival - f)
-        deaths = per_chance * (1 - survival) * (survival > 0)
-        chain.tallies["phi"].add_by_record(phi.counts[0], deaths)
-        chain.tallies["f"].add_by_record(recovered, per_chance * (1 - f))
+        given_phi.add_by_record(phi.counts[0], per_chance * (1 - survival) * (survival > 0))
+        given_f.add_by_record(recovered, per_chance * (1 - f))
 
 
 def track(chain: Chain) -> None:

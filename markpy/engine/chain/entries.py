@@ -15,15 +15,18 @@ B(t), and its history's chance is divided by that of being seen at all.
 import numpy as np
 
 from markpy.engine.chain.chain import Chain
-from markpy.engine.chain.tallies import Tally
+from markpy.engine.chain.tallies import Tally, alike
 from markpy.engine.tables.responses import ratio
 
 
 def enter_by_shares(chain: Chain, pent: Tally, is_open: np.ndarray) -> None:
     """`pent` has a share for each occasion that `is_open` to entry."""
-    by_occasion = Tally.of(np.zeros((len(pent.values), len(is_open))), pent.rows)
-    by_occasion.values[:, is_open] = pent.values[:, 0]
+    by_occasion = chain.own(np.zeros((len(pent.values), len(is_open))), pent.rows)
     chain.starts.append(chain.hidden.table(by_occasion))
+
+    @chain.beforehand
+    def work_out() -> None:
+        by_occasion.values[:, is_open] = pent.values[:, 0]
 
     @chain.afterwards
     def pass_back() -> None:
@@ -41,42 +44,63 @@ def growth_of(name: str, phi: np.ndarray, own: np.ndarray) -> tuple[np.ndarray, 
 
 def recruit(chain: Chain, name: str, lengths: np.ndarray) -> None:
     """`name` is f, Lambda or Gamma. Any tally "lost" has the shares of captures that are lost."""
-    tallies = chain.tallies
-    count, size = len(chain.histories.end), len(lengths)
-    survival, own = tallies["phi"].by_record(size), tallies[name].by_record(size)
-    per_unit_time, by_phi, by_own = growth_of(name, survival ** (1 / lengths), own)
-    growth = kept = per_unit_time**lengths
-    if has_losses := "lost" in tallies:
-        p = tallies["p"].by_record(size + 1)
-        removed = (p * tallies["lost"].by_record(size + 1))[:, :-1] * survival
-        kept = growth - removed
-    present, recruits = np.ones((count, size)), np.ones((count, size + 1))
-    present[:, 1:] = kept[:, :-1].cumprod(axis=1)
-    recruits[:, 1:] = present * (growth - survival)
-    total = recruits.sum(axis=1, keepdims=True)
-    shares = recruits / total
-    if name == "Lambda" and tallies["p"].values.ndim == 2:
-        shares[_has_too_few_unmarked(recruits, survival, tallies["p"].by_record(size + 1))] = np.nan
-    entering = Tally.of(shares, np.arange(count, dtype=np.int32))
-    chain.starts.append(chain.hidden.table(entering))
+    recruits = _Recruits(chain, name, lengths)
+    chain.starts.append(chain.hidden.table(recruits.shares))
+    chain.beforehand(recruits.work_out)
+    chain.afterwards(recruits.pass_back)
 
-    @chain.afterwards
-    def pass_back() -> None:
-        entered = entering.counts[0]
-        by_recruits = (ratio(entered, recruits) - entered.sum(axis=1, keepdims=True) / total)[:, 1:]
+
+class _Recruits:
+    def __init__(self, chain: Chain, name: str, lengths: np.ndarray) -> None:
+        self.name, self.lengths = name, lengths
+        self.has_losses = "lost" in chain.tallies
+        self.may_shrink = name == "Lambda" and chain.tallies["p"].values.ndim == 2
+        names = ["phi", name, *["lost"] * self.has_losses]
+        names += ["p"] * (self.has_losses or self.may_shrink)
+        tallies, rows = alike(*(chain.tallies[each] for each in names))
+        self.tallies, count = dict(zip(names, tallies, strict=True)), len(tallies[0].rows)
+        self.shares = chain.own(np.zeros((count, len(lengths) + 1)), rows)
+        self.present = np.ones((count, len(lengths)))
+        self.recruits = np.ones((count, len(lengths) + 1))
+
+    def work_out(self) -> None:
+        size, tallies = len(self.lengths), self.tallies
+        self.survival = survival = tallies["phi"].by_record(size)
+        self.own = tallies[self.name].by_record(size)
+        per_unit_time, *self.slopes = growth_of(self.name, survival ** (1 / self.lengths), self.own)
+        self.growth = self.kept = per_unit_time**self.lengths
+        if "p" in tallies:
+            self.p = tallies["p"].by_record(size + 1)
+        if self.has_losses:
+            self.removed = (self.p * tallies["lost"].by_record(size + 1))[:, :-1] * survival
+            self.kept = self.growth - self.removed
+        self.present[:, 1:] = self.kept[:, :-1].cumprod(axis=1)
+        self.recruits[:, 1:] = self.present * (self.growth - survival)
+        self.total = self.recruits.sum(axis=1, keepdims=True)
+        self.shares.values[:] = self.recruits / self.total
+        if self.may_shrink:
+            self.shares.values[_has_too_few_unmarked(self.recruits, survival, self.p)] = np.nan
+
+    def pass_back(self) -> None:
+        entered, recruits, survival = self.shares.counts[0], self.recruits, self.survival
+        # The derivative by the recruits has two terms. Kept apart, they show how much is known.
+        by_recruits = np.empty((2, *recruits.shape))
+        by_recruits[0] = ratio(entered, recruits)
+        by_recruits[1] = -entered.sum(axis=1, keepdims=True) / self.total
         # All later recruits are in proportion to what an interval keeps.
-        by_kept = np.zeros((count, size))
-        by_kept[:, :-1] = (by_recruits * recruits[:, 1:])[:, :0:-1].cumsum(axis=1)[:, ::-1]
-        by_kept = ratio(by_kept, kept)
+        by_kept = np.zeros((2, *survival.shape))
+        by_kept[..., :-1] = (by_recruits * recruits)[..., :1:-1].cumsum(axis=2)[..., ::-1]
+        by_kept, by_gap = ratio(by_kept, self.kept), self.present * by_recruits[..., 1:]
         # The derivatives by logarithms.
-        by_growth = (present * by_recruits + by_kept) * growth
-        by_survival = by_growth * by_phi - present * by_recruits * survival
-        if has_losses:
-            by_survival -= by_kept * removed
-            _add_slopes(tallies["p"], np.pad(-by_kept * removed, ((0, 0), (0, 1))), p / (1 - p))
-        _add_slopes(tallies["phi"], by_survival, survival / (1 - survival))
-        failure = own / (1 - own) if name == "Gamma" else own
-        _add_slopes(tallies[name], by_growth * lengths * by_own, failure)
+        by_growth, (by_phi, by_own) = (by_gap + by_kept) * self.growth, self.slopes
+        by_survival = by_growth * by_phi - by_gap * survival
+        if self.has_losses:
+            by_survival -= by_kept * self.removed
+            by_p = np.pad(-by_kept * self.removed, ((0, 0), (0, 0), (0, 1)))
+            _add_slopes(self.tallies["p"], by_p, self.p / (1 - self.p))
+        _add_slopes(self.tallies["phi"], by_survival, survival / (1 - survival))
+        failure = self.own / (1 - self.own) if self.name == "Gamma" else self.own
+        _add_slopes(self.tallies[self.name], by_growth * self.lengths * by_own, failure)
 
 
 def _has_too_few_unmarked(recruits: np.ndarray, survival: np.ndarray, p: np.ndarray) -> np.ndarray:
@@ -89,6 +113,7 @@ def _has_too_few_unmarked(recruits: np.ndarray, survival: np.ndarray, p: np.ndar
 
 
 def _add_slopes(tally: Tally, by_log: np.ndarray, per_failure: np.ndarray) -> None:
-    """Derivatives by a table's logarithm, as counts: a success adds 1, and a failure takes off."""
+    """Two derivatives by a table's logarithm, as counts: a success adds 1, a failure takes off."""
     successes = np.maximum(by_log, 0)
-    tally.add_by_record(successes, ratio(successes - by_log, per_failure))
+    failures = successes - by_log
+    tally.add_by_record(successes[0] + successes[1], ratio(failures[0] + failures[1], per_failure))

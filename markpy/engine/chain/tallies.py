@@ -8,7 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from markpy._cython.rows import add_rows
-from markpy.arrays import reduce_to
+from markpy.arrays import distinct_rows, reduce_to
 
 FLAGS = ("seen_now", "seen_before", "c")  # the axes that the history decides
 
@@ -26,20 +26,24 @@ class Tally(NamedTuple):
         return cls(values, np.zeros((2, *values.shape)), rows, axes)
 
     def by_record(self, n_times: int) -> np.ndarray:
-        """(records, times): the values of a probability that has no axes."""
+        """(records, times): the values of a probability that has no axes, as `alike` gives it."""
         table = np.empty((len(self.rows), n_times))
-        table[:] = self.values if len(self.values) == 1 else self.values.take(self.rows, axis=0)
+        table[:] = self.values.take(self.rows, axis=0)
         return table
 
     def add_by_record(self, successes: np.ndarray, failures: np.ndarray) -> None:
         """Adds counts that have the shape of `by_record`."""
         shape = (len(self.rows), self.values.shape[1])
         for counts, sums in zip((successes, failures), self.counts, strict=True):
-            add_rows(np.ascontiguousarray(reduce_to(counts, shape)), self._own_rows, sums)
+            add_rows(np.ascontiguousarray(reduce_to(counts, shape)), self.rows, sums)
 
-    @property
-    def _own_rows(self) -> np.ndarray:
-        return self.rows if len(self.values) > 1 else np.zeros_like(self.rows)
+
+def alike(*tallies: Tally) -> tuple[list[Tally], np.ndarray]:
+    """The tallies for one record of each kind that they tell apart, and each record's kind."""
+    rows = [each.rows * (len(each.values) > 1) for each in tallies]
+    examples, kind = distinct_rows(rows, len(rows[0]))
+    pairs = zip(tallies, rows, strict=True)
+    return [each._replace(rows=own[examples]) for each, own in pairs], kind.astype(np.int32)
 
 
 Tallies = Mapping[str, Tally]  # by parameter

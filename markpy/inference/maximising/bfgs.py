@@ -8,32 +8,31 @@ from collections.abc import Callable, Iterator
 
 import numpy as np
 
+from markpy._cython.rows import largest_size, update_inverse
+
 Loss = Callable[[np.ndarray], tuple[float, np.ndarray]]  # a value, and its gradient
 _LONGEST_STEP = 3.0  # in coordinates
 _ENOUGH_GAIN, _STILL_STEEP = 1e-4, 0.9
 _TRIALS = 20
 
 
-def descent(loss: Loss, scaling: np.ndarray) -> Iterator[tuple[float, np.ndarray]]:
-    """The loss and its gradient after each step, for as long as a step gains anything.
+def descent(loss: Loss, slope: np.ndarray, scaling: np.ndarray) -> Iterator[np.ndarray]:
+    """The gradient after each step, for as long as a step gains anything.
 
-    It starts from 0, where the curvature is taken as 1. `scaling` turns a step into coordinates.
+    At the start, 0, the loss is 0 and has this slope, and its curvature is taken as 1. `scaling`
+    turns a step into coordinates.
     """
-    at, inverse = np.zeros(scaling.shape[1]), np.eye(scaling.shape[1])
-    value, slope = loss(at)
+    at, value, inverse = np.zeros(len(slope)), 0.0, np.eye(len(slope))
     while True:
-        direction = -inverse @ slope
-        longest = _LONGEST_STEP / np.abs(scaling @ direction).max()
-        searched = _line_search(loss, at, value, float(slope @ direction), direction, longest)
+        direction = -inverse.dot(slope)
+        longest = _LONGEST_STEP / max(largest_size(scaling.dot(direction)), 1e-300)
+        searched = _line_search(loss, at, value, float(slope.dot(direction)), direction, longest)
         if searched is None:
             return
         step, value, later = searched
-        at, change, slope = at + step, later - slope, later
-        yield value, slope
-        if (bend := step @ change) > 0:
-            turned = inverse @ change
-            cross = (step / bend)[:, None] * ((1 + change @ turned / bend) / 2 * step - turned)
-            inverse += cross + cross.T
+        update_inverse(inverse, step, later - slope)
+        at, slope = at + step, later
+        yield slope
 
 
 def _line_search(
@@ -42,10 +41,11 @@ def _line_search(
     """A step, with the loss and its gradient there; or None if no step gains anything."""
     length, best = min(1.0, longest), None
     for _ in range(_TRIALS):
-        trial, slope = loss(at + length * direction)
+        step = length * direction
+        trial, slope = loss(at + step)
         if trial <= (value + _ENOUGH_GAIN * length * fall if best is None else best[1]):
-            best = length * direction, trial, slope
-            if slope @ direction > _STILL_STEEP * fall or length >= longest:
+            best = step, trial, slope
+            if slope.dot(direction) > _STILL_STEEP * fall or length >= longest:
                 break
             length = min(4 * length, longest)
         elif best is not None or not length * fall < -1e-12:

@@ -1,11 +1,13 @@
 """Quasi-Newton ascent from one start, scaled by the complete-data information."""
 
+import math
 from itertools import islice
 from typing import Any
 
 import numpy as np
 import scipy
 
+from markpy._cython.rows import largest_size
 from markpy.inference.maximising.bfgs import descent
 from markpy.inference.objective import Objective, Point, inverse_root
 
@@ -32,14 +34,15 @@ def climb(objective: Objective, x: np.ndarray, least_gain: float = 0.0) -> Point
     for _ in range(_ROUNDS):
         # Scaling afresh keeps the steps long while an estimate runs to a boundary.
         loss, has_slowed = _Scaled(objective, point), False
-        if np.abs(point.score @ loss.scaling).max(initial=0) < TOLERANCE:
+        first_slope = -(point.score @ loss.scaling)
+        if largest_size(first_slope) < TOLERANCE:
             break
-        for _, slope in islice(descent(loss, loss.scaling), _STEPS_PER_ROUND):
+        for slope in islice(descent(loss, first_slope, loss.scaling), _STEPS_PER_ROUND):
             heights.append(loss.best.loglike)
             has_slowed = (
                 len(heights) > _SEVERAL and heights[-1] - heights[-1 - _SEVERAL] < least_gain
             )
-            if has_slowed or np.abs(slope).max() < TOLERANCE:
+            if has_slowed or largest_size(slope) < TOLERANCE:
                 break
         gain = loss.best.loglike - point.loglike
         point = objective.at(loss.best.x, information=True)
@@ -57,15 +60,15 @@ class _Scaled:
         self.scaling = inverse_root(origin.information, floor=1e-2)
 
     def __call__(self, step: np.ndarray) -> tuple[float, np.ndarray]:
-        point = self.objective.at(self.x(step)) if step.any() else self.origin
-        if not np.isfinite(point.loglike):
+        point = self.objective.at(self.x(step))
+        if not math.isfinite(point.loglike):
             return self.wall(step)
         if point.loglike > self.best.loglike:
             self.best = point
-        return self.origin.loglike - point.loglike, -(point.score @ self.scaling)
+        return self.origin.loglike - point.loglike, -point.score.dot(self.scaling)
 
     def x(self, step: np.ndarray) -> np.ndarray:
-        return self.origin.x + self.scaling @ step
+        return self.origin.x + self.scaling.dot(step)
 
     def wall(self, step: np.ndarray) -> tuple[float, np.ndarray]:
         """A finite loss that sends the line search back, where infinity would end it."""

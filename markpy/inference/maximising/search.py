@@ -11,7 +11,7 @@ from markpy.inference.objective import Objective, Point
 
 SAME_MAXIMUM = 1e-3  # in log-likelihood
 # Most of a climb is spent on its last digits. A restart gets them only if it may be the best.
-_ROUGH_GAIN, _NEARLY = 1e-3, 0.02
+_ROUGH_GAIN, _NEARLY = 3e-3, 0.03
 Ascent = Callable[[Objective, np.ndarray, float], Point]  # as `climb`
 
 

@@ -125,7 +125,8 @@ class ChainLives(ComposedLives):
             def kernel(
                 weights: np.ndarray, values: list[Values], counts: list[np.ndarray]
             ) -> np.ndarray:
-                return tables.chain(histories, values, counts).expect_all(weights, empty)
+                chain = tables.chain(histories, values, counts)
+                return chain.expect_all(weights, chain.passes(empty))
 
             return kernel
 
