@@ -32,7 +32,7 @@ class BrownieRecovery(Observation):
 
     def check_simulation(self, chain: Chain) -> None:
         assert chain.r is not None
-        r = chain.r.values[..., 0]
+        r = chain.r.values[chain.r.rows, :, 0]
         if (r > 1 + 1e-9)[chain.histories.enters_from[:, None] <= np.arange(r.shape[1])].any():
             raise MarkpyError(
                 "phi + f is above 1 in some interval, so no animal can live it. Use Seber's form."
