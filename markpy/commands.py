@@ -7,10 +7,10 @@ from pathlib import Path
 from typing import Any
 
 from markpy.data.encounters import Encounters, study_of
-from markpy.data.levels import as_number, plain_number
 from markpy.errors import MarkpyError
 from markpy.estimates.text import text_table
 from markpy.families import choice
+from markpy.language.levels import as_number, plain_number
 from markpy.report.formats import writer_for
 from markpy.results.fit import Fit
 from markpy.selection.export import export

@@ -6,7 +6,7 @@ import numpy as np
 
 from markpy.arrays import reduce_to
 from markpy.engine.sources import Points
-from markpy.formula.values import is_missing
+from markpy.language.values import is_missing
 from markpy.models.blocks import Block
 from markpy.models.compiled import Compiled
 

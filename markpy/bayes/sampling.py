@@ -10,9 +10,9 @@ from numpy.random import Generator
 
 from markpy.bayes import gibbs, traces
 from markpy.bayes.posterior import Posterior, Prior
-from markpy.data.levels import label
 from markpy.engine.paths import repeated
 from markpy.errors import MarkpyError, listing, one_of, optional_import, warn, whole_number
+from markpy.language.levels import label
 from markpy.models.compiled import Compiled
 from markpy.models.estimand import Estimand
 from markpy.running.jobs import Seed, generator, run_jobs, stop_if_abandoned

@@ -7,7 +7,6 @@ import numpy as np
 from scipy import special
 
 from markpy.bayes.distributions import Beta, Dirichlet, InverseGamma, Normal
-from markpy.data.levels import label
 from markpy.engine.tables.links import LOGIT, Link
 from markpy.engine.tables.shares import REFERENCE, Multinomial
 from markpy.errors import MarkpyError, listing, suggestion
@@ -15,9 +14,10 @@ from markpy.formula.designs import frames
 from markpy.formula.designs.fixes import matches
 from markpy.formula.designs.grid import Grid
 from markpy.formula.designs.prediction import CellRows
-from markpy.formula.expressions.evaluate import Evaluator
-from markpy.formula.syntax.nodes import Node
-from markpy.formula.syntax.parser import parse
+from markpy.language.evaluate import Evaluator
+from markpy.language.levels import label
+from markpy.language.nodes import Node
+from markpy.language.parser import parse
 from markpy.models.blocks import Block
 from markpy.models.compiled import Compiled
 

@@ -8,10 +8,10 @@ import numpy as np
 
 from markpy import limits
 from markpy.codes import STATE_UNKNOWN
-from markpy.data.levels import label
 from markpy.data.readers.options import as_list, as_names
 from markpy.data.study import Study
 from markpy.errors import MarkpyError, listing, suggestion, whole_number
+from markpy.language.levels import label
 
 
 def as_classes(study: Study, name: str, breaks: Any, labels: Any) -> Study:

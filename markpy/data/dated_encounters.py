@@ -7,12 +7,12 @@ import numpy as np
 import pandas as pd
 
 from markpy.data.encounters import Encounters
-from markpy.data.levels import plain_number
 from markpy.data.readers import long
 from markpy.data.readers.options import Options
 from markpy.data.readers.sheet import Sheet
 from markpy.data.timeline import Timeline
 from markpy.errors import MarkpyError, listing, warn
+from markpy.language.levels import plain_number
 
 _LONG_PERIOD = 0.2  # of the interval beside it
 

@@ -9,11 +9,11 @@ import pandas as pd
 
 from markpy.data import m_array
 from markpy.data.classes import as_classes
-from markpy.data.levels import label, plain_number
 from markpy.data.readers.fates import NEST_AGE, nest_columns
 from markpy.data.readers.options import Options
 from markpy.data.study import KNOWN_FATES, NESTS, Study
 from markpy.errors import MarkpyError, known_options, listing
+from markpy.language.levels import label, plain_number
 
 
 class Encounters:

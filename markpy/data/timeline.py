@@ -9,12 +9,12 @@ import numpy as np
 import pandas as pd
 
 from markpy.arrays import ragged
-from markpy.data.levels import as_number, label
 from markpy.data.readers import dates
 from markpy.data.readers.options import as_list
 from markpy.data.readers.sheet import clean
 from markpy.data.study import Origin
 from markpy.errors import MarkpyError
+from markpy.language.levels import as_number, label
 
 
 @dataclass(frozen=True, eq=False)

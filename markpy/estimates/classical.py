@@ -14,10 +14,10 @@ from scipy import special
 
 from markpy.codes import NOT_SAMPLED
 from markpy.data.encounters import Encounters, captures_of
-from markpy.data.levels import label
 from markpy.errors import MarkpyError, listing, warn
 from markpy.formula.designs.variables import group_factor
 from markpy.inference.uncertainty.notes import BOUNDARY, NO_FIELDWORK, UNBOUNDED, count_limits
+from markpy.language.levels import label
 from markpy.models.estimand import RESULTS
 from markpy.models.parts.entry.population import require_live_histories
 

@@ -4,7 +4,7 @@ from collections.abc import Mapping
 
 import pandas as pd
 
-from markpy.data.levels import label
+from markpy.language.levels import label
 from markpy.models.estimand import RESULTS
 
 

@@ -5,10 +5,10 @@ from typing import Any
 
 import pandas as pd
 
-from markpy.data.levels import label
 from markpy.errors import MarkpyError, listing
 from markpy.estimates.fitted import Fitted
-from markpy.formula.values import raw
+from markpy.language.levels import label
+from markpy.language.values import raw
 
 
 def transition_matrix(fit: Fitted, at: Mapping[str, Any]) -> pd.DataFrame:

@@ -3,10 +3,10 @@
 from typing import Any
 
 from markpy.data.encounters import Encounters
-from markpy.data.levels import label
 from markpy.errors import MarkpyError, known_options, listing
 from markpy.families.model import Model
 from markpy.formula.statements import Formula
+from markpy.language.levels import label
 from markpy.models.compiled import Compiled
 from markpy.models.life import Life
 from markpy.models.parts.entry.first_capture import FirstCapture, require_open_design

@@ -11,7 +11,7 @@ from typing import Any
 
 import numpy as np
 
-from markpy.formula.values import Column, like, raw
+from markpy.language.values import Column, like, raw
 
 TIME = 1  # the position of time among a table's dimensions
 _ALL = slice(None)

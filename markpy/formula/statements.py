@@ -6,10 +6,10 @@ from typing import Any
 
 from markpy.engine.tables.links import LINKS
 from markpy.errors import MarkpyError, listing, suggestion
-from markpy.formula.expressions.evaluate import constant
 from markpy.formula.parameter import Parameter
-from markpy.formula.syntax.nodes import Node
-from markpy.formula.syntax.parser import parse
+from markpy.language.evaluate import constant
+from markpy.language.nodes import Node
+from markpy.language.parser import parse
 
 _ALIASES = {"s": "phi"}
 

@@ -22,9 +22,9 @@ from markpy.formula.designs.grid import Grid
 from markpy.formula.designs.prediction import CellRows
 from markpy.formula.parameter import TIME, Parameter
 from markpy.formula.statements import Submodel
-from markpy.formula.syntax.nodes import Node
 from markpy.inference.basis import CoefficientBasis
 from markpy.inference.random_effects.effects import Effect
+from markpy.language.nodes import Node
 from markpy.models.estimand import Estimand
 
 

@@ -11,11 +11,11 @@ from numpy.random import Generator
 from markpy.data.encounters import Encounters
 from markpy.errors import MarkpyError, silenced
 from markpy.formula.statements import find_parameter, read_formula
-from markpy.formula.syntax.nodes import Node
 from markpy.inference.objective import Evaluation, Objective
 from markpy.inference.random_effects.effects import Standardised
 from markpy.inference.random_effects.laplace import Marginal
 from markpy.inference.uncertainty.counting import NullSpace, null_space
+from markpy.language.nodes import Node
 from markpy.models import coefficients, tags
 from markpy.models.blocks import Block
 from markpy.models.process import Process

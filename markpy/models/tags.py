@@ -11,11 +11,11 @@ import numpy as np
 
 from markpy.arrays import distinct_rows
 from markpy.formula.designs.design import Design
-from markpy.formula.syntax.nodes import Node
-from markpy.formula.syntax.terms import has_individual_effect
-from markpy.formula.values import Factor
+from markpy.formula.terms import has_individual_effect
 from markpy.inference.basis import CoefficientBasis
 from markpy.inference.ml import Solution
+from markpy.language.nodes import Node
+from markpy.language.values import Factor
 
 
 def effects_per_animal(designs: Iterable[Design]) -> dict[str, str]:

@@ -11,7 +11,7 @@ from markpy.errors import MarkpyError
 from markpy.formula.designs import frames
 from markpy.formula.designs.design import Design
 from markpy.formula.designs.prediction import CellRows
-from markpy.formula.values import like, raw
+from markpy.language.values import like, raw
 from markpy.models.compiled import Compiled
 
 _FROM_HISTORY = {"seen_now": 0, "seen_before": 1}  # and how many occasions back each looks

@@ -7,10 +7,10 @@ import numpy as np
 import pandas as pd
 
 from markpy.data.encounters import Encounters
-from markpy.data.levels import label
 from markpy.data.readers import r_data
 from markpy.data.text import FilePath, read_bytes
 from markpy.errors import MarkpyError
+from markpy.language.levels import label
 from markpy.rbridge.session import plain_objects, robjects
 from markpy.results.fit import Fit
 from markpy.selection.table import ModelTable

@@ -9,10 +9,10 @@ import numpy as np
 
 from markpy import limits
 from markpy.data.encounters import Encounters, study_of
-from markpy.data.levels import label
 from markpy.data.study import NESTS
 from markpy.data.text import FilePath, write_file
 from markpy.errors import MarkpyError, listing, warn
+from markpy.language.levels import label
 from markpy.rbridge import syntax
 from markpy.rbridge.check import fits_in
 from markpy.rbridge.translation import Translation

@@ -7,10 +7,10 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
-from markpy.data.levels import as_number, label
 from markpy.data.text import FilePath, read_text
 from markpy.errors import MarkpyError
 from markpy.estimates.fitted import Fitted
+from markpy.language.levels import as_number, label
 from markpy.models.estimand import RESULTS, stack
 from markpy.rbridge.judging import Other, OurCell, TheirCell
 from markpy.standin.listing import MADE_BY

@@ -10,7 +10,7 @@ from markpy.codes import NOT_SAMPLED
 from markpy.engine.walk.quadrature import Quadrature
 from markpy.estimates.fitted import Fitted
 from markpy.formula.designs import frames
-from markpy.formula.values import raw
+from markpy.language.values import raw
 from markpy.models.blocks import Block
 from markpy.models.compiled import Compiled
 from markpy.models.life import walk_of

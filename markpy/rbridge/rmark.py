@@ -11,7 +11,7 @@ from markpy.data.text import read_text
 from markpy.errors import MarkpyError
 from markpy.estimates.fitted import Fitted
 from markpy.formula.designs.design import Design
-from markpy.formula.values import Factor
+from markpy.language.values import Factor
 from markpy.rbridge import mark_output, session
 from markpy.rbridge.cells import CellList
 from markpy.rbridge.convert import as_r, from_r

@@ -5,7 +5,7 @@ import numpy as np
 from markpy.arrays import distinct_rows
 from markpy.formula.designs.coding import product
 from markpy.formula.designs.design import Design
-from markpy.formula.syntax.nodes import Node
+from markpy.language.nodes import Node
 from markpy.models.compiled import Compiled
 from markpy.rbridge.cells import CellList
 

@@ -6,11 +6,11 @@ from typing import Any
 
 import numpy as np
 
-from markpy.data.levels import label
 from markpy.formula.designs.design import Design
-from markpy.formula.expressions.evaluate import CONSTANTS, Evaluator, check_allowed
-from markpy.formula.syntax.nodes import Node
-from markpy.formula.values import Column, Factor
+from markpy.language.evaluate import CONSTANTS, Evaluator, check_allowed
+from markpy.language.levels import label
+from markpy.language.nodes import Node
+from markpy.language.values import Column, Factor
 
 _COMPARISONS = ("==", "!=", "<", ">", "<=", ">=", "%in%")
 _SUMMARIES = ("mean", "median", "sd", "min", "max")

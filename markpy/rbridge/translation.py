@@ -6,7 +6,6 @@ from dataclasses import dataclass, field, replace
 import numpy as np
 
 from markpy.arrays import distinct_rows
-from markpy.data.levels import as_number, label
 from markpy.data.names import BUILT_IN
 from markpy.data.readers.fates import NEST_COLUMNS, nest_columns
 from markpy.data.study import NESTS, Study
@@ -14,8 +13,9 @@ from markpy.formula.designs.coding import Part, product
 from markpy.formula.designs.design import Design
 from markpy.formula.designs.variables import Scope, group_factor
 from markpy.formula.parameter import TIME
-from markpy.formula.syntax.nodes import Node
-from markpy.formula.values import ColumnSet, Factor, from_pandas, raw
+from markpy.language.levels import as_number, label
+from markpy.language.nodes import Node
+from markpy.language.values import ColumnSet, Factor, from_pandas, raw
 from markpy.models.compiled import Compiled
 from markpy.rbridge import syntax
 from markpy.rbridge.cells import CellList, refuse, refuse_extensions

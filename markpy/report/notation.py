@@ -8,9 +8,9 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from markpy.data.levels import label
 from markpy.estimates.fitted import Fitted
 from markpy.formula.designs.design import Design
+from markpy.language.levels import label
 from markpy.models.estimand import RESULTS
 
 SYMBOLS = {

@@ -7,15 +7,15 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from markpy.data.levels import label
 from markpy.data.names import formula_name
 from markpy.engine.paths import Mode
 from markpy.errors import MarkpyError, listing, optional_import
 from markpy.estimates.animals import paths
 from markpy.estimates.fitted import Fitted
 from markpy.formula.designs.design import Design
-from markpy.formula.values import Factor
 from markpy.inference.uncertainty.notes import ARBITRARY, BOUNDARY
+from markpy.language.levels import label
+from markpy.language.values import Factor
 from markpy.models.estimand import RESULTS
 from markpy.report.notation import SYMBOLS
 

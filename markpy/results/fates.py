@@ -5,12 +5,12 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from markpy.data.levels import label
 from markpy.data.readers.assemble import positions_among
 from markpy.data.readers.options import as_list
 from markpy.errors import MarkpyError, known_options
 from markpy.formula.designs.frames import NewData
 from markpy.inference.uncertainty.notes import limits
+from markpy.language.levels import label
 from markpy.models import survival
 from markpy.models.life import Life
 from markpy.models.parts.entry.followed import Tracked

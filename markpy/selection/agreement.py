@@ -5,12 +5,12 @@ from collections.abc import Iterator, Sequence
 import numpy as np
 import pandas as pd
 
-from markpy.data.levels import label
 from markpy.data.study import Study
 from markpy.data.timeline import Timeline
 from markpy.errors import MarkpyError, listing, warn
 from markpy.estimates.fitted import Fitted
 from markpy.formula.statements import read_formula
+from markpy.language.levels import label
 
 INTERVALS = "the intervals between occasions"
 

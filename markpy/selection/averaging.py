@@ -10,7 +10,6 @@ from markpy.estimates.fitted import Fitted
 from markpy.formula.designs import frames
 from markpy.formula.designs.frames import NewData
 from markpy.formula.designs.grid import Grid
-from markpy.formula.syntax.nodes import Node
 from markpy.inference.uncertainty.notes import (
     BOUNDARY,
     CONFOUNDED,
@@ -19,6 +18,7 @@ from markpy.inference.uncertainty.notes import (
     NO_FIELDWORK,
     UNBOUNDED,
 )
+from markpy.language.nodes import Node
 from markpy.models.estimand import Estimand, stack
 from markpy.selection.agreement import require_agreement
 

@@ -8,8 +8,8 @@ from markpy import limits
 from markpy.errors import MarkpyError
 from markpy.estimates.fitted import Fitted
 from markpy.formula.statements import read_formula
-from markpy.formula.syntax.nodes import Node
-from markpy.formula.syntax.terms import INDIVIDUAL, expand
+from markpy.formula.terms import INDIVIDUAL, expand
+from markpy.language.nodes import Node
 
 
 def all_subsets(terms: str) -> list[str]:

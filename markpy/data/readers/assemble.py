@@ -9,7 +9,6 @@ import numpy as np
 import pandas as pd
 
 from markpy.codes import STATE_UNKNOWN
-from markpy.data.levels import as_number, label, plain_number
 from markpy.data.names import BUILT_IN, formula_name
 from markpy.data.readers import dates
 from markpy.data.readers.options import Options, as_list, as_names, as_numbers
@@ -17,6 +16,7 @@ from markpy.data.readers.sheet import Sheet, Values, as_factor, clean
 from markpy.data.readers.source import open_table
 from markpy.data.study import Study
 from markpy.errors import MarkpyError, listing, warn
+from markpy.language.levels import as_number, label, plain_number
 
 _MOST_ANIMALS = 1e12
 

@@ -8,7 +8,6 @@ import pandas as pd
 
 from markpy import limits
 from markpy.codes import NOT_SAMPLED, NOT_SEEN
-from markpy.data.levels import plain_number
 from markpy.data.readers import assemble, dates, wide
 from markpy.data.readers.histories import check_size
 from markpy.data.readers.long import listed_occasions, moments
@@ -16,6 +15,7 @@ from markpy.data.readers.options import Options
 from markpy.data.readers.sheet import Sheet, Values
 from markpy.data.study import KNOWN_FATES, NESTS, Study, Varying
 from markpy.errors import MarkpyError, whole_number
+from markpy.language.levels import plain_number
 
 NEST_COLUMNS = ("FirstFound", "LastPresent", "LastChecked", "Fate")
 TRACKING_COLUMNS = ("entry", "exit", "fate")

@@ -13,10 +13,10 @@ from typing import Any
 import numpy as np
 
 from markpy import limits
-from markpy.data.levels import as_number
 from markpy.data.readers.sheet import Sheet, clean, is_blank
 from markpy.data.study import Origin
 from markpy.errors import MarkpyError, listing, optional_import
+from markpy.language.levels import as_number
 
 _DELIMITERS = ("\t", ";", ",", "|", " ")
 _ROWS_SEARCHED = 60

@@ -10,11 +10,11 @@ import pandas as pd
 
 from markpy import limits
 from markpy.codes import NOT_SAMPLED, NOT_SEEN, STATE_UNKNOWN
-from markpy.data.levels import sort_levels
 from markpy.data.readers.options import Options, as_list
 from markpy.data.readers.sheet import clean
 from markpy.data.study import Origin
 from markpy.errors import MarkpyError, listing, warn, whole_number
+from markpy.language.levels import sort_levels
 
 _SCIENTIFIC = re.compile(r"\d([.,]\d+)?[eE]\+\d+")
 _AS_TEXT = "format the column as text (in pandas, read it with dtype={'ch': str})"

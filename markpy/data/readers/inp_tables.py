@@ -2,9 +2,9 @@
 
 import numpy as np
 
-from markpy.data.levels import as_number
 from markpy.data.readers.inp_text import Record
 from markpy.errors import MarkpyError
+from markpy.language.levels import as_number
 
 KNOWN_FATES, NESTS = "known fate", "nest survival"
 

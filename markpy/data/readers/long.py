@@ -8,13 +8,13 @@ import numpy as np
 import pandas as pd
 
 from markpy.arrays import distinct_rows
-from markpy.data.levels import label, plain_number
 from markpy.data.readers import assemble, dates
 from markpy.data.readers.histories import States, check_size
 from markpy.data.readers.options import Options, as_list, as_names
 from markpy.data.readers.sheet import Sheet, Values, as_factor, clean, is_blank
 from markpy.data.study import Origin, Study, Varying
 from markpy.errors import MarkpyError, listing
+from markpy.language.levels import label, plain_number
 
 
 @dataclass(frozen=True, eq=False)

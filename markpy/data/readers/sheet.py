@@ -11,10 +11,10 @@ import numpy as np
 import pandas as pd
 
 from markpy import limits
-from markpy.data.levels import LOGICAL_LEVELS, label, plain_number, sort_levels
 from markpy.data.readers.numbers import could_be_thousands, decimal_marks, parse_numbers
 from markpy.data.study import Origin
 from markpy.errors import MarkpyError, listing, suggestion, warn
+from markpy.language.levels import LOGICAL_LEVELS, label, plain_number, sort_levels
 
 Values: TypeAlias = np.ndarray | pd.Categorical  # float64, or a factor in level order
 _BLANKS = {"", "NA", "N/A", "n/a", "NaN", "nan", "NULL", "null", "#N/A", "<NA>", ".", "NaT"}

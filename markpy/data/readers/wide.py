@@ -7,12 +7,12 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 
-from markpy.data.levels import label
 from markpy.data.readers import assemble, histories
 from markpy.data.readers.options import Options, as_names
 from markpy.data.readers.sheet import Sheet, Values, is_blank
 from markpy.data.study import Study, Varying
 from markpy.errors import MarkpyError, listing, warn
+from markpy.language.levels import label
 
 _NUMBERED = re.compile(r"(.*?)[._ ]?(\d+)")
 _OTHER_COUNTS = {"frequency", "count", "counts", "n", "freqs", "number"}

@@ -9,11 +9,11 @@ import numpy as np
 from markpy import limits
 from markpy.arrays import distinct_rows, reduce_to
 from markpy.codes import NOT_SAMPLED
-from markpy.data.levels import label
 from markpy.data.study import Study
 from markpy.formula.designs.variables import Scope, Variable, group_factor
 from markpy.formula.parameter import TIME, Parameter, Timing
-from markpy.formula.values import Column, Factor, Frame, like, raw
+from markpy.language.levels import label
+from markpy.language.values import Column, Factor, Frame, like, raw
 
 
 class Cells:

@@ -9,10 +9,10 @@ from typing import Any
 import numpy as np
 
 from markpy import limits
-from markpy.data.levels import label
-from markpy.formula.syntax.nodes import Node
-from markpy.formula.syntax.terms import INDIVIDUAL, Terms
-from markpy.formula.values import ColumnSet, Factor
+from markpy.formula.terms import INDIVIDUAL, Terms
+from markpy.language.levels import label
+from markpy.language.nodes import Node
+from markpy.language.values import ColumnSet, Factor
 
 Atom = np.ndarray | Factor | ColumnSet
 Part = tuple[Node, int]  # an atom, and one of its levels or basis columns

@@ -7,7 +7,6 @@ from typing import Any
 import numpy as np
 
 from markpy.arrays import distinct_rows, reduce_to
-from markpy.data.levels import label
 from markpy.data.names import BUILT_IN
 from markpy.data.study import Study
 from markpy.engine.sources import Points
@@ -19,12 +18,14 @@ from markpy.formula.designs.fixes import fixed_table, matches
 from markpy.formula.designs.grid import Grid
 from markpy.formula.designs.picker import Picker
 from markpy.formula.designs.variables import Scope
-from markpy.formula.expressions.evaluate import Evaluator
 from markpy.formula.parameter import Parameter
 from markpy.formula.statements import Submodel
-from markpy.formula.syntax.nodes import Node, quoted
-from markpy.formula.syntax.terms import expand
-from markpy.formula.values import (
+from markpy.formula.terms import expand
+from markpy.inference.basis import CoefficientBasis
+from markpy.language.evaluate import Evaluator
+from markpy.language.levels import label
+from markpy.language.nodes import Node, quoted
+from markpy.language.values import (
     Column,
     ColumnSet,
     Factor,
@@ -34,7 +35,6 @@ from markpy.formula.values import (
     like,
     raw,
 )
-from markpy.inference.basis import CoefficientBasis
 
 
 @dataclass(frozen=True, eq=False)

@@ -5,11 +5,11 @@ from collections.abc import Sequence
 import numpy as np
 
 from markpy.errors import warn
-from markpy.formula.expressions.evaluate import Evaluator
 from markpy.formula.parameter import Parameter
 from markpy.formula.statements import Statement
-from markpy.formula.syntax.nodes import Node
-from markpy.formula.values import ExpressionError, numeric
+from markpy.language.evaluate import Evaluator
+from markpy.language.nodes import Node
+from markpy.language.values import ExpressionError, numeric
 
 
 def matches(conditions: Sequence[Node], evaluator: Evaluator) -> np.ndarray:

@@ -6,16 +6,16 @@ from typing import Any, TypeAlias
 import numpy as np
 import pandas as pd
 
-from markpy.data.levels import label
 from markpy.errors import MarkpyError, listing, suggestion
 from markpy.formula.designs.cells import distinct_cells
 from markpy.formula.designs.design import Design
 from markpy.formula.designs.grid import Grid
 from markpy.formula.designs.variables import Scope, built_in
-from markpy.formula.expressions.functions import FACTOR_MAKERS
 from markpy.formula.parameter import TIME
-from markpy.formula.syntax.terms import INDIVIDUAL
-from markpy.formula.values import (
+from markpy.formula.terms import INDIVIDUAL
+from markpy.language.functions import FACTOR_MAKERS
+from markpy.language.levels import label
+from markpy.language.values import (
     Column,
     Factor,
     Frame,

@@ -5,9 +5,9 @@ from collections.abc import Iterable, Sequence
 from markpy.data.study import Study
 from markpy.formula.designs.cells import Cells
 from markpy.formula.designs.variables import Scope, resolve
-from markpy.formula.expressions.evaluate import check_allowed
 from markpy.formula.parameter import Parameter
-from markpy.formula.syntax.nodes import Node
+from markpy.language.evaluate import check_allowed
+from markpy.language.nodes import Node
 
 
 class Grid:

@@ -9,10 +9,10 @@ from markpy.engine.tables.shares import REFERENCE
 from markpy.formula.designs.cells import value_at
 from markpy.formula.designs.design import Design
 from markpy.formula.designs.fixes import matches
-from markpy.formula.expressions.evaluate import Evaluator
 from markpy.formula.parameter import TIME
-from markpy.formula.syntax.terms import INDIVIDUAL
-from markpy.formula.values import Column, Frame, is_missing, like, raw
+from markpy.formula.terms import INDIVIDUAL
+from markpy.language.evaluate import Evaluator
+from markpy.language.values import Column, Frame, is_missing, like, raw
 
 
 @dataclass(frozen=True, eq=False)

@@ -9,15 +9,15 @@ from functools import partial
 import numpy as np
 
 from markpy.arrays import distinct_rows
-from markpy.data.levels import label
 from markpy.data.names import BUILT_IN, formula_name
 from markpy.data.study import Study, Varying
 from markpy.errors import listing, suggestion, warn
-from markpy.formula.expressions.evaluate import CONSTANTS
 from markpy.formula.parameter import TIME, Parameter, Timing
-from markpy.formula.syntax.nodes import Node
-from markpy.formula.syntax.terms import INDIVIDUAL
-from markpy.formula.values import (
+from markpy.formula.terms import INDIVIDUAL
+from markpy.language.evaluate import CONSTANTS
+from markpy.language.levels import label
+from markpy.language.nodes import Node
+from markpy.language.values import (
     Column,
     Factor,
     factor_of_codes,

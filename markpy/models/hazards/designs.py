@@ -16,9 +16,9 @@ from markpy.formula.designs import frames
 from markpy.formula.designs.frames import NewData
 from markpy.formula.parameter import Parameter, Timing
 from markpy.formula.statements import Formula, Submodel, submodels
-from markpy.formula.syntax.nodes import Node, quoted
-from markpy.formula.syntax.parser import parse
-from markpy.formula.values import like, raw
+from markpy.language.nodes import Node, quoted
+from markpy.language.parser import parse
+from markpy.language.values import like, raw
 from markpy.models.blocks import Block, Blocks, block_of
 from markpy.models.hazards import baselines
 from markpy.models.hazards.baselines import (

@@ -12,7 +12,7 @@ from markpy.data.readers.sheet import as_factor
 from markpy.data.timeline import Change, Timeline
 from markpy.errors import MarkpyError, listing
 from markpy.formula.parameter import Axis
-from markpy.formula.values import Factor
+from markpy.language.values import Factor
 
 
 class Gears(NamedTuple):

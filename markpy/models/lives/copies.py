@@ -6,12 +6,12 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from markpy.data.levels import label
 from markpy.engine.classes import Copies, in_classes
 from markpy.engine.likelihood import Chunk
 from markpy.engine.never_seen import with_never_seen
 from markpy.engine.paths import Mode
 from markpy.engine.sources import Points
+from markpy.language.levels import label
 from markpy.models.blocks import Blocks
 from markpy.models.parts.interfaces import Classes, Parts
 

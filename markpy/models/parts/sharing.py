@@ -11,8 +11,8 @@ from markpy.formula.designs.frames import NewData
 from markpy.formula.designs.grid import Grid
 from markpy.formula.parameter import TIME, Parameter, flag_axis
 from markpy.formula.statements import Formula, Statement
-from markpy.formula.syntax.nodes import Node
-from markpy.formula.values import raw
+from markpy.language.nodes import Node
+from markpy.language.values import raw
 from markpy.models.blocks import Block
 from markpy.models.estimand import Estimand
 

@@ -8,11 +8,11 @@ from scipy import special
 
 from markpy.codes import NOT_SAMPLED
 from markpy.data.encounters import Encounters, study_of
-from markpy.data.levels import label
 from markpy.data.study import Study
 from markpy.errors import MarkpyError, known_options, warn
 from markpy.estimates.text import text_table
 from markpy.formula.designs.variables import group_factor
+from markpy.language.levels import label
 from markpy.models.life import Life
 from markpy.results.fit import Fit
 from markpy.running.jobs import Seed

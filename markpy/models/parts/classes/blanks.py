@@ -20,8 +20,8 @@ from markpy.engine.tables.normal import NormalTable
 from markpy.errors import listing, warn
 from markpy.formula.parameter import Axis, Parameter, Timing
 from markpy.formula.statements import Formula
-from markpy.formula.syntax.nodes import Node, quoted
-from markpy.formula.values import Factor
+from markpy.language.nodes import Node, quoted
+from markpy.language.values import Factor
 from markpy.models.blocks import Block, Blocks, require_a_variance
 from markpy.models.parts.interfaces import Classes, Labels
 from markpy.models.records import fingerprint

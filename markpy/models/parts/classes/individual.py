@@ -12,7 +12,7 @@ from markpy.engine.paths import Fate, pick
 from markpy.engine.sources import Points
 from markpy.formula.parameter import Axis, Parameter
 from markpy.formula.statements import Formula
-from markpy.formula.syntax.terms import INDIVIDUAL, has_individual_effect
+from markpy.formula.terms import INDIVIDUAL, has_individual_effect
 from markpy.models.blocks import Blocks
 from markpy.models.parts.interfaces import Classes
 

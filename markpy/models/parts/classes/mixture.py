@@ -16,7 +16,7 @@ from markpy.formula.designs import frames
 from markpy.formula.designs.prediction import CellRows
 from markpy.formula.parameter import Axis, Parameter, Timing
 from markpy.formula.statements import Formula, Statement
-from markpy.formula.values import Factor, like, raw
+from markpy.language.values import Factor, like, raw
 from markpy.models.blocks import Block, Blocks
 from markpy.models.parts.interfaces import Classes, Labels
 

@@ -23,7 +23,7 @@ from markpy.errors import MarkpyError, warn
 from markpy.formula.designs.variables import group_factor, sessions
 from markpy.formula.parameter import Axis, Parameter, Timing
 from markpy.formula.statements import Formula
-from markpy.formula.values import Column, from_pandas
+from markpy.language.values import Column, from_pandas
 from markpy.models import possible, simulation
 from markpy.models.blocks import Block, Blocks
 from markpy.models.estimand import Estimand

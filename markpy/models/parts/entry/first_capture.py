@@ -6,12 +6,12 @@ With drifting covariates, that is its first capture with all of them measured.
 import numpy as np
 from numpy.random import Generator
 
-from markpy.data.levels import plain_number
 from markpy.data.study import Study
 from markpy.engine.possible import KernelHistories
 from markpy.engine.sources import Points
 from markpy.errors import MarkpyError, warn
 from markpy.formula.statements import Formula
+from markpy.language.levels import plain_number
 from markpy.models import possible, simulation
 from markpy.models.blocks import Blocks
 from markpy.models.parts.interfaces import Entry, Lives, Window

@@ -8,7 +8,6 @@ import numpy as np
 import pandas as pd
 
 from markpy.codes import NOT_SAMPLED, NOT_SEEN
-from markpy.data.levels import label
 from markpy.data.study import Study
 from markpy.engine.never_seen import UnseenTable
 from markpy.engine.sources import Points
@@ -18,8 +17,9 @@ from markpy.formula.designs.frames import NewData
 from markpy.formula.designs.grid import Grid
 from markpy.formula.designs.variables import group_factor
 from markpy.formula.statements import Statement, Submodel
-from markpy.formula.syntax.nodes import Node, quoted
-from markpy.formula.values import Factor
+from markpy.language.levels import label
+from markpy.language.nodes import Node, quoted
+from markpy.language.values import Factor
 from markpy.models import records
 from markpy.models.blocks import Block, Blocks
 from markpy.models.estimand import Estimand

@@ -10,7 +10,6 @@ from typing import Any
 
 import numpy as np
 
-from markpy.data.levels import label
 from markpy.data.readers.options import as_list
 from markpy.data.study import Study
 from markpy.engine.chain.chain import Chain
@@ -19,7 +18,8 @@ from markpy.engine.chain.tallies import HiddenStates
 from markpy.errors import MarkpyError, listing, suggestion, warn
 from markpy.formula.parameter import Axis, Parameter, Timing, flag_axis
 from markpy.formula.statements import Formula, submodels
-from markpy.formula.values import Column, Factor, from_pandas, like, raw
+from markpy.language.levels import label
+from markpy.language.values import Column, Factor, from_pandas, like, raw
 from markpy.models.blocks import block_of
 from markpy.models.parts.interfaces import State
 from markpy.models.parts.state.alive import PHI

@@ -8,14 +8,14 @@ from typing import Any
 
 import numpy as np
 
-from markpy.data.levels import label
 from markpy.data.names import formula_name
 from markpy.data.readers.options import as_list
 from markpy.data.study import Study
 from markpy.errors import MarkpyError, listing, suggestion, warn
 from markpy.formula.parameter import Parameter, Timing
 from markpy.formula.statements import Formula, Statement
-from markpy.formula.syntax.nodes import Node, quoted
+from markpy.language.levels import label
+from markpy.language.nodes import Node, quoted
 
 OF_EACH = ("drift", "variance", "df", "error", "initial", "initial_variance")
 OF_BOTH = ("correlation", "initial_correlation")

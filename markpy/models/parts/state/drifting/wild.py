@@ -9,9 +9,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from markpy.data.levels import label
 from markpy.data.study import Study
 from markpy.errors import listing
+from markpy.language.levels import label
 from markpy.models.parts.state.drifting.covariate import Covariate
 
 _LEAST_SAMPLE = 8

@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from markpy.arrays import reduce_to
-from markpy.data.levels import LOGICAL_LEVELS, as_number, label, plain_number
+from markpy.language.levels import LOGICAL_LEVELS, as_number, label, plain_number
 
 MISSING = -1
 

@@ -5,9 +5,9 @@ from functools import reduce
 
 import numpy as np
 
-from markpy.data.levels import label
 from markpy.errors import listing, suggestion
-from markpy.formula.values import (
+from markpy.language.levels import label
+from markpy.language.values import (
     MISSING,
     ExpressionError,
     Factor,

@@ -3,8 +3,8 @@
 import numpy as np
 from scipy.interpolate import BSpline
 
-from markpy.formula.expressions.sample import Sample
-from markpy.formula.values import ExpressionError
+from markpy.language.sample import Sample
+from markpy.language.values import ExpressionError
 
 
 def polynomial_recurrence(sample: Sample, degree: int) -> tuple[list[float], list[float]]:

@@ -9,11 +9,11 @@ from typing import Any, TypeVar
 import numpy as np
 
 from markpy.errors import listing, suggestion
-from markpy.formula.expressions import operators
-from markpy.formula.expressions.functions import FUNCTIONS
-from markpy.formula.expressions.sample import Sample
-from markpy.formula.syntax.nodes import Node
-from markpy.formula.values import ExpressionError, Frame, Value, logical
+from markpy.language import operators
+from markpy.language.functions import FUNCTIONS
+from markpy.language.nodes import Node
+from markpy.language.sample import Sample
+from markpy.language.values import ExpressionError, Frame, Value, logical
 
 T = TypeVar("T")
 CONSTANTS: dict[str, Value] = {

@@ -6,12 +6,12 @@ from typing import Any, Protocol, TypeVar
 
 import numpy as np
 
-from markpy.data.levels import label, sort_levels
 from markpy.errors import listing
-from markpy.formula.expressions import splines
-from markpy.formula.expressions.operators import constants, sequence, single_number
-from markpy.formula.expressions.sample import Sample
-from markpy.formula.values import (
+from markpy.language import splines
+from markpy.language.levels import label, sort_levels
+from markpy.language.operators import constants, sequence, single_number
+from markpy.language.sample import Sample
+from markpy.language.values import (
     MISSING,
     ColumnSet,
     ExpressionError,

@@ -5,7 +5,7 @@ from typing import Any, NamedTuple
 
 from markpy import limits
 from markpy.errors import MarkpyError
-from markpy.formula.syntax.nodes import NAME, Node, formula_error
+from markpy.language.nodes import NAME, Node, formula_error
 
 MAX_HEIGHT = 200
 

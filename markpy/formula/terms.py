@@ -11,7 +11,7 @@ from typing import NamedTuple
 from formulaic import Formula
 
 from markpy.errors import warn
-from markpy.formula.syntax.nodes import Node
+from markpy.language.nodes import Node
 
 MAX_EXPANSION = 50_000
 # (1 | id) becomes this variable: a standard Normal value, whose coefficient is the deviation.

@@ -1,1 +1,0 @@
-"""Evaluates the variables, operators and functions that a formula may use, as R would."""

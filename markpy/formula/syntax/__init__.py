@@ -1,1 +1,0 @@
-"""Reads a formula's text into trees and terms. Nothing here runs it."""

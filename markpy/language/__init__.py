@@ -1,0 +1,1 @@
+"""R's expressions, as formulas and the options of `read` use them. Nothing here runs code."""
