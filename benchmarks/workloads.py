@@ -82,6 +82,26 @@ def select(models: dict[str, Any], data: mp.Encounters) -> None:
     assert all(len(found.bse) for found in table)
 
 
+def raw_captures(folder: Path) -> Path:
+    """Simulated: a million dated captures of 200,000 animals over two years."""
+    import numpy as np
+    import pandas as pd
+
+    path, random = folder / "raw.csv", np.random.default_rng(0)
+    if not path.exists():
+        animal = random.integers(200_000, size=1_000_000)
+        table = pd.DataFrame({"tag": "A" + pd.Series(animal).astype(str)})
+        table["date"] = np.datetime64("2019-01-01") + random.integers(730, size=len(table))
+        table["sex"] = np.array(["F", "M"])[animal % 2]
+        table["mass"] = random.normal(40, 5, len(table)).round(1)
+        table.to_csv(path, index=False)
+    return path
+
+
+def pool_by_month(path: Path) -> None:
+    assert mp.read(path, id="tag", time="date", pool="month").n_occasions == 24
+
+
 def mark_inputs(is_wanted: Callable[[str], bool], folder: Path) -> list[list[str]]:
     """The stand-in's arguments for some of the recorded runs."""
     paths = sorted((REFERENCE / "mark-runs/inputs").glob("*.inp"))
@@ -119,6 +139,7 @@ ROWS = {
     ),
     "models-56": Row(partial(read, "models-56"), partial(select, MANY), 40),
     "million": Row(Path, lambda folder: fit(FORMULAS["cjs"], read("million", folder)), 200),
+    "raw-million": Row(raw_captures, pool_by_month, 20),
     "mark-305": Row(partial(mark_inputs, lambda name: name not in LONG_RUNS), stand_in, 250, 3),
     **{name: Row(partial(mark_inputs, name.__eq__), stand_in, 60) for name in LONG_RUNS},
     "help": Row(lambda _: [Path(sys.executable).with_name("markpy"), "--help"], run_program, 1.5),

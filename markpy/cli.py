@@ -14,17 +14,25 @@ from markpy.version import __version__
 
 _READ_FLAGS = {
     "ch": ("COLUMN,...", "the histories' column, or a column per occasion"),
-    "id": ("COLUMN", "long table: the animal's tag"),
-    "time": ("COLUMN", "long table: the occasion"),
+    "id": ("COLUMN,...", "long table: the animal's tag, or its parts"),
+    "time": ("COLUMN,...", "long table: the occasion or date; or a year, month and day"),
     "state": ("COLUMN,...", "long table: the state, or the parts of a joint state"),
-    "released": ("COLUMN", "long table: false for an animal lost on that capture"),
+    "released": ("TEST", "long table: a column or expression, false for an animal that was lost"),
+    "subset": ("TEST", "the rows to use"),
+    "detected": ("TEST", "long table: which rows are captures"),
+    "dead": ("TEST", "long table: which rows are dead recoveries"),
+    "missing": ("SPEC", "codes for no value: --missing=-999,-99, or --missing mass=0"),
+    "animals": ("FILE", "a table of the animals' covariates, joined by id"),
+    "pool": ("PERIOD", "year, month, week, day or start dates: makes occasions of dates"),
+    "unit": ("PERIOD", "takes the intervals from the dates, in this unit"),
+    "sessions": ("PERIOD", "as --pool, or a column: joins occasions into sessions"),
     "groups": ("SPEC", "grouping columns (sex,site); for an .inp, sex=Male,Female"),
     "covariates": ("NAME,...", "the names of an .inp's covariate columns"),
     "intervals": ("N,...", "the time between occasions"),
     "begin": ("TIME", "the first occasion's label"),
     "by_time": ("SPEC", "an occasion covariate (flood=0,1,1,0), or a file of them"),
     "by_transition": ("FILE", "a table of stratum, tostratum and covariates"),
-    "initial_age": ("COLUMN", "age at marking"),
+    "initial_age": ("AGE", "age at marking: a number, column or expression"),
     "unknown": ("CODE", "the code for 'seen, state unknown'"),
     "states": ("CODE,...", "all the states, in order"),
     "occasions": ("N", "their number, to restore leading zeros; or a long table's times"),
@@ -38,8 +46,8 @@ _READ_FLAGS = {
     "encoding": ("NAME", "the code page of a file that is not Unicode"),
     "sheet": ("NAME", "the sheet of a workbook, or the data frame of an .rda"),
 }
-_REPEATABLE = ("groups", "by_time", "closed")
-_DATA_HELP = "a data file, or a shipped example such as example:dipper"
+_REPEATABLE = ("groups", "by_time", "closed", "missing")
+_DATA_HELP = "a data file, several parted by commas, or a shipped example such as example:dipper"
 _OUT_HELP = "write the table as .tex, .md, .html, .csv, .xlsx or .docx"
 
 

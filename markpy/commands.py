@@ -138,6 +138,12 @@ def _read_options(flags: Flags) -> dict[str, Any]:
     options = {name: value for name, value in flags.items() if value is not None}
     for name in options.keys() & {"ch", "covariates", "states", "state"}:
         options[name] = _items(options[name])
+    for name in options.keys() & {"id", "time", "pool", "sessions"}:
+        options[name] = _items(options[name]) if "," in options[name] else options[name]
+    if "missing" in options:
+        named = _named_lists("--missing", options["missing"])
+        listed = [item for spec in options["missing"] for item in _items(spec)]
+        options["missing"] = {name: _items(text) for name, text in named.items()} or listed
     if len(options.get("state", [])) == 1:
         (options["state"],) = options["state"]
     for name in options.keys() & {"intervals", "occasions"}:

@@ -9,12 +9,11 @@ import pandas as pd
 from markpy.data.encounters import Encounters
 from markpy.data.readers import long
 from markpy.data.readers.options import Options
+from markpy.data.readers.pooling import long_occasions
 from markpy.data.readers.sheet import Sheet
 from markpy.data.timeline import Timeline
 from markpy.errors import MarkpyError, listing, warn
 from markpy.language.levels import plain_number
-
-_LONG_PERIOD = 0.2  # of the interval beside it
 
 
 class DatedEncounters(Encounters):
@@ -56,15 +55,11 @@ class DatedEncounters(Encounters):
         """
         found: Timeline = self.study
         bounds = found.clock.periods("periods", periods)
-        middles, lengths = bounds.mean(axis=1), bounds[:, 1] - bounds[:, 0]
+        middles = bounds.mean(axis=1)
         if len(bounds) < 2 or not np.diff(middles).all():
             raise MarkpyError("Give two or more different periods, each as (start, end).")
-        share = (np.maximum(lengths[1:], lengths[:-1]) / np.diff(middles)).max()
-        if share > _LONG_PERIOD:
-            warn(
-                f"A period lasts {share:.0%} of the interval beside it, which can bias survival. "
-                "Fit ContinuousTime, or measure the bias with its pooling_bias."
-            )
+        if problem := long_occasions(bounds):
+            warn(f"{problem} Fit ContinuousTime, or measure the bias with its pooling_bias.")
         period = np.searchsorted(bounds[:, 1], found.time).clip(max=len(bounds) - 1)
         inside = (bounds[period, 0] <= found.time) & (found.time <= bounds[period, 1])
         notes = [*found.notes, "Dates were pooled into occasions."]

@@ -120,6 +120,7 @@ class Encounters:
             lines = [f"Known fates of {self.n_animals:,} {unit}, in {self.n_occasions} intervals"]
         lines += [f"{name}: {text}" for name, text in _facts(study).items() if text]
         lines += [*study.notes, *(f"Not usable as it is: {problem}" for problem in problems)]
+        lines += [doubt for name, doubt in study.doubts.items() if name in columns]
         return "\n".join(textwrap.fill(line, 100, subsequent_indent="  ") for line in lines)
 
 

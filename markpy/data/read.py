@@ -1,5 +1,6 @@
-"""`read`: one entrance for every kind of file."""
+"""`read`: one entrance for every kind of file. It loads, tidies, selects, times and assembles."""
 
+from collections.abc import Sequence
 from dataclasses import replace
 from typing import Any
 
@@ -7,24 +8,33 @@ import pandas as pd
 
 from markpy.data.dated_encounters import DatedEncounters
 from markpy.data.encounters import Encounters
-from markpy.data.readers import assemble, dated, fates, grid, headed, inp, long, wide
-from markpy.data.readers.options import Options, as_list
+from markpy.data.readers import assemble, checks, dated, fates, long, marks, tidy, wide
+from markpy.data.readers.load import load
+from markpy.data.readers.options import OF_CAPTURES, Options, as_list
+from markpy.data.readers.select import selected
 from markpy.data.readers.sheet import Sheet
-from markpy.data.readers.source import as_table, name_of, open_source
 from markpy.data.study import KNOWN_FATES, Study
 from markpy.data.text import FilePath
-from markpy.errors import MarkpyError, known_options
+from markpy.errors import MarkpyError, known_options, warn
 
 
 @known_options
 def read(
-    source: FilePath | pd.DataFrame,
+    source: FilePath | pd.DataFrame | Sequence[FilePath | pd.DataFrame],
     *,
     ch: Any = None,
-    id: str | None = None,
-    time: str | None = None,
+    id: Any = None,
+    time: Any = None,
     state: Any = None,
     released: str | None = None,
+    subset: str | None = None,
+    detected: str | None = None,
+    dead: str | None = None,
+    missing: Any = None,
+    animals: Any = None,
+    pool: Any = None,
+    unit: str | None = None,
+    sessions: Any = None,
     groups: Any = None,
     covariates: Any = None,
     intervals: Any = None,
@@ -45,7 +55,7 @@ def read(
     encoding: str | None = None,
     sheet: str | None = None,
 ) -> Encounters:
-    """Read encounter data from a file or a DataFrame.
+    """Read encounter data from a file or a DataFrame, or from a list of them to stack.
 
     A wide table has a `ch` column, perhaps `freq` (negative for animals lost on their last
     capture), and any covariates. A long table has a row per capture. Known fates have the columns
@@ -56,7 +66,15 @@ def read(
     ----------
     ch : the histories' column, or a column per occasion
     id, time, state, released : a long table's columns. Those with these names are found unasked.
-        `state` may list several, for a joint state.
+        `id` may list a tag's parts; `time` a year, month and day; `state` a joint state's parts.
+    subset : the rows to use. Like released, detected, dead and initial_age, it is a column or an
+        expression, such as 'species == "DM" & !is.na(tag)'.
+    detected, dead : which rows are captures; which are dead recoveries
+    missing : codes for no value, as a list or by column
+    animals : a second table of covariates, joined by id
+    pool : "year", "month", "week", "day" or a list of start dates, to make occasions of dates
+    unit : one of those words, to take the intervals from the dates
+    sessions : as `pool`, or a column: joins the occasions into a robust design's sessions
     groups : grouping columns; for an .inp, {"sex": ["Male", "Female"]} in column order
     covariates : the names of an .inp's covariate columns
     intervals : the time between occasions; 0 within a session of a robust design
@@ -74,55 +92,69 @@ def read(
     dayfirst, decimal, encoding, sheet : settle a file that is ambiguous
     """
     options = Options(**{name: value for name, value in locals().items() if name != "source"})
-    table, options = _open(source, options)
+    for flag in ("live_dead", "continuous"):
+        if not isinstance(getattr(options, flag), bool):
+            raise MarkpyError(f"{flag} must be True or False, not {getattr(options, flag)!r}.")
+    table, options = _tidied(*load(source, options))
+    table = selected(table, options)
+    if animals is not None:
+        tidy.require_animals(table, options)
     if continuous:
         return DatedEncounters(dated.read_dated(table, options))
     options.refuse("end closed changes", "occasions; it needs continuous=True")
-    study = _study(table, options)
+    study = _checked(_study(table, options))
     if by_transition is not None:
         moves = assemble.by_transition(by_transition, study.states, options)
         study = replace(study, by_transition=moves)
     return Encounters(study)
 
 
+def _tidied(table: Sheet, options: Options) -> tuple[Sheet, Options]:
+    has_captures = _has_captures(table, options)
+    if not has_captures:
+        table = tidy.without_totals(table)
+    roles = [options.released, options.dead, options.detected, options.subset, options.sessions]
+    for name in ("id", "time", "state"):
+        roles += as_list(name, getattr(options, name)) or [name]
+    if options.missing is not None:
+        roles += ["released", "date", "freq", *fates.NEST_COLUMNS, *fates.TRACKING_COLUMNS]
+        roles += [] if has_captures else marks.history_columns(table, options)
+        columns = [table.find(role) for role in roles if isinstance(role, str)]
+        tidy.blank_out(table, options.missing, columns)
+    tag_parts = as_list("id", options.id) or ["id"]
+    options = tidy.with_joined_parts(table, options)
+    if options.animals is not None:
+        tidy.add_animals(table, options, tag_parts)
+    return table, options
+
+
+def _has_captures(table: Sheet, options: Options) -> bool:
+    if options.continuous or (options.has_any(OF_CAPTURES) and options.ch is None):
+        return True
+    if options.ch is not None or table.find("ch") or fates.has_columns(table, fates.NEST_COLUMNS):
+        return False
+    return bool((options.id is not None or table.find("id")) and table.find("time"))
+
+
 def _study(table: Sheet, options: Options) -> Study:
     """By the reader that its options and its columns point to."""
-    is_long = any(option is not None for option in (options.time, options.state, options.released))
-    if not is_long and options.ch is None and not table.find("ch"):
-        if fates.has_columns(table, fates.NEST_COLUMNS):
-            return fates.read_nests(table, options)
-        is_long = bool((options.id is not None or table.find("id")) and table.find("time"))
-    if columns := [] if is_long else wide.history_columns(table, options):
+    if _has_captures(table, options):
+        return long.read_long(table, options)
+    has_histories = options.ch is not None or table.find("ch")
+    if not has_histories and fates.has_columns(table, fates.NEST_COLUMNS):
+        return fates.read_nests(table, options)
+    if columns := marks.history_columns(table, options):
         study = wide.read_wide(table, columns, options)
         return replace(study, fates=KNOWN_FATES, has_histories=False) if table.is_summary else study
-    if not is_long and fates.has_columns(table, fates.TRACKING_COLUMNS):
+    if fates.has_columns(table, fates.TRACKING_COLUMNS):
         return fates.read_tracking(table, options)
     return long.read_long(table, options)
 
 
-def _open(source: Any, options: Options) -> tuple[Sheet, Options]:
-    for flag in ("live_dead", "continuous"):
-        if not isinstance(getattr(options, flag), bool):
-            raise MarkpyError(f"{flag} must be True or False, not {getattr(options, flag)!r}.")
-    named = [*as_list("ch", options.ch), options.id, options.time]
-    keys = [
-        "ch",
-        "freq",
-        "id",
-        "firstfound",
-        "exit",
-        *(name for name in named if isinstance(name, str)),
-    ]
-    opened = open_source(source, keys, options)
-    name = name_of(source)
-    if isinstance(opened, str):
-        is_inp = name.lower().endswith(".inp") or inp.looks_like_inp(opened)
-        if headed.looks_headed(opened):
-            table = headed.read_headed(opened, name, options)
-            if "group" in table.columns and options.groups is None:
-                options = replace(options, groups=["group"])
-            return table, options
-        if is_inp and not grid.has_header(inp.without_comments(opened, name), keys):
-            return inp.read_inp(opened, name, options)
-    options.refuse("covariates", "a table, whose other columns are all covariates")
-    return as_table(opened, name, keys, options), options
+def _checked(study: Study) -> Study:
+    if study.fates or study.recovered is not None:
+        return study
+    problems = [problem for check in checks.OF_HISTORIES for problem in check(study)]
+    for problem in problems:
+        warn(problem)
+    return replace(study, notes=(*study.notes, *problems))

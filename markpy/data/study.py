@@ -31,10 +31,12 @@ class Origin:
     """Where each record came from, so that a message can point at it."""
 
     source: str  # a file's name, or a phrase such as "the DataFrame"
-    unit: str  # "line", "row" or "animal"
+    unit: str  # "line", "row" or "animal"; or empty, if each label says all
     labels: np.ndarray  # (records,) line numbers, index labels or tags
 
     def describe(self, record: int) -> str:
+        if not self.unit:
+            return str(self.labels[record])
         return f"{self.unit} {self.labels[record]} of {self.source}"
 
     def take(self, records: np.ndarray) -> "Origin":
@@ -68,6 +70,7 @@ class Study:
     # study has one more occasion, never sampled, on which the last interval ends.
     recovered: np.ndarray | None = None
     unusable: Mapping[str, str] = field(default_factory=dict)  # why a formula may not use a column
+    doubts: Mapping[str, str] = field(default_factory=dict)  # warnings for a formula that uses one
     has_histories: bool = True  # False when the records are the cells of an m-array or a summary
     fates: str = ""  # KNOWN_FATES or NESTS, if the source leaves no doubt that it holds those
     # Set by a model: the drifting and the fixed columns whose missing values it integrates over.

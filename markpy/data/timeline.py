@@ -82,6 +82,7 @@ class Timeline:
     changes: Mapping[str, Change] = field(default_factory=dict)
     groups: tuple[str, ...] = ()
     unusable: Mapping[str, str] = field(default_factory=dict)
+    doubts: Mapping[str, str] = field(default_factory=dict)
     notes: tuple[str, ...] = ()
 
     @cached_property

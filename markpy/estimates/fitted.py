@@ -146,6 +146,20 @@ class Fitted:
                 f"{self.why_unbounded(rows['parameter'].iloc[0])} Report its lower limit alone."
             )
 
+    def warn_if_nothing_is_missed(self) -> None:
+        """No real study has that result, but many misread tables do."""
+        blocks, params = self.model.reported, self.solution.params
+        if self.solution.uncertainty.is_regular or not {"phi", "p"} <= blocks.keys():
+            return
+        both = blocks["phi"].reals, blocks["p"].reals
+        free = [reals.value(params)[~reals.is_fixed] for reals in both]
+        if all(len(values) and values.min() > 0.999 for values in free):
+            warn(
+                f"In {self.model.formula}, survival and capture are both 1: no animal is ever "
+                "missed. The table was probably misread. Print the data, and check what was taken "
+                "as a capture; detected= says which rows are."
+            )
+
     def warn_of_unbounded_population(self) -> None:
         if not self.solution.uncertainty.is_regular and (size := self.model.process.population()):
             self.warn_if_unbounded(self.estimate(size))

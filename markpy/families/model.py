@@ -49,6 +49,7 @@ class Model:
         settings = Settings(method, restarts, seed, count)
         fit = fit_of(self, maximum_likelihood(self.compiled, settings, start))
         fit.fitted.warn_of_unbounded_population()
+        fit.fitted.warn_if_nothing_is_missed()
         return fit
 
     @known_options

@@ -18,6 +18,7 @@ from markpy.language.values import (
     Factor,
     Value,
     factor_of_numbers,
+    is_missing,
     logical,
     numeric,
 )
@@ -124,6 +125,10 @@ def _as_numeric(_: Memory, x: Value) -> np.ndarray:
     if isinstance(x, Factor) and not x.is_logical:
         return x.lookup(np.arange(1.0, len(x.levels) + 1), np.nan)
     return numeric(x)
+
+
+def _is_na(_: Memory, x: Value) -> Value:
+    return logical(is_missing(x if isinstance(x, Factor) else numeric(x)))
 
 
 def _ifelse(_: Memory, test: Value, yes: Value, no: Value) -> Value:
@@ -271,6 +276,7 @@ FUNCTIONS: dict[str, Callable[..., Value]] = {
     "as.numeric": _as_numeric,
     "as.integer": lambda memory, x: np.asarray(np.trunc(_as_numeric(memory, x))),
     "as.logical": lambda _, x: logical(numeric(x) != 0, np.isnan(numeric(x))),
+    "is.na": _is_na,
     "ifelse": _ifelse,
     "cut": _cut,
     "scale": _scale,

@@ -77,7 +77,13 @@ def formula_error(problem: str, source: str, position: int) -> MarkpyError:
 
 def quoted(name: str) -> str:
     """A variable's name as a formula must spell it."""
-    return name if re.fullmatch(NAME, name) else f"`{name}`"
+    return name if re.fullmatch(NAME, name) or first_of(name) else f"`{name}`"
+
+
+def first_of(name: str) -> str | None:
+    """The `mass` of `first(mass)`, which is one variable's name."""
+    found = re.fullmatch(rf"first\(({NAME}|`[^`]+`)\)", name)
+    return found[1].strip("`") if found else None
 
 
 def _number_text(number: float) -> str:

@@ -5,7 +5,7 @@ from typing import Any, NamedTuple
 
 from markpy import limits
 from markpy.errors import MarkpyError
-from markpy.language.nodes import NAME, Node, formula_error
+from markpy.language.nodes import NAME, Node, first_of, formula_error
 
 MAX_HEIGHT = 200
 
@@ -155,6 +155,10 @@ class _Parser:
             return self.node("text", re.sub(r"\\(.)", r"\1", token.text[1:-1]), token)
         name = token.text.strip("`")
         node = self.call(name, token, ")") if self.accept("(") else self.node("name", name, token)
+        if node.is_call("first"):
+            if [arg.kind for arg in node.args] != ["name"] or first_of(node.args[0].value):
+                raise node.error("first takes one covariate's name, as in log(first(mass)).")
+            node = self.node("name", f"first({node.args[0]})", token)
         if self.accept("["):
             conditions = self.call("c", token, "]")
             if any(conditions.keywords):

@@ -18,6 +18,7 @@ from markpy.inference.uncertainty.counting import NullSpace, null_space
 from markpy.language.nodes import Node
 from markpy.models import coefficients, tags
 from markpy.models.blocks import Block
+from markpy.models.covariates import prepared
 from markpy.models.process import Process
 from markpy.running.threads import serial_blas
 
@@ -43,7 +44,7 @@ class Compiled:
         self.data, self.options = data, options
         with serial_blas():
             formula = replace(read_formula(given), learned=learned or {})
-            self.process = process = recipe(data, formula, **options)
+            self.process = process = recipe(prepared(data, formula), formula, **options)
         self.study, self.blocks, self.reported = process.study, process.blocks, process.reported
         self.formula = ", ".join(str(design.submodel) for design in self.blocks.designs)
         n_animals = process.pool.weights.sum()

@@ -1,5 +1,6 @@
 """Model sets in TOML files. Reading one never runs code."""
 
+import os
 import tomllib
 from collections.abc import Mapping
 from dataclasses import dataclass
@@ -13,9 +14,9 @@ from markpy.data.text import read_text
 from markpy.errors import MarkpyError, listing, suggestion
 
 _EXAMPLE = "example:"
-_FILE_OPTIONS = ("by_time", "by_transition", "changes")
+_FILE_OPTIONS = ("by_time", "by_transition", "changes", "animals")
 _KEYS: dict[str, tuple[tuple[type, ...], str]] = {
-    "data": ((str,), "a file's name in quotes"),
+    "data": ((str, list), "a file's name in quotes, or a list of them"),
     "models": ((dict, list), "a [models] table of right-hand sides, or a list of formulas"),
     "common": ((str, list), "statements in quotes"),
     "family": ((str,), "a family's name in quotes"),
@@ -28,7 +29,7 @@ _SET_ELSEWHERE = {"data", "models", "progress", "checkpoint", "n_jobs", "formula
 @dataclass(frozen=True)
 class ModelSet:
     path: Path
-    data: str | None
+    data: str | list[str] | None
     read_options: dict[str, Any]
     models: Any
     options: dict[str, Any]  # keywords of `select`
@@ -65,8 +66,12 @@ class ModelSet:
         return open_data(self.data, self.path.parent, options)
 
 
-def open_data(name: str, folder: Path, options: Mapping[str, Any]) -> Encounters:
-    """A shipped example, or a file relative to `folder`."""
+def open_data(name: str | list[str], folder: Path, options: Mapping[str, Any]) -> Encounters:
+    """A shipped example, or files relative to `folder`."""
+    if isinstance(name, str) and "," in name and not os.path.exists(_beside(folder, name)):
+        name = name.split(",")
+    if isinstance(name, list):
+        return read([_beside(folder, str(each)) for each in name], **options)
     if not name.startswith(_EXAMPLE):
         return read(_beside(folder, name), **options)
     if options:

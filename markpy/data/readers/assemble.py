@@ -10,7 +10,7 @@ import pandas as pd
 
 from markpy.codes import STATE_UNKNOWN
 from markpy.data.names import BUILT_IN, formula_name
-from markpy.data.readers import dates
+from markpy.data.readers import dates, periods
 from markpy.data.readers.options import Options, as_list, as_names, as_numbers
 from markpy.data.readers.sheet import Sheet, Values, as_factor, clean
 from markpy.data.readers.source import open_table
@@ -73,6 +73,7 @@ def study(
         tuple(groups),
         recovered=recovered,
         unusable=dict(sheet.unusable),
+        doubts=dict(sheet.doubts),
         notes=tuple(sheet.notes),
     )
 
@@ -97,10 +98,14 @@ def positions_among(texts: Any, labels: Sequence[Any], dayfirst: Any) -> np.ndar
 
     def keys(items: Any) -> list[Any]:
         cleaned = [clean(item) for item in items]
+        if periods.are_periods(cleaned):
+            return cleaned
         if any(as_number(t) is None for t in cleaned) and all(map(dates.looks_like_date, cleaned)):
             return dates.as_days(cleaned, dates.day_order(cleaned, dayfirst, "the times")).tolist()
         return [text if (n := as_number(text)) is None else plain_number(n) for text in cleaned]
 
+    is_ended = len(labels) > 1 and labels[-1] == "end"  # the close of the last recovery interval
+    labels = labels[: len(labels) - is_ended]
     known = {key: at for at, key in enumerate(keys(labels))}
     if len(known) < len(labels):
         raise MarkpyError(
@@ -135,6 +140,9 @@ def group(covariates: Mapping[str, Values], name: str, sheet: Sheet) -> pd.Categ
     if name not in covariates:
         raise MarkpyError(f"'{name}' already has another role, so it cannot be a group.")
     sheet.unusable.pop(name, None)
+    if isinstance(covariates[name], pd.Categorical) and name in sheet.doubts:
+        sheet.report(sheet.doubts[name])
+    sheet.doubts.pop(name, None)
     factor = as_factor(covariates[name])
     if factor.isna().any():
         raise MarkpyError(
@@ -181,7 +189,7 @@ def _by_time(
     given, count = options.by_time, len(times) - has_end
     if given is None:
         return {}
-    if isinstance(given, Mapping) and "time" not in given:
+    if isinstance(given, Mapping) and not {"time", options.time} & given.keys():
         lists = {name: as_list(f"by_time['{name}']", values) for name, values in given.items()}
         for name, values in lists.items():
             if len(values) != count:
@@ -194,8 +202,9 @@ def _by_time(
                 lists[name] = pd.Categorical(given[name])
         given = {"time": range(count), **lists}
         times = tuple(range(len(times)))
-    sheet = side_table(given, "by_time", ["time"], options)
-    key = sheet.require("time", "by_time")
+    keys = ["time", *as_list("time", options.time)]
+    sheet = side_table(given, "by_time", keys, options)
+    key = next(filter(None, map(sheet.find, keys)), None) or sheet.require("time", "by_time")
     rows, texts = sheet.text(key)
     sheet.refuse(pd.Index(rows).duplicated(), key, "This time is listed twice.")
     at = positions_among(texts, times, options.dayfirst)[rows]
@@ -209,4 +218,5 @@ def _by_time(
     take = partial(pd.api.extensions.take, indices=row_of, allow_fill=True)
     columns = {name: take(sheet.values(name)) for name in sheet.others([key])}
     owner.unusable |= sheet.unusable
+    owner.doubts |= sheet.doubts
     return columns

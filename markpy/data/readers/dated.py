@@ -6,9 +6,12 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from markpy.data.readers import assemble
-from markpy.data.readers.long import Captures, as_raw, from_raw, moments, one_value_each
+from markpy.data.readers import assemble, checks
+from markpy.data.readers.captures import Captures, role_column
+from markpy.data.readers.columns import as_raw, from_raw, one_value_each
+from markpy.data.readers.moments import moments
 from markpy.data.readers.options import Options, as_names
+from markpy.data.readers.select import detections
 from markpy.data.readers.sheet import Sheet, Values
 from markpy.data.timeline import Change, Clock, Timeline
 from markpy.errors import MarkpyError
@@ -16,15 +19,18 @@ from markpy.errors import MarkpyError
 
 def read_dated(sheet: Sheet, options: Options) -> Timeline:
     discrete = "ch state states unknown live_dead intervals begin occasions by_transition"
-    options.refuse(discrete, "continuous time")
-    if options.time is None and not sheet.find("time"):
-        options = replace(options, time=sheet.find("date"))
-    captures = Captures.of(sheet, options)
+    options.refuse(f"{discrete} pool unit sessions dead", "continuous time")
+    checks.refuse_a_clock_for_the_date(sheet, options)
+    if options.detected is not None:
+        sheet = sheet.take(detections(sheet, options))
+        del sheet.columns[options.detected]
+    captures, column = Captures.of(sheet, options), role_column(sheet, options, "time")
+    checks.check_captures(sheet, captures, options)
     if name := sheet.find("freq") or sheet.find("state"):
         raise MarkpyError(f"Continuous-time data have no '{name}'. Remove or rename that column.")
-    found = moments(sheet, captures.time, options)
+    found = moments(sheet, column, options)
     if found is None:
-        raise MarkpyError(f"The column {captures.time} must hold dates or numbers.")
+        raise MarkpyError(f"The column {column} must hold dates or numbers.")
     dayfirst = options.dayfirst if options.dayfirst is not None or not found[1] else True
     clock = Clock() if found[1] is None else Clock(float(found[0].min()), dayfirst)
     time, end = found[0] - (clock.first_day or 0), clock.read("end", options.end)
@@ -33,7 +39,7 @@ def read_dated(sheet: Sheet, options: Options) -> Timeline:
             "Continuous time needs end=, the last time at which a capture could count."
         )
     problem = f"after the study's end, {clock.label(end[0])}. Correct one of them."
-    _refuse(captures, sheet, time > end[0], problem)
+    captures.refuse(sheet, time > end[0], problem)
     lost, order = captures.lost(sheet, time), np.lexsort([time, captures.animal])
     rows = order[np.r_[True, (np.diff(captures.animal[order]) != 0) | (np.diff(time[order]) != 0)]]
     if len(rows) < len(order):
@@ -62,17 +68,11 @@ def read_dated(sheet: Sheet, options: Options) -> Timeline:
     timeline = Timeline(animal, time[rows], *per_animal, last, closed, clock)
     timeline = replace(timeline, changes=changes, groups=tuple(groups))
     timeline = replace(timeline, unusable=dict(sheet.unusable), notes=tuple(sheet.notes))
+    timeline = replace(timeline, doubts=dict(sheet.doubts))
     sheet.origin, again = by_row, time > timeline.time[timeline.is_first][captures.animal]
     problem = "in a period of closed=, when nobody was looking. Correct one of them."
-    _refuse(captures, sheet, again & timeline.is_closed(time), problem)
+    captures.refuse(sheet, again & timeline.is_closed(time), problem)
     return timeline
-
-
-def _refuse(captures: Captures, sheet: Sheet, faulty: np.ndarray, problem: str) -> None:
-    if faulty.any():
-        row = int(faulty.argmax())
-        tag = captures.origin.labels[captures.animal[row]]
-        raise MarkpyError(f"Animal {tag} is caught on {sheet.origin.describe(row)}, {problem}")
 
 
 def _columns(
@@ -87,7 +87,7 @@ def _columns(
         if not differs.any():
             fixed[name] = own
         elif name in as_names("groups", options.groups):
-            _refuse(captures, sheet, differs, f"with another {name}. A group must not change.")
+            captures.refuse(sheet, differs, f"with another {name}. A group must not change.")
         else:
             changes[name] = _known(captures.animal, time, values, True)
     return fixed, changes

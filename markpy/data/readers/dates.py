@@ -13,6 +13,8 @@ _DAY_OR_MONTH_FIRST = re.compile(r"(\d{1,2})[-/. ]+(\d{1,2})[-/. ]+(\d{4}|\d{2})
 _YEAR_FIRST = re.compile(r"\d{4}[-/.]\d{1,2}([-/.]\d{1,2}([ T].*)?)?|(19|20)\d{6}")
 _MONTH = "jan|feb|mar|apr|may|jun|jul|aug|sep|oct|nov|dec"
 _NAMED_MONTH = re.compile(rf"(?=.*({_MONTH}))(?=.*(\d{{4}}|\d\D+\d)).*", re.I)
+_ISO = re.compile(r"\d{4}-\d\d-\d\d([ T][\d:.]+)?")
+_HALF_DAY = re.compile(r"\b(0?[1-9]|1[0-2])((?::\d\d){1,2}(?:\.\d+)?) ?([ap])\.?m\.?$", re.I)
 _EPOCH = pd.Timestamp("1970-01-01")
 
 
@@ -43,13 +45,37 @@ def day_order(texts: Any, dayfirst: Any, name: str) -> bool:
     return bool(day)
 
 
+def standard_days(texts: np.ndarray) -> np.ndarray | None:
+    """As `as_days`, and far faster, if all are written as year-month-day."""
+    if not _ISO.fullmatch(texts[0]) or min(map(len, texts)) < len("2020-01-31"):
+        return None
+    days = _in_days(pd.to_datetime(texts, format="ISO8601", errors="coerce", utc=True))
+    return None if np.isnan(days).any() else days
+
+
+def has_short_year(text: str) -> bool:
+    return not re.search(r"\d{4}", text)
+
+
+def century_before(days: np.ndarray) -> np.ndarray:
+    return _in_days(pd.to_datetime(days, unit="D", utc=True) - pd.DateOffset(years=100))
+
+
+def today() -> float:
+    return float((pd.Timestamp.now() - _EPOCH).days)
+
+
+def _in_days(moments: Any) -> np.ndarray:
+    return np.array((moments.tz_localize(None) - _EPOCH) / pd.Timedelta(days=1), float)
+
+
 def as_days(texts: Any, dayfirst: bool) -> np.ndarray:
     """Days since 1970, or NaN for what is no date."""
     spelt = [_year_first(text, dayfirst) if looks_like_date(text) else "" for text in texts]
+    spelt = [_HALF_DAY.sub(_on_the_24_hour_clock, text) for text in spelt]
     with warnings.catch_warnings():
         warnings.simplefilter("ignore")
-        moments = pd.to_datetime(spelt, format="ISO8601", errors="coerce", utc=True)
-        days = ((moments.tz_localize(None) - _EPOCH) / pd.Timedelta(days=1)).to_numpy(float).copy()
+        days = _in_days(pd.to_datetime(spelt, format="ISO8601", errors="coerce", utc=True))
         for at in np.flatnonzero(np.isnan(days)):
             # The free-form parser would swap a month of 13 with the day.
             if not re.match(r"\d{4}[-/.](1[3-9]|[2-9]\d)", spelt[at]):
@@ -62,6 +88,10 @@ def as_days(texts: Any, dayfirst: bool) -> np.ndarray:
 def date_label(days: float) -> str:
     moment = (_EPOCH + pd.Timedelta(seconds=round(days * 86_400))).isoformat(" ")
     return str(moment.removesuffix(" 00:00:00"))
+
+
+def _on_the_24_hour_clock(time: re.Match[str]) -> str:
+    return f"{int(time[1]) % 12 + 12 * (time[3].lower() == 'p'):02}{time[2]}"
 
 
 def _year_first(text: str, dayfirst: bool) -> str:

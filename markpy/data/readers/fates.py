@@ -10,8 +10,9 @@ from markpy import limits
 from markpy.codes import NOT_SAMPLED, NOT_SEEN
 from markpy.data.readers import assemble, dates, wide
 from markpy.data.readers.histories import check_size
-from markpy.data.readers.long import listed_occasions, moments
-from markpy.data.readers.options import Options
+from markpy.data.readers.moments import moments
+from markpy.data.readers.occasions import listed_occasions
+from markpy.data.readers.options import OF_CAPTURES, Options
 from markpy.data.readers.sheet import Sheet, Values
 from markpy.data.study import KNOWN_FATES, NESTS, Study, Varying
 from markpy.errors import MarkpyError, whole_number
@@ -22,7 +23,7 @@ TRACKING_COLUMNS = ("entry", "exit", "fate")
 NEST_AGE = "NestAge"
 _DIED = {"1", "true", "dead", "died", "death", "mortality", "failed", "depredated"}
 _LIVED = {"0", "false", "alive", "survived", "censored", "hatched", "fledged", "successful"}
-_NOT_FOR_FATES = "ch time state released states unknown by_transition"
+_NOT_FOR_FATES = f"ch states unknown by_transition unit {OF_CAPTURES}"
 
 
 def has_columns(sheet: Sheet, names: tuple[str, ...]) -> bool:
@@ -67,7 +68,8 @@ def read_tracking(sheet: Sheet, options: Options) -> Study:
     options.refuse(_NOT_FOR_FATES, "a table of entry, exit and fate")
     *names, fate = (str(sheet.find(name)) for name in TRACKING_COLUMNS)
     if options.occasions is not None:
-        (entry, times, gaps), (end, _, _) = (listed_occasions(sheet, n, options) for n in names)
+        entries, exits = (listed_occasions(sheet, name, options) for name in names)
+        entry, end, times, gaps = entries.of_row, exits.of_row, entries.labels, entries.gaps
     else:
         (entry, end), first_date = _days(sheet, names, options)
         first, size, gaps = entry.min(), int(end.max() - entry.min()) + 1, None

@@ -11,6 +11,7 @@ from collections.abc import Collection, Iterator, Sequence
 from typing import Any
 
 import numpy as np
+import pandas as pd
 
 from markpy import limits
 from markpy.data.readers.sheet import Sheet, clean, is_blank
@@ -19,7 +20,7 @@ from markpy.errors import MarkpyError, listing, optional_import
 from markpy.language.levels import as_number
 
 _DELIMITERS = ("\t", ";", ",", "|", " ")
-_ROWS_SEARCHED = 60
+_ROWS_SEARCHED, _LONG_FILE = 60, 2_000
 Row = Sequence[Any]
 
 
@@ -30,6 +31,8 @@ def has_header(text: str, keys: Collection[str]) -> bool:
 def delimited_sheet(text: str, name: str, keys: Collection[str]) -> Sheet:
     """`keys` are column names that mark the header, if the table has any of them."""
     delimiter = max(_DELIMITERS, key=lambda mark: _fitness(_sample(text, mark), keys, mark))
+    if (plain := _plain_sheet(text, name, keys, delimiter)) is not None:
+        return plain
     reader = _reader(text, delimiter)
     rows: list[Row] = []
     lines = [1]
@@ -44,6 +47,34 @@ def delimited_sheet(text: str, name: str, keys: Collection[str]) -> Sheet:
     for at in np.flatnonzero(np.diff(lines) > 1):
         _refuse_swallowed_rows(rows[at], delimiter, f"line {lines[at]} of {name}")
     return _sheet(rows, Origin(name, "line", np.array(lines[:-1])), keys, delimiter)
+
+
+def _plain_sheet(text: str, name: str, keys: Collection[str], delimiter: str) -> Sheet | None:
+    """The same sheet, several times faster, for a long file that has nothing irregular."""
+    sample, n_lines = _sample(text, delimiter), text.count("\n") + (not text.endswith("\n"))
+    if n_lines < _LONG_FILE or delimiter == " " or _keyed_row(sample, keys) != 0:
+        return None
+    header = sample[0]
+    if not all(map(clean, header)) or text.count(delimiter) != n_lines * (len(header) - 1):
+        return None
+    exactly: Any = {"dtype": object, "na_filter": False, "skip_blank_lines": False}
+    try:
+        content = io.BytesIO(text.encode())
+        table = pd.read_csv(content, sep=delimiter, header=None, skipinitialspace=True, **exactly)
+    except ValueError:
+        return None
+    if table.shape != (n_lines, len(header)):
+        return None
+    names = [clean(cell) for cell in header]
+    names[0] = names[0].lstrip("# ") or names[0]
+    columns = [(each, table[at].to_numpy()[1:]) for at, each in enumerate(names)]
+    sheet = Sheet.of(columns, Origin(name, "line", np.arange(2, n_lines + 1)), delimiter, [])
+    # An empty row, or the header again, shows in every column.
+    is_irregular = (
+        sheet.has(each, {"", clean(cell)}.__contains__)
+        for each, cell in zip(names, header, strict=True)
+    )
+    return None if all(rows.any() for rows in is_irregular) else sheet
 
 
 def workbook_sheet(content: bytes, name: str, keys: Collection[str], wanted: str | None) -> Sheet:
@@ -103,7 +134,7 @@ def _fitness(
     width = len(rows[header])
     body = [len(row) for row in rows[header + 1 :] if not _is_empty(row)]
     agrees = sum(abs(size - width) <= 1 and size > 1 for size in body) > len(body) / 2
-    keyed = _keyed_row(rows, keys) is not None
+    keyed = _keyed_row(rows, keys) is not None or _are_marks(rows[header])
     return keyed, agrees and width > 1 and (delimiter != " " or keyed), delimiter != " ", width
 
 
@@ -122,6 +153,42 @@ def _header_row(rows: Sequence[Row], keys: Collection[str]) -> int | None:
         return keyed
     usual = Counter(filter(None, counts)).most_common(1)[0][0]
     return next(at for at, count in enumerate(counts) if count >= min(usual, max(usual - 1, 2)))
+
+
+def _are_marks(row: Row) -> bool:
+    """A history, where a header was expected. Headings such as 1, 2, 3 are all different."""
+    cells = [clean(cell) for cell in row]
+    is_repeated = len(set(cells)) < len(cells) or cells == ["1", "0"]
+    return is_repeated and all(len(cell) == 1 and cell in "0123456789." for cell in cells)
+
+
+def _matrix(rows: list[Row], origin: Origin, delimiter: str | None) -> Sheet:
+    """A column per occasion, and nothing else."""
+    names = [f"occasion{number}" for number in range(1, len(rows[0]) + 1)]
+    _require_width(rows, names, origin, delimiter)
+    note = f"{origin.source} has no header, so each column was read as an occasion."
+    columns = [np.array(cells, object) for cells in zip(*rows, strict=True)]
+    sheet = Sheet.of(list(zip(names, columns, strict=True)), origin, delimiter, [note])
+    marks = {mark for name in names[:-1] for mark in sheet.text(name)[1]}
+    is_count = sheet.has(names[-1], lambda text: text not in {*marks, "0", "1"})
+    sheet.refuse(
+        is_count, names[-1], "If that column counts animals, add a header that calls it freq."
+    )
+    return sheet
+
+
+def _without_side_notes(rows: list[Row], at: int, notes: list[str]) -> list[Row]:
+    """In a workbook, what lies beyond an empty column to the right of the header is no data."""
+    width = max(number for number, cell in enumerate(rows[at], 1) if clean(cell))
+    beside = sum(not _is_empty(row[width:]) for row in rows[at:])
+    if (
+        not beside
+        or beside > max(3, len(rows) / 4)
+        or any(_filled(row[width : width + 1]) for row in rows[at:])
+    ):
+        return rows
+    notes.append(f"{beside} notes beside the table were skipped.")
+    return [row[:width] for row in rows]
 
 
 def _filled(row: Row) -> int:
@@ -146,7 +213,12 @@ def _sheet(rows: list[Row], origin: Origin, keys: Collection[str], delimiter: st
     at = _header_row(rows[:_ROWS_SEARCHED], keys)
     if at is None:
         raise MarkpyError(f"{origin.source} is empty. It needs a header and a row per record.")
-    names, notes = [clean(cell) for cell in rows[at]], []
+    if _are_marks(rows[at]):
+        kept = [number for number in range(at, len(rows)) if not _is_empty(rows[number])]
+        return _matrix([rows[number] for number in kept], origin.take(np.array(kept)), delimiter)
+    notes: list[str] = []
+    rows = _without_side_notes(rows, at, notes) if delimiter is None else rows
+    names = [clean(cell) for cell in rows[at]]
     limits.within(len(names), limits.TABLE_COLUMNS, "columns", "Check the file's delimiter.")
     header = tuple(rows[at])
     for above in range(at):

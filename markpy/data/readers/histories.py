@@ -103,7 +103,9 @@ def encode(
 
 
 def check_size(records: int, occasions: int) -> None:
-    limits.within(occasions, limits.OCCASIONS, "occasions", "For dates, pass continuous=True.")
+    limits.within(
+        occasions, limits.OCCASIONS, "occasions", "For dates, pass pool= or continuous=True."
+    )
     advice = "Pool identical histories with a freq column, or pool occasions."
     limits.within(records * occasions, limits.HISTORY_CELLS, "entries in the histories", advice)
 

@@ -218,6 +218,11 @@ def _unsettled(
     if n_groups is not None:
         problem = f"not the {n_groups} frequencies and {len(covariates)} covariates that were named"
     other = f"\nor\n    {call(1 if likely > 1 else width)}" if width > 1 else ""
+    if len(records[0][1][0]) == 1:
+        return MarkpyError(
+            f"The histories of {name} seem to have spaces between their occasions. Remove those, "
+            "since in an .inp the first space ends the history."
+        )
     return MarkpyError(
         f"{name} has {width} columns after each history, {problem}. Say which, with your own "
         f"names, as in\n    {call(likely)}{other}\n"

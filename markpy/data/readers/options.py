@@ -8,6 +8,8 @@ import numpy as np
 
 from markpy.errors import MarkpyError
 
+OF_CAPTURES = "time state released detected dead pool sessions"  # these need a row per capture
+
 
 @dataclass(frozen=True)
 class Options:
@@ -16,6 +18,14 @@ class Options:
     time: Any = None
     state: Any = None
     released: Any = None
+    subset: Any = None
+    detected: Any = None
+    dead: Any = None
+    missing: Any = None
+    animals: Any = None
+    pool: Any = None
+    unit: Any = None
+    sessions: Any = None
     groups: Any = None
     covariates: Any = None
     intervals: Any = None
@@ -35,6 +45,9 @@ class Options:
     decimal: Any = None
     encoding: Any = None
     sheet: Any = None
+
+    def has_any(self, names: str) -> bool:
+        return any(getattr(self, name) is not None for name in names.split())
 
     def refuse(self, names: str, source: str) -> None:
         """An option that would have no effect is a mistake."""

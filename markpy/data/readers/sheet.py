@@ -3,7 +3,7 @@
 import datetime
 import re
 import unicodedata
-from collections.abc import Iterable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass, field
 from typing import Any, TypeAlias
 
@@ -11,6 +11,7 @@ import numpy as np
 import pandas as pd
 
 from markpy import limits
+from markpy.data import doubts
 from markpy.data.readers.numbers import could_be_thousands, decimal_marks, parse_numbers
 from markpy.data.study import Origin
 from markpy.errors import MarkpyError, listing, suggestion, warn
@@ -23,8 +24,12 @@ _R_MISSING = -(2**31)
 _BLANKS |= {str(_R_MISSING), f"{_R_MISSING}.0", "NA_integer_", "NA_character_"}
 _BLANK_NUMBERS = {"na", "none", "-", "--", "?", "\u2013", "\u2014", "nd", "missing"}
 _NEGATIVE = re.compile(r"\([\d.,]+\)|[\d.,]+-")  # as accounts write them
-_TRUE = {"1", "true", "t", "yes", "y", "released", "wahr", "vrai"}
-_FALSE = {"0", "false", "f", "no", "n", "kept", "dead", "lost", "falsch", "faux"}
+TRUE = frozenset(["1", "true", "t", "yes", "y", "wahr", "vrai"])
+FALSE = frozenset(["0", "false", "f", "no", "n", "falsch", "faux"])
+_FURTHER_WORDS = {  # for true and for false, by the option that names the column
+    "released": ({"released"}, {"kept", "dead", "lost"}),
+    "dead": ({"dead", "died"}, {"alive", "live"}),
+}
 _MOST_LEVELS_COLLATED = 5_000
 
 
@@ -46,6 +51,10 @@ def is_blank(text: str) -> bool:
     return text in _BLANKS
 
 
+def as_word(text: str) -> str:
+    return text.casefold().removesuffix(".0")
+
+
 def as_factor(values: Values) -> pd.Categorical:
     if isinstance(values, pd.Categorical):
         return values.remove_unused_categories()
@@ -63,8 +72,10 @@ class Sheet:
     notes: list[str] = field(default_factory=list)
     # Columns that are kept as text because they cannot be trusted, each with the reason.
     unusable: dict[str, str] = field(default_factory=dict)
+    doubts: dict[str, str] = field(default_factory=dict)  # what to say if a column is used
     is_summary: bool = False  # of known fates: a row is no animal, but an interval of one
     _marks: set[str] | None = None
+    _texts: dict[str, tuple[np.ndarray, np.ndarray]] = field(default_factory=dict)
 
     @classmethod
     def of(
@@ -99,6 +110,21 @@ class Sheet:
     def __len__(self) -> int:
         return len(self.origin.labels)
 
+    def take(self, rows: np.ndarray) -> "Sheet":
+        """These rows, by mask or number. What was found in their columns is forgotten."""
+        at = np.flatnonzero(rows) if rows.dtype == bool else rows
+        columns = {name: cells.take(at) for name, cells in self.columns.items()}
+        kept = Sheet(columns, self.origin.take(rows), self.delimiter, self.decimal, self.notes)
+        kept.is_summary = self.is_summary
+        for name, (codes, texts) in self._texts.items():
+            again, used = pd.factorize(codes[at])
+            kept._texts[name] = again, texts[used]
+        return kept
+
+    def put(self, name: str, cells: Any) -> None:
+        self.columns[name] = cells
+        self._texts.pop(name, None)
+
     def find(self, name: str) -> str | None:
         """The column with this name, in any letter case."""
         if name in self.columns:
@@ -125,14 +151,20 @@ class Sheet:
 
     def text(self, name: str) -> tuple[np.ndarray, np.ndarray]:
         """Each row's position among the distinct texts, and those texts."""
-        cells = np.asarray(self.columns[name], object)
-        try:
-            codes, distinct = pd.factorize(cells)
-        except TypeError:  # such as lists
-            codes, distinct = pd.factorize(np.array([str(cell) for cell in cells], object))
-        texts = [clean(cell) for cell in distinct] + [""] * bool((codes < 0).any())
-        merged, distinct = pd.factorize(np.array(texts, object))
-        return merged[codes], distinct
+        if name not in self._texts:
+            try:
+                codes, distinct = pd.factorize(self.columns[name])
+            except TypeError:  # such as lists
+                codes, distinct = pd.factorize(np.array([*map(str, self.columns[name])], object))
+            texts = [*map(clean, np.asarray(distinct, object))] + [""] * bool((codes < 0).any())
+            merged, distinct = pd.factorize(np.array(texts, object))
+            self._texts[name] = merged[codes], distinct
+        return self._texts[name]
+
+    def has(self, name: str, is_wanted: Callable[[str], object]) -> np.ndarray:
+        """The rows whose cell in this column passes a test."""
+        rows, texts = self.text(name)
+        return np.array([bool(is_wanted(text)) for text in texts])[rows]
 
     def factor(self, name: str) -> pd.Categorical:
         """The column as text, even if it spells numbers."""
@@ -141,7 +173,18 @@ class Sheet:
         return _factor(*self.text(name))
 
     def values(self, name: str) -> Values:
-        """Numbers if the cells are numbers; else a factor."""
+        """Numbers if the cells are numbers; else a factor. Any doubt about them is noted."""
+        values = self._values(name)
+        checks: Any = doubts.OF_NUMBERS if isinstance(values, np.ndarray) else doubts.OF_FACTORS
+        found = [doubt for check in checks for doubt in check(name, values)]
+        if isinstance(values, pd.Categorical) and values.isna().any():
+            is_level = "NA" in values.categories
+            found += [] if is_level else doubts.na_as_a_level(name, *self.text(name))
+        if found:
+            self.doubts[name] = " ".join(f"{self.quote(name, row)}, {text}" for row, text in found)
+        return values
+
+    def _values(self, name: str) -> Values:
         dtype = self.columns[name].dtype
         if isinstance(dtype, pd.CategoricalDtype):
             return _own_factor(self.columns[name])
@@ -168,13 +211,11 @@ class Sheet:
         is_meant_as_number[stray] = [bool(_NEGATIVE.fullmatch(text)) for text in texts[stray]]
         if is_meant_as_number[codes].sum() >= (stray & ~is_meant_as_number)[codes].sum():
             self._distrust(name, int(stray[codes].argmax()), "is not a number, as others there are")
-        factor = _factor(codes, texts)
-        self._distrust_lookalikes(name, factor)
-        return factor
+        return _factor(codes, texts)
 
     def numbers(self, name: str) -> np.ndarray:
         """A column that must have a number in every row."""
-        values = self.values(name)
+        values = self._values(name)
         if name in self.unusable:
             raise MarkpyError(self.unusable[name].partition(" If it")[0])
         if isinstance(values, pd.Categorical):
@@ -183,11 +224,16 @@ class Sheet:
         self.refuse(np.isnan(values), name, "It must be a number.")
         return values
 
-    def flags(self, name: str) -> np.ndarray:
-        codes, texts = self.text(name)
-        words = np.array([text.casefold().removesuffix(".0") for text in texts], object)
-        truth, falsehood = (np.isin(words, list(known))[codes] for known in (_TRUE, _FALSE))
-        self.refuse(~(truth | falsehood), name, "It must be 1 or 0, true or false, or yes or no.")
+    def flags(self, name: str, option: str, needed: np.ndarray | bool = True) -> np.ndarray:
+        """True or false in each row that is `needed`."""
+        for_true, for_false = _FURTHER_WORDS.get(option, (set(), set()))
+        truth = self.has(name, lambda text: as_word(text) in TRUE | for_true)
+        falsehood = self.has(name, lambda text: as_word(text) in FALSE | for_false)
+        advice = (
+            f"It must be 1 or 0, true or false, or yes or no. {option}= also takes an expression, "
+            "in which is.na(x) can say what a blank means."
+        )
+        self.refuse(~(truth | falsehood) & needed, name, advice)
         return truth
 
     def report(self, note: str) -> None:
@@ -196,24 +242,17 @@ class Sheet:
 
     def refuse(self, faulty: np.ndarray, name: str, advice: str) -> None:
         if faulty.any():
-            raise MarkpyError(f"{self._quote(name, int(faulty.argmax()))}. {advice}")
+            raise MarkpyError(f"{self.quote(name, int(faulty.argmax()))}. {advice}")
 
-    def _quote(self, name: str, row: int) -> str:
+    def quote(self, name: str, row: int) -> str:
         cell = clean(np.asarray(self.columns[name], object)[row])[:80]
         return f"On {self.origin.describe(row)}, {name} is {repr(cell) if cell else 'blank'}"
 
     def _distrust(self, name: str, row: int, fault: str) -> None:
         self.unusable[name] = (
-            f"{self._quote(name, row)}, which {fault}. Correct it, or leave the cell empty. "
+            f"{self.quote(name, row)}, which {fault}. Correct it, or leave the cell empty. "
             "If it is meant as a level, name the column in groups=."
         )
-
-    def _distrust_lookalikes(self, name: str, factor: pd.Categorical) -> None:
-        levels = factor.categories
-        if len(levels) <= _MOST_LEVELS_COLLATED:
-            alike = levels[levels.str.casefold().duplicated(keep=False)]
-            if len(alike):
-                self.notes.append(f"{name} has levels that differ only in case: {listing(alike)}.")
 
     def _decimal_mark(self, name: str, texts: np.ndarray, codes: np.ndarray) -> str:
         if self.decimal is not None:
@@ -229,7 +268,7 @@ class Sheet:
             if len(marks) != 1 and ("," in doubtful or self.delimiter == ";"):
                 row = int((texts == doubtful)[codes].argmax())
                 self.unusable[name] = (
-                    f"{self._quote(name, row)}, which could be a decimal or thousands. Pass "
+                    f"{self.quote(name, row)}, which could be a decimal or thousands. Pass "
                     "decimal=',' or decimal='.' to say which mark starts the decimals."
                 )
         return "," if marks == {","} else "."

@@ -1,49 +1,35 @@
 """Tables with a row per history."""
 
-import itertools
-import re
 from dataclasses import replace
 
 import numpy as np
 import pandas as pd
 
-from markpy.data.readers import assemble, histories
-from markpy.data.readers.options import Options, as_names
-from markpy.data.readers.sheet import Sheet, Values, is_blank
+from markpy.data.readers import assemble, histories, marks
+from markpy.data.readers.options import OF_CAPTURES, Options
+from markpy.data.readers.sheet import Sheet, Values
 from markpy.data.study import Study, Varying
-from markpy.errors import MarkpyError, listing, warn
+from markpy.errors import listing, warn
 from markpy.language.levels import label
 
-_NUMBERED = re.compile(r"(.*?)[._ ]?(\d+)")
 _OTHER_COUNTS = {"frequency", "count", "counts", "n", "freqs", "number"}
 
 
-def history_columns(sheet: Sheet, options: Options) -> list[str]:
-    """`ch`, or the one run of numbered columns that holds a mark per occasion."""
-    if options.ch is not None:
-        return [sheet.require(name, "ch") for name in as_names("ch", options.ch)]
-    if found := sheet.find("ch"):
-        return [found]
-    by_form = itertools.groupby(sheet.columns, lambda name: re.sub(r"\d+", "#", name.casefold()))
-    runs = [list(names) for form, names in by_form if "#" in form]
-    runs = [run for run in runs if len(run) > 1 and _holds_marks(sheet, run)]
-    if len(runs) > 1:
-        raise MarkpyError(
-            f"The occasions could be {' or '.join(listing(run, 3) for run in runs)}. Name their "
-            f"columns with ch=, as in ch={runs[0]!r}."
-        )
-    return runs[0] if runs else []
-
-
 def read_wide(sheet: Sheet, columns: list[str], options: Options) -> Study:
-    options.refuse("time state released dayfirst", "a table of histories")
-    rows, texts = sheet.text(columns[0]) if len(columns) == 1 else _joined(sheet, columns, options)
+    options.refuse(OF_CAPTURES, "a table of histories")
+    gaps = None
+    if len(columns) == 1:
+        options.refuse("dayfirst unit", "a table of histories")
+        rows, texts = sheet.text(columns[0])
+    else:
+        gaps = marks.intervals(sheet, columns, options)
+        rows, texts = marks.joined(sheet, columns, options)
     codes, states = histories.encode(rows, texts, sheet.origin, options)
     recovered = None
     if options.live_dead:
         codes, recovered = histories.split_live_dead(codes, sheet.origin)
     freq, covariates = records_of(sheet, columns, options)
-    study = assemble.study(codes, freq, covariates, sheet, options, recovered=recovered)
+    study = assemble.study(codes, freq, covariates, sheet, options, None, gaps, recovered)
     return with_varying(replace(study, states=states.names, unknown=states.unknown))
 
 
@@ -65,43 +51,18 @@ def records_of(
     return freq, {n: sheet.factor(n) if n == tag else sheet.values(n) for n in others}
 
 
-def _holds_marks(sheet: Sheet, run: list[str]) -> bool:
-    marks = {text for name in run for text in sheet.text(name)[1] if not is_blank(text)}
-    return all(len(mark) == 1 for mark in marks) and bool(marks & {"0", "1"})
-
-
-def _joined(sheet: Sheet, columns: list[str], options: Options) -> tuple[np.ndarray, np.ndarray]:
-    marks = []
-    for name in columns:
-        rows, texts = sheet.text(name)
-        blank = np.array([text != "." and is_blank(text) for text in texts])[rows]
-        sheet.refuse(blank, name, "Write 0 for not seen, or . for not sampled.")
-        marks.append(texts[rows])
-    sheet.notes.append(f"The columns {columns[0]} to {columns[-1]} were read as the occasions.")
-    numbers = [int(found[2]) for name in columns if (found := _NUMBERED.fullmatch(name[-30:]))]
-    steps = set(np.diff(numbers).tolist())
-    are_alike = len(set(map(len, re.findall(r"\D+", "".join(columns))))) <= 1
-    if options.ch is None and min(steps, default=1) < 0 and are_alike:
-        raise MarkpyError(f"The columns {listing(columns)} are out of order. List them in ch=.")
-    if len(steps) > 1 and options.intervals is None:
-        warn(
-            f"{listing(columns, 4)} were taken as equally spaced. If they are not, pass intervals=."
-        )
-    return pd.factorize(np.array([",".join(row) for row in zip(*marks, strict=True)], object))
-
-
 def with_varying(study: Study) -> Study:
     """Columns mass1 ... massT, or mass1981 ... as in RMark, become one covariate."""
     families: dict[str, dict[str, str]] = {}
     spellings: dict[str, str] = {}
     for name in study.covariates:
-        found = _NUMBERED.fullmatch(name)
+        found = marks.NUMBERED.fullmatch(name)
         if found and found[1] and name not in study.groups and len(found[2]) < 10:
             stem = spellings.setdefault(found[1].casefold(), found[1])
             families.setdefault(stem, {})[str(int(found[2]))] = name
     size = study.n_occasions - (study.recovered is not None)
     by_number = [str(number) for number in range(1, study.n_occasions + 1)]
-    varying, unusable = {}, dict(study.unusable)
+    varying, unusable, doubts = {}, dict(study.unusable), dict(study.doubts)
     used: list[str] = []
     for stem, members in families.items():
         choices = ([label(time) for time in study.times], by_number)
@@ -118,9 +79,11 @@ def with_varying(study: Study) -> Study:
         varying[stem] = _varying([study.covariates[name].array if name else None for name in names])
         for name in filter(unusable.__contains__, members.values()):
             unusable.setdefault(stem, unusable[name])
+        for name in filter(doubts.__contains__, members.values()):
+            doubts.setdefault(stem, doubts[name])
         used += members.values()
     covariates = study.covariates.drop(columns=used)
-    return replace(study, covariates=covariates, varying=varying, unusable=unusable)
+    return replace(study, covariates=covariates, varying=varying, unusable=unusable, doubts=doubts)
 
 
 def _varying(columns: list[Values | None]) -> Varying:

@@ -1,0 +1,163 @@
+"""Joins dates into occasions, and occasions into sessions."""
+
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+
+from markpy.arrays import distinct_rows
+from markpy.data.readers import dates, periods
+from markpy.data.readers.moments import Moments
+from markpy.data.readers.options import Options, as_list
+from markpy.data.readers.sheet import Sheet
+from markpy.data.timeline import Clock
+from markpy.errors import MarkpyError, one_of
+from markpy.language.levels import plain_number
+
+LONG_OCCASION = 0.2  # of the interval beside it
+_FIRST_MONDAY = 4  # in days since 1970
+
+
+@dataclass(frozen=True, eq=False)
+class Occasions:
+    of_row: np.ndarray
+    labels: tuple[Any, ...]
+    gaps: np.ndarray | None = None  # None if each interval counts as 1
+    days: np.ndarray | None = None  # when each starts, if that is known
+    moments: np.ndarray | None = None  # each row's own time, if it is finer than its occasion
+
+
+def pooled(sheet: Sheet, name: str, found: Moments | None, options: Options) -> Occasions:
+    if found is None or (isinstance(options.pool, str) and not found.are_dates):
+        raise MarkpyError(f"pool= needs dates, and {name} has none. Name their column with time=.")
+    occasions = _periods("pool", found, options)
+    advice = "That is before the first start in pool=. Add a start, or leave it out by subset=."
+    sheet.refuse(occasions.of_row < 0, name, advice)
+    by = f"by {options.pool}" if isinstance(options.pool, str) else "from their start dates"
+    sheet.notes.append(f"The captures were pooled into {len(occasions.labels):,} occasions, {by}.")
+    return replace(occasions, moments=found.values)
+
+
+def in_sessions(
+    sheet: Sheet, found: Occasions, column: Occasions | None, options: Options
+) -> Occasions:
+    """`column` has the rows' sessions, if `sessions=` names one."""
+    if column is None:
+        if found.days is None:
+            raise MarkpyError(
+                f"sessions={options.sessions!r:.60} names no column, and there are no dates to "
+                "make sessions of. Name a column of sessions, or the dates' column with time=."
+            )
+        sessions = _periods("sessions", Moments(found.days, bool(options.dayfirst)), options)
+        session_of = sessions.of_row
+        if session_of[0] < 0:
+            raise MarkpyError(f"{found.labels[0]} is before the first start in sessions=.")
+    else:
+        sessions = column
+        found, session_of = _within(found, column)
+    starts = np.flatnonzero(np.diff(session_of, prepend=-1))
+    used = session_of[starts]
+    gaps = None if sessions.gaps is None else np.diff(np.r_[0, sessions.gaps.cumsum()][used])
+    days = None if sessions.days is None else sessions.days[used]
+    if found.days is not None and (days is None or options.unit is not None):
+        days = found.days[starts]
+    between = intervals_of(sheet, days, gaps, options)
+    intervals = np.zeros(len(session_of) - 1)
+    intervals[starts[1:] - 1] = 1 if between is None else between
+    sheet.notes.append(f"The occasions were joined into {len(starts):,} sessions.")
+    return replace(found, gaps=intervals)
+
+
+def intervals_of(
+    sheet: Sheet, days: np.ndarray | None, gaps: np.ndarray | None, options: Options
+) -> np.ndarray | None:
+    """From the dates, if there is a unit. Else `gaps`, which may be None."""
+    if options.unit is not None:
+        length = periods.DAYS_IN[one_of("unit", options.unit, periods.DAYS_IN)]
+        if days is None:
+            raise MarkpyError("unit= needs times that are dates. With others, pass intervals=.")
+        if options.unit == options.pool and gaps is not None and options.sessions is None:
+            return gaps  # calendar months differ in length, but each is one month
+        return np.asarray(np.diff(days) / length)
+    if gaps is None and days is not None and options.intervals is None:
+        lengths = np.diff(days)
+        if periods.is_uneven(lengths):
+            sheet.report(
+                f"Each date is an occasion and each interval counts as 1, but they last from "
+                f"{lengths.min():g} to {lengths.max():g} days. Pass unit= or intervals= to use "
+                "their lengths, and pool= or sessions= to join dates that are close."
+            )
+    return gaps
+
+
+def report_long_occasions(sheet: Sheet, found: Occasions, is_live: np.ndarray) -> None:
+    assert found.moments is not None
+    size, rows, times = len(found.labels), found.of_row[is_live], found.moments[is_live]
+    if found.gaps is not None:  # a session is one occasion here
+        rows = np.r_[0, np.cumsum(found.gaps > 0)][rows]
+    first, last = np.full(size, np.inf), np.full(size, -np.inf)
+    np.minimum.at(first, rows, times)
+    np.maximum.at(last, rows, times)
+    if problem := long_occasions(np.column_stack([first, last])[np.isfinite(first)]):
+        sheet.report(
+            f"{problem} Read the data with continuous=True and fit ContinuousTime, or measure the "
+            "bias with its pooling_bias."
+        )
+
+
+def long_occasions(bounds: np.ndarray) -> str | None:
+    """`bounds` has the start and the end of each."""
+    middles, lengths = bounds.mean(axis=1), bounds[:, 1] - bounds[:, 0]
+    share = (np.maximum(lengths[1:], lengths[:-1]) / np.diff(middles)).max(initial=0)
+    if share > LONG_OCCASION:
+        return f"A period lasts {share:.0%} of the interval beside it, which can bias survival."
+    return None
+
+
+def _periods(option: str, found: Moments, options: Options) -> Occasions:
+    given = getattr(options, option)
+    if isinstance(given, str):
+        return _calendar(one_of(option, given, periods.DAYS_IN), found.values)
+    dayfirst = options.dayfirst if options.dayfirst is not None or not found.dayfirst else True
+    clock = Clock(0.0, dayfirst) if found.are_dates else Clock()
+    starts = clock.read(option, as_list(option, given))
+    if not len(starts) or (np.diff(starts) <= 0).any():
+        raise MarkpyError(f"{option} must list the periods' starts in rising order.")
+    period = np.searchsorted(starts, found.values, "right") - 1
+    if found.are_dates:
+        return Occasions(period, tuple(map(dates.date_label, starts)), days=starts)
+    return Occasions(period, tuple(map(plain_number, starts)), np.diff(starts))
+
+
+def _calendar(period: str, days: np.ndarray) -> Occasions:
+    """Those in which there is a row. A week starts on Monday."""
+    whole_days = np.floor(days + 1e-9).astype(int)
+    if period in ("day", "week"):
+        length = int(periods.DAYS_IN[period])
+        counts, of_row = np.unique((whole_days - _FIRST_MONDAY) // length, return_inverse=True)
+        starts = counts * length + float(_FIRST_MONDAY)
+        labels: list[Any] = [dates.date_label(start) for start in starts]
+    else:
+        moments = whole_days.astype("datetime64[D]").astype(f"datetime64[{period[0].upper()}]")
+        counts, of_row = np.unique(moments.astype(int), return_inverse=True)
+        starts = counts.astype(moments.dtype).astype("datetime64[D]").astype(float)
+        labels = (counts + 1970).tolist()
+        labels = labels if period == "year" else [dates.date_label(day)[:7] for day in starts]
+    return Occasions(of_row, tuple(labels), np.diff(counts).astype(float), starts)
+
+
+def _within(found: Occasions, sessions: Occasions) -> tuple[Occasions, np.ndarray]:
+    """The occasions, and each one's session. Their numbers may start afresh in each session."""
+    examples, pair = distinct_rows([sessions.of_row, found.of_row], len(found.of_row))
+    session_of, occasion = sessions.of_row[examples], found.of_row[examples]
+    if (np.diff(occasion) > 0).all():
+        # A listed occasion that has no row stays with the session before it.
+        before = np.searchsorted(occasion, np.arange(len(found.labels)), "right") - 1
+        return found, session_of[before.clip(min=0)]
+    if found.days is not None:
+        at = int((np.diff(occasion) <= 0).argmax()) + 1
+        raise MarkpyError(
+            f"The sessions overlap in time, at {found.labels[occasion[at]]}. Correct the column "
+            "that sessions= names."
+        )
+    return Occasions(pair, tuple(sessions.labels[at] for at in session_of)), session_of
