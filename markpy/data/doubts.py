@@ -12,6 +12,7 @@ from markpy.errors import listing
 from markpy.language.levels import label
 
 CHANGES = "differs between the captures"  # in a message: first() would settle it
+ALIKE = "differ only in case or in spaces"
 # Each check yields the first row concerned, and what to say after quoting its cell.
 Doubts = Iterator[tuple[int, str]]
 _CODES = (-9999, -999, -99, 9999, 99999)
@@ -41,8 +42,8 @@ def _levels_alike(name: str, factor: pd.Categorical) -> Doubts:
     if is_alike.any():
         yield (
             int((factor.codes == is_alike.argmax()).argmax()),
-            f"and the levels {listing(map(repr, levels[is_alike]))} differ only in case or in "
-            "spaces. They are taken as different. If they are the same, spell them alike.",
+            f"and the levels {listing(map(repr, levels[is_alike]))} {ALIKE}. They are taken as "
+            "different. If they are the same, spell them alike.",
         )
 
 

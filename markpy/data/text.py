@@ -18,8 +18,8 @@ _MARKS |= {
     codecs.BOM_UTF16_LE: "utf-16",
     codecs.BOM_UTF16_BE: "utf-16",
 }
-_BINARY = re.compile("[\x00-\x08\x0e-\x19]")
-_INVISIBLE = re.compile("[\ufeff\u200b\u2060\x1a]")
+_BINARY = [chr(point) for point in (*range(9), *range(0x0E, 0x1A))]
+_INVISIBLE = "\ufeff\u200b\u2060\x1a"
 
 
 def read_bytes(path: FilePath) -> bytes:
@@ -61,10 +61,17 @@ def decode(content: bytes, name: str, encoding: str | None = None) -> str:
         text = _code_page(content, name)
     except (LookupError, TypeError):
         raise MarkpyError(f"encoding={encoding!r} is not known. Try 'cp1252'.") from None
-    if _BINARY.search(text):
+    if _is_binary(text):
         raise MarkpyError(f"{name} is not a text file. Save the data as CSV, .xlsx or .inp.")
-    text = _INVISIBLE.sub("", text)
+    for mark in filter(text.__contains__, _INVISIBLE):
+        text = text.replace(mark, "")
+    if "\r" not in text:
+        return text
     return text.replace("\r\r\n", "\n").replace("\r\n", "\n").replace("\r", "\n")
+
+
+def _is_binary(text: str) -> bool:
+    return any(mark in text for mark in _BINARY)
 
 
 def _marked_encoding(content: bytes) -> str | None:
@@ -90,7 +97,7 @@ def _code_page(content: bytes, name: str) -> str:
         text = content.decode("cp1252")
     except UnicodeError:
         text = content.decode("latin-1")
-    if not _BINARY.search(text):
+    if not _is_binary(text):
         word = re.search(r"[\w]{0,20}[^\x00-\x7f][\w]{0,20}", text)
         warn(
             f"{name} is not UTF-8, so it was read as Western European Windows text. If "

@@ -38,12 +38,14 @@ def _damaged_tags(sheet: Sheet, captures: Captures, options: Options) -> Told:
 
 def _tags_alike(sheet: Sheet, captures: Captures, options: Options) -> Told:
     tags = captures.origin.labels
-    plain = pd.Index([tag.casefold().replace("o", "0").lstrip("0") for tag in tags], dtype=object)
-    if not plain.is_unique:
+    alike = "\0".join(tags).casefold().replace("o", "0").split("\0")
+    alike = [tag.lstrip("0") for tag in alike]
+    if len(set(alike)) < len(alike) == len(tags):
+        plain = pd.Index(alike, dtype=object)
         at = np.flatnonzero(plain.duplicated(keep=False))
-        alike = tags[at[plain[at].argsort()]]
+        pairs = tags[at[plain[at].argsort()]]
         yield (
-            f"These tags look alike, and are read as different animals: {listing(alike, 6)}. They "
+            f"These tags look alike, and are read as different animals: {listing(pairs, 6)}. They "
             "differ only in case, in leading zeros, or by the letter O for 0."
         )
 

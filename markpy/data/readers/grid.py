@@ -57,18 +57,19 @@ def _plain_sheet(text: str, name: str, keys: Collection[str], delimiter: str) ->
     header = sample[0]
     if not all(map(clean, header)) or text.count(delimiter) != n_lines * (len(header) - 1):
         return None
-    exactly: Any = {"dtype": object, "na_filter": False, "skip_blank_lines": False}
+    exactly: Any = {"na_filter": False, "skip_blank_lines": False, "skipinitialspace": True}
+    exactly |= {"sep": delimiter, "header": None, "dtype": "category", "low_memory": False}
     try:
-        content = io.BytesIO(text.encode())
-        table = pd.read_csv(content, sep=delimiter, header=None, skipinitialspace=True, **exactly)
+        table = pd.read_csv(io.BytesIO(text.encode()), **exactly)
     except ValueError:
         return None
     if table.shape != (n_lines, len(header)):
         return None
-    names = [clean(cell) for cell in header]
-    names[0] = names[0].lstrip("# ") or names[0]
-    columns = [(each, table[at].to_numpy()[1:]) for at, each in enumerate(names)]
-    sheet = Sheet.of(columns, Origin(name, "line", np.arange(2, n_lines + 1)), delimiter, [])
+    names = _names(header)
+    origin = Origin(name, "line", np.arange(2, n_lines + 1))
+    sheet = Sheet.of([(each, None) for each in names], origin, delimiter, [])
+    for each, (_, cells) in zip(names, table.items(), strict=True):
+        sheet.put_coded(each, cells.array.codes[1:], cells.array.categories.to_numpy(object))
     # An empty row, or the header again, shows in every column.
     is_irregular = (
         sheet.has(each, {"", clean(cell)}.__contains__)
@@ -155,6 +156,11 @@ def _header_row(rows: Sequence[Row], keys: Collection[str]) -> int | None:
     return next(at for at, count in enumerate(counts) if count >= min(usual, max(usual - 1, 2)))
 
 
+def _names(header: Row) -> list[str]:
+    first, *others = map(clean, header)
+    return [first.lstrip("# ") or first, *others]
+
+
 def _are_marks(row: Row) -> bool:
     """A history, where a header was expected. Headings such as 1, 2, 3 are all different."""
     cells = [clean(cell) for cell in row]
@@ -218,7 +224,7 @@ def _sheet(rows: list[Row], origin: Origin, keys: Collection[str], delimiter: st
         return _matrix([rows[number] for number in kept], origin.take(np.array(kept)), delimiter)
     notes: list[str] = []
     rows = _without_side_notes(rows, at, notes) if delimiter is None else rows
-    names = [clean(cell) for cell in rows[at]]
+    names = _names(rows[at])
     limits.within(len(names), limits.TABLE_COLUMNS, "columns", "Check the file's delimiter.")
     header = tuple(rows[at])
     for above in range(at):
@@ -229,7 +235,6 @@ def _sheet(rows: list[Row], origin: Origin, keys: Collection[str], delimiter: st
             )
     if not all(map(_is_empty, rows[:at])):
         notes.append(f"The text above the header ({origin.unit} {origin.labels[at]}) was skipped.")
-    names[0] = names[0].lstrip("# ") or names[0]
     below = ((n, row) for n, row in enumerate(rows[at + 1 :], at + 1) if row and row != header)
     kept = [number for number, row in below if clean(row[0]) or not _is_empty(row)]
     body, origin = [rows[number] for number in kept], origin.take(np.array(kept, int))

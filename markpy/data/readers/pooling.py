@@ -29,7 +29,10 @@ class Occasions:
 
 def pooled(sheet: Sheet, name: str, found: Moments | None, options: Options) -> Occasions:
     if found is None or (isinstance(options.pool, str) and not found.are_dates):
-        raise MarkpyError(f"pool= needs dates, and {name} has none. Name their column with time=.")
+        raise MarkpyError(
+            f"pool= needs dates, and {name} has none. Name their column with time=. If a "
+            "spreadsheet has made numbers of them, save them as year-month-day."
+        )
     occasions = _periods("pool", found, options)
     advice = "That is before the first start in pool=. Add a start, or leave it out by subset=."
     sheet.refuse(occasions.of_row < 0, name, advice)

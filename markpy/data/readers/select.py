@@ -5,6 +5,7 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 
+from markpy.data.doubts import ALIKE
 from markpy.data.readers import dates
 from markpy.data.readers.options import Options
 from markpy.data.readers.sheet import Sheet, is_blank
@@ -74,6 +75,8 @@ def _worked_out(sheet: Sheet, option: str, text: str, options: Options) -> np.nd
         hints = "".join(f"\n{hint}" for hint in {**whole.doubts, **whole.unusable}.values())
         problem = str(error).replace("In the formula", "In the expression")
         raise MarkpyError(f"In {option}=: {problem}{hints}") from None
+    for doubt in (doubt for doubt in whole.doubts.values() if ALIKE in doubt):
+        sheet.report(f"In {option}=: {doubt}")
     return np.where(np.isfinite(values), values, np.nan)
 
 

@@ -156,15 +156,30 @@ class Sheet:
                 codes, distinct = pd.factorize(self.columns[name])
             except TypeError:  # such as lists
                 codes, distinct = pd.factorize(np.array([*map(str, self.columns[name])], object))
-            texts = [*map(clean, np.asarray(distinct, object))] + [""] * bool((codes < 0).any())
-            merged, distinct = pd.factorize(np.array(texts, object))
-            self._texts[name] = merged[codes], distinct
+            self._remember(name, codes, np.asarray(distinct, object))
         return self._texts[name]
 
-    def has(self, name: str, is_wanted: Callable[[str], object]) -> np.ndarray:
+    def put_coded(self, name: str, codes: np.ndarray, distinct: np.ndarray) -> None:
+        """A column of text whose distinct cells are already known."""
+        self.columns[name] = distinct[codes]
+        codes, in_order_met = pd.factorize(codes)
+        joined = "".join(distinct)
+        if joined.isascii() and not re.search(r'[\s"]', joined):  # nothing to clean
+            self._texts[name] = codes, distinct[in_order_met]
+        else:
+            self._remember(name, codes, distinct[in_order_met])
+
+    def _remember(self, name: str, codes: np.ndarray, distinct: np.ndarray) -> None:
+        texts = np.array([*map(clean, distinct)] + [""] * bool((codes < 0).any()), object)
+        if len(set(texts)) < len(texts):
+            merged, texts = pd.factorize(texts)
+            codes = merged[codes]
+        self._texts[name] = codes % len(texts), texts
+
+    def has(self, name: str, is_wanted: Callable[[str], bool]) -> np.ndarray:
         """The rows whose cell in this column passes a test."""
         rows, texts = self.text(name)
-        return np.array([bool(is_wanted(text)) for text in texts])[rows]
+        return np.fromiter(map(is_wanted, texts), bool, len(texts))[rows]
 
     def factor(self, name: str) -> pd.Categorical:
         """The column as text, even if it spells numbers."""

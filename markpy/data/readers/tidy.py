@@ -86,7 +86,8 @@ def blank_out(sheet: Sheet, missing: Any, roles: Collection[str | None]) -> None
         words = {clean(code) for code in as_list("missing", own)}
         numbers = {as_number(word) for word in words} - {None}
         rows, texts = sheet.text(name)
-        is_code = np.array([t in words or as_number(t.replace(",", ".")) in numbers for t in texts])
+        spelt = (text.replace(",", ".").replace("\u2212", "-") for text in texts)
+        is_code = np.isin(texts, list(words)) | [as_number(text) in numbers for text in spelt]
         if count := int((is_code & (texts != ""))[rows].sum()):
             sheet.notes.append(f"{count:,} cells of {name} are blank, by missing=.")
         if "" in words and "NA" in texts and "NA" not in words:  # then the list is complete
