@@ -83,11 +83,12 @@ def test_dupuis_ordered_prior(method):
 
 def test_both_samplers_agree_on_a_drift_model():
     model = mp.Drift("phi ~ mass, drift(mass) ~ 1", mp.read(weighed_table(animals=50, occasions=4)))
-    nuts, gibbs = (
-        model.sample({"variance": InverseGamma(3, 5)}, method=method, **QUICK)
+    priors = {"variance": InverseGamma(3, 5)}
+    nuts, gibbs = (  # Gibbs needs about twelve draws for each independent one
+        model.sample(priors, method=method, pointwise=False, **QUICK | {"draws": draws})
         .posterior["coefficients"][0]
         .values
-        for method in ("nuts", "gibbs")
+        for method, draws in (("nuts", 600), ("gibbs", 2000))
     )
     assert (np.abs(nuts.mean(axis=0) - gibbs.mean(axis=0)) < 0.4 * nuts.std(axis=0)).all()
 

@@ -50,6 +50,8 @@ NIGHTS = ["2019-06-01", "2019-06-02", "2021-06-01", "2021-06-03"]
         (timed(DAYS), {"pool": "week"}, [1, 1, 2], "2019-12-30"),
         (timed(DAYS), {"pool": "day", "unit": "week"}, [1, 13 / 7, 2], "2019-12-30"),
         (timed(YEARS), {"pool": "year"}, [1, 2, 1], 2017),
+        (timed([f"{day}T00:30+10:00" for day in YEARS]), {"pool": "year"}, [1, 2, 1], 2017),
+        (headed(["01/11/2019", "01/12/2019", "01/01/2020", "01/02/2020"]), {}, [1, 1, 1], 1),
         (timed(YEARS), {"pool": "month", "unit": "month"}, [21, 13, 17], "2017-03"),
         (timed(NIGHTS), {"unit": "day"}, [1, 730, 2], "2019-06-01"),
         (timed(NIGHTS), {"pool": NIGHTS, "unit": "day"}, [1, 730, 2], "2019-06-01"),
@@ -127,6 +129,9 @@ def factor(labels):
         (headed(["y1", "y2", "y3", "y4"], 2 - MARKS), {}, "No history has a 0"),
         (as_pairs(), {}, "live_dead=True"),
         (with_totals(), {}, "totals on row 0"),
+        (with_totals()[::-1], {}, "totals on row 0"),
+        (changed(headed(["y1", "y2", "y3", "y4"]), 3, "y2", 2), {}, "count captures"),
+        (timed([2019.11, 2019.12, 2020.01, 2020.02]), {}, "write the dates"),
         (changed(LONG, LATER[:3], "id", "unmarked"), {}, "subset='id != \"unmarked\"'"),
         (changed(LONG, LATER[0], "id", LONG["id"][LATER[0]].replace("0", "O")), {}, "look alike"),
         (changed(LONG, 3, "id", None), {}, r"subset='!is.na\(id\)'"),
@@ -240,6 +245,8 @@ def test_first_is_a_fixed_covariate_everywhere(tmp_path):
     assert fit.llf == pytest.approx(plain.llf)
     found = fit.predict("phi", {"first(mass)": [40]})["estimate"]
     assert found[0] == pytest.approx(plain.predict("phi", {"mass": [40]})["estimate"][0], abs=1e-5)
+    averaged = mp.compare([mp.fit("phi ~ 1", fit.model.data), fit]).average("phi")
+    assert averaged["first(mass)"][0] == pytest.approx(fit.real("phi")["first(mass)"][0])
     fit.save(tmp_path / "fit")
     assert mp.load(tmp_path / "fit").params.equals(fit.params)
     assert np.isfinite(mp.fit(fit.model.formula, fit.model.simulate(fit.params, 1)).llf)

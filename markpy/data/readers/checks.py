@@ -95,7 +95,8 @@ def _unused(sheet: Sheet, captures: Captures, pattern: re.Pattern[str]) -> list[
 
 
 def refuse_a_clock_for_the_date(sheet: Sheet, options: Options) -> None:
-    time, date = sheet.find("time"), sheet.find("date")
+    named_date = (name for name in sheet.columns if "date" in name.casefold())
+    time, date = sheet.find("time"), sheet.find("date") or next(named_date, None)
     if options.time is not None or time is None or date is None:
         return
     clocks, days = ([t for t in sheet.text(name)[1] if not is_blank(t)] for name in (time, date))

@@ -15,6 +15,7 @@ _MONTH = "jan|feb|mar|apr|may|jun|jul|aug|sep|oct|nov|dec"
 _NAMED_MONTH = re.compile(rf"(?=.*({_MONTH}))(?=.*(\d{{4}}|\d\D+\d)).*", re.I)
 _ISO = re.compile(r"\d{4}-\d\d-\d\d([ T][\d:.]+)?")
 _HALF_DAY = re.compile(r"\b(0?[1-9]|1[0-2])((?::\d\d){1,2}(?:\.\d+)?) ?([ap])\.?m\.?$", re.I)
+_ZONE = re.compile(r"(:\d\d(?:\.\d+)?) ?[-+]\d\d(?::?\d\d)?$")
 _EPOCH = pd.Timestamp("1970-01-01")
 
 
@@ -51,6 +52,12 @@ def standard_days(texts: np.ndarray) -> np.ndarray | None:
         return None
     days = _in_days(pd.to_datetime(texts, format="ISO8601", errors="coerce", utc=True))
     return None if np.isnan(days).any() else days
+
+
+def without_zones(texts: np.ndarray) -> np.ndarray:
+    if not _ZONE.search(texts[0]):
+        return texts
+    return np.array([_ZONE.sub(r"\1", text) for text in texts], object)
 
 
 def has_short_year(text: str) -> bool:

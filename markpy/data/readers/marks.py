@@ -76,11 +76,15 @@ def _check_numbers(sheet: Sheet, columns: list[str], options: Options) -> None:
         warn(
             f"{listing(columns, 4)} were taken as equally spaced. If they are not, pass intervals=."
         )
+    elif min(steps, default=1) < 0 and all(1800 < number < 2200 for number in numbers):
+        sheet.report(
+            f"{listing(columns, 3)} are not in time order. They are read as ch= lists them."
+        )
     elif steps - {1} and all(1800 < number < 2200 for number in numbers):
         (step,) = steps
         sheet.report(
             f"{listing(columns, 3)} are {step} years apart, but each interval counts as 1. For "
-            f"yearly rates, pass intervals=[{abs(step)}] * {len(columns) - 1}."
+            f"yearly rates, pass intervals=[{step}] * {len(columns) - 1}."
         )
 
 
@@ -96,12 +100,20 @@ def _meanings(sheet: Sheet, columns: list[str], options: Options) -> dict[str, s
     if blanks and "0" not in {*marks, *meanings.values()}:
         meanings |= dict.fromkeys(blanks, "0")
         sheet.notes.append("The histories have no 0, so a blank was read as not seen.")
-        if options.states is None and len(counts := set(filter(str.isdigit, marks))) > 1:
-            sheet.report(
-                f"The marks {listing(sorted(counts))} are read as states. If they count captures, "
-                "write each as 1; if they are states, list them in states=."
-            )
+    if options.states is None and {"1", "2"} <= marks:
+        _report_counts(sheet, columns)
     return meanings
+
+
+def _report_counts(sheet: Sheet, columns: list[str]) -> None:
+    """A pivot counts captures, so it has an odd 2. True states are seldom so rare."""
+    ones = sum(sheet.has(name, "1".__eq__).sum() for name in columns)
+    higher = sum(sheet.has(name, lambda mark: "1" < mark <= "9").sum() for name in columns)
+    if higher < ones / 4:
+        sheet.report(
+            f"{higher:,} of the marks are above 1, and are read as states. If they count captures, "
+            "write each as 1; if they are states, list them in states=."
+        )
 
 
 def _pair_of(marks: set[str]) -> tuple[str, str] | None:

@@ -26,6 +26,8 @@ def moments(sheet: Sheet, name: str, options: Options) -> Moments | None:
         days = (cells - pd.Timestamp("1970-01-01")) / pd.Timedelta(days=1)
         return Moments(days.to_numpy(float), dates.day_order([], options.dayfirst, name))
     rows, texts = sheet.text(name)
+    if options.has_any("pool sessions"):  # a calendar day is the local one
+        texts = dates.without_zones(texts)
     if (days := dates.standard_days(texts)) is not None:
         return Moments(days[rows], dates.day_order([], options.dayfirst, name))
     sheet.refuse(sheet.has(name, is_blank), name, "Fill it in, or leave such rows out by subset=.")

@@ -40,7 +40,11 @@ def heading_days(labels: Sequence[str], dayfirst: Any) -> np.ndarray | None:
     orders = [False, True] if dayfirst is None else [dates.day_order([], dayfirst, "")]
     readings = [dates.as_days(labels, order) for order in orders]
     readings = [days for days in readings if not np.isnan(days).any()]
-    return min(readings, key=lambda days: (np.diff(days) <= 0).any(), default=None)
+    return min(readings, key=_implausibility, default=None)
+
+
+def _implausibility(days: np.ndarray) -> tuple[bool, bool]:
+    return bool((np.diff(days) <= 0).any()), is_uneven(np.diff(days))
 
 
 def packed_months(numbers: np.ndarray) -> np.ndarray | None:
@@ -52,6 +56,8 @@ def packed_months(numbers: np.ndarray) -> np.ndarray | None:
 
 def could_be_packed_dates(numbers: np.ndarray) -> bool:
     """Such as yymmdd, ddmmyyyy or a year and a day of it, whose gaps are no lengths of time."""
+    if 1900 < numbers.min() < 2100:  # such as 2019.10
+        return bool(np.isin((numbers % 1 * 100).round(6), range(1, 13)).all())
     if (numbers % 1).any() or not 10_000 < numbers.min() <= numbers.max() < 1e8:
         return False
     if 1_900_000 < numbers.min() < 2_100_000 and (numbers % 1000 <= 366).all():

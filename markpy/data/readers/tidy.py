@@ -21,23 +21,27 @@ _ABSENT = " not among the animals"  # a column, which no file's can be called
 
 
 def without_totals(sheet: Sheet) -> Sheet:
-    """A pivot table ends with a row of its columns' sums."""
-    if not 2 < len(sheet) < _MOST_ROWS_OF_A_PIVOT:
-        return sheet
-    last = {name: clean(np.asarray(cells[-1:], object)[0]) for name, cells in sheet.columns.items()}
-    sums = [name for name, cell in last.items() if (as_number(cell) or 0) > 1]
-    is_named = any(map(_TOTAL.fullmatch, last.values()))
-    if len(sums) < 2 or (not is_named and len(sheet) < 10):
-        return sheet
+    """A pivot table has a row of its columns' sums, at the bottom or the top."""
+    rows = (len(sheet) - 1, 0) if 2 < len(sheet) < _MOST_ROWS_OF_A_PIVOT else ()
+    for row in (row for row in rows if _holds_totals(sheet, row)):
+        sheet.report(f"The totals on {sheet.origin.describe(row)} were left out.")
+        return sheet.take(np.arange(len(sheet)) != row)
+    return sheet
+
+
+def _holds_totals(sheet: Sheet, row: int) -> bool:
+    own = {n: clean(np.asarray(cells.take([row]), object)[0]) for n, cells in sheet.columns.items()}
+    is_named = any(map(_TOTAL.fullmatch, own.values()))
+    candidates = [name for name, cell in own.items() if (as_number(cell) or 0) > 1]
+    least = 2 if is_named else 3
+    if len(candidates) < least or (not is_named and len(sheet) < 10):
+        return False
     n_sums = 0
-    for name in sums[:50]:
+    for name in candidates[:50]:
         rows, texts = sheet.text(name)
         numbers = np.array([as_number(text) or 0 for text in texts])[rows]
-        n_sums += numbers[:-1].sum() == numbers[-1]
-    if n_sums < (2 if is_named else 3):
-        return sheet
-    sheet.report(f"The totals on {sheet.origin.describe(len(sheet) - 1)} were left out.")
-    return sheet.take(np.arange(len(sheet) - 1))
+        n_sums += numbers.sum() == 2 * numbers[row]
+    return bool(n_sums >= least)
 
 
 def with_joined_parts(sheet: Sheet, options: Options) -> Options:

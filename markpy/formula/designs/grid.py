@@ -1,13 +1,14 @@
 """The cells that some expressions tell apart. A design adds their columns."""
 
 from collections.abc import Iterable, Sequence
+from dataclasses import replace
 
 from markpy.data.study import Study
 from markpy.formula.designs.cells import Cells
 from markpy.formula.designs.variables import Scope, resolve
 from markpy.formula.parameter import Parameter
 from markpy.language.evaluate import check_allowed
-from markpy.language.nodes import Node
+from markpy.language.nodes import Node, first_of
 
 
 class Grid:
@@ -34,7 +35,11 @@ class Grid:
     def spanning(grids: Sequence["Grid"]) -> "Grid":
         """The cells that any of these tells apart. All must be of one study."""
         widest = max(grids, key=lambda grid: len(grid.parameter.axes))
-        return Grid(widest.study, widest.parameter, [n for grid in grids for n in grid.expressions])
+        # Each model has added only its own first(x) columns.
+        columns = (pair for grid in grids for pair in grid.study.covariates.items())
+        added = {name: cells for name, cells in columns if first_of(name)}
+        study = replace(widest.study, covariates=widest.study.covariates.assign(**added))
+        return Grid(study, widest.parameter, [n for grid in grids for n in grid.expressions])
 
     def names_in(self, nodes: Iterable[Node]) -> list[str]:
         found = (name.value for node in nodes for name in node.names())
