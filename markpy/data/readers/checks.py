@@ -29,7 +29,8 @@ _CLOCK = re.compile(r"([01]?\d|2[0-3])[:.h]?[0-5]\d(:\d\d)?( ?[ap]m)?", re.I)
 
 
 def _damaged_tags(sheet: Sheet, captures: Captures, options: Options) -> Told:
-    if damaged := re.findall(r"^\d(?:[.,]\d+)?E\+\d+$", "\n".join(captures.origin.labels), re.M):
+    joined = "\n".join(captures.origin.labels.tolist())
+    if damaged := "E+" in joined and re.findall(r"^\d(?:[.,]\d+)?E\+\d+$", joined, re.M):
         yield (
             f"A spreadsheet seems to have made numbers of the tags {listing(damaged, 4)}. Each is "
             "read as one animal; check that none stands for several."
@@ -38,7 +39,7 @@ def _damaged_tags(sheet: Sheet, captures: Captures, options: Options) -> Told:
 
 def _tags_alike(sheet: Sheet, captures: Captures, options: Options) -> Told:
     tags = captures.origin.labels
-    alike = "\0".join(tags).casefold().replace("o", "0").split("\0")
+    alike = "\0".join(tags.tolist()).casefold().replace("o", "0").split("\0")
     alike = [tag.lstrip("0") for tag in alike]
     if len(set(alike)) < len(alike) == len(tags):
         plain = pd.Index(alike, dtype=object)
@@ -52,7 +53,7 @@ def _tags_alike(sheet: Sheet, captures: Captures, options: Options) -> Told:
 
 def _no_tag(sheet: Sheet, captures: Captures, options: Options) -> Told:
     tags, counts = captures.origin.labels, np.bincount(captures.animal)
-    joined = "\n".join(tags)
+    joined = "\n".join(tags.tolist())
     suspects = {*_NO_TAG.findall(joined.lower()), *re.findall(r"^(?:0+|-9+|9{3,})$", joined, re.M)}
     for at in (at for at, tag in enumerate(tags) if tag.lower() in suspects) if suspects else ():
         stands_out = counts[at] > max(np.delete(counts, at).max(initial=0), 3) + 1

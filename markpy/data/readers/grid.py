@@ -58,7 +58,7 @@ def _plain_sheet(text: str, name: str, keys: Collection[str], delimiter: str) ->
     if not all(map(clean, header)) or text.count(delimiter) != n_lines * (len(header) - 1):
         return None
     exactly: Any = {"na_filter": False, "skip_blank_lines": False, "skipinitialspace": True}
-    exactly |= {"sep": delimiter, "header": None, "dtype": "category", "low_memory": False}
+    exactly |= {"sep": delimiter, "header": None, "dtype": object}
     try:
         table = pd.read_csv(io.BytesIO(text.encode()), **exactly)
     except ValueError:
@@ -67,9 +67,8 @@ def _plain_sheet(text: str, name: str, keys: Collection[str], delimiter: str) ->
         return None
     names = _names(header)
     origin = Origin(name, "line", np.arange(2, n_lines + 1))
-    sheet = Sheet.of([(each, None) for each in names], origin, delimiter, [])
-    for each, (_, cells) in zip(names, table.items(), strict=True):
-        sheet.put_coded(each, cells.array.codes[1:], cells.array.categories.to_numpy(object))
+    columns = [(each, table[at].to_numpy()[1:]) for at, each in enumerate(names)]
+    sheet = Sheet.of(columns, origin, delimiter, [])
     # An empty row, or the header again, shows in every column.
     is_irregular = (
         sheet.has(each, {"", clean(cell)}.__contains__)

@@ -4,6 +4,7 @@ from dataclasses import replace
 from typing import Any
 
 import numpy as np
+import pandas as pd
 
 from markpy.codes import NOT_SAMPLED
 from markpy.data.readers import assemble, checks
@@ -11,7 +12,7 @@ from markpy.data.readers.captures import Captures, role_column
 from markpy.data.readers.columns import Columns
 from markpy.data.readers.histories import check_size
 from markpy.data.readers.occasions import occasions_of, session_column
-from markpy.data.readers.options import Options
+from markpy.data.readers.options import Options, as_names
 from markpy.data.readers.pooling import Occasions
 from markpy.data.readers.select import detections
 from markpy.data.readers.sheet import Sheet
@@ -48,8 +49,11 @@ def read_long(sheet: Sheet, options: Options) -> Study:
     freq = np.where(captures.lost(sheet, occasions.of_row + is_dead / 2), -1.0, 1.0)
     live = np.flatnonzero(~is_dead)
     if options.pool is not None:
-        live = live[np.argsort(when[live], kind="stable")]
+        ranks = pd.factorize(when[live], sort=True)[0]  # small whole numbers sort fastest
+        live = live[np.argsort(ranks.astype(np.min_scalar_type(ranks.max())), kind="stable")]
     if (live[1:] < live[:-1]).any() or is_dead.any():
+        needed = [*sheet.others(captures.used), *as_names("groups", options.groups)]
+        sheet.columns = {name: cells for name, cells in sheet.columns.items() if name in needed}
         sheet = sheet.take(live)
     captures = replace(captures, animal=captures.animal[live])
     occasions = replace(occasions, of_row=occasions.of_row[live])

@@ -116,7 +116,8 @@ class Sheet:
         columns = {name: cells.take(at) for name, cells in self.columns.items()}
         kept = Sheet(columns, self.origin.take(rows), self.delimiter, self.decimal, self.notes)
         kept.is_summary = self.is_summary
-        for name, (codes, texts) in self._texts.items():
+        for name in self._texts.keys() & columns.keys():
+            codes, texts = self._texts[name]
             again, used = pd.factorize(codes[at])
             kept._texts[name] = again, texts[used]
         return kept
@@ -156,25 +157,8 @@ class Sheet:
                 codes, distinct = pd.factorize(self.columns[name])
             except TypeError:  # such as lists
                 codes, distinct = pd.factorize(np.array([*map(str, self.columns[name])], object))
-            self._remember(name, codes, np.asarray(distinct, object))
+            self._texts[name] = _cleaned(codes, np.asarray(distinct, object))
         return self._texts[name]
-
-    def put_coded(self, name: str, codes: np.ndarray, distinct: np.ndarray) -> None:
-        """A column of text whose distinct cells are already known."""
-        self.columns[name] = distinct[codes]
-        codes, in_order_met = pd.factorize(codes)
-        joined = "".join(distinct)
-        if joined.isascii() and not re.search(r'[\s"]', joined):  # nothing to clean
-            self._texts[name] = codes, distinct[in_order_met]
-        else:
-            self._remember(name, codes, distinct[in_order_met])
-
-    def _remember(self, name: str, codes: np.ndarray, distinct: np.ndarray) -> None:
-        texts = np.array([*map(clean, distinct)] + [""] * bool((codes < 0).any()), object)
-        if len(set(texts)) < len(texts):
-            merged, texts = pd.factorize(texts)
-            codes = merged[codes]
-        self._texts[name] = codes % len(texts), texts
 
     def has(self, name: str, is_wanted: Callable[[str], bool]) -> np.ndarray:
         """The rows whose cell in this column passes a test."""
@@ -287,6 +271,16 @@ class Sheet:
                     "decimal=',' or decimal='.' to say which mark starts the decimals."
                 )
         return "," if marks == {","} else "."
+
+
+def _cleaned(codes: np.ndarray, distinct: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    has_blank = bool((codes < 0).any())
+    if not has_blank and pd.api.types.infer_dtype(distinct) == "string":
+        joined = "".join(distinct.tolist())
+        if joined.isascii() and joined.isprintable() and " " not in joined and '"' not in joined:
+            return codes, distinct
+    merged, texts = pd.factorize(np.array([*map(clean, distinct)] + [""] * has_blank, object))
+    return merged[codes], texts
 
 
 def _without_r_missing(column: pd.Series) -> pd.Series:
