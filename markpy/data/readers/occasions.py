@@ -64,7 +64,8 @@ def listed_occasions(sheet: Sheet, name: str, options: Options) -> Occasions:
     numbers = np.array(listed, float)
     if not (np.isfinite(numbers).all() and (np.diff(numbers).round(10) > 0).all()):
         raise MarkpyError("occasions= must list the times in rising order.")
-    return _numbered(sheet, name, occasion, numbers, options)
+    found = _numbered(sheet, name, occasion, numbers, options)
+    return replace(found, labels=tuple(map(plain_number, listed)))
 
 
 def _own_occasions(sheet: Sheet, name: str, options: Options, is_dead: np.ndarray) -> Occasions:
@@ -104,11 +105,12 @@ def _dated(
 def _numbered(
     sheet: Sheet, name: str, occasion: np.ndarray, numbers: np.ndarray, options: Options
 ) -> Occasions:
-    labels = tuple(int(t) if t.is_integer() else plain_number(t) for t in numbers.tolist())
+    labels = tuple(int(t) if t.is_integer() else t for t in numbers.tolist())
     gaps = np.array([plain_number(gap) for gap in np.diff(numbers).round(10)], float)
     is_unsettled = not options.has_any("intervals unit")
     if numbers[0] > 1e7 and (days := periods.heading_days([*map(label, labels)], None)) is not None:
-        return Occasions(occasion, labels, days=days)
+        are_days = (np.diff(days) == gaps).all()  # as they are within one month
+        return Occasions(occasion, labels, gaps if are_days else None, days)
     if (months := periods.packed_months(numbers)) is not None:
         if is_unsettled and (np.diff(months) != gaps).any():
             sheet.report(
