@@ -63,8 +63,14 @@ def one_of(option: str, value: Any, choices: Collection[str]) -> str:
     return value
 
 
+def is_whole(value: Any) -> bool:
+    """2.0 is, since R and spreadsheets write every number so."""
+    is_number = isinstance(value, numbers.Real) and not isinstance(value, bool)
+    return is_number and (isinstance(value, numbers.Integral) or float(value).is_integer())
+
+
 def whole_number(option: str, value: Any, least: int = 0) -> int:
-    if isinstance(value, bool) or not isinstance(value, numbers.Integral) or int(value) < least:
+    if not is_whole(value) or int(value) < least:
         raise MarkpyError(f"{option} must be a whole number, {least} or more, not {value!r}.")
     return int(value)
 

@@ -10,10 +10,11 @@ from markpy.bayes.distributions import Beta, Dirichlet, InverseGamma, Normal
 from markpy.engine.tables.links import LOGIT, Link
 from markpy.engine.tables.shares import REFERENCE, Multinomial
 from markpy.errors import MarkpyError, listing, suggestion
+from markpy.formula.definitions import with_definitions
 from markpy.formula.designs import frames
 from markpy.formula.designs.fixes import matches
-from markpy.formula.designs.grid import Grid
 from markpy.formula.designs.prediction import CellRows
+from markpy.formula.statements import read_formula
 from markpy.language.evaluate import Evaluator
 from markpy.language.levels import label
 from markpy.language.nodes import Node
@@ -130,8 +131,10 @@ class _Picked:
                 "it has an individual covariate or a random effect. Put Normal priors on its "
                 "coefficients"
             )
-        grid = Grid(design.study, design.parameter, design.expressions + conditions)
-        frame, size = frames.reported_cells(grid)
+        defined = read_formula(model.given).named
+        conditions = [with_definitions(condition, defined) for condition in conditions]
+        grid = design.with_expressions(conditions)
+        frame, size = frames.reported_cells(grid, spelt_out=grid.variables)
         every = CellRows.of(design, frame, size)
         picked = matches(conditions, Evaluator(frame, dict(design.learned))) & ~every.is_fixed
         if not picked.any():

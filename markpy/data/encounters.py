@@ -187,5 +187,5 @@ def _facts(study: Study) -> dict[str, str]:
         "Groups": "; ".join(f"{name} ({levels(name)})" for name in study.groups),
         "Covariates": listing(described(n) for n in study.covariates if n not in study.groups),
         "Time-varying covariates": listing(study.varying),
-        "Occasion covariates": listing(study.by_time),
+        "Occasion covariates": listing([*study.by_time, *study.by_group]),
     }

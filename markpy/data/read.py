@@ -8,7 +8,7 @@ import pandas as pd
 
 from markpy.data.dated_encounters import DatedEncounters
 from markpy.data.encounters import Encounters
-from markpy.data.readers import assemble, checks, dated, fates, long, marks, tidy, wide
+from markpy.data.readers import checks, dated, fates, long, marks, side_tables, tidy, wide
 from markpy.data.readers.load import load
 from markpy.data.readers.options import OF_CAPTURES, Options, as_list
 from markpy.data.readers.select import selected
@@ -80,7 +80,8 @@ def read(
     intervals : the time between occasions; 0 within a session of a robust design
     begin : the first occasion's label
     occasions : their number, to put back stripped leading zeros; for a long table, all the times
-    by_time : {name: a value per occasion}, or a table with a `time` column
+    by_time : {name: a value per occasion}, or a table with a `time` column and perhaps some of
+        the `groups` columns
     by_transition : a table of `stratum`, `tostratum` and covariates
     initial_age : the column of ages at marking, or one age for all
     states : all the states in order, including any that are never seen
@@ -104,7 +105,7 @@ def read(
     options.refuse("end closed changes", "occasions; it needs continuous=True")
     study = _checked(_study(table, options))
     if by_transition is not None:
-        moves = assemble.by_transition(by_transition, study.states, options)
+        moves = side_tables.by_transition(by_transition, study.states, options)
         study = replace(study, by_transition=moves)
     return Encounters(study)
 

@@ -20,7 +20,7 @@ KNOWN_FATES, NESTS = "known fates", "nests"
 
 @dataclass(frozen=True, eq=False)
 class Varying:
-    """An individual covariate that has a value per occasion."""
+    """A covariate that has a value per occasion, for each record or for each group."""
 
     values: np.ndarray  # (records, occasions) float; NaN where missing; a factor's level numbers
     levels: tuple[Any, ...] | None = None  # None for a numeric covariate
@@ -62,6 +62,9 @@ class Study:
     by_time: pd.DataFrame  # a row per occasion; columns as in `covariates`
     groups: tuple[str, ...] = ()  # Categorical columns of `covariates`, with nothing missing
     varying: Mapping[str, Varying] = field(default_factory=dict)
+    # Occasion covariates with a row for each combination of the levels of some of the groups.
+    by_group: Mapping[str, Varying] = field(default_factory=dict)
+    by_group_keys: tuple[str, ...] = ()
     states: tuple[str, ...] = ("1",)
     state_parts: pd.DataFrame | None = None  # joint states: a row per state, a column per part
     unknown: str | None = None  # the user's code for STATE_UNKNOWN
@@ -188,7 +191,15 @@ class Study:
     @cached_property
     def column_named(self) -> dict[str, str]:
         """The covariate behind each name that a formula may use."""
-        return spellings([*self.covariates, *self.varying, *self.by_time, *self.unusable])
+        timed = [*self.varying, *self.by_time, *self.by_group]
+        return spellings([*self.covariates, *timed, *self.unusable])
+
+    @cached_property
+    def rows_by_group(self) -> np.ndarray:
+        """Each record's row in the tables of `by_group`."""
+        factors = [self.covariates[key].cat for key in self.by_group_keys]
+        sizes = [len(factor.categories) for factor in factors]
+        return np.asarray(np.ravel_multi_index([factor.codes for factor in factors], sizes))
 
     def history(self, record: int) -> str:
         return str(self.take(np.array([record])).histories()[0])

@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
+from scipy.special import ndtri
 
 from markpy.errors import MarkpyError, listing, suggestion, warn
 from markpy.estimates.functions import Function, function_of
@@ -14,7 +15,7 @@ from markpy.formula.designs.frames import NewData
 from markpy.inference.criteria import criterion
 from markpy.inference.ml import Solution
 from markpy.inference.uncertainty.curvature import Errors, Jacobian
-from markpy.inference.uncertainty.notes import BOUNDARY, CONFOUNDED, FLAT, UNBOUNDED, Z
+from markpy.inference.uncertainty.notes import BOUNDARY, CONFOUNDED, FIXED, FLAT, UNBOUNDED, Z
 from markpy.inference.uncertainty.profile import lower_limit
 from markpy.models.compiled import Compiled
 from markpy.models.estimand import RESULTS, Estimand, stack
@@ -86,6 +87,10 @@ class Fitted:
         columns = [estimate, errors.se, lower, upper, note]
         return pd.DataFrame(dict(zip(RESULTS, columns, strict=True)), self.params.index)
 
+    def coefficient_table(self) -> pd.DataFrame:
+        table = self.coefficients(float(ndtri(0.975)))
+        return by_parameter_and_term(table)
+
     def estimate(self, estimand: Estimand) -> pd.DataFrame:
         errors = self.errors(estimand.jacobian, estimand.identified_with)
         return estimand.table(self.solution.params, errors, self.c_hat)
@@ -106,6 +111,17 @@ class Fitted:
 
     def real(self, name: str | None = None) -> pd.DataFrame:
         return stack([self.reported(block.reals) for block in self.model.named(name)])
+
+    def real_covariances(self, name: str | None) -> pd.DataFrame:
+        """By the delta method, in the order of `real`. An estimate with no error has NaN."""
+        reals = [block.reals for block in self.model.named(name)]
+        factor = np.vstack([self.errors(real.jacobian).factor for real in reals])
+        table = stack([self.estimate(real) for real in reals])
+        has_error = table["se"].notna().to_numpy()
+        factor = np.where((table["note"] == FIXED).to_numpy()[:, None], 0.0, factor)
+        covariance = np.where(np.outer(has_error, has_error), factor @ factor.T, np.nan)
+        names = [cell_name(row) for _, row in table.iterrows()]
+        return pd.DataFrame(covariance, names, names)
 
     def predict(self, name: str, newdata: NewData = None) -> pd.DataFrame:
         return self.reported(self.model.block(name).reals_at(newdata))
@@ -163,6 +179,13 @@ class Fitted:
     def warn_of_unbounded_population(self) -> None:
         if not self.solution.uncertainty.is_regular and (size := self.model.process.population()):
             self.warn_if_unbounded(self.estimate(size))
+
+
+def by_parameter_and_term(table: pd.DataFrame) -> pd.DataFrame:
+    """From a table that is indexed by coefficients, such as phi:sexM."""
+    parts = [label.partition(":") for label in table.index]
+    names = pd.DataFrame([part[::2] for part in parts], columns=["parameter", "term"], dtype=str)
+    return pd.concat([names, table.reset_index(drop=True)], axis=1)
 
 
 def _in_cell(function: Jacobian, cell: int) -> Callable[[np.ndarray], Any]:

@@ -6,15 +6,19 @@ import pandas as pd
 from scipy.special import ndtri
 
 from markpy.errors import listing
+from markpy.estimates import abundance
 from markpy.estimates.fitted import Fitted
 from markpy.estimates.text import Summary, cell_name, text_table
+from markpy.estimates.unique import listed_once
 from markpy.inference.uncertainty.notes import BOUNDARY, CONFOUNDED, FLAT, UNBOUNDED
+from markpy.models.estimand import stack
 
-_MOST_REAL_ROWS = 80
+_MOST_ROWS = 80
 _MEANINGS = {
     CONFOUNDED: "No data from a study of this design could determine these, so their values are "
     "arbitrary",
-    UNBOUNDED: "The likelihood rises for ever with these, so they have only a lower limit",
+    UNBOUNDED: "The likelihood rises for ever with these, so they have only a lower limit, which "
+    "real() or abundance() gives",
     BOUNDARY: "These are estimated at the end of their range and count as parameters, but have "
     "no standard error",
     FLAT: "These count as parameters, but other values fit these data as well, so theirs are "
@@ -24,7 +28,7 @@ _METHODS = {"ml": "maximum likelihood", "em": "maximum likelihood (EM)", "mcem":
 
 
 def summarise(fit: Fitted) -> Summary:
-    model, solution, real = fit.model, fit.solution, fit.real()
+    model, solution, real = fit.model, fit.solution, listed_once(fit.real())
     coefficients = fit.coefficients(ndtri(0.975))
     deviance = "" if pd.isna(fit.deviance) else f"   deviance {fit.deviance:.4f}"
     columns = f" of {len(coefficients)} columns" if fit.n_params != len(coefficients) else ""
@@ -44,14 +48,20 @@ def summarise(fit: Fitted) -> Summary:
         "",
         "Coefficients, on the link scale, with 95% limits",
         text_table(coefficients.rename_axis("coefficient").reset_index()),
-        "",
-        "Real estimates, with 95% limits",
-        text_table(real.head(_MOST_REAL_ROWS)),
+        *_section("Real estimates", real, "real()"),
     ]
-    if len(real) > _MOST_REAL_ROWS:
-        lines.append(f"... and {len(real) - _MOST_REAL_ROWS:,} more rows, which real() lists.")
-    notes = [*_flagged(real), *model.process.notes]
+    sizes = abundance.for_print(fit, is_quick=True)
+    if sizes is not None:
+        lines += _section("Abundance", sizes.drop(columns="parameter"), "abundance()")
+    notes = [*_flagged(real if sizes is None else stack([real, sizes])), *model.process.notes]
     return Summary("\n".join(lines + [f"\n{textwrap.fill(note, 100)}" for note in notes]))
+
+
+def _section(title: str, table: pd.DataFrame, call: str) -> list[str]:
+    lines = ["", f"{title}, with 95% limits", text_table(table.head(_MOST_ROWS))]
+    if len(table) > _MOST_ROWS:
+        lines.append(f"... and {len(table) - _MOST_ROWS:,} more rows, which {call} lists.")
+    return lines
 
 
 def convergence(has_converged: bool) -> str:

@@ -6,6 +6,7 @@ from typing import Any
 
 from markpy.engine.tables.links import LINKS
 from markpy.errors import MarkpyError, listing, suggestion
+from markpy.formula import definitions
 from markpy.formula.parameter import Parameter
 from markpy.language.evaluate import constant
 from markpy.language.nodes import Node
@@ -45,8 +46,12 @@ class Statement:
     def qualified(self, qualifier: str) -> "Statement":
         return replace(self, target=replace(self.target, qualifier=qualifier))
 
+    @property
+    def expressions(self) -> tuple[Node, ...]:
+        return (self.terms,) if self.terms else self.conditions
+
     def variables(self) -> Iterator[Node]:
-        for node in (self.terms,) if self.terms else self.conditions:
+        for node in self.expressions:
             yield from node.names()
 
 
@@ -55,6 +60,7 @@ class Formula:
     statements: tuple[Statement, ...]
     # By parameter: the centres and knots that another model has settled, if this must share them.
     learned: Mapping[str, Mapping[Node, Any]] = field(default_factory=dict)
+    named: Mapping[str, Node] = field(default_factory=dict)  # the variables that it defines
 
     def __iter__(self) -> Iterator[Statement]:
         return iter(self.statements)
@@ -107,7 +113,10 @@ def read_formula(formula: str) -> Formula:
             f"The formula must be text such as 'phi ~ time, p ~ 1', not {type(formula).__name__}. "
             "It comes first, and the data second."
         )
-    whole = Formula(tuple(_statement(node) for node in parse(formula)))
+    nodes = parse(formula, with_definitions=True)
+    named = definitions.by_name(node for node in nodes if node.kind == "named")
+    statements = (_statement(node, named) for node in nodes if node.kind != "named")
+    whole = Formula(tuple(statements), named=named)
     fixed = [(node,) for node in whole.distributed]
 
     def qualified(statement: Statement) -> Statement:
@@ -159,10 +168,13 @@ def find_parameter(name: str, names: Mapping[str, object]) -> str:
     raise MarkpyError(f"This model has no parameter '{name}'. It has {listing(names)}.")
 
 
-def _statement(node: Node) -> Statement:
+def _statement(node: Node, defined: Mapping[str, Node]) -> Statement:
     if node.kind != "operator" or node.value not in ("~", "="):
-        raise node.error("Write a statement as 'phi ~ terms' or as 'p[condition] = value'.")
-    left, right = node.args
+        raise node.error(
+            "Write a statement as 'phi ~ terms', as 'p[condition] = value', or as "
+            "'name <- expression'."
+        )
+    left, right = node.args[0], definitions.with_definitions(node.args[1], defined)
     if node.value == "~":
         return Statement(_target(left), terms=right)
     named, *conditions = left.args if left.kind == "index" else (left,)
@@ -170,8 +182,9 @@ def _statement(node: Node) -> Statement:
     if target.link:
         raise named.error("A fixed value is on the real scale. Leave the link out here.")
     if any(right.names()):
-        raise right.error("Only a number can follow =. To model a parameter, use ~.")
-    return Statement(target, conditions=tuple(conditions), value=constant(right))
+        raise right.error("Only a number can follow =. Use ~ for a model, and <- for a variable.")
+    picks = tuple(definitions.with_definitions(condition, defined) for condition in conditions)
+    return Statement(target, conditions=picks, value=constant(right))
 
 
 def _target(node: Node) -> Target:

@@ -73,7 +73,7 @@ def _summands(node: Node) -> list[Node]:
 def _crossed(node: Node) -> tuple[Node, ...]:
     if node.kind == "operator" and node.value == ":":
         return (*_crossed(node.args[0]), *_crossed(node.args[1]))
-    if node.kind not in ("name", "call"):
+    if node.kind not in ("name", "named", "call"):
         raise node.error("After | comes a factor, or several joined by :, as in (1 | site:time).")
     return (node,)
 
@@ -94,7 +94,7 @@ class _Builder:
         self.atoms: dict[Node, int] = {}
 
     def visit(self, node: Node, added: bool) -> _Skeleton | None:
-        if node.kind in ("name", "call"):
+        if node.kind in ("name", "named", "call"):
             number = self.atoms.setdefault(node, len(self.atoms))
             return _Skeleton(f"v{number}", 1, frozenset([number]))
         if node.kind == "number" and node.value in (0, 1):

@@ -38,6 +38,8 @@ class Evaluator:
             return operators.literal(node.value)
         if node.kind == "name":
             return self.frame[node.value] if node.value in self.frame else CONSTANTS[node.value]
+        if node.kind == "named":
+            return self.frame[node.value] if node.value in self.frame else self(node.args[0])
         check_allowed(node)
         args = [self(arg) for arg in node.args]
         try:

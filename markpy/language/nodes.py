@@ -2,7 +2,7 @@
 
 import json
 import re
-from collections.abc import Iterator
+from collections.abc import Container, Iterator
 from dataclasses import dataclass, field
 from typing import Any, Literal
 
@@ -16,7 +16,8 @@ _UNSPACED = {"^", "/", ":", "%%", "%/%"}
 
 @dataclass(frozen=True)
 class Node:
-    kind: Literal["number", "text", "name", "call", "operator", "parentheses", "index"]
+    # "named" is a variable that a statement defines. Its one argument is the definition.
+    kind: Literal["number", "text", "name", "named", "call", "operator", "parentheses", "index"]
     value: Any  # the number, the text, or the name of the variable, function or operator
     args: tuple["Node", ...] = ()
     keywords: tuple[str | None, ...] = ()  # a call's argument names, one per argument
@@ -25,14 +26,14 @@ class Node:
     height: int = field(default=1, compare=False, repr=False)
 
     def __str__(self) -> str:
+        if self.kind in ("name", "named"):
+            return quoted(self.value)
         args = [str(arg) for arg in self.args]
         match self.kind:
             case "number":
                 return _number_text(self.value)
             case "text":
                 return json.dumps(self.value, ensure_ascii=False)
-            case "name":
-                return quoted(self.value)
             case "parentheses":
                 return f"({args[0]})"
             case "index":
@@ -45,14 +46,16 @@ class Node:
             return f"{self.value}{args[0]}"
         return (self.value if self.value in _UNSPACED else f" {self.value} ").join(args)
 
-    def walk(self) -> Iterator["Node"]:
+    def walk(self, known: Container[str] = ()) -> Iterator["Node"]:
+        """Itself and all inside it, but for the definitions of the named variables in `known`."""
         yield self
-        for arg in self.args:
-            yield from arg.walk()
+        if not (self.kind == "named" and self.value in known):
+            for arg in self.args:
+                yield from arg.walk(known)
 
-    def names(self) -> Iterator["Node"]:
-        """The variables, left to right. A function's name is not one."""
-        return (node for node in self.walk() if node.kind == "name")
+    def names(self, known: Container[str] = ()) -> Iterator["Node"]:
+        """The data's variables, left to right. A function's name is not one."""
+        return (node for node in self.walk(known) if node.kind == "name")
 
     def is_call(self, *functions: str) -> bool:
         return self.kind == "call" and self.value in functions

@@ -42,14 +42,17 @@ class _Token(NamedTuple):
     position: int
 
 
-def parse(source: str) -> list[Node]:
-    """One tree per statement. Top-level commas, semicolons and new lines part statements."""
+def parse(source: str, with_definitions: bool = False) -> list[Node]:
+    """One tree per statement. Top-level commas, semicolons and new lines part statements.
+
+    `with_definitions`, a statement may start as `name <-`. Anywhere else x<-1 compares x with -1.
+    """
     if len(source) > limits.FORMULA_LENGTH:
         raise MarkpyError(
             f"The formula has {len(source):,} characters; the limit is {limits.FORMULA_LENGTH:,}. "
             "Move long lists into a covariate."
         )
-    return _Parser(source).statements()
+    return _Parser(source).statements(with_definitions)
 
 
 def _tokenize(source: str) -> list[_Token]:
@@ -92,15 +95,26 @@ class _Parser:
         self.tokens = _tokenize(source)[::-1]
         self.nesting = 0
 
-    def statements(self) -> list[Node]:
+    def statements(self, with_definitions: bool) -> list[Node]:
         found = []
         while self.tokens[-1].kind != "end":
             if self.accept(*_SEPARATORS):
                 continue
-            found.append(self.expression(1))
+            is_definition = with_definitions and self.is_at_a_definition()
+            found.append(self.definition() if is_definition else self.expression(1))
             if self.tokens[-1].kind != "end" and not self.accept(*_SEPARATORS):
                 raise self.unexpected("an operator such as + or a comma between statements")
         return found
+
+    def is_at_a_definition(self) -> bool:
+        if self.tokens[-1].kind not in ("name", "quoted"):
+            return False
+        return self.source.startswith("<-", self.tokens[-2].position)
+
+    def definition(self) -> Node:
+        name = self.tokens.pop()
+        del self.tokens[-2:]  # the arrow was read as < and -
+        return self.node("named", name.text.strip("`"), name, self.expression(2))
 
     def expression(self, lowest: int) -> Node:
         self.nesting += 1

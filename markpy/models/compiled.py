@@ -1,6 +1,6 @@
 """A formula compiled against a study: its process, and the objective that inference sees."""
 
-from collections.abc import Callable, Iterable, Mapping
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import replace
 from functools import cached_property
 from typing import Any, NamedTuple, Protocol
@@ -10,6 +10,7 @@ from numpy.random import Generator
 
 from markpy.data.encounters import Encounters
 from markpy.errors import MarkpyError, silenced
+from markpy.formula import definitions
 from markpy.formula.statements import find_parameter, read_formula
 from markpy.inference.objective import Evaluation, Objective
 from markpy.inference.random_effects.effects import Standardised
@@ -27,8 +28,9 @@ Recipe = Callable[..., Process]  # takes the data, the formula and the family's 
 
 class Compiled:
     """Users give and get the coefficients `blocks.shown`. The whole vector also has the levels of
-    any random effects."""
+    any random effects. `formula` spells the model in full, and `name` lacks its definitions."""
 
+    definitions: Sequence[str] = ()  # of the named variables that it uses
     has_data = True  # a model from MARK's matrices has only arrays
 
     def __init__(
@@ -46,7 +48,15 @@ class Compiled:
             formula = replace(read_formula(given), learned=learned or {})
             self.process = process = recipe(prepared(data, formula), formula, **options)
         self.study, self.blocks, self.reported = process.study, process.blocks, process.reported
-        self.formula = ", ".join(str(design.submodel) for design in self.blocks.designs)
+        self.name = ", ".join(str(design.submodel) for design in self.blocks.designs)
+        named = definitions.named_in(e for d in self.blocks.designs for e in d.expressions)
+        self.definitions = [definitions.as_statement(node) for node in named]
+        self.formula = ", ".join([*self.definitions, self.name])
+        for name, node in formula.named.items():
+            if name.casefold() in map(str.casefold, self.reported) and name not in {
+                n.value for n in named
+            }:
+                raise node.error(f"{name} is a parameter. Write ~ to model it, or = to fix it.")
         n_animals = process.pool.weights.sum()
         basis, centre = self.blocks.basis, self.blocks.centre
         self.objective = Objective(process.likelihood, basis, centre, n_animals)
@@ -101,7 +111,8 @@ class Compiled:
         )
         if not self.effects_per_animal or len(varied) > self.process.most_animal_effects:
             return None
-        formula = tags.twin_formula(self.blocks.designs, self.effects_per_animal)
+        statements = tags.twin_formula(self.blocks.designs, self.effects_per_animal)
+        formula = ", ".join([*self.definitions, statements])
         learned = {name: block.design.learned for name, block in self.blocks.items()}
         twin = _again(self.family, self.recipe, formula, self.data, self.options, learned)
         labels = tags.twin_labels(self.blocks.shown_labels, self.effects_per_animal)

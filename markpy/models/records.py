@@ -109,7 +109,8 @@ def histories_fingerprint(study: Study) -> str:
 def splits_groups(design: Design, group: np.ndarray) -> bool:
     """Whether MARK would need an individual covariate for this design."""
     study = design.study
-    grouping = {"group", *(n for n, column in study.column_named.items() if column in study.groups)}
+    of_groups = {*study.groups, *study.by_group}
+    grouping = {"group", *(n for n, column in study.column_named.items() if column in of_groups)}
     for name, variable in design.variables.items():
         if variable.by_cohort:
             if len(distinct_rows([group, *variable.keys], len(group))[0]) > group.max() + 1:

@@ -5,11 +5,14 @@ from collections.abc import Sequence
 import numpy as np
 import pandas as pd
 
+from markpy.data.names import formula_name
 from markpy.data.readers.fates import NEST_AGE
 from markpy.errors import MarkpyError, listing
 from markpy.formula.designs import frames
+from markpy.formula.designs.design import Design
 from markpy.formula.designs.frames import NewData
 from markpy.formula.designs.variables import Scope
+from markpy.language.nodes import Node
 from markpy.models.blocks import Block
 from markpy.models.estimand import Estimand
 
@@ -58,20 +61,36 @@ def between(
 
 def _kinds(block: Block, newdata: NewData) -> pd.DataFrame:
     """The values of the variables that stay as they are through a life."""
-    design, reported = block.design, block.reals.cells
-    changing = _changing(block)
+    design, changing = block.design, _changing(block)
+    reported = _reported(block)
     steady = [name for name in reported if name not in changing]
     given = pd.DataFrame(index=[0]) if newdata is None else frames.as_table(newdata)
     for name in set(given) & (changing - set(_AGES)) - set(design.individual):
         raise MarkpyError(f"{name} follows from start and end. Leave it out of newdata.")
-    lacking = [name for name in steady if name not in given]
+    for name in set(given) & design.named.keys() - set(steady):
+        made_from = listing(design.names_in([design.named[name]]))
+        raise MarkpyError(f"{name} follows from {made_from}. Leave it out of newdata.")
+    lacking = [name for name in steady if name not in given and not _follows(design, name, given)]
     kinds = reported[lacking].drop_duplicates() if lacking else pd.DataFrame(index=[0])
     return given.merge(kinds, how="cross").reset_index(drop=True)
 
 
+def _reported(block: Block) -> pd.DataFrame:
+    """The cells, by all that changes through a life and by the groups that it may depend on."""
+    design, study = block.design, block.design.study
+    columns = {study.column_named.get(name) for name in design.variables}
+    keys = study.by_group_keys if columns & study.by_group.keys() else ()
+    grid = design.with_expressions(Node("name", formula_name(key)) for key in keys)
+    return frames.to_table(*frames.reported_cells(grid, spelt_out=_changing(block)))
+
+
+def _follows(design: Design, name: str, given: pd.DataFrame) -> bool:
+    return name in design.named and set(design.names_in([design.named[name]])) <= set(given)
+
+
 def _changing(block: Block) -> set[str]:
     study, names = block.design.study, {"time", "Time", "occasion", *_AGES}
-    timed = {*study.by_time, *study.varying}
+    timed = {*study.by_time, *study.by_group, *study.varying}
     return names | {name for name, column in study.column_named.items() if column in timed}
 
 
@@ -85,7 +104,7 @@ def _by_interval(
         if name in _AGES:
             cells[name] = cells.get(name, 0) + study.elapsed[interval] - study.elapsed[start]
         elif name not in cells and design.variables[name].scope is Scope.ANIMAL:
-            means = block.reals.cells.drop_duplicates("time").set_index("time")[name]
+            means = _reported(block).drop_duplicates("time").set_index("time")[name]
             if design.study.varying[study.column_named[name]].levels is not None:
                 raise MarkpyError(f"Give {listing([name])} in newdata, since it has no mean.")
             cells[name] = means.reindex(cells["time"]).to_numpy()

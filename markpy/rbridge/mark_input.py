@@ -189,11 +189,8 @@ class _Compiled(Compiled):
 
     def __init__(self, matrices: MatrixModel) -> None:
         self.process = process = _Process(matrices)
-        self.family, self.formula, self.given = (
-            matrices.header.type.name,
-            matrices.name,
-            matrices.name,
-        )
+        self.family = matrices.header.type.name
+        self.formula = self.name = self.given = matrices.name
         self.blocks, self.reported, self.objective = (
             process.blocks,
             process.reported,

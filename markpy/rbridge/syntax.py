@@ -81,7 +81,7 @@ class Renderer:
         args = [self(arg) for arg in node.args]
         if node.kind == "call":
             return self._call(node, args)
-        if node.kind == "parentheses":
+        if node.kind in ("parentheses", "named"):
             return args[0]
         if len(args) == 1:
             return f"({node.value}{args[0]})"

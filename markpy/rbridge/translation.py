@@ -82,7 +82,8 @@ class Translation:
 
     def model_script(self) -> str:
         design = f"ddl <- RMark::make.design.data(processed, parameters = list({self._layouts()}))"
-        return "\n".join([design, "parameters <- list()", *self._parameters])
+        named = [f"# {syntax.text(definition)}" for definition in self.model.definitions]
+        return "\n".join([design, "parameters <- list()", *named, *self._parameters])
 
     def data_script(self) -> str:
         study = self.study
@@ -166,6 +167,11 @@ class Translation:
                 f"factor(d$occ.cohort, seq_along(times), {syntax.vector(map(label, study.times))})"
             )
         column = study.column_named.get(name, name)
+        if column in study.by_group:
+            table = variable.read(self.examples, study.first[self.examples])
+            group = "as.integer(d$group)" if self.groups else "1"
+            n_times, first = raw(table).shape[TIME], int(design.cells.occasions.flat[0])
+            return f"{syntax.column(table)}[({group} - 1) * {n_times} + occasion - {first}]"
         if variable.scope is Scope.CLASS:
             levels = syntax.column(_levels(self.groups[column]))
             return f"{levels}[as.integer(d${self.group_names[column]})]"
@@ -188,6 +194,8 @@ class Translation:
         spelt: dict[Node, str] = {}
         for at, node in enumerate([node for node in atoms if node not in own], 1):
             spelt[node] = render(node) if node.kind == "name" else f"term{at}"
+            if node.kind == "named" and self._can_name_a_column(node.value):
+                spelt[node] = node.value
             spelt[node] += "_" if spelt[node] in _RMARK_NEEDS else ""
             values = f"with(cells, {render(node)})"
             if isinstance(atom := atoms[node], Factor):
@@ -228,16 +236,23 @@ class Translation:
         for name, known in self.covariates.items():
             if np.array_equal(known, table):
                 return name
-        name = nodes[0].value if is_plain else ""
+        has_name = len(nodes) == 1 and nodes[0].kind == "named" and table.shape[1] == 1
+        name = nodes[0].value if is_plain or has_name else ""
         if not self._can_name_a_covariate(name):
             name = f"x{len(self.covariates) + 1}x"
         self.covariates[name] = table
         return name
 
+    def _can_name_a_column(self, name: str) -> bool:
+        """Design data stay in R, so a name there may be longer than MARK allows."""
+        taken = (*self.group_names.values(), *self.covariates)
+        return _is_safe(name, most=60) and not name.startswith(taken)
+
     def _can_name_a_covariate(self, name: str) -> bool:
         """RMark would take a dummy column, such as sexM or toB, for a covariate of that name."""
         designs = self.model.blocks.designs
         factors = {name for d in designs for name in d.variables if not is_individual(d, name)}
+        factors |= {n.value for d in designs for n in d.named.values() if n not in own_atoms(d)}
         prefixes = (*factors, *self.group_names.values())
         is_free = name not in self.covariates and not name.startswith(prefixes)
         return is_free and _names([name], "") == [name]
@@ -259,14 +274,14 @@ def _levels(factor: Factor) -> Factor:
 
 def _names(names: list[str], stem: str, keep: frozenset[str] = frozenset()) -> list[str]:
     """MARK takes ten characters, and RMark adds times and levels to the end of a name."""
+    kept = [name in keep or _is_safe(name, most=10) for name in names]
+    return [name if kept[at] else f"{stem}{at + 1}" for at, name in enumerate(names)]
 
-    def is_safe(name: str) -> bool:
-        free = name not in _TAKEN and not re.match(
-            "term|column|(to.|TRUE|FALSE|NULL|NA|NaN|Inf|while|break|repeat|function)$", name
-        )
-        return name in keep or bool(free and re.fullmatch("[A-Za-z][A-Za-z_]{1,9}", name))
 
-    return [name if is_safe(name) else f"{stem}{at}" for at, name in enumerate(names, 1)]
+def _is_safe(name: str, most: int) -> bool:
+    reserved = "term|column|(to.|TRUE|FALSE|NULL|NA|NaN|Inf|while|break|repeat|function)$"
+    is_free = name not in _TAKEN and not re.match(reserved, name)
+    return is_free and len(name) <= most and bool(re.fullmatch("[A-Za-z][A-Za-z_]+", name))
 
 
 def _groups(study: Study, designs: list[Design]) -> dict[str, Factor]:

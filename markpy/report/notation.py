@@ -1,17 +1,19 @@
 """Models and tables as journals print them."""
 
 import re
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
+from markpy.estimates import abundance
 from markpy.estimates.fitted import Fitted
+from markpy.estimates.unique import listed_once
 from markpy.formula.designs.design import Design
 from markpy.language.levels import label
-from markpy.models.estimand import RESULTS
+from markpy.models.estimand import RESULTS, stack
 
 SYMBOLS = {
     "phi": "φ", "psi": "ψ", "delta": "δ", "pi": "π", "piprev": "π′", "drift": "μ", "variance": "σ²",
@@ -19,6 +21,8 @@ SYMBOLS = {
     "Lambda": "λ", "Gamma": "γ",
 }  # fmt: skip
 _ABBREVIATIONS = {"t": r"(?<![\w.])time(?![\w.])", "T": r"(?<![\w.])Time(?![\w.])", " × ": r" \* "}
+_LABELS = ("group", "time", "stratum", "session")  # never quantities, even when they are numbers
+_COUNTS = ("N", "f0", "abundance", "total_abundance", "realised_abundance", "superpopulation")
 _HEADINGS = {"se": "SE", "lower": "Lower 95%", "upper": "Upper 95%", "df": "df", "p": "p", "z": "z"}
 
 
@@ -30,18 +34,29 @@ class PaperTable:
     rows: list[list[Any]]
     decimals: list[int | None]
     notes: list[str] = field(default_factory=list)
+    # By row: other decimals, for numbers of animals that stand among probabilities.
+    decimals_in: Mapping[int, list[int | None]] = field(default_factory=dict)
 
     def texts(self) -> list[list[str]]:
-        return [list(map(_text, row, self.decimals)) for row in self.rows]
+        rows = enumerate(self.rows)
+        return [list(map(_text, row, self.decimals_in.get(at, self.decimals))) for at, row in rows]
 
 
 def fit_table(fit: Fitted) -> PaperTable:
-    notes = [f"Model: {model_names([fit])[0]}."]
+    notes = [f"Model: {model_names([fit])[0]}.", *definition_notes([fit])]
     if not fit.converged:
         notes.append("The fit did not converge.")
     if fit.c_hat != 1:
         notes.append(f"Errors are inflated for ĉ = {fit.c_hat:.3g}.")
-    return frame_table(fit.real(), notes)
+    real, sizes = listed_once(fit.real()), abundance.for_print(fit)
+    return frame_table(real if sizes is None else stack([real, sizes]), notes)
+
+
+def definition_notes(fits: Sequence[Fitted]) -> list[str]:
+    definitions = dict.fromkeys(text for fit in fits for text in fit.model.definitions)
+    return [
+        f"{name} is {meaning}." for name, _, meaning in (d.partition(" <- ") for d in definitions)
+    ]
 
 
 def with_its_index(frame: pd.DataFrame) -> pd.DataFrame:
@@ -124,6 +139,7 @@ def ranking_table(
     if (frame["status"] != "ok").any():
         columns["Status"] = (frame["status"].str.partition(":")[0].replace("ok", ""), None)
     notes = [] if c_hat == 1 else [f"ĉ = {c_hat:.3g}."]
+    notes += definition_notes(fits)
     notes += [f"In all models, {fix}." for fix in _shared_fixes(fits)]
     rows = [list(row) for row in zip(*(values for values, _ in columns.values()), strict=True)]
     return PaperTable(list(columns), rows, [decimals for _, decimals in columns.values()], notes)
@@ -132,9 +148,12 @@ def ranking_table(
 def frame_table(frame: pd.DataFrame, notes: list[str]) -> PaperTable:
     if "note" in frame and (frame["note"] == "").all():
         frame = frame.drop(columns="note")
+    counts: list[int] = []
     if "parameter" in frame:
+        is_count = frame["parameter"].isin(_COUNTS) & ("term" not in frame)
+        counts = np.flatnonzero(is_count).tolist()
         frame = frame.assign(parameter=frame["parameter"].map(lambda name: SYMBOLS.get(name, name)))
-    known = ("parameter", *RESULTS, "test", "group", "statistic", "time", "stratum")
+    known = ("model", "parameter", "term", *RESULTS, "test", "statistic", *_LABELS)
     headings = [_HEADINGS.get(n, n.capitalize() if n in known else n) for n in map(str, frame)]
     decimals: list[int | None] = []
     columns = []
@@ -142,7 +161,7 @@ def frame_table(frame: pd.DataFrame, notes: list[str]) -> PaperTable:
     # Enough for two digits of the smallest error.
     most = int(np.clip(1 - np.floor(np.log10(min(errors, default=1))), 3, 10))
     for name, column in frame.items():
-        numbers = column.dtype.kind in "fiu" and name not in ("group", "time", "stratum", "session")
+        numbers = column.dtype.kind in "fiu" and name not in _LABELS
         if numbers:
             is_whole = not (column.dropna() % 1).any() and name not in RESULTS
             decimals.append(0 if is_whole else most)
@@ -150,7 +169,9 @@ def frame_table(frame: pd.DataFrame, notes: list[str]) -> PaperTable:
         else:
             decimals.append(None)
             columns.append(["" if pd.isna(value) else label(value) for value in column])
-    return PaperTable(headings, [list(row) for row in zip(*columns, strict=True)], decimals, notes)
+    rows = [list(row) for row in zip(*columns, strict=True)]
+    coarse = [1 if name in RESULTS and d else d for name, d in zip(frame, decimals, strict=True)]
+    return PaperTable(headings, rows, decimals, notes, dict.fromkeys(counts, coarse))
 
 
 def _numbers(column: pd.Series) -> list[Any]:

@@ -10,6 +10,7 @@ from scipy import special
 
 from markpy.errors import MarkpyError, known_options, warn
 from markpy.estimates import curves
+from markpy.estimates.fitted import by_parameter_and_term
 from markpy.estimates.hypotheses import linear_test
 from markpy.estimates.nested import chi_square_test
 from markpy.estimates.nonparametric import FittedJumps
@@ -104,6 +105,12 @@ class NonparametricFit(Publishable):
     def conf_int(self, alpha: float = 0.05) -> pd.DataFrame:
         half = special.ndtri(1 - alpha / 2) * self.bse
         return pd.DataFrame({0: self.params - half, 1: self.params + half})
+
+    def coefficients(self) -> pd.DataFrame:
+        """As a parametric fit's."""
+        lower, upper = self.conf_int().to_numpy().T
+        results = {"estimate": self.params, "se": self.bse, "lower": lower, "upper": upper}
+        return by_parameter_and_term(pd.DataFrame(results))
 
     def t_test(self, r_matrix: Any) -> Any:
         return linear_test("t", r_matrix, self.params, self.fitted.errors)

@@ -5,8 +5,8 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from markpy.data.readers.assemble import positions_among
 from markpy.data.readers.options import as_list
+from markpy.data.readers.side_tables import positions_among
 from markpy.errors import MarkpyError, known_options
 from markpy.formula.designs.frames import NewData
 from markpy.inference.uncertainty.notes import limits

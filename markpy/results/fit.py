@@ -1,5 +1,6 @@
 """The result of maximum likelihood."""
 
+from collections.abc import Iterable
 from copy import copy
 from typing import Any
 
@@ -9,6 +10,7 @@ from scipy.special import ndtri
 from markpy.engine.paths import Mode
 from markpy.errors import MarkpyError, known_options, one_of
 from markpy.estimates import effects, nested, profiles
+from markpy.estimates.abundance import abundance
 from markpy.estimates.animals import paths
 from markpy.estimates.bootstrap import Bootstrap
 from markpy.estimates.fitted import Fitted
@@ -17,6 +19,7 @@ from markpy.estimates.hypotheses import linear_test
 from markpy.estimates.summary import summarise
 from markpy.estimates.text import Summary
 from markpy.estimates.transitions import transition_matrix
+from markpy.estimates.unique import listed_once
 from markpy.formula.designs.frames import NewData
 from markpy.inference.criteria import checked_c_hat
 from markpy.inference.ml import Solution
@@ -104,13 +107,24 @@ class Fit(Publishable):
         """The same estimates, with every error inflated by the square root of c-hat."""
         return type(self)(self.model, self.fitted.solution, checked_c_hat(c_hat))
 
-    def real(self, name: str | None = None) -> pd.DataFrame:
+    def coefficients(self) -> pd.DataFrame:
+        """A row per coefficient, on the link scale: its parameter, term, error and 95% limits."""
+        return self.fitted.coefficient_table()
+
+    @known_options
+    def real(self, name: str | None = None, unique: bool = False) -> pd.DataFrame:
         """Real estimates of every parameter, or of the one named, with 95% limits.
 
         There is a row per distinct cell, with individual covariates at their mean. `note` says
         "fixed", "confounded", "unbounded", "boundary" or "flat" where an estimate has no error.
+        With `unique`, equal estimates are listed once, with the cells that they cover.
         """
-        return self.fitted.real(name)
+        table = self.fitted.real(name)
+        return listed_once(table) if unique else table
+
+    def cov_real(self, name: str | None = None) -> pd.DataFrame:
+        """The covariances of the rows of `real(name)`. An estimate with no error has NaN."""
+        return self.fitted.real_covariances(name)
 
     def predict(self, name: str, newdata: NewData = None) -> pd.DataFrame:
         """One parameter's real estimates at each row of `newdata`, a DataFrame or a dict."""
@@ -120,9 +134,14 @@ class Fit(Publishable):
         """As `predict` or `derived`, with profile-likelihood limits, which hold at a boundary."""
         return profiles.of_estimates(self.fitted, name, newdata)
 
-    def abundance(self) -> pd.DataFrame:
-        """The number of animals present, in the families that estimate it."""
-        return self.derived("abundance")
+    @known_options
+    def abundance(self, by: str | Iterable[str] | None = None) -> pd.DataFrame:
+        """The number of animals present, in the families that estimate it.
+
+        With `by`, such as "time" or ["time", "sex"], it is summed over the groups and states that
+        are not named, with the error of the sum. It is never summed over time.
+        """
+        return abundance(self.fitted, by)
 
     @known_options
     def derived(

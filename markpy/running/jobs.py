@@ -1,6 +1,5 @@
 """Independent pieces of work, such as a bootstrap's fits, on joblib's workers."""
 
-import numbers
 import threading
 import uuid
 from collections.abc import Callable, Iterable, Iterator
@@ -10,7 +9,7 @@ from typing import TypeVar
 import numpy as np
 from numpy.random import Generator
 
-from markpy.errors import MarkpyError, silenced, whole_number
+from markpy.errors import MarkpyError, is_whole, silenced, whole_number
 from markpy.running import progress
 from markpy.running.threads import one_thread
 
@@ -27,8 +26,9 @@ def run_jobs(
     """Each result as soon as it is known. None leaves `n_jobs` to joblib's settings."""
     import joblib  # slow to import
 
-    if isinstance(n_jobs, bool) or not isinstance(n_jobs, numbers.Integral | None) or n_jobs == 0:
+    if n_jobs is not None and (not is_whole(n_jobs) or n_jobs == 0):
         raise MarkpyError(f"n_jobs must be a number of workers, or -1 for all; not {n_jobs!r}.")
+    n_jobs = None if n_jobs is None else int(n_jobs)
     backend, _ = joblib.parallel.get_active_backend()
     n_workers = backend.effective_n_jobs(joblib.effective_n_jobs(n_jobs))
     if n_workers == 1 and "Dask" not in type(backend).__name__:
@@ -81,6 +81,6 @@ def _quietly(work: Callable[[int], R], seed: int) -> R:
 
 def generator(seed: Seed) -> Generator:
     try:
-        return np.random.default_rng(seed)
+        return np.random.default_rng(int(seed) if is_whole(seed) else seed)  # type: ignore[arg-type]
     except (TypeError, ValueError):
         raise MarkpyError(f"seed must be a whole number, 0 or more, not {seed!r}.") from None

@@ -1,4 +1,4 @@
-"""Shows on a terminal that a long fit is still at work. Nothing is written to a file or a pipe."""
+"""Shows on a terminal or in a notebook that a fit is at work. A file or a pipe gets nothing."""
 
 import sys
 import threading
@@ -20,7 +20,8 @@ _local = _Local()
 
 def _is_watched() -> bool:
     is_terminal = sys.stderr is not None and sys.stderr.isatty()
-    return is_terminal and not _local.is_hidden
+    is_notebook = type(sys.stderr).__module__.startswith("ipykernel")
+    return (is_terminal or is_notebook) and not _local.is_hidden
 
 
 @contextmanager
@@ -56,9 +57,10 @@ def evaluated() -> None:
         bar.update()
 
 
-def counting(items: Iterable[T], total: int, unit: str) -> Iterable[T]:
+def counting(items: Iterable[T], total: int, unit: str, delay: float | None = None) -> Iterable[T]:
     if not _is_watched():
         return items
     from tqdm import tqdm
 
-    return tqdm(items, total=total, unit=unit, delay=SILENT_SECONDS, leave=False)
+    delay = SILENT_SECONDS if delay is None else delay
+    return tqdm(items, total=total, unit=unit, delay=delay, leave=False)

@@ -85,6 +85,9 @@ def _aspects(
             yield aspect, _tally(histories, _as_text(study.varying[column].values), study.freq)
         elif column in study.by_time:
             yield aspect, _as_text(study.by_time[column])
+        elif column in study.by_group:
+            values = _as_text(study.by_group[column].values)[study.rows_by_group]
+            yield aspect, _tally(histories, values, study.freq)
 
 
 def _tally(histories: np.ndarray, values: np.ndarray | pd.Series, freq: np.ndarray) -> np.ndarray:

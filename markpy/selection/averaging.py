@@ -54,7 +54,8 @@ def _estimands(fits: Sequence[Fitted], name: str, newdata: NewData) -> list[Esti
     grid = Grid.spanning([block.grid for block in blocks])
     if len({type(block) for block in blocks}) > 1 and "Time" in grid.variables:
         # Shared coefficients share an origin for Time, and so each model must work out its own.
-        grid = Grid(grid.study, grid.parameter, [*grid.expressions, Node("name", "time")])
+        grid = grid.with_expressions([Node("name", "time")])
+        grid.named = {n: v for n, v in grid.named.items() if "Time" not in grid.names_in([v])}
         table = frames.to_table(*widest.cells_among(grid)).drop(columns="Time")
         return [block.reals_at(table).in_cells(table) for block in blocks]
     cells = widest.cells_among(grid)

@@ -5,30 +5,33 @@ from collections.abc import Callable, Iterable, Mapping
 from functools import partial
 from typing import Any, NamedTuple, TypeVar
 
-from tqdm import tqdm
-
 from markpy.data.dated_encounters import DatedEncounters
 from markpy.data.encounters import Encounters
 from markpy.data.text import FilePath
 from markpy.errors import MarkpyError, MarkpyWarning, warn
 from markpy.families.choice import choose, split_options
 from markpy.families.model import Model
-from markpy.formula.statements import read_formula
 from markpy.inference.criteria import checked_c_hat
 from markpy.results.continuous import NO_AIC
 from markpy.results.fit import Fit
 from markpy.running.jobs import run_jobs
-from markpy.running.progress import hidden
-from markpy.selection.candidates import formulas_of
+from markpy.running.progress import counting, hidden
+from markpy.selection.candidates import (
+    Planned,
+    has_mixture,
+    is_readable,
+    planned,
+    without_class_shares,
+)
 from markpy.selection.checkpoint import Checkpoint
-from markpy.selection.table import Candidate, ModelTable, criterion_named
+from markpy.selection.table import Candidate, ModelTable, criterion_named, default_names
 
 T = TypeVar("T")
 
 
 def select(
     data: Encounters,
-    models: Mapping[str, Iterable[str]] | Iterable[str],
+    models: Mapping[str, str | Iterable[str]] | Iterable[str],
     *,
     common: str | None = None,
     family: Any = None,
@@ -44,25 +47,29 @@ def select(
     Parameters
     ----------
     models : each parameter's right-hand sides, such as {"phi": ["1", "time"], "p": ["1", "sex"]},
-        which are fitted in all combinations; or a list of whole formulas
-    common : statements that every model has, such as fixed values
+        which are fitted in all combinations; or a list of whole formulas; or whole formulas by
+        name, such as {"Constant": "phi ~ 1, p ~ 1"}
+    common : statements that every model has, such as fixed values and named variables
     family : a family or its name. By default one is chosen for the whole set.
     criterion, c_hat : what ranks the table; "AICc", "AIC" or "BIC"
     n_jobs : the number of joblib workers, or -1 for all
     checkpoint : a folder that keeps each finished fit, so that the same call resumes from there
-    progress : show a progress bar, if the work takes more than a moment
+    progress : show a progress bar on a terminal, if the work takes more than a moment
     options : those of the family, and those of its `fit` method
     """
-    formulas, c_hat = formulas_of(models, common), checked_c_hat(c_hat)
-    formulas = _with_the_same_distributions(formulas)
+    plan, c_hat = planned(models, common), checked_c_hat(c_hat)
+    formulas = list(dict.fromkeys(model.formula for model in plan))
     criterion = criterion_named(criterion, c_hat)
     for_model, for_fit = split_options(options)
-    build = choose(family, filter(_is_readable, formulas), data, for_model)
+    chosen = choose(family, filter(is_readable, formulas), data, for_model)
     baseline = for_model.get("baseline", "nonparametric")
     if isinstance(data, DatedEncounters) and baseline == "nonparametric":
         raise MarkpyError(NO_AIC)
-    chosen = {name: value for name, value in build.keywords.items() if name != "data"}
-    settings = [build.func.__name__, chosen, for_fit]
+    build: Callable[[str], Model] = chosen
+    if not isinstance(data, DatedEncounters) and any(map(has_mixture, formulas)):
+        build = partial(_with_classes_where_used, chosen, data.study.has_states)
+    keywords = {name: value for name, value in chosen.keywords.items() if name != "data"}
+    settings = [chosen.func.__name__, keywords, for_fit]
     store = None if checkpoint is None else Checkpoint(checkpoint, data, settings)
     call = (data, repr(settings))
     done = _interrupted.pop(call, {})
@@ -71,13 +78,12 @@ def select(
         done |= _stored(build, store, formulas)
     left = [formula for formula in formulas if formula not in done]
     said: set[str] = set()
-    if left and "covariate" in build.keywords:  # name any wild value now, and not after every fit
+    if left and "covariate" in keywords:  # name any wild value now, and not after every fit
         _warn_once(_attempt(partial(build, left[0]))[2], said)
     try:
         outcomes = run_jobs(partial(_fit, build, for_fit), left, n_jobs, ordered=False)
-        bar = partial(tqdm, total=len(left), unit="model", delay=0.5, leave=False)
         with hidden(not progress):
-            for formula, outcome in bar(outcomes, disable=not progress):
+            for formula, outcome in counting(outcomes, len(left), "model", delay=0.5):
                 done[formula] = outcome
                 if store and outcome.fit:
                     store.put(outcome.fit)
@@ -86,15 +92,12 @@ def select(
         raise
     for formula in formulas:
         _warn_once(done[formula].warnings, said)
-    candidates: dict[str, Candidate] = {}
-    for formula in formulas:
-        fit, failure, _ = done[formula]
+    for fit, _, _ in done.values():
         if fit:
             fit.model.data = fit.fitted.model.data = data  # a worker returns its own copy
-        name = fit.fitted.model.formula if fit else formula
-        candidates.setdefault(name, Candidate(name, fit, failure))
-    _report_failures(list(candidates.values()))
-    return ModelTable(list(candidates.values()), criterion, c_hat)
+    candidates = _candidates(plan, done)
+    _report_failures(candidates)
+    return ModelTable(candidates, criterion, c_hat)
 
 
 class _Outcome(NamedTuple):
@@ -151,26 +154,25 @@ def _warn_once(messages: Iterable[str], said: set[str]) -> None:
             warn(message)
 
 
-def _with_the_same_distributions(formulas: list[str]) -> list[str]:
-    """A covariate that has a distribution in one likelihood must have one in all."""
-    own = {f: list(map(str, read_formula(f).distributed)) for f in filter(_is_readable, formulas)}
-    every = dict.fromkeys(name for names in own.values() for name in names)
-
-    def completed(formula: str) -> str:
-        missing = [
-            f"distribution({name}) ~ 1" for name in every if name not in own.get(formula, every)
-        ]
-        return ("\n" if "#" in formula else ", ").join([formula, *missing])
-
-    return list(dict.fromkeys(map(completed, formulas)))
+def _with_classes_where_used(build: Callable[..., Model], has_states: bool, formula: str) -> Model:
+    """In a set that has mixtures, `mixtures=` and `pi` are for those models alone."""
+    if has_mixture(formula):
+        return build(formula)
+    return build(without_class_shares(formula, has_states), mixtures=None)
 
 
-def _is_readable(formula: str) -> bool:
-    try:
-        read_formula(formula)
-    except MarkpyError:
-        return False
-    return True
+def _candidates(plan: list[Planned], done: Mapping[str, _Outcome]) -> list[Candidate]:
+    """A model that is spelt in two ways is listed once."""
+    fits = {formula: outcome.fit.fitted for formula, outcome in done.items() if outcome.fit}
+    own_names = dict(zip(fits, default_names(list(fits.values())), strict=True))
+    candidates: dict[str, Candidate] = {}
+    for formula, name in plan:
+        fit, failure, _ = done[formula]
+        candidate = Candidate(name or own_names.get(formula, formula), fit, failure)
+        first = candidates.setdefault(own_names.get(formula, formula), candidate)
+        if name and first is not candidate:
+            warn(f"'{name}' is the same model as '{first.name}', so only that is in the table.")
+    return list(candidates.values())
 
 
 def _report_failures(candidates: list[Candidate]) -> None:

@@ -2,27 +2,28 @@
 
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
+from functools import partial
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from markpy.data.text import FilePath
-from markpy.errors import MarkpyError, known_options, one_of, warn
+from markpy.errors import MarkpyError, known_options, listing, one_of, warn
 from markpy.estimates.fitted import Fitted
 from markpy.estimates.nested import require_same_data
 from markpy.estimates.text import text_table
 from markpy.formula.designs.frames import NewData
 from markpy.inference.criteria import CRITERIA, checked_c_hat
 from markpy.report import plots
-from markpy.report.notation import PaperTable, model_names, ranking_table
+from markpy.report.notation import PaperTable, definition_notes, model_names, ranking_table
 from markpy.report.plots import Axes, Figure
 from markpy.results.continuous import NO_AIC, NonparametricFit
 from markpy.results.files import Stored
 from markpy.results.fit import Fit
 from markpy.results.publishable import Publishable
-from markpy.selection import agreement, averaging, terms
-from markpy.selection.page import paragraphs, write_page
+from markpy.selection import agreement, averaging, spelling, terms
+from markpy.selection.page import write_page
 
 OK, NOT_CONVERGED = "ok", "not converged"
 
@@ -49,7 +50,7 @@ class ModelTable(Publishable):
     """Fits of the same data, best first. `markpy.select` and `markpy.compare` make one.
 
     A model that failed or did not converge stays in the table, flagged, and gets no weight.
-    Index the table by rank (from 0) or by a model's name to get its fit.
+    Index the table by rank (from 0) or by a model's name or formula, to get its fit.
     """
 
     def __init__(
@@ -133,19 +134,37 @@ class ModelTable(Publishable):
         converged = (c for c in self._candidates if c.status == OK)
         return terms.uninformative([(c.name, c.fit.fitted) for c in converged if c.fit])
 
-    def plot(self, ax: Axes = None) -> Figure:
-        """A figure of the models' weights."""
+    def coefficients(self) -> pd.DataFrame:
+        """Each model's coefficients, best model first. See `Fit.coefficients`.
+
+        Those of a model that did not converge have that as their note.
+        """
+        tables = []
+        for candidate in self._candidates:
+            if candidate.fit:
+                table = candidate.fit.coefficients()
+                table.insert(0, "model", candidate.name)
+                tables.append(table if candidate.status == OK else table.assign(note=NOT_CONVERGED))
+        return pd.concat(tables, ignore_index=True)
+
+    @known_options
+    def plot(self, ax: Axes = None, name: str | None = None, x: str | None = None) -> Figure:
+        """A figure of the models' weights; or of the averaged estimates of `name`, against `x`."""
         if isinstance(ax, str):
             raise MarkpyError(
-                f"A table plots its models' weights, and takes only axes. To plot {ax}, use "
-                f"table.best.plot({ax!r}); its averaged estimates are table.average({ax!r})."
+                f"A table takes axes first. To plot the average of {ax}, use "
+                f"table.plot(name={ax!r}); for the best model alone, table.best.plot({ax!r})."
             )
+        if name is not None:
+            fits = [fit for fit, _ in self._weighted()]
+            return plots.averaged(fits, partial(self.average, name), name, x, ax)
+        if x is not None:
+            raise MarkpyError("x= needs the parameter to plot too, as in name='phi'.")
         return plots.weights(self._frame_for_print(), self.criterion, ax)
 
     def report(self, path: FilePath) -> None:
-        """Write one HTML page with the data, tests of fit, table, estimates and figures."""
-        failures = paragraphs(f"{c.name} {c.status}" for c in self._candidates if c.fit is None)
-        write_page(path, self.best, self.to_html() + failures, self.plot, self.average)
+        """Write one HTML page: the data, tests of fit, tables, figures and draft methods."""
+        write_page(path, self)
 
     def __len__(self) -> int:
         return len(self._candidates)
@@ -157,6 +176,8 @@ class ModelTable(Publishable):
     def __getitem__(self, key: int | str) -> Fit:
         ranked = enumerate(self._candidates)
         found = [c for rank, c in ranked if key in (rank, rank - len(self), c.name)]
+        if not found and isinstance(key, str):
+            found = self._spelt(key)
         if not found:
             raise MarkpyError(
                 f"The table has no model {key!r}. Give a rank from 0 to {len(self) - 1}, or a name "
@@ -181,13 +202,25 @@ class ModelTable(Publishable):
         formats = dict.fromkeys(["-2lnL", name, "delta", "deviance"], ".2f") | {"weight": ".3f"}
         title = f"{next(iter(self)).fitted.model.family} models, ranked by {name}"
         title += "" if self._c_hat == 1 else f" with c-hat {self._c_hat:.4g}"
-        return "\n".join([title, "", text_table(frame, formats), *failures])
+        named = [f"\n{note}" for note in definition_notes([fit.fitted for fit in self])]
+        return "\n".join([title, "", text_table(frame, formats), *named, *failures])
+
+    def _spelt(self, key: str) -> list[Candidate]:
+        """The model that has this formula, or this name in an exported table."""
+        fitted = [candidate for candidate in self._candidates if candidate.fit]
+        fits = [fit.fitted for fit in self]
+        places = spelling.matching(key, [fit.model for fit in fits])
+        places = places or [at for at, name in enumerate(model_names(fits)) if name == key]
+        if len(places) > 1:
+            names = listing(f"'{fitted[at].name}'" for at in places)
+            raise MarkpyError(f"{key!r} could be any of {names}. Give one of those, or its rank.")
+        return [fitted[at] for at in places]
 
     def _frame_for_print(self) -> pd.DataFrame:
         """A name that the user gave stays as it is."""
         short = iter(model_names([fit.fitted for fit in self]))
         pairs = [(c, next(short) if c.fit else "") for c in self._candidates]
-        names = [n if c.fit and c.name == c.fit.fitted.model.formula else c.name for c, n in pairs]
+        names = [n if c.fit and c.name == c.fit.fitted.model.name else c.name for c, n in pairs]
         return self.to_frame().assign(model=names)
 
     def _paper_table(self) -> PaperTable:
@@ -210,6 +243,13 @@ class ModelTable(Publishable):
         return [(c.fit.fitted, weight) for c, weight in pairs if c.fit and weight >= 0]
 
 
+def default_names(fits: Sequence[Fitted]) -> list[str]:
+    """Their formulas. Definitions are left out, unless the fits differ in what a name means."""
+    definitions = {text for fit in fits for text in fit.model.definitions}
+    are_alike = len({text.partition(" <- ")[0] for text in definitions}) == len(definitions)
+    return [fit.model.name if are_alike else fit.model.formula for fit in fits]
+
+
 def criterion_named(name: Any, c_hat: float) -> str:
     known = {f"{q}{criterion}".lower(): criterion for q in ("", "Q") for criterion in CRITERIA}
     if str(name).lower() in known and str(name)[0] in "qQ" and c_hat == 1:
@@ -230,7 +270,10 @@ def compare(
         raise MarkpyError(NO_AIC)
     if not named or not all(isinstance(fit, Fit) for _, fit in named):
         raise MarkpyError("compare takes a list of fits. To get one from a model, call its fit().")
-    names = [fit.fitted.model.formula if name is None else str(name) for name, fit in named]
+    own_names = default_names([fit.fitted for _, fit in named])
+    names = [
+        own if name is None else str(name) for own, (name, _) in zip(own_names, named, strict=True)
+    ]
     candidates = [Candidate(name, fit) for name, (_, fit) in zip(names, named, strict=True)]
     models = [(fit.fitted.model.formula, fit.n_params, round(fit.llf, 3)) for _, fit in named]
     if len(set(models)) < len(models):

@@ -27,7 +27,8 @@ def awkward(**options):
     table["born"] = np.arange(len(table)) % 2
     for t in range(1, 6):
         table[f"fat{t}"] = np.random.default_rng(t).normal(size=len(table))
-    by_time = {"rain": [1, 4, 2, 0, 3]}
+    by_time = {"time": [2001, 2002, 2004, 2004.5, 2005.5] * 2, "rain": [1, 4, 2, 0, 3] * 2}
+    by_time |= {"sex": list("MMMMMFFFFF"), "effort": [3, 1, 4, 1, 5, 9, 2, 6, 5, 3]}
     return mp.read(
         table,
         groups=["sex"],
@@ -55,6 +56,8 @@ SINGLE = [
     "loglog(phi) ~ fat + I(Age >= 2), cloglog(p) ~ cohort",
     "phi ~ poly(mass, 2):sex + I(age == 1), p ~ ns(Time, 2) + scale(mass) + group",
     "phi ~ cut(mass, 3) + mass:fat + occasion, p ~ Cohort",
+    "ageclass <- ifelse(Age < 1, 'new', 'old'), lmass <- log(mass), phi ~ ageclass * sex + lmass",
+    "wet <- rain > 2, phi ~ effort + site, p ~ effort + wet, p[wet & sex == 'F'] = 0.4",
 ]
 MULTI = [
     "psi ~ far, p ~ time, phi ~ 1",
@@ -289,3 +292,8 @@ def test_rmark_builds_the_same_design_for_fates_and_recruitment(rmark, study, fo
     size = {"tracked": 10, "recruited": 7}.get(study, 0)
     table = table.assign(**{f"fat{t + 1}": random.normal(size=len(table)) for t in range(size)})
     assert_agrees(mp.fit(formula, mp.read(table), restarts=0), "rmark")
+
+
+def test_a_script_keeps_the_names_of_variables(tmp_path):
+    rbridge.write_script(mp.fit(SINGLE[-2], awkward()), tmp_path / "model.R")
+    assert "formula = ~ ageclass + sex + lmass + ageclass:sex" in (tmp_path / "model.R").read_text()

@@ -81,3 +81,60 @@ def test_links_fixed_values_and_repeats(data):
 def test_bad_sets(data, models):
     with pytest.raises(mp.MarkpyError):
         mp.select(data, models)
+
+
+@pytest.mark.parametrize(
+    "key",
+    [
+        "p ~ 1; Phi ~ time + sex",
+        "S~sex+time",
+        "logit(phi) ~ 1 + time + sex",
+        "Phi(~sex + time)p(~1)",
+        "φ(sex + t) p(·)",
+        "phi ~ sex + time, p[time == 2013] = 0.5",
+    ],
+)
+def test_a_model_is_found_however_it_is_spelt(key):
+    sides = {"phi": ["sex", "sex + time", "sex * time"], "p": ["1", "sex"]}
+    table = mp.select(mp.example("simulated-birds"), sides, common="p[time == 2013] = 0.5")
+    assert table[key].model.formula.startswith("phi ~ sex + time, p ~ 1,")
+
+
+@pytest.mark.parametrize("key", ["phi ~ time", "phi ~ flood, p ~ flood", "loglog(phi) ~ flood", ""])
+def test_another_model_is_not_taken_for_it(key):
+    table = mp.select(mp.example("dipper"), ["phi ~ flood", "phi ~ time, p ~ time"])
+    with pytest.raises(mp.MarkpyError, match="has no model"):
+        table[key]
+
+
+def test_names_carry_through_a_saved_table(tmp_path):
+    models = {"Floods & $": "phi ~ flood", "Constant": "phi ~ 1", "Broken": "phi ~ rain"}
+    with pytest.warns(mp.MarkpyWarning, match="1 of 3 models failed"):
+        mp.select(mp.example("dipper"), models).save(tmp_path / "table.markpy")
+    table = mp.load(tmp_path / "table.markpy")
+    assert list(table.to_frame()["model"]) == list(models)
+    assert table["phi ~ flood"] is table["Floods & $"]
+    assert list(table.coefficients()["model"]) == ["Floods & $"] * 3 + ["Constant"] * 2
+    assert r"Floods \& \$" in table.to_latex()
+
+
+def test_a_side_in_a_dict_is_not_a_named_model():
+    table = mp.select(mp.example("dipper"), {"phi": "~ time", "p": "1"})
+    assert list(table.to_frame()["model"]) == ["phi ~ time, p ~ 1"]
+    with pytest.raises(mp.MarkpyError, match="names a whole formula"):
+        mp.select(mp.example("dipper"), {"phi": ["1"], "Yearly": "phi ~ time"})
+
+
+@pytest.mark.filterwarnings("error")
+def test_classes_are_for_the_models_that_use_them():
+    sides = {"phi": ["1"], "p": ["1", "mixture"], "pi": ["1"]}
+    table = mp.select(mp.example("simulated-birds"), sides, mixtures=2.0, n_jobs=1.0, seed=1.0)
+    assert sorted(len(fit.params) for fit in table) == [2, 4]
+    assert len(table["p ~ 1, pi ~ 1"].params) == 2
+    assert len(table.average("p")) == 2
+
+
+def test_no_progress_bar_is_written_to_a_pipe(monkeypatch, capsys):
+    monkeypatch.setattr("tqdm.tqdm.__init__", lambda *_, **__: pytest.fail("a bar was made"))
+    mp.select(mp.example("dipper"), {"phi": ["1", "time"]})
+    assert capsys.readouterr().err == ""

@@ -1,8 +1,6 @@
-"""What all readers do last: times, groups, ages, and the tables of further covariates."""
+"""What all readers do last: times, groups and ages."""
 
-import os
-from collections.abc import Mapping, Sequence
-from functools import partial
+from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
@@ -10,13 +8,12 @@ import pandas as pd
 
 from markpy.codes import STATE_UNKNOWN
 from markpy.data.names import BUILT_IN, formula_name
-from markpy.data.readers import dates, periods
-from markpy.data.readers.options import Options, as_list, as_names, as_numbers
+from markpy.data.readers.options import Options, as_names, as_numbers
 from markpy.data.readers.sheet import Sheet, Values, as_factor, clean
-from markpy.data.readers.source import open_table
+from markpy.data.readers.side_tables import occasion_covariates
 from markpy.data.study import Study
-from markpy.errors import MarkpyError, listing, warn
-from markpy.language.levels import as_number, label, plain_number
+from markpy.errors import MarkpyError, warn
+from markpy.language.levels import as_number, plain_number
 
 _MOST_ANIMALS = 1e12
 
@@ -54,10 +51,16 @@ def study(
     ages = initial_ages(covariates, sheet, options)
     groups = as_names("groups", options.groups)
     columns = dict(covariates) | {name: group(covariates, name, sheet) for name in groups}
-    by_time = _by_time(options, times, recovered is not None, sheet)
-    for name in columns.keys() & by_time.keys():
-        raise MarkpyError(f"'{name}' is both a column and an occasion covariate. Rename one.")
-    for name in BUILT_IN & {*columns, *by_time}:
+    factors = {name: columns[name] for name in groups}
+    by_time, by_group, keys = occasion_covariates(
+        options, times, recovered is not None, factors, sheet
+    )
+    for name in columns.keys() & {*by_time, *by_group}:
+        raise MarkpyError(
+            f"'{name}' is both a column and an occasion covariate. Rename one; or, if by_time= "
+            f"has a row for each {name}, add it to groups=."
+        )
+    for name in BUILT_IN & {*columns, *by_time, *by_group}:
         if groups != [name] or name != "group":
             warn(f"'{name}' is a built-in variable. In formulas, yours is '{formula_name(name)}'.")
     return Study(
@@ -71,48 +74,13 @@ def study(
         origin,
         pd.DataFrame(by_time, index=pd.RangeIndex(len(times))),
         tuple(groups),
+        by_group=by_group,
+        by_group_keys=keys,
         recovered=recovered,
         unusable=dict(sheet.unusable),
         doubts=dict(sheet.doubts),
         notes=tuple(sheet.notes),
     )
-
-
-def by_transition(source: Any, states: Sequence[str], options: Options) -> pd.DataFrame:
-    keys = ["stratum", "tostratum"]
-    sheet = side_table(source, "by_transition", keys, options)
-    table: dict[str, Any] = {}
-    for key in keys:
-        rows, texts = sheet.text(sheet.require(key, "by_transition"))
-        table[key] = positions_among(texts, states, None)[rows]
-        sheet.refuse(table[key] < 0, key, f"The states are {listing(states)}.")
-    sheet.refuse(pd.DataFrame(table).duplicated().to_numpy(), keys[1], "This move is listed twice.")
-    values = {name: sheet.values(name) for name in sheet.others(keys)}
-    for problem in sheet.unusable.values():
-        raise MarkpyError(problem)
-    return pd.DataFrame({key: np.array(states, object)[table[key]] for key in keys} | values)
-
-
-def positions_among(texts: Any, labels: Sequence[Any], dayfirst: Any) -> np.ndarray:
-    """Where each text stands among the labels, however a number or date is spelt; else -1."""
-
-    def keys(items: Any) -> list[Any]:
-        cleaned = [clean(item) for item in items]
-        if periods.are_periods(cleaned):
-            return cleaned
-        if any(as_number(t) is None for t in cleaned) and all(map(dates.looks_like_date, cleaned)):
-            return dates.as_days(cleaned, dates.day_order(cleaned, dayfirst, "the times")).tolist()
-        return [text if (n := as_number(text)) is None else plain_number(n) for text in cleaned]
-
-    is_ended = len(labels) > 1 and labels[-1] == "end"  # the close of the last recovery interval
-    labels = labels[: len(labels) - is_ended]
-    known = {key: at for at, key in enumerate(keys(labels))}
-    if len(known) < len(labels):
-        raise MarkpyError(
-            f"Some of {listing(map(label, labels), 8)} are the same, so a table cannot be matched "
-            "to them. Give a list with a value for each instead."
-        )
-    return np.array([known.get(key, -1) for key in keys(texts)], int)
 
 
 def _intervals(given: Any, gaps: np.ndarray | None, count: int) -> np.ndarray:
@@ -169,54 +137,3 @@ def initial_ages(covariates: Mapping[str, Values], sheet: Sheet, options: Option
             f"{sheet.origin.describe(record)}. It must be a number, 0 or more."
         )
     return ages
-
-
-def side_table(source: Any, option: str, keys: list[str], options: Options) -> Sheet:
-    if isinstance(source, str | os.PathLike):
-        return open_table(source, keys, Options(decimal=options.decimal, encoding=options.encoding))
-    try:
-        frame = pd.DataFrame(source)
-    except (TypeError, ValueError) as error:
-        raise MarkpyError(
-            f"{option} must be a table with equally long columns ({error})."
-        ) from None
-    return Sheet.of_frame(frame, option)
-
-
-def _by_time(
-    options: Options, times: tuple[Any, ...], has_end: bool, owner: Sheet
-) -> dict[str, Values]:
-    given, count = options.by_time, len(times) - has_end
-    if given is None:
-        return {}
-    if isinstance(given, Mapping) and not {"time", options.time} & given.keys():
-        lists = {name: as_list(f"by_time['{name}']", values) for name, values in given.items()}
-        for name, values in lists.items():
-            if len(values) != count:
-                raise MarkpyError(
-                    f"by_time['{name}'] has {len(values)} values for {count} occasions. Give one "
-                    "per occasion. An interval reads the one at its start, so a value that is "
-                    "never read may be None."
-                )
-            if isinstance(getattr(given[name], "dtype", None), pd.CategoricalDtype):
-                lists[name] = pd.Categorical(given[name])
-        given = {"time": range(count), **lists}
-        times = tuple(range(len(times)))
-    keys = ["time", *as_list("time", options.time)]
-    sheet = side_table(given, "by_time", keys, options)
-    key = next(filter(None, map(sheet.find, keys)), None) or sheet.require("time", "by_time")
-    rows, texts = sheet.text(key)
-    sheet.refuse(pd.Index(rows).duplicated(), key, "This time is listed twice.")
-    at = positions_among(texts, times, options.dayfirst)[rows]
-    if (at < 0).all():
-        raise MarkpyError(
-            f"by_time's times ({listing(texts, 4)}) match none of the occasions "
-            f"({listing(map(label, times), 4)}). Pass begin= to label the first occasion."
-        )
-    row_of = np.full(len(times), -1)
-    row_of[at[at >= 0]] = np.flatnonzero(at >= 0)
-    take = partial(pd.api.extensions.take, indices=row_of, allow_fill=True)
-    columns = {name: take(sheet.values(name)) for name in sheet.others([key])}
-    owner.unusable |= sheet.unusable
-    owner.doubts |= sheet.doubts
-    return columns

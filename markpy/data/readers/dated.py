@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from markpy.data.readers import assemble, checks
+from markpy.data.readers import assemble, checks, side_tables
 from markpy.data.readers.captures import Captures, role_column
 from markpy.data.readers.columns import as_raw, from_raw, one_value_each
 from markpy.data.readers.moments import moments
@@ -99,7 +99,7 @@ def _changes(
     if source is None:
         return {}
     keys = ["time", "id"][: 1 + (option == "changes")]
-    sheet = assemble.side_table(source, option, keys, options)
+    sheet = side_tables.side_table(source, option, keys, options)
     keys = [sheet.require(key, option) for key in keys]
     rows, texts = sheet.text(keys[0])
     time, animal = clock.read(f"The times of {option}", texts)[rows], None

@@ -85,8 +85,9 @@ def _study(
         columns.add(name)
     sheet.origin = captures.origin
     study = assemble.study(codes, freq, columns.fixed, sheet, options, times, gaps, recovered)
-    by_time = {name: v for name, v in columns.by_time.items() if name not in study.by_time}
-    varying = {name: v for name, v in columns.varying.items() if name not in study.by_time}
+    given = {*study.by_time, *study.by_group}
+    by_time = {name: v for name, v in columns.by_time.items() if name not in given}
+    varying = {name: v for name, v in columns.varying.items() if name not in given}
     study = replace(study, varying=varying, by_time=study.by_time.assign(**by_time))
     return replace(study, states=states.names, unknown=states.unknown, state_parts=parts)
 

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from markpy.data.readers import assemble, dates, periods, pooling
+from markpy.data.readers import dates, periods, pooling, side_tables
 from markpy.data.readers.histories import check_size
 from markpy.data.readers.moments import Moments, moments
 from markpy.data.readers.options import Options, as_list
@@ -52,7 +52,7 @@ def listed_occasions(sheet: Sheet, name: str, options: Options) -> Occasions:
         check_size(1, listed[0])
         listed = list(range(1, listed[0] + 1))
     rows, texts = sheet.text(name)
-    occasion = assemble.positions_among(texts, listed, options.dayfirst)[rows]
+    occasion = side_tables.positions_among(texts, listed, options.dayfirst)[rows]
     sheet.refuse(occasion < 0, name, "It is not among occasions=.")
     labels = [clean(time) for time in listed]
     if not all(isinstance(time, int | float | np.number) for time in listed):

@@ -67,7 +67,7 @@ def with_varying(study: Study) -> Study:
     for stem, members in families.items():
         choices = ([label(time) for time in study.times], by_number)
         fitting = [s for s in choices if members.keys() <= set(s) and len(set(s)) == len(s)]
-        if len(members) < 2 or stem in study.covariates or stem in study.by_time:
+        if len(members) < 2 or stem in (*study.covariates, *study.by_time, *study.by_group):
             continue
         if not fitting or len(members) < size - 1:
             unusable[stem] = (

@@ -69,8 +69,7 @@ class Design(Grid):
         if parameter.by_share:
             self.terms = self.terms.for_each_level(Node("name", parameter.axes[-1].name))
         conditions = [node for fix in submodel.fixes for node in fix.conditions]
-        super().__init__(study, parameter, self.terms.atoms + conditions)
-        self.learned: dict[Node, Any] = dict(learned or {})
+        super().__init__(study, parameter, self.terms.atoms + conditions, learned)
         self.levels: dict[Node, tuple[Any, ...]] = {}
         self._everyone = np.arange(study.n_records)
 

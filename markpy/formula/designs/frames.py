@@ -1,15 +1,18 @@
 """Flat lists of cells: those that a fit reports, those in its design, and those a user asks for."""
 
-from collections.abc import Mapping
+from collections.abc import Container, Mapping
 from typing import Any, TypeAlias
 
 import numpy as np
 import pandas as pd
 
+from markpy.data.names import formula_name
 from markpy.errors import MarkpyError, listing, suggestion
+from markpy.formula.designs import labels
 from markpy.formula.designs.cells import distinct_cells
 from markpy.formula.designs.design import Design
 from markpy.formula.designs.grid import Grid
+from markpy.formula.designs.labels import Flat as Flat
 from markpy.formula.designs.variables import Scope, built_in
 from markpy.formula.parameter import TIME
 from markpy.formula.terms import INDIVIDUAL
@@ -19,19 +22,22 @@ from markpy.language.values import (
     Column,
     Factor,
     Frame,
+    from_pandas,
     is_missing,
     like,
     raw,
     to_pandas,
 )
 
-Flat = dict[str, Column]
 NewData: TypeAlias = pd.DataFrame | Mapping[str, Any] | None  # a user's values of some variables
 
 
-def reported_cells(design: Grid) -> tuple[Flat, int]:
-    """Each distinct cell, with individual covariates at their mean, and the number of cells."""
-    cells = design.cells
+def reported_cells(design: Grid, spelt_out: Container[str] = ()) -> tuple[Flat, int]:
+    """Each distinct cell, with individual covariates at their mean, and the number of cells.
+
+    A named variable takes the place of those it is made from, unless one is to be `spelt_out`.
+    """
+    cells, named = design.cells, labels.labels_of(design, spelt_out)
     tables = with_axes(design, cells.frame)
     where = cells.exists if design.parameter.lists_reference else cells.modelled
     listed: Flat = {}
@@ -41,7 +47,7 @@ def reported_cells(design: Grid) -> tuple[Flat, int]:
             listed[name] = np.array([np.average(measured, weights=freq)])
             continue
         column = cells.record_frame([name], np.arange(design.study.n_records))[name]
-        if isinstance(column, Factor) or _is_made_a_factor(design, name):
+        if isinstance(column, Factor) or _is_made_a_factor(design, name, named):
             listed[name] = like(column, np.unique(raw(column)[~is_missing(column)]))
             continue
         weights = design.parameter.along(0, design.study.freq) * np.isfinite(column)
@@ -51,13 +57,13 @@ def reported_cells(design: Grid) -> tuple[Flat, int]:
             where = cells.exists_by_time & np.isfinite(mean)
             tables.setdefault("time", _time(design))
         tables[name] = mean
-    frame, row = distinct_cells(_in_order(design, tables), where)
+    frame, row = distinct_cells(labels.in_order(design, tables), where)
     size = int(row.max(initial=-1)) + 1
     for name, values in listed.items():
-        count = len(raw(values))
-        frame = {key: like(column, raw(column).repeat(count)) for key, column in frame.items()}
-        frame[name], size = like(values, np.tile(raw(values), size)), size * count
-    return _in_order(design, frame), size
+        frame, size = labels.crossed(frame, size, name, values)
+    if named:
+        return labels.labelled(design, frame, size, named)
+    return labels.in_order(design, frame), size
 
 
 def design_cells(design: Grid) -> tuple[Flat, int]:
@@ -71,8 +77,9 @@ def design_cells(design: Grid) -> tuple[Flat, int]:
         where = cells.of_records(where) & applies
         for column in tables.values():
             where = where & ~is_missing(column)
-    frame, row = distinct_cells(_in_order(design, with_axes(design, tables)), where)
-    return frame, int(row.max(initial=-1)) + 1
+    frame, row = distinct_cells(labels.in_order(design, with_axes(design, tables)), where)
+    named = {n: labels.evaluated(design, design.named[n], frame) for n in labels.labels_of(design)}
+    return labels.in_order(design, frame | named), int(row.max(initial=-1)) + 1
 
 
 def asked_cells(design: Design, newdata: NewData) -> tuple[Flat, int]:
@@ -80,10 +87,15 @@ def asked_cells(design: Design, newdata: NewData) -> tuple[Flat, int]:
     table = as_table(newdata)
     known = with_axes(design, design.cells.record_frame(design.variables, np.array([0])))
     axes = {axis.name: axis.variables[axis.name] for axis in design.parameter.axes}
-    required = [name for name in design.names_in(design.terms.atoms) if name != INDIVIDUAL]
+    named = _named_in(design, table)
+    alone = [name for name in named if not labels.is_on_an_axis(design, design.named[name])]
+    required = [name for name in design.names_in(design.terms.atoms, alone) if name != INDIVIDUAL]
     required += with_axes(design, {})
     frame = {name: _coded(table, name, known[name]) for name in known if name in table}
     for name in [name for name in known if name not in table]:
+        if (of_group := _by_group(design, name, table)) is not None:
+            frame[name] = of_group
+            continue
         array = raw(known[name])
         keys = {at: key for at, key in enumerate(["time", *axes], TIME) if array.shape[at] > 1}
         shared = name not in design.variables or design.variables[name].scope is Scope.CELL
@@ -98,12 +110,63 @@ def asked_cells(design: Design, newdata: NewData) -> tuple[Flat, int]:
                 positions[dimension] = when[codes] if dimension == TIME else codes
             frame[name] = like(known[name], array[tuple(positions)])
         elif name in required:
-            near = suggestion(name, map(str, table.columns)).replace("Did you mean", "Is it")
-            raise MarkpyError(
-                f"To predict {design.parameter.name}, newdata needs a column '{name}'.{near} "
-                f"The model uses {listing(dict.fromkeys(required))}."
-            )
-    return _in_order(design, frame), len(table)
+            raise _lacking(design, name, table, required)
+    for name, column in named.items():
+        if all(each in frame for each in design.names_in([design.named[name]])):
+            _require_consistent(design, name, column, frame, table)
+    return labels.in_order(design, frame | named), len(table)
+
+
+def _named_in(design: Design, table: pd.DataFrame) -> Flat:
+    tables = {n: labels.by_record(design, node) for n, node in design.named.items() if n in table}
+    return {name: _coded(table, name, each) for name, each in tables.items() if each is not None}
+
+
+def _by_group(design: Design, name: str, table: pd.DataFrame) -> Column | None:
+    """An occasion covariate that differs by group, if the table gives the time and the group."""
+    study = design.study
+    if study.column_named.get(name) not in study.by_group:
+        return None
+    keys = {formula_name(key): from_pandas(study.covariates[key]) for key in study.by_group_keys}
+    if not all(key in table for key in ("time", *keys)):
+        return None
+    by_record = design.cells.record_frame([name], np.arange(study.n_records))[name]
+    when = _positions_in_time(design, raw(by_record))
+    if when is None:
+        return None
+    records = pd.DataFrame({key: raw(column) for key, column in keys.items()}).drop_duplicates()
+    asked = pd.DataFrame({key: raw(_coded(table, key, column)) for key, column in keys.items()})
+    example = asked.merge(records.reset_index(names=""), how="left")[""]
+    if example.isna().any():
+        raise MarkpyError(f"newdata has a group with no animals, so give {name} there yourself.")
+    rows = np.broadcast_to(raw(by_record), (study.n_records, *raw(by_record).shape[1:]))
+    times = when[raw(_coded(table, "time", _time(design)))]
+    return like(by_record, rows[example.to_numpy(int), times].ravel())
+
+
+def _lacking(design: Design, name: str, table: pd.DataFrame, required: list[str]) -> MarkpyError:
+    near = suggestion(name, map(str, table.columns)).replace("Did you mean", "Is it")
+    made = [each for each, node in design.named.items() if name in design.names_in([node])]
+    instead = f" Or give {listing(made)}, made from it." if made else ""
+    return MarkpyError(
+        f"To predict {design.parameter.name}, newdata needs a column '{name}'.{near}{instead} "
+        f"The model uses {listing(dict.fromkeys(required))}."
+    )
+
+
+def _require_consistent(
+    design: Design, name: str, given: Column, frame: Frame, table: pd.DataFrame
+) -> None:
+    node = design.named[name]
+    defined = labels.evaluated(design, node, frame)
+    if isinstance(defined, Factor) and isinstance(given, Factor):
+        defined = defined.recoded(given.levels)
+    differs = ~np.isclose(raw(given), raw(defined), rtol=1e-6, atol=1e-12)
+    if differs.any():
+        raise MarkpyError(
+            f"In row {table.index[int(differs.argmax())]} of newdata, {name} does not follow from "
+            f"{listing(design.names_in([node]))}, which it is made from. Leave {name} out."
+        )
 
 
 def to_table(frame: Frame, size: int, categorical: bool = False) -> pd.DataFrame:
@@ -132,13 +195,6 @@ def with_axes(design: Grid, tables: Frame) -> Flat:
     return {name: column for name, column in {**always, **tables}.items() if name != INDIVIDUAL}
 
 
-def _in_order(design: Grid, frame: Frame) -> Flat:
-    """As the formula names them, but with the states of a share last."""
-    last = list(with_axes(design, {}))
-    names = [name for name in [*design.variables, *frame] if name in frame and name not in last]
-    return {name: frame[name] for name in [*names, *last]}
-
-
 def _time(design: Grid) -> Column:
     nobody = np.zeros(0, int)
     return built_in("time", design.study, design.parameter).read(nobody, nobody)
@@ -158,8 +214,8 @@ def taken(frame: Frame, rows: np.ndarray) -> Flat:
     return {name: like(column, raw(column)[rows]) for name, column in frame.items()}
 
 
-def _is_made_a_factor(design: Grid, name: str) -> bool:
-    calls = (node for atom in design.expressions for node in atom.walk())
+def _is_made_a_factor(design: Grid, name: str, named: Container[str]) -> bool:
+    calls = (node for atom in design.expressions for node in atom.walk(named))
     return any(name in design.names_in([node]) for node in calls if node.is_call(*FACTOR_MAKERS))
 
 

@@ -27,11 +27,16 @@ class CellRows:
 
     @classmethod
     def of(cls, design: Design, frame: Frame, size: int) -> "CellRows":
+        # A named variable is worked out afresh where it can be, since it may differ by sibling.
+        follow = [
+            n for n, node in design.named.items() if frame.keys() >= {*design.names_in([node])}
+        ]
+        frame = {name: column for name, column in frame.items() if name not in follow}
         tables, preset, pick = _with_siblings(design, frame, size)
         tables[INDIVIDUAL] = np.zeros((size, 1))  # the median animal
         fixed = np.full(preset.shape, np.nan)
         for fix in design.submodel.fixes:
-            if all(name in tables for name in design.names_in(fix.conditions)):
+            if all(name in tables for name in design.names_in(fix.conditions, tables)):
                 matched = matches(fix.conditions, Evaluator(tables, design.learned))
                 fixed = np.where(matched, fix.value, fixed)
         fixed = np.where(np.isnan(preset), fixed, preset)
@@ -42,7 +47,8 @@ class CellRows:
             fault = is_missing(atom) & free
             if fault.any():
                 where = np.unravel_index(fault.argmax(), fault.shape)
-                values = [f"{n} is {value_at(tables[n], where)}" for n in design.names_in([node])]
+                names = design.names_in([node], tables) or [node.value]
+                values = [f"{n} is {value_at(tables[n], where)}" for n in names if n in tables]
                 raise node.error(
                     f"Where {' and '.join(values)}, {node} has no finite value, or a level that "
                     "the fitted data did not have. Ask for other values."

@@ -44,9 +44,14 @@ class Variable:
     integrated: str = ""  # its column, if the model supplies the values that are missing
 
 
-def resolve(names: Iterable[Node], study: Study, parameter: Parameter) -> dict[str, Variable]:
-    """The named variables, in order of first mention."""
+def resolve(
+    names: Iterable[Node], study: Study, parameter: Parameter, defined: Iterable[Node] = ()
+) -> dict[str, Variable]:
+    """The variables, in order of first mention. Those that a formula has `defined` must be new."""
     catalogue = _catalogue(study, parameter)
+    for node in defined:
+        if node.value in catalogue or node.value in study.column_named:
+            raise node.error(f"There is already a variable '{node.value}'. Give yours a new name.")
     found: dict[str, Variable] = {}
     for node in names:
         name = node.value
@@ -59,6 +64,11 @@ def resolve(names: Iterable[Node], study: Study, parameter: Parameter) -> dict[s
             catalogue.setdefault(name, catalogue[formula_name(column)])
         if name not in catalogue and (single := _one_occasion(name, study)) is not None:
             catalogue[name] = partial(_per_record, parameter, single)
+        if name not in catalogue and column in study.by_group:
+            raise node.error(
+                f"'{name}' differs by group and time, which {parameter.name} cannot use. Give "
+                "each group's values a column of their own in by_time=, and cross it with group."
+            )
         if name not in catalogue:
             raise node.error(_unknown(name, catalogue, parameter))
         found[name] = catalogue[name]()
@@ -117,6 +127,8 @@ def _catalogue(study: Study, parameter: Parameter) -> dict[str, Callable[[], Var
         makers[formula_name(name)] = partial(_varying, study, parameter, name)
     for name in study.by_time:
         makers[formula_name(name)] = partial(by_time, name)
+    for name in study.by_group:
+        makers[formula_name(name)] = partial(_by_group, study, parameter, name)
     makers |= {
         "time": lambda: cell(TIME, _clock(study, parameter)[0]),
         "Time": lambda: cell(TIME, _clock(study, parameter)[1]),
@@ -134,7 +146,7 @@ def _catalogue(study: Study, parameter: Parameter) -> dict[str, Callable[[], Var
         makers["session"] = lambda: cell(TIME, sessions(study, occasions))
     if parameter.timing is Timing.ONCE:
         timed = {"time", "Time", "occasion", "session"}
-        timed |= set(map(formula_name, [*study.by_time, *study.varying]))
+        timed |= set(map(formula_name, [*study.by_time, *study.by_group, *study.varying]))
         makers = {name: make for name, make in makers.items() if name not in timed}
     for dimension, axis in enumerate(parameter.axes, TIME + 1):
         for name, column in axis.variables.items():
@@ -195,6 +207,17 @@ def _covariate(study: Study, parameter: Parameter, name: str) -> Variable:
     if name in study.with_blanks:
         return Variable(Scope.ANIMAL, variable.read, integrated=name)
     return variable
+
+
+def _by_group(study: Study, parameter: Parameter, name: str) -> Variable:
+    covariate, rows = study.by_group[name], study.rows_by_group
+    values = covariate.values[:, parameter.timing.occasions(study.n_occasions)]
+
+    def read(records: np.ndarray, marked: np.ndarray) -> Column:
+        table = values[rows[records]].reshape(len(records), -1, *[1] * len(parameter.axes))
+        return _as_column(table, covariate)
+
+    return Variable(Scope.CLASS, read, keys=(rows,))
 
 
 def _varying(study: Study, parameter: Parameter, name: str) -> Variable:

@@ -33,7 +33,7 @@ class Mixture(Classes):
             "mixture", {"mixture": Factor(np.arange(size), self.levels)}, in_rmark=True
         )
         formula = self.rewritten(formula)
-        if not _uses_mixture(s for s in formula if s.target.name != self.name):
+        if not uses_mixture(s for s in formula if s.target.name != self.name):
             warn("No formula uses mixture, so the classes are all alike. Add p ~ mixture.")
         if size > 2 and self.name not in formula.targets:
             warn(
@@ -47,8 +47,8 @@ class Mixture(Classes):
     ) -> list[Classes]:
         """By default there are two classes if the formula uses `mixture`."""
         if size is None:
-            size = 2 if _uses_mixture(formula) and "mixture" not in study.covariates else 1
-        whole_number("mixtures", size, 1)
+            size = 2 if uses_mixture(formula) and "mixture" not in study.covariates else 1
+        size = whole_number("mixtures", size, 1)
         limits.within(size, limits.STATES, "mixtures", "Use two or three.")
         return [cls(formula, size, is_qualified, is_closed)] if size > 1 else []
 
@@ -80,7 +80,7 @@ class Mixture(Classes):
 
     def extended(self, parameter: Parameter, formula: Formula) -> Parameter:
         """As in RMark, a closed population's p and c have a cell per class in any case."""
-        varies = self.is_closed or _uses_mixture(formula.about(parameter.name))
+        varies = self.is_closed or uses_mixture(formula.about(parameter.name))
         return parameter.with_class_axis(self.axis) if varies else parameter
 
     def split(self, points: Points, blocks: Blocks) -> Copies:
@@ -147,7 +147,7 @@ class Mixture(Classes):
         return [block for block in others if "mixture" in block.design.variables]
 
 
-def _uses_mixture(statements: Iterable[Statement]) -> bool:
+def uses_mixture(statements: Iterable[Statement]) -> bool:
     return any(node.value == "mixture" for s in statements for node in s.variables())
 
 

@@ -91,7 +91,8 @@ def require_known_for_the_unseen(
     """`way_out` says how a covariate of single animals could be used."""
     for node in (node for statement in statements for node in statement.variables()):
         column = column_behind(study, node)
-        if column in (None, *study.groups, *study.by_time, *study.unusable, *modelled):
+        shared = (*study.groups, *study.by_time, *study.by_group)
+        if column in (None, *shared, *study.unusable, *modelled):
             continue
         if column in study.covariates and study.covariates[column].dtype == "category":
             raise node.error(
@@ -155,8 +156,7 @@ class Total(Block):
 
     @cached_property
     def grid(self) -> Grid:
-        design = self.design
-        return Grid(design.study, design.parameter, [*design.expressions, Node("name", "group")])
+        return self.design.with_expressions([Node("name", "group")])
 
     def reals_at(self, newdata: NewData) -> Estimand:
         if newdata is not None:

@@ -213,7 +213,7 @@ def _is_log(study: Study, column: str, statements: Iterable[Statement]) -> bool:
 def _require_measurements(study: Study, column: str) -> None:
     if column in study.unusable:
         raise MarkpyError(f"'{column}' cannot be used. {study.unusable[column]}")
-    if column in study.by_time:
+    if column in (*study.by_time, *study.by_group):
         raise MarkpyError(f"{column} is the same for all animals on an occasion. It cannot drift.")
     covariate = study.varying.get(column)
     if covariate is not None and covariate.levels is not None:
