@@ -3,16 +3,17 @@
 import base64
 import io
 import platform
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Iterator
 from functools import partial
 from html import escape
 from importlib.metadata import version
-from typing import Any
+from typing import Any, Protocol
 
 import pandas as pd
 
 from markpy.data.text import FilePath, write_file
 from markpy.errors import MarkpyError, optional_import, silenced
+from markpy.estimates.unique import listed_once
 from markpy.report.formats import html
 from markpy.report.notation import frame_table
 from markpy.report.plots import Figure
@@ -30,14 +31,23 @@ img { width: 27em; max-width: 100%; margin: 0.5em; vertical-align: top } pre { w
 """
 
 
-def write_page(
-    path: FilePath,
-    best: Fit,
-    models: str,
-    weights: Callable[[], Figure],
-    average: Callable[[], pd.DataFrame],
-) -> None:
-    """`models` is the HTML of their table."""
+class Ranking(Protocol):
+    """What the page needs of a table of models."""
+
+    @property
+    def best(self) -> Fit: ...
+    @property
+    def criterion(self) -> str: ...
+    def __iter__(self) -> Iterator[Fit]: ...
+    def to_frame(self) -> pd.DataFrame: ...
+    def to_html(self) -> str: ...
+    def coefficients(self) -> pd.DataFrame: ...
+    def average(self, name: str | None = None) -> pd.DataFrame: ...
+    def plot(self, *, name: str | None = None) -> Figure: ...
+
+
+def write_page(path: FilePath, table: Ranking) -> None:
+    best = table.best
     model = best.fitted.model
     libraries = ", ".join(f"{name} {version(name)}" for name in ("numpy", "scipy", "pandas"))
     plotted = [name for name, block in model.blocks.items() if block.design.variables]
@@ -45,13 +55,20 @@ def write_page(
     if "abundance" in model.process.derived():
         plotted.append("abundance")
     figures = [_attempt(partial(_image, partial(best.plot, name), name)) for name in plotted]
+    averages = [_attempt(partial(_image, partial(table.plot, name=n), n)) for n in plotted]
+    rows = table.to_frame().itertuples()
+    failures = [f"{row.model} {row.status}" for row in rows if str(row.status).startswith("failed")]
+    weights = _attempt(partial(_image, table.plot, "Model weights"))
     sections = {
-        "Data": f"<pre>{escape(repr(model.data))}</pre>",
+        "Data": _attempt(lambda: f"<pre>{escape(repr(model.data))}</pre>"),
         "Goodness of fit": _attempt(partial(_tests, best)),
-        "Models": models + _attempt(partial(_image, weights, "Model weights")),
+        "Models": table.to_html() + paragraphs(failures) + weights,
         "Estimates of the best model": best.to_html() + paragraphs(model.process.notes),
         "Figures of the best model": "".join(figures),
-        "Model-averaged estimates": _attempt(lambda: html(frame_table(average(), []))),
+        "Coefficients": html(frame_table(table.coefficients(), [])),
+        "Model-averaged estimates": _attempt(
+            lambda: html(frame_table(listed_once(table.average()), [])) + "".join(averages)
+        ),
         "Versions": f"<p>markpy {__version__}, Python {platform.python_version()}, {libraries}</p>",
     }
     title = f"{model.family} analysis"
