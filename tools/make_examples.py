@@ -138,7 +138,93 @@ def cod(
     return table
 
 
+WINTER_RAIN = [31, 22, 12, 35, 27, 15, 38, 19, 29, 24]  # cm, in the winter after each June
+
+
+def squirrels(seed: int = 2020) -> pd.DataFrame:
+    """A field sheet, as untidy as a real one: four days of trapping each June, from 2014 to 2023.
+
+    For squirrels, logit phi = -0.6 + 0.05 rain, less 0.8 in the year after marking. p is 0.7 for
+    females and 0.55 for males. Chipmunks are caught too, some animals escape before they are
+    tagged, a few die in a trap, some are caught twice in a year, and -999 means not weighed.
+    """
+    random, rows = np.random.default_rng(seed), []
+    first_days = [pd.Timestamp(year, 6, random.integers(3, 12)) for year in range(2014, 2024)]
+
+    def record(year: int, species: str, tag: str, sex: str, mass: float, fate: str) -> None:
+        date = first_days[year] + pd.Timedelta(days=random.integers(4))
+        is_weighed = fate != "escaped" and random.random() > 0.06
+        reading = round(mass * random.normal(1, 0.04)) if is_weighed else -999
+        rows.append((date, species, tag, sex, reading, fate))
+
+    for species, count, usual_mass in [("squirrel", 620, 190), ("chipmunk", 150, 55)]:
+        for number, first_year in enumerate(np.sort(random.integers(0, 10, count)), start=1):
+            tag, sex = f"{species[0].upper()}{number:03}", random.choice(["F", "M"])
+            mass = usual_mass * random.normal(1, 0.1)
+            for year in range(first_year, 10):
+                is_new = year == first_year
+                if is_new or random.random() < (0.7 if sex == "F" else 0.55):
+                    if random.random() < 0.008:
+                        record(year, species, tag, sex, mass, "died")
+                        break
+                    for _ in range(2 if random.random() < 0.1 else 1):
+                        record(year, species, tag, sex, mass, "released")
+                if random.random() > expit(-0.6 + 0.05 * WINTER_RAIN[year] - 0.8 * is_new):
+                    break
+        for year in random.integers(0, 10, count // 30):
+            record(year, species, "", "", usual_mass, "escaped")
+    sheet = pd.DataFrame(rows, columns=["date", "species", "tag", "sex", "mass", "fate"])
+    return sheet.sample(frac=1, random_state=random).sort_values("date", kind="stable")
+
+
+def nests(seed: int = 2002) -> pd.DataFrame:
+    """Nests that take 26 days, are found at up to 15 days old, and are checked every fourth day.
+
+    Daily survival is logit S = 2.5 + 0.05 age, plus 0.7 inside a fence, with no seasonal trend.
+    """
+    random, rows = np.random.default_rng(seed), []
+    for _ in range(260):
+        plot = random.choice(["fenced", "open"])
+        found, age_found = random.integers(1, 41), random.integers(0, 16)
+        ages = np.arange(age_found, 26)
+        lives = random.random(len(ages)) < expit(2.5 + 0.05 * ages + 0.7 * (plot == "fenced"))
+        hatching = found + len(ages)
+        if lives.all():
+            rows.append((found, hatching, hatching, 0, age_found, plot))
+        else:
+            last_present = found + 4 * (lives.argmin() // 4)
+            rows.append((found, last_present, min(last_present + 4, hatching), 1, age_found, plot))
+    columns = ["FirstFound", "LastPresent", "LastChecked", "Fate", "AgeFound", "plot"]
+    return pd.DataFrame(rows, columns=columns).sort_values("FirstFound", kind="stable")
+
+
+def trout(seed: int = 2013) -> pd.DataFrame:
+    """500 fish over 6 years, which move between a stream and a lake and are measured on capture.
+
+    logit phi = -2.2 + 0.12 length in both. p is 0.7 in the stream and 0.4 in the lake. They grow by
+    2 cm a year in the stream and 4 in the lake, with variance 2.25. 30% leave the stream each year,
+    and 10% leave the lake.
+    """
+    random, count, occasions = np.random.default_rng(seed), 500, 6
+    first, in_lake = np.sort(random.integers(0, occasions - 1, count)), np.zeros(count, bool)
+    length, alive, captures = np.zeros(count), np.zeros(count, bool), []
+    for t in range(occasions):
+        is_new = first == t
+        in_lake = np.where(is_new, random.random(count) < 0.35, in_lake)
+        length = np.where(is_new, random.normal(np.where(in_lake, 27, 20), 4), length)
+        seen = is_new | alive & (random.random(count) < np.where(in_lake, 0.4, 0.7))
+        columns = {"state": np.where(in_lake, "lake", "stream"), "length": length.round(1)}
+        captures.append(
+            pd.DataFrame({"id": np.arange(count) + 1, "time": 2018 + t, **columns})[seen]
+        )
+        alive = (alive | is_new) & (random.random(count) < expit(-2.2 + 0.12 * length))
+        length = length + random.normal(np.where(in_lake, 4, 2), 1.5)
+        in_lake ^= random.random(count) < np.where(in_lake, 0.1, 0.3)
+    return pd.concat(captures).sort_values(["id", "time"])
+
+
 if __name__ == "__main__":
-    studies = {study.__name__: study() for study in (birds, sites, voles, finches, cod)}
+    makers = (birds, sites, voles, finches, cod, squirrels, nests, trout)
+    studies = {study.__name__: study() for study in makers}
     for name, table in (studies | {"robust-voles": robust_voles()[0]}).items():
         table.to_csv(FOLDER / f"simulated-{name}.csv", index=False)

@@ -1,17 +1,46 @@
 """Data sets that ship with the package."""
 
-from collections.abc import Callable
 from dataclasses import replace
 from importlib import resources
-from typing import Any
+from typing import Any, Literal, overload
+
+import pandas as pd
 
 from markpy.data.encounters import Encounters
 from markpy.data.read import read
-from markpy.errors import one_of
+from markpy.errors import MarkpyError, one_of
+
+# The options that read each simulated study's file.
+_SIMULATED: dict[str, dict[str, Any]] = {
+    "simulated-birds": {"groups": ["sex"], "begin": 2011},
+    "simulated-sites": {},
+    "simulated-voles": {"groups": ["sex"]},
+    "simulated-robust-voles": {"intervals": [0, 0, 0, 0, 1] * 5 + [0] * 4, "begin": 1},
+    "simulated-cod": {"continuous": True, "end": "2019-02-09"},
+    "simulated-finches": {"unknown": "?"},
+    "simulated-nests": {"groups": ["plot"]},
+    "simulated-trout": {},
+    "simulated-squirrels": {
+        "id": "tag",
+        "time": "date",
+        "pool": "year",
+        "subset": 'species == "squirrel" & !is.na(tag)',
+        "released": 'fate != "died"',
+        "missing": {"mass": [-999]},
+        "groups": ["sex"],
+        "by_time": {"rain": [31, 22, 12, 35, 27, 15, 38, 19, 29, 24]},
+    },
+}
 
 
-def example(name: str) -> Encounters:
+@overload
+def example(name: str, *, raw: Literal[False] = False) -> Encounters: ...
+@overload
+def example(name: str, *, raw: Literal[True]) -> pd.DataFrame: ...
+def example(name: str, *, raw: bool = False) -> Encounters | pd.DataFrame:
     """A data set to try markpy on.
+
+    With `raw=True`, a simulated study comes as the table in its file, for you to `read`.
 
     "dipper"
         Marzolin's European dippers, 1981-87, as the m-array of Lebreton et al. (1992). The
@@ -28,8 +57,22 @@ def example(name: str) -> Encounters:
         Simulated: birds that are healthy (H), ill (I) or not judged (?), over 8 occasions.
     "simulated-cod"
         Simulated: 3,000 fish tagged and reported on any date, with `sex` and `length`.
+    "simulated-nests"
+        Simulated: 260 nests of known age, on a `plot` that is fenced or open.
+    "simulated-trout"
+        Simulated: 500 fish that move between a stream and a lake, with `length` on each capture.
+    "simulated-squirrels"
+        Simulated: the tutorial's untidy field sheet of ten years, with `sex`, `mass` and `rain`.
     """
-    return _EXAMPLES[one_of("example", name, _EXAMPLES)]()
+    name = one_of("example", name, ["dipper", *_SIMULATED])
+    if name == "dipper":
+        if raw:
+            raise MarkpyError("The dipper example is an m-array, so it has no raw table.")
+        return _dipper()
+    with resources.as_file(resources.files(__name__) / f"{name}.csv") as path:
+        if raw:
+            return pd.read_csv(path, dtype={"ch": str})
+        return _noted(read(path, **_SIMULATED[name]), "These data are simulated.")
 
 
 def _dipper() -> Encounters:
@@ -39,24 +82,6 @@ def _dipper() -> Encounters:
     return _noted(data, "European dippers: G. Marzolin's data, from Lebreton et al. (1992).")
 
 
-def _simulated(file: str, **options: Any) -> Encounters:
-    with resources.as_file(resources.files(__name__) / file) as path:
-        return _noted(read(path, **options), "These data are simulated.")
-
-
 def _noted(data: Encounters, note: str) -> Encounters:
     study = data.study
     return type(data)(replace(study, notes=(note, *study.notes)))
-
-
-_EXAMPLES: dict[str, Callable[[], Encounters]] = {
-    "dipper": _dipper,
-    "simulated-birds": lambda: _simulated("simulated-birds.csv", groups=["sex"], begin=2011),
-    "simulated-sites": lambda: _simulated("simulated-sites.csv"),
-    "simulated-voles": lambda: _simulated("simulated-voles.csv", groups=["sex"]),
-    "simulated-robust-voles": lambda: _simulated(
-        "simulated-robust-voles.csv", intervals=[0, 0, 0, 0, 1] * 5 + [0] * 4, begin=1
-    ),
-    "simulated-cod": lambda: _simulated("simulated-cod.csv", continuous=True, end="2019-02-09"),
-    "simulated-finches": lambda: _simulated("simulated-finches.csv", unknown="?"),
-}
