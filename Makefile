@@ -2,7 +2,7 @@ PYTHON ?= python3
 BIN := .venv/bin
 KERNELS := $(wildcard markpy/_cython/*.pyx markpy/_cython/*.pxd markpy/_cython/*.h)
 
-.PHONY: demo test lint bench sanitize plain-loops aarch64 lowest
+.PHONY: demo test lint pages docs bench sanitize plain-loops aarch64 lowest
 
 demo: .venv/.run
 	@$(BIN)/markpy select formulas/dipper.toml
@@ -17,6 +17,16 @@ lint: .venv/.lint
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
 	$(BIN)/lint-imports
+
+# Writes what the manual's code prints and draws into its pages. PAGES= names only some.
+pages: .venv/.test
+	$(BIN)/python tools/pages.py $(PAGES)
+
+docs: .venv/.docs
+	rm -rf build/site
+	$(BIN)/sphinx-build --quiet --fail-on-warning --fresh-env --conf-dir docs/site \
+		--doctree-dir build/doctrees . build/site
+	@echo "Open build/site/index.html"
 
 bench: .venv/.run
 	$(BIN)/python benchmarks/speed.py
@@ -71,6 +81,6 @@ $(BIN)/python:
 	$(BIN)/python -m pip install --quiet --disable-pip-version-check --editable .
 	@touch $@
 
-.venv/.test .venv/.lint: .venv/.%: pyproject.toml setup.py $(KERNELS) | $(BIN)/python
+.venv/.test .venv/.lint .venv/.docs: .venv/.%: pyproject.toml setup.py $(KERNELS) | $(BIN)/python
 	$(BIN)/python -m pip install --quiet --disable-pip-version-check --editable ".[$*]"
 	@touch $@ .venv/.run
