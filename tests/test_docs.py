@@ -47,6 +47,13 @@ def test_links_lead_somewhere(path):
         assert (path.parent / target).exists(), target
 
 
+def test_the_readme_lists_every_page():
+    """That list is also the site's menu."""
+    manual = prose_of(ROOT / "README.md").partition("\n## Manual\n")[2]
+    listed = set(re.findall(r"\]\(([\w/-]+\.md)\)", manual))
+    assert listed == {name_of(path) for path in PAGES} - {"README.md"}
+
+
 def test_every_figure_belongs_to_a_block_and_is_small():
     figures = {*ROOT.glob("docs/figures/*"), *ROOT.glob("vignettes/figures/*")}
     blocks = [block for path in PAGES for block in Page(path).blocks]
