@@ -43,13 +43,17 @@ class PaperTable:
 
 
 def fit_table(fit: Fitted) -> PaperTable:
+    real, sizes = listed_once(fit.real()), abundance.for_print(fit)
+    return frame_table(real if sizes is None else stack([real, sizes]), fit_notes(fit))
+
+
+def fit_notes(fit: Fitted) -> list[str]:
     notes = [f"Model: {model_names([fit])[0]}.", *definition_notes([fit])]
     if not fit.converged:
         notes.append("The fit did not converge.")
     if fit.c_hat != 1:
         notes.append(f"Errors are inflated for ĉ = {fit.c_hat:.3g}.")
-    real, sizes = listed_once(fit.real()), abundance.for_print(fit)
-    return frame_table(real if sizes is None else stack([real, sizes]), notes)
+    return notes
 
 
 def definition_notes(fits: Sequence[Fitted]) -> list[str]:
@@ -73,7 +77,9 @@ def with_its_index(frame: pd.DataFrame) -> pd.DataFrame:
 def model_names(fits: Sequence[Fitted]) -> list[str]:
     """Such as φ(mass + t) p(sex). Fixed values appear where the models differ in them."""
     shared = set(_shared_fixes(fits))
-    return [" ".join(_part(design, shared) for design in fit.model.blocks.designs) for fit in fits]
+    parts = ([_part(design, shared) for design in fit.model.blocks.designs] for fit in fits)
+    # A model from MARK's matrices has no formula, and keeps its own name.
+    return [" ".join(each) or fit.model.name for fit, each in zip(fits, parts, strict=True)]
 
 
 def _part(design: Design, shared: set[str]) -> str:

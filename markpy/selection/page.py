@@ -1,34 +1,29 @@
 """A whole analysis on one HTML page that needs no other file."""
 
-import base64
-import io
 import platform
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from functools import partial
-from html import escape
 from importlib.metadata import version
-from typing import Any, Protocol
+from typing import Protocol
 
 import pandas as pd
 
 from markpy.data.text import FilePath, write_file
-from markpy.errors import MarkpyError, optional_import, silenced
+from markpy.errors import MarkpyError, silenced
+from markpy.estimates import abundance
+from markpy.estimates.fitted import Fitted
 from markpy.estimates.unique import listed_once
+from markpy.models.compiled import Compiled
+from markpy.report import markup
 from markpy.report.formats import html
-from markpy.report.notation import frame_table
+from markpy.report.notation import fit_notes, frame_table, model_names
 from markpy.report.plots import Figure
 from markpy.results.fit import Fit
-from markpy.selection.goodness.tests import goodness_of_fit
+from markpy.selection.goodness.tests import GoodnessOfFit, goodness_of_fit
+from markpy.selection.methods.draft import Analysis, draft_methods
 from markpy.version import __version__
 
-_STYLE = """
-body { font: 15px/1.45 system-ui, sans-serif; max-width: 58em; margin: 2em auto; padding: 0 1em }
-table { border-collapse: collapse; border-top: 2px solid; border-bottom: 2px solid; margin: 1em 0 }
-th { border-bottom: 1px solid } th, td { padding: 2px 10px; font-variant-numeric: tabular-nums }
-img { width: 27em; max-width: 100%; margin: 0.5em; vertical-align: top } pre { white-space: pre-wrap
-}
-.markpy p { font-size: 90%; margin: 0.3em 0 }
-"""
+_MOST_OPEN_ROWS = 60  # a longer table is folded, so that the page stays easy to scroll
 
 
 class Ranking(Protocol):
@@ -47,59 +42,126 @@ class Ranking(Protocol):
 
 
 def write_page(path: FilePath, table: Ranking) -> None:
-    best = table.best
-    model = best.fitted.model
+    best, fits, ranks = table.best, [fit.fitted for fit in table], table.to_frame()
+    model, n_ranked = best.fitted.model, int(ranks["weight"].notna().sum())
+    with silenced():  # the tables' notes repeat the warnings
+        tests, goodness = _tests(best)
+        is_averaged, averages = _averages(table, fits[:n_ranked])
+        n_averaged = n_ranked if is_averaged else 0
+        analysis = Analysis(fits, list(ranks["status"]), table.criterion, tests, n_averaged)
+        sections = {
+            "Data": _attempt(lambda: markup.preformatted(repr(model.data))),
+            "Goodness of fit": goodness,
+            "Models": table.to_html() + _failures(ranks) + _image(table.plot, "Model weights"),
+            "Estimates of the best model": _estimates(best),
+            "Abundance": _abundance(best.fitted),
+            "Figures of the best model": _figures(best.plot, _plotted([model])),
+            "Coefficients": _coefficients(table),
+            "Model-averaged estimates": averages,
+            "Versions": _versions(),
+            **_methods(analysis),
+        }
+    write_file(path, markup.document(f"{model.family} analysis", sections))
+
+
+def _tests(best: Fit) -> tuple[GoodnessOfFit | None, str]:
+    """The tests if they apply, and their section."""
+    try:
+        pool_states = best.fitted.model.options.get("pool_states", False)
+        tests = goodness_of_fit(best, pool_states=pool_states)
+    except MarkpyError as error:
+        return None, _not_shown(error)
+    section = _table(tests.to_frame(), tests.readings())
+    if tests.increments is not None:
+        section += "<h3>The covariate's steps</h3>" + _table(tests.increments)
+    return tests, section
+
+
+def _failures(ranks: pd.DataFrame) -> str:
+    failed = ranks[ranks["status"].str.startswith("failed")]
+    return markup.paragraphs(failed["model"] + " " + failed["status"])
+
+
+def _estimates(best: Fit) -> str:
+    notes = [*fit_notes(best.fitted), *best.fitted.model.process.notes]
+    return _table(best.real(unique=True), notes)
+
+
+def _abundance(best: Fitted) -> str:
+    sizes = abundance.for_print(best)
+    return "" if sizes is None else _table(sizes, ["These estimates are the best model's."])
+
+
+def _coefficients(table: Ranking) -> str:
+    """Each model is named once, as the table of models names it."""
+    fits, rows = [fit.fitted for fit in table], table.coefficients()
+    short = {fit.model.name: name for fit, name in zip(fits, model_names(fits), strict=True)}
+    is_first = rows["model"] != rows["model"].shift()
+    is_best = is_first.cumsum() == 1
+    rows["model"] = rows["model"].replace(short).where(is_first, "")
+    notes = ["Coefficients are on the link scale, and the best model comes first."]
+    if len(rows) <= _MOST_OPEN_ROWS or is_best.all():
+        return _table(rows, notes)
+    others = html(frame_table(rows[~is_best], []))
+    return _table(rows[is_best], notes) + markup.folded("The other models", others)
+
+
+def _averages(table: Ranking, ranked: Sequence[Fitted]) -> tuple[bool, str]:
+    """Whether anything could be averaged, and the section."""
+    if len(ranked) < 2:
+        return False, ""
+    try:
+        section = _table(listed_once(table.average()))
+    except MarkpyError as error:
+        return False, _not_shown(error)
+    if "abundance" in ranked[0].model.process.derived():
+        section += _attempt(lambda: _table(table.average("abundance")))
+    return True, section + _figures(table.plot, _plotted([fit.model for fit in ranked]))
+
+
+def _plotted(models: Sequence[Compiled]) -> list[str]:
+    """Of the parameters that all the models have, those that vary in any; and abundance."""
+    shared = [name for name in models[0].blocks if all(name in m.blocks for m in models)]
+    varying = [name for name in shared if any(m.blocks[name].design.variables for m in models)]
+    has_abundance = "abundance" in models[0].process.derived()
+    return (varying or shared[:1]) + (["abundance"] if has_abundance else [])
+
+
+def _versions() -> str:
     libraries = ", ".join(f"{name} {version(name)}" for name in ("numpy", "scipy", "pandas"))
-    plotted = [name for name, block in model.blocks.items() if block.design.variables]
-    plotted = plotted or list(model.blocks)[:1]
-    if "abundance" in model.process.derived():
-        plotted.append("abundance")
-    figures = [_attempt(partial(_image, partial(best.plot, name), name)) for name in plotted]
-    averages = [_attempt(partial(_image, partial(table.plot, name=n), n)) for n in plotted]
-    rows = table.to_frame().itertuples()
-    failures = [f"{row.model} {row.status}" for row in rows if str(row.status).startswith("failed")]
-    weights = _attempt(partial(_image, table.plot, "Model weights"))
-    sections = {
-        "Data": _attempt(lambda: f"<pre>{escape(repr(model.data))}</pre>"),
-        "Goodness of fit": _attempt(partial(_tests, best)),
-        "Models": table.to_html() + paragraphs(failures) + weights,
-        "Estimates of the best model": best.to_html() + paragraphs(model.process.notes),
-        "Figures of the best model": "".join(figures),
-        "Coefficients": html(frame_table(table.coefficients(), [])),
-        "Model-averaged estimates": _attempt(
-            lambda: html(frame_table(listed_once(table.average()), [])) + "".join(averages)
-        ),
-        "Versions": f"<p>markpy {__version__}, Python {platform.python_version()}, {libraries}</p>",
+    software = f"markpy {__version__}, Python {platform.python_version()}, {libraries}"
+    return markup.paragraphs([software])
+
+
+def _methods(analysis: Analysis) -> dict[str, str]:
+    draft = draft_methods(analysis)
+    return {
+        "Draft methods": markup.paragraphs([draft.paragraph], "methods"),
+        "References": markup.paragraphs(draft.references, "reference"),
     }
-    title = f"{model.family} analysis"
-    head = '<!doctype html>\n<html lang="en"><meta charset="utf-8">'
-    head += f"<title>{title}</title><style>{_STYLE}</style>"
-    body = "\n".join(f"<h2>{name}</h2>\n{content}" for name, content in sections.items())
-    write_file(path, f"{head}\n<h1>{title}</h1>\n{body}\n</html>\n")
+
+
+def _table(frame: pd.DataFrame, notes: Sequence[str] = ()) -> str:
+    table = html(frame_table(frame, list(notes)))
+    is_long = len(frame) > _MOST_OPEN_ROWS
+    return markup.folded(f"A table of {len(frame):,} rows", table) if is_long else table
+
+
+def _figures(plot: Callable[..., Figure], names: Sequence[str]) -> str:
+    return "".join(_image(partial(plot, name=name), f"Estimates of {name}") for name in names)
+
+
+def _image(plot: Callable[[], Figure], description: str) -> str:
+    return _attempt(lambda: markup.image(plot(), description))
 
 
 def _attempt(make: Callable[[], str]) -> str:
     """A part that does not apply says why, and the rest of the page still gets written."""
     try:
-        with silenced():  # the tables' notes repeat them
-            return make()
+        return make()
     except MarkpyError as error:
-        return f"<p>Not shown: {escape(str(error))}</p>"
+        return _not_shown(error)
 
 
-def paragraphs(texts: Iterable[str]) -> str:
-    return "".join(f"<p>{escape(text)}</p>" for text in texts)
-
-
-def _tests(fit: Fit) -> str:
-    tests = goodness_of_fit(fit)
-    steps = "" if tests.increments is None else html(frame_table(tests.increments, []))
-    return html(frame_table(tests.to_frame(), tests.readings())) + steps
-
-
-def _image(plot: Callable[[], Any], description: str) -> str:
-    figure, file = plot(), io.BytesIO()
-    figure.savefig(file, format="png", dpi=200)
-    optional_import("matplotlib.pyplot", "Plotting").close(figure)
-    encoded = base64.b64encode(file.getvalue()).decode()
-    return f'<img alt="{escape(description)}" src="data:image/png;base64,{encoded}">'
+def _not_shown(error: MarkpyError) -> str:
+    return markup.paragraphs([f"Not shown: {error}"])

@@ -1,0 +1,1 @@
+"""A draft of a paper's methods, from what was run."""
