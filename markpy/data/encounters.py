@@ -61,6 +61,7 @@ class Encounters:
 
     @property
     def n_occasions(self) -> int:
+        """The number of capture occasions."""
         return study_of(self).n_occasions - (self.study.recovered is not None)
 
     def m_array(self) -> pd.DataFrame:

@@ -96,13 +96,16 @@ class NonparametricFit(Publishable):
 
     @property
     def bse(self) -> pd.Series:
+        """The coefficients' standard errors."""
         return pd.Series(self.fitted.errors(np.eye(len(self.params))).se, self.params.index)
 
     def cov_params(self) -> pd.DataFrame:
+        """The covariances of the coefficients."""
         errors, labels = self.fitted.errors(np.eye(len(self.params))), self.params.index
         return pd.DataFrame(errors.covariance, labels, labels)
 
     def conf_int(self, alpha: float = 0.05) -> pd.DataFrame:
+        """The coefficients' Wald limits, in columns 0 and 1 as in statsmodels."""
         half = special.ndtri(1 - alpha / 2) * self.bse
         return pd.DataFrame({0: self.params - half, 1: self.params + half})
 
@@ -113,9 +116,11 @@ class NonparametricFit(Publishable):
         return by_parameter_and_term(pd.DataFrame(results))
 
     def t_test(self, r_matrix: Any) -> Any:
+        """statsmodels' test of each linear hypothesis."""
         return linear_test("t", r_matrix, self.params, self.fitted.errors)
 
     def wald_test(self, r_matrix: Any) -> Any:
+        """statsmodels' joint chi-square test of linear hypotheses."""
         return linear_test("wald", r_matrix, self.params, self.fitted.errors)
 
     def likelihood_ratio_test(self, other: "NonparametricFit") -> pd.Series:
@@ -176,6 +181,7 @@ class NonparametricFit(Publishable):
         return table.assign(se=spread[0], lower=spread[1], upper=spread[2])
 
     def summary(self) -> Summary:
+        """The fit in words and tables, for printing."""
         last = str(self.fitted.designs.shown(self.fitted.identified[-1:])[0])
         lines = ["ContinuousTime model, with nonparametric baselines"]
         lines += [self.fitted.model.formula, ""]

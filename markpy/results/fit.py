@@ -70,18 +70,22 @@ class Fit(Publishable):
 
     @property
     def aic(self) -> float:
+        """-2lnL + 2K, where K is `n_params`."""
         return self.fitted.criterion("AIC")
 
     @property
     def aicc(self) -> float:
+        """AIC corrected for a small sample, whose size is `n_effective`."""
         return self.fitted.criterion("AICc")
 
     @property
     def qaicc(self) -> float:
+        """AICc with -2lnL divided by c-hat."""
         return self.fitted.criterion("AICc", self.c_hat)
 
     @property
     def bic(self) -> float:
+        """-2lnL + K ln(n), where n is `n_effective`."""
         return self.fitted.criterion("BIC")
 
     @property
@@ -90,6 +94,7 @@ class Fit(Publishable):
         return self.fitted.deviance
 
     def cov_params(self) -> pd.DataFrame:
+        """The covariances of the coefficients, on the link scale."""
         labels = self.params.index
         return pd.DataFrame(self.fitted.coefficient_errors.covariance, labels, labels)
 
@@ -233,6 +238,7 @@ class Fit(Publishable):
         return linear_test("wald", r_matrix, self.params, self.fitted.linear_errors)
 
     def summary(self) -> Summary:
+        """The fit in words and tables, for printing."""
         return summarise(self.fitted)
 
     def __str__(self) -> str:

@@ -14,9 +14,11 @@ class Publishable(ABC):
         return formats.latex(self._paper_table(), caption, label)
 
     def to_markdown(self) -> str:
+        """The table for a paper, as Markdown."""
         return formats.printable(formats.markdown(self._paper_table()))
 
     def to_html(self) -> str:
+        """The table for a paper, as HTML."""
         return formats.printable(formats.html(self._paper_table()))
 
     def export(self, path: FilePath) -> None:

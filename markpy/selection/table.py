@@ -68,6 +68,7 @@ class ModelTable(Publishable):
 
     @property
     def c_hat(self) -> float:
+        """The factor by which every variance is inflated; see `with_c_hat`."""
         return self._c_hat
 
     @property
