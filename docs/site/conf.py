@@ -29,10 +29,12 @@ default_role = "code"
 
 add_module_names = False
 autodoc_member_order = "bysource"
+autodoc_default_options = {"undoc-members": True}
 autodoc_typehints = "none"  # they name private types
 autodoc_preserve_defaults = True
 napoleon_google_docstring = False
 napoleon_use_ivar = True
+napoleon_use_param = False  # which would repeat a description that several names share
 toc_object_entries_show_parents = "hide"
 
 html_theme = "furo"
@@ -59,6 +61,11 @@ def add_menu(app, page, source):
         source[0] += "\n".join(["", "```{toctree}", *options, "", *pages, "```", ""])
 
 
+def split_descriptions(app, kind, name, value, options, lines):
+    """Our docstrings say `name : description`, where NumPy's style would expect a type."""
+    lines[:] = re.sub(r"(?m)^([\w*, ]+) : ", r"\1\n    ", "\n".join(lines)).split("\n")
+
+
 def add_index_page(app, error):
     if error is None:
         shutil.copy(Path(app.outdir, "README.html"), Path(app.outdir, "index.html"))
@@ -66,4 +73,5 @@ def add_index_page(app, error):
 
 def setup(app):
     app.connect("source-read", add_menu)
+    app.connect("autodoc-process-docstring", split_descriptions, priority=400)  # before napoleon
     app.connect("build-finished", add_index_page)
