@@ -21,6 +21,17 @@ jobs:
       - run: python -m pip install --editable ".[test]"
       - run: python -m pytest --numprocesses auto
 
+  r:
+    runs-on: ubuntu-latest
+    steps:
+      - uses: actions/checkout@v4
+      - run: sudo apt-get update
+      - run: >-
+          sudo apt-get install --yes --no-install-recommends python3-dev python3-venv
+          r-base-core r-base-dev r-cran-reticulate r-cran-testthat r-cran-withr
+      - run: make .venv/.test
+      - run: make -C r check
+
   wheels:
     strategy:
       fail-fast: false

@@ -1,0 +1,4 @@
+library(testthat)
+library(markpy)
+
+test_check("markpy")
