@@ -9,6 +9,7 @@ from functools import partial
 from pathlib import Path
 from typing import Any, NamedTuple
 
+import growing_studies
 from common import BENCH, REFERENCE
 
 import markpy as mp
@@ -28,6 +29,7 @@ TROUT = {
     "drift(mass) ~ stratum",
     "length": "phi ~ mass + length",
 }
+GEESE = "phi ~ stratum * time, p ~ stratum * time, psi ~ -1 + stratum:tostratum:time"
 LONG_RUNS = [f"Multistrata-{run}" for run in ("104210", "dda83f", "fc9ec9")]
 MANY = {
     "phi": [
@@ -55,6 +57,26 @@ def read(file: str, folder: Path) -> mp.Encounters:
     return mp.read(folder / f"{file}.csv")
 
 
+def dippers(_: Path) -> mp.Encounters:
+    return mp.read(REFERENCE / "data/cjs-dipper.csv", groups=["sex"])
+
+
+def dipper_fit(folder: Path) -> mp.Fit:
+    return mp.fit("phi ~ time, p ~ 1", dippers(folder))
+
+
+def bootstrap(found: mp.Fit) -> None:
+    assert found.bootstrap(1000, seed=1).real()["se"].notna().all()
+
+
+def profile(found: mp.Fit) -> None:
+    assert found.profile("phi")["lower"].notna().all()
+
+
+def grown(study: str, size: int, _: Path) -> mp.Encounters:
+    return mp.read(getattr(growing_studies, study)(size))
+
+
 def trout(name: str, copies: int, _: Path) -> mp.Encounters:
     """Further copies have their measurements jittered, so that no two are pooled."""
     import numpy as np
@@ -70,8 +92,8 @@ def trout(name: str, copies: int, _: Path) -> mp.Encounters:
     return mp.read(table, time="occasion", **({"state": "river"} if name == "rivers" else {}))
 
 
-def fit(formula: str, data: mp.Encounters) -> None:
-    found = mp.fit(formula, data)
+def fit(formula: str, data: mp.Encounters, family: str | None = None) -> None:
+    found = mp.fit(formula, data, family=family)
     assert found.converged
     assert found.bse.notna().any()
 
@@ -126,19 +148,18 @@ def run_program(words: list[Any]) -> None:
 ROWS = {
     **{
         name: Row(partial(read, name), partial(fit, FORMULAS[name]), target)
-        for name, target in (("cjs", 2.5), ("multistate", 5), ("drift", 20))
+        for name, target in (("cjs", 1.5), ("multistate", 2), ("drift", 8))
     },
     **{
         f"trout-{name}": Row(partial(trout, name, 1), partial(fit, TROUT[name]), target)
         for name, target in (("rivers", 10), ("length", 40))
     },
-    "dipper-16": Row(
-        lambda _: mp.read(REFERENCE / "data/cjs-dipper.csv", groups=["sex"]),
-        partial(select, DIPPER),
-        3,
-    ),
-    "models-56": Row(partial(read, "models-56"), partial(select, MANY), 40),
-    "million": Row(Path, lambda folder: fit(FORMULAS["cjs"], read("million", folder)), 200),
+    "dipper-16": Row(dippers, partial(select, DIPPER), 1),
+    "bootstrap": Row(dipper_fit, bootstrap, 5),
+    "profile": Row(dipper_fit, profile, 0.3),
+    "geese": Row(lambda _: mp.read(REFERENCE / "data/geese.inp"), partial(fit, GEESE), 2),
+    "models-56": Row(partial(read, "models-56"), partial(select, MANY), 12),
+    "million": Row(Path, lambda folder: fit(FORMULAS["cjs"], read("million", folder)), 35),
     "raw-million": Row(raw_captures, pool_by_month, 20),
     "mark-305": Row(partial(mark_inputs, lambda name: name not in LONG_RUNS), stand_in, 250, 3),
     **{name: Row(partial(mark_inputs, name.__eq__), stand_in, 60) for name in LONG_RUNS},
@@ -156,6 +177,17 @@ SCALED = {
     f"trout-{name}-{how}": Row(partial(trout, name, copies), partial(fit, formula), repeats=1)
     for name, formula in TROUT.items()
     for how, copies in (("base", 1), ("animals", 10))
+}
+AXES = {
+    "sites": ("phi ~ (1 | site)", None, (10, 100)),
+    "closed": ("p ~ time", "Closed", (30, 300)),
+    "states": ("phi ~ stratum", None, (10, 15, 22)),
+    "nearly_confounded": ("phi ~ time + weight, p ~ time", None, (10_000, 100_000)),
+}
+SCALED |= {
+    f"{study}-{size}": Row(partial(grown, study, size), partial(fit, formula, family=family))
+    for study, (formula, family, sizes) in AXES.items()
+    for size in sizes
 }
 
 
