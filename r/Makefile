@@ -10,7 +10,8 @@ check:
 	@test -x "$(PYTHON)" || { echo "There is no $(PYTHON). Run 'make test' in the clone first."; exit 1; }
 	rm -rf "$(OUT)" && mkdir -p "$(OUT)"
 	cd "$(OUT)" && R CMD build "$(CURDIR)"
-	cd "$(OUT)" && RETICULATE_PYTHON="$(PYTHON)" MARKPY_REQUIRE_PYTHON=1 \
+	@# The examples run beside a folder named markpy, which would hide the editable installation.
+	cd "$(OUT)" && RETICULATE_PYTHON="$(PYTHON)" PYTHONPATH="$(abspath ..)" MARKPY_REQUIRE_PYTHON=1 \
 		MARKPY_MANUAL="$(PAGE)" R CMD check --no-manual markpy_*.tar.gz \
 		|| { cat markpy.Rcheck/tests/*.fail; exit 1; }
 	@grep -h 'FAIL.*PASS' "$(OUT)/markpy.Rcheck/tests/testthat.Rout" | tail -n 1

@@ -15,7 +15,7 @@ def name_of(path):
 
 
 def prose_of(path):
-    return re.sub(r"^```.*?^```", "", path.read_text("utf-8"), flags=re.M | re.S)
+    return re.sub(r"^```.*?^```|<!--.*?-->", "", path.read_text("utf-8"), flags=re.M | re.S)
 
 
 @pytest.mark.parametrize("path", [path for path in PAGES if Page(path).blocks], ids=name_of)

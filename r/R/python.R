@@ -34,6 +34,9 @@ require_python <- function() {
 
 require_markpy <- function() {
   python <- reticulate::py_config()$python
+  # A folder named markpy here, such as the clone, would hide an editable installation.
+  here <- setwd(tempdir())
+  on.exit(if (!is.null(here)) setwd(here))
   module <- tryCatch(
     reticulate::import("markpy"),
     error = function(error) {

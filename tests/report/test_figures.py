@@ -59,9 +59,9 @@ def test_a_confounded_estimate_is_a_cross_and_no_point():
 
 
 def test_a_fixed_estimate_is_hollow_and_not_clipped():
-    figure = mp.fit("phi ~ 1, p ~ time, p[time == 1984] = 1", mp.example("dipper")).plot("p")
+    figure = mp.fit("phi ~ 1, p ~ time, p[time == 1987] = 1", mp.example("dipper")).plot("p")
     (hollow,) = (line for line in figure.axes[0].lines if line.get_markerfacecolor() == "white")
-    assert hollow.get_xydata().tolist() == [[1984, 1]]
+    assert hollow.get_xydata().tolist() == [[1987, 1]]
     assert figure.axes[0].get_ylim()[1] > 1.005
     assert "fixed" in footnotes(figure)
 

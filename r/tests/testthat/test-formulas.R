@@ -14,7 +14,7 @@ test_that("a model may be written in several ways", {
 })
 
 test_that("a value is fixed by text", {
-  expect_equal(real(fit(phi ~ 1, "p[time == 1983] = 0.9", data = dipper), "p")$note, c("", "fixed"))
+  expect_equal(real(fit(phi ~ 1, "p[time == 1983] = 0.9", data = dipper), "p")$note, c("", "fixed", "", "", "", ""))
 })
 
 test_that("an assignment names a variable of the model, and none in R", {
