@@ -48,10 +48,17 @@ def listed_once(table: pd.DataFrame) -> pd.DataFrame:
 def _equal_rows(rows: pd.DataFrame) -> list[list[int]]:
     """They agree in all their results, but for rounding errors."""
     groups: dict[Hashable, list[int]] = {}
-    for row, results in enumerate(rows[list(RESULTS)].itertuples(index=False)):
-        *numbers, note = results
-        groups.setdefault((note, *(f"{number:.10g}" for number in numbers)), []).append(row)
+    numbers = [_kinds(rows[name].to_numpy(float)) for name in RESULTS if name != "note"]
+    for row, results in enumerate(zip(rows["note"], *numbers, strict=True)):
+        groups.setdefault(results, []).append(row)
     return list(groups.values())
+
+
+def _kinds(numbers: np.ndarray) -> np.ndarray:
+    """Neighbours are compared, since rounding would part two that lie either side of a digit."""
+    distinct, place = np.unique(numbers, return_inverse=True)
+    is_new = ~np.isclose(distinct[1:], distinct[:-1], rtol=1e-10, atol=0)
+    return np.asarray(np.r_[0, is_new.cumsum()][place])
 
 
 def _in_order(column: pd.Series) -> list[Any]:

@@ -5,6 +5,7 @@ import pandas as pd
 import pytest
 
 import markpy as mp
+from markpy.estimates.unique import listed_once
 
 
 @pytest.fixture(scope="module")
@@ -82,3 +83,9 @@ def test_abundance_is_in_the_summary_and_the_exports(birds):
     total = fit.abundance(by="time")["estimate"][2]
     assert f"{total:.5f}" in str(fit)
     assert f"| abundance | 2013 |  | total | {total:.1f} |" in fit.to_markdown()
+
+
+def test_equal_estimates_either_side_of_a_digit_are_one_row():
+    table = pd.DataFrame({"parameter": "phi", "time": [1, 2, 3], "se": 0.1, "note": ""})
+    table = table.assign(estimate=[0.63500000005 - 1e-14, 0.63500000005 + 1e-14, 0.636])
+    assert listed_once(table.assign(lower=0.4, upper=0.8))["time"].tolist() == ["1, 2", 3]

@@ -79,3 +79,11 @@ def test_a_table_plots_its_averages_and_its_weights():
     assert drawn == pytest.approx(table.average("phi")["estimate"].to_numpy())
     widths = [bar.get_width() for bar in table.plot().axes[0].patches]
     assert widths == pytest.approx(table.to_frame()["weight"].tolist())
+
+
+def test_a_curve_spans_the_ages_at_which_nests_were_watched():
+    nests = mp.example("simulated-nests", raw=True)
+    ages = mp.fit("S ~ NestAge", mp.read(nests)).plot("S").axes[0].lines[0].get_xdata()
+    oldest = (nests["AgeFound"] + nests["LastChecked"] - nests["FirstFound"]).max()
+    assert ages.min() == nests["AgeFound"].min()
+    assert oldest - 1 <= ages.max() <= oldest

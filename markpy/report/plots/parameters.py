@@ -9,6 +9,7 @@ import pandas as pd
 from markpy.errors import MarkpyError, listing
 from markpy.estimates.fitted import Fitted
 from markpy.formula.designs.frames import NewData
+from markpy.formula.parameter import TIME
 from markpy.language.values import Factor
 from markpy.models.blocks import Block
 from markpy.models.estimand import RESULTS
@@ -103,9 +104,13 @@ def _covariates(blocks: Sequence[Block], variables: list[str]) -> Covariates:
         names = [name for name in design.individual if name in variables]
         if not covariates.keys() >= set(names):
             columns = design.cells.record_frame(names, np.arange(design.study.n_records))
+            # A nest's age, say, has a value on every day, also before and after it was watched.
+            last = design.parameter.along(0, design.study.last_sampled)
+            is_watched = design.cells.needed & (design.cells.occasions <= last)
             for name, column in columns.items():
                 if not isinstance(column, Factor):
-                    covariates[name] = np.unique(column[np.isfinite(column)])
+                    values = column[is_watched] if column.shape[TIME] > 1 else column
+                    covariates[name] = np.unique(values[np.isfinite(values)])
     return covariates
 
 
