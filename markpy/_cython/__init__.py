@@ -1,1 +1,1 @@
-"""Stateless kernels: arrays in, arrays out."""
+"""The compiled kernels. They take arrays, and know nothing of formulas or families."""

@@ -2,7 +2,8 @@ from typing import Any
 
 import numpy as np
 
-class Pass:
+from markpy._cython.fused import Kernel
+
+class Pass(Kernel):
     def __init__(self, histories: Any, chain: Any) -> None: ...
     def record(self, mode: int, uniforms: np.ndarray, occupancy: np.ndarray) -> None: ...
-    def run(self, weights: np.ndarray) -> np.ndarray: ...

@@ -10,6 +10,7 @@ cimport cython
 from libc.math cimport log
 
 from markpy._cython.choice cimport BEST, EXPECT, choose
+from markpy._cython.fused cimport Kernel
 
 cdef enum:
     MISSED = -1
@@ -58,7 +59,7 @@ cdef inline const double *cells(const Table *table, Py_ssize_t record, Py_ssize_
 
 
 @cython.final
-cdef class Pass:
+cdef class Pass(Kernel):
     """Some histories in a chain, as in markpy.engine.chain. It reads the tables at each run."""
 
     cdef tuple tables  # so that the pointers to them stay good
@@ -92,7 +93,7 @@ cdef class Pass:
         self.n_starts = len(chain.starts)
         for k in range(self.n_starts):
             self.starts[k] = as_table(chain.starts[k])
-        self.size, self.width = len(chain.successors), chain.width
+        self.n_records, self.size, self.width = len(self.last), len(chain.successors), chain.width
         self.after, self.onward, self.entering = np.zeros((3, self.events.shape[1] + 1, self.size))
         self.now, self.coming, self.options = np.zeros((3, self.size + 1))
         self.mode, self.is_recorded = EXPECT, False
@@ -107,20 +108,12 @@ cdef class Pass:
         self.mode, self.uniforms, self.occupancy = mode, uniforms, occupancy
         self.is_recorded = self.occupancy.shape[0] > 0
 
-    def run(self, const double[::1] weights):
-        """Return each history's log-likelihood, and add its weighted counts."""
-        result = np.empty(self.events.shape[0])
-        cdef double[::1] loglike = result
-        cdef Py_ssize_t i, lifts
-        cdef double likelihood
-        with nogil:
-            for i in range(self.events.shape[0]):
-                lifts = self.backward(i)
-                likelihood = self.enter(i)
-                loglike[i] = log(likelihood) + lifts * LOG_TINY
-                if likelihood > 0 and weights[i] != 0:
-                    self.forward(i, weights[i], likelihood)
-        return result
+    cdef double follow(self, Py_ssize_t i, double weight) noexcept nogil:
+        cdef Py_ssize_t lifts = self.backward(i)
+        cdef double likelihood = self.enter(i)
+        if likelihood > 0 and weight != 0:
+            self.forward(i, weight, likelihood)
+        return log(likelihood) + lifts * LOG_TINY
 
     cdef inline double death(self, Py_ssize_t i, Py_ssize_t t, Py_ssize_t h) noexcept nogil:
         """The chance of the rest of the history, given death in this interval."""

@@ -1,15 +1,14 @@
 import numpy as np
 
-def expected_counts(
-    codes: np.ndarray,
-    first: np.ndarray,
-    last: np.ndarray,
-    lost: np.ndarray,
-    weights: np.ndarray,
-    phi: np.ndarray,
-    phi_rows: np.ndarray,
-    phi_counts: np.ndarray,
-    p: np.ndarray,
-    p_rows: np.ndarray,
-    p_counts: np.ndarray,
-) -> np.ndarray: ...
+from markpy._cython.fused import Kernel
+
+class OneState(Kernel):
+    def __init__(
+        self,
+        codes: np.ndarray,
+        first: np.ndarray,
+        last: np.ndarray,
+        lost: np.ndarray,
+        phi: tuple[np.ndarray, np.ndarray, np.ndarray],
+        p: tuple[np.ndarray, np.ndarray, np.ndarray],
+    ) -> None: ...

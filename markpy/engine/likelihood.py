@@ -3,9 +3,9 @@
 import math
 from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass, replace
-from functools import partial
+from functools import cached_property, partial
 from itertools import accumulate
-from typing import Any, NamedTuple, TypeVar
+from typing import Any, NamedTuple, Protocol, TypeVar
 
 import numpy as np
 from numpy.random import Generator
@@ -23,6 +23,11 @@ _CELLS_PER_CHUNK = 2**17
 Kernel = Callable[[np.ndarray, list[Any], list[np.ndarray]], np.ndarray]
 # The same, but with the counts of a random hidden path per animal.
 Sampler = Callable[[np.ndarray, list[Any], list[np.ndarray], Generator], np.ndarray]
+Direct = Callable[[np.ndarray, bool], Evaluation]  # as `Likelihood.evaluate`, for one chunk
+
+
+class FastPath(Protocol):
+    def weighted(self, weights: np.ndarray) -> Direct: ...
 
 
 @dataclass(frozen=True, eq=False)
@@ -31,6 +36,7 @@ class Chunk:
     kernel: Kernel
     weights: np.ndarray
     sampler: Sampler | None = None
+    fast_path: Callable[[], FastPath] | None = None  # the same as the tables with the kernel
 
 
 Chunks = Sequence[Chunk | Callable[[], Chunk]]  # those too large to hold are made when needed
@@ -55,11 +61,38 @@ class Likelihood(LogLikelihood):
         links: Iterable[Link] = (),
     ) -> None:
         self.chunks_at = chunks if callable(chunks) else lambda params: chunks
+        self._chunks = () if callable(chunks) else chunks
         self.constant, self.links = constant, tuple(links)
         self.reaches_bounds = any(link.reaches_bounds for link in self.links)
         self.passes_bounds = any(link.passes_bounds for link in self.links)
 
     def evaluate(self, params: np.ndarray, information: bool = False) -> Evaluation:
+        if self._direct:
+            params = np.ascontiguousarray(params, float)
+            by_chunk = in_parallel(lambda direct: direct(params, information), self._direct)
+        else:
+            by_chunk = self._by_tables(params, information)
+        (loglike, score, matrix), *others = by_chunk
+        for other in others:
+            loglike += other.loglike
+            score += other.score
+            matrix += other.information
+        return Evaluation(
+            -np.inf if math.isnan(loglike) else loglike + self.constant, score, matrix
+        )
+
+    @cached_property
+    def _direct(self) -> list[Direct]:
+        """Empty, unless every chunk has a fast path."""
+
+        def weighted(chunk: Any) -> Direct:
+            return chunk.fast_path().weighted(chunk.weights)
+
+        if all(isinstance(chunk, Chunk) and chunk.fast_path for chunk in self._chunks):
+            return in_parallel(weighted, self._chunks)
+        return []
+
+    def _by_tables(self, params: np.ndarray, information: bool) -> list[Evaluation]:
         def summarise(step: Expectation) -> Evaluation:
             score = np.zeros(len(params))
             matrix = np.zeros((len(params) * information,) * 2)
@@ -71,14 +104,7 @@ class Likelihood(LogLikelihood):
                 return Evaluation(-np.inf, score, matrix)
             return Evaluation(step.loglike, score, matrix)
 
-        (loglike, score, matrix), *others = self.map(params, summarise)
-        for other in others:
-            loglike += other.loglike
-            score += other.score
-            matrix += other.information
-        return Evaluation(
-            -np.inf if math.isnan(loglike) else loglike + self.constant, score, matrix
-        )
+        return self.map(params, summarise)
 
     def by_record(self, params: np.ndarray) -> np.ndarray:
         # Kernels skip the counts of a record that has no weight.
@@ -141,7 +167,7 @@ class Likelihood(LogLikelihood):
                     table /= draws
                 return loglikes
 
-            return replace(chunk, kernel=kernel)
+            return replace(chunk, kernel=kernel, fast_path=None)
 
         return self.changed(change)
 

@@ -44,6 +44,11 @@ class Chain:
         """The number of states that a move can lead to."""
         return 1 if self.psi is None else len(self.hidden.names)
 
+    @property
+    def has_own_tables(self) -> bool:
+        """Whether some part must work on the values or the counts at each evaluation."""
+        return bool(self._own_tallies or self._ways_in or self._ways_back)
+
     def table(self, name: str) -> KernelTable:
         """A parameter's own values, of which each hidden state reads its cell."""
         return self.hidden.table(self.tallies[name])

@@ -9,7 +9,10 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from markpy._cython.cjs import expected_counts
+from markpy._cython.cjs import OneState
+from markpy.codes import NOT_SAMPLED, NOT_SEEN
+from markpy.engine.chain.histories import MISSED, UNSAMPLED, Histories
+from markpy.engine.chain.tallies import Tally
 from markpy.engine.likelihood import Kernel
 from markpy.engine.tables.responses import Values
 
@@ -20,6 +23,14 @@ def one_state_kernel(histories: Sequence[np.ndarray], rows: Sequence[np.ndarray]
 
     def kernel(weights: np.ndarray, values: list[Values], counts: list[np.ndarray]) -> np.ndarray:
         phi, p = ((np.ascontiguousarray(values[at].table), rows[at], counts[at]) for at in (0, 1))
-        return expected_counts(codes, first, last, lost.view(np.uint8), weights, *phi, *p)
+        return OneState(codes, first, last, lost, phi, p).run(weights)
 
     return kernel
+
+
+def one_state_of(histories: Histories, phi: Tally, p: Tally) -> OneState:
+    code_of = np.ones(3, np.int8)
+    code_of[[MISSED, UNSAMPLED]] = NOT_SEEN, NOT_SAMPLED
+    is_lost = histories.end == histories.last
+    both = ((tally.values, tally.rows, tally.counts) for tally in (phi, p))
+    return OneState(code_of[histories.events], histories.enters_from, histories.last, is_lost, *both)

@@ -13,6 +13,14 @@ from markpy.arrays import distinct_rows, reduce_to
 FLAGS = ("seen_now", "seen_before", "c")  # the axes that the history decides
 
 
+class Layout(NamedTuple):
+    """How a kernel finds its way in a parameter's table."""
+
+    rows: np.ndarray  # each record's
+    axes: tuple[str, ...]
+    first_time: int
+
+
 class Tally(NamedTuple):
     values: np.ndarray  # (rows, times, *axes); any dimension may have length 1
     counts: np.ndarray  # as `values`; a probability has its successes and failures stacked

@@ -1,12 +1,15 @@
 """Lives whose hidden state is discrete. The parts fill a chain, and classes surround it."""
 
 from collections.abc import Sequence
+from functools import cache, cached_property
 
 import numpy as np
 import pandas as pd
 from numpy.random import Generator
 
 from markpy.data.study import Study
+from markpy.engine.chain.chain import Chain
+from markpy.engine.chain.fused import Fused, Traits
 from markpy.engine.chain.histories import Histories
 from markpy.engine.chain.one_state import one_state_kernel
 from markpy.engine.classes import Copies, in_classes
@@ -14,6 +17,7 @@ from markpy.engine.likelihood import Chunk, Kernel, Likelihood, chunked
 from markpy.engine.paths import Fate, Mode, repeated
 from markpy.engine.possible import KernelHistories
 from markpy.engine.sources import Points
+from markpy.engine.tables.flat import FlatTable
 from markpy.engine.tables.responses import Values
 from markpy.models.blocks import Blocks
 from markpy.models.lives.chances import ChanceTables, histories_of
@@ -101,11 +105,17 @@ class ChainLives(ComposedLives):
         return pd.concat([table, classes.take(row).reset_index(drop=True)], axis=1)
 
     def why_impossible(self, record: int) -> str:
+        return self.parts.state.why_impossible(record, self._chain_of(record))
+
+    @cached_property
+    def _traits(self) -> Traits:
+        return Traits.of(self._chain_of(self.pool.examples[0]))
+
+    def _chain_of(self, record: int) -> Chain:
+        """At the starting values, in the first of any classes."""
         example = self.nest(np.array([record])).points.take(np.zeros(1, int))
         histories = histories_of(self.study, self.parts, example.records)
-        return self.parts.state.why_impossible(
-            record, self._tables(example).chain_at(histories, self.blocks.start)
-        )
+        return self._tables(example).chain_at(histories, self.blocks.start)
 
     def _histories_chunk(
         self,
@@ -141,18 +151,26 @@ class ChainLives(ComposedLives):
             chain.pass_counts_back()
             return log_chances
 
-        axes = {name: layout[1] for name, layout in tables.layouts.items()}
-        is_plain = (
-            axes == {"phi": ("seen_now",), "p": ("seen_before",)} and self.study.intervals.all()
-        )
-        if is_plain and self.parts.entry.is_capture:  # survival and recapture alone
+        @cache
+        def fast_path() -> Fused:
+            histories = histories_of(observed, self.parts, rows)
+            return Fused(tables.tables, tables.layouts, histories, traits, tables.filled)
+
+        axes = {name: layout.axes for name, layout in tables.layouts.items()}
+        is_plain = axes == {"phi": ("seen_now",), "p": ("seen_before",)}
+        if is_plain and self.study.intervals.all() and self.parts.entry.is_capture:
+            traits = Traits.of_one_state()
+        else:
+            traits = self._traits
+        if traits.is_one_state:
             arrays = (observed.codes, observed.first, observed.last, observed.lost)
             kernel = one_state_kernel(
-                [a[rows] for a in arrays], [layout[0] for layout in tables.layouts.values()]
+                [a[rows] for a in arrays], [layout.rows for layout in tables.layouts.values()]
             )
         else:
             kernel = by_chain()
-        return Chunk(tables.tables, kernel, np.ones(len(rows)), sampler)
+        is_fast = traits.is_direct and not periods and all(map(FlatTable.suits, tables.tables))
+        return Chunk(tables.tables, kernel, np.ones(len(rows)), sampler, fast_path if is_fast else None)
 
     def _tables(self, points: Points) -> ChanceTables:
         return ChanceTables(self.parts, self.blocks, lambda _: points)

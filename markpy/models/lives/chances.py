@@ -8,7 +8,7 @@ from markpy.codes import NOT_SAMPLED, STATE_UNKNOWN
 from markpy.data.study import Study
 from markpy.engine.chain.chain import Chain
 from markpy.engine.chain.histories import UNSAMPLED, Histories
-from markpy.engine.chain.tallies import Tally
+from markpy.engine.chain.tallies import Layout, Tally
 from markpy.engine.sources import Points
 from markpy.engine.tables.linear import Table
 from markpy.engine.tables.responses import Response, Values
@@ -21,8 +21,7 @@ class ChanceTables:
     def __init__(self, parts: Parts, blocks: Blocks, points_of: Callable[[Block], Points]) -> None:
         self.parts = parts
         self.tables: list[Table] = []
-        # By parameter: each point's row, the axes that are left, and the first cell's occasion.
-        self.layouts: dict[str, tuple[np.ndarray, tuple[str, ...], int]] = {}
+        self.layouts: dict[str, Layout] = {}  # by parameter
         for block in blocks.values():
             parameter = block.parameter
             if not isinstance(block.response, Response) or parameter.is_of_classes:
@@ -31,7 +30,7 @@ class ChanceTables:
             table, rows = block.table(points)
             axes = tuple(axis.name for axis in parameter.axes if axis.name not in points.places)
             self.tables.append(table)
-            self.layouts[block.name] = rows, axes, int(parameter.timing is Timing.RECAPTURE)
+            self.layouts[block.name] = Layout(rows, axes, int(parameter.timing is Timing.RECAPTURE))
         records = points_of(blocks["phi"]).records if "phi" in blocks else np.zeros(0, int)
         self.constants = {k: v for part in parts for k, v in part.constants(records).items()}
 
@@ -48,6 +47,9 @@ class ChanceTables:
             tallies[name] = Tally(values[at].table, counts[at], rows[chosen], axes, first_time)
         for name, table in self.constants.items():
             tallies[name] = Tally.of(table, np.arange(len(table), dtype=np.int32)[chosen])
+        return self.filled(histories, tallies)
+
+    def filled(self, histories: Histories, tallies: dict[str, Tally]) -> Chain:
         chain = Chain(self.parts.state.hidden, histories, tallies)
         for part in self.parts:
             part.fill(chain)

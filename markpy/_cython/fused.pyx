@@ -1,0 +1,90 @@
+"""A chunk's log-likelihood and score in one call: its tables, its kernel, and the way back."""
+
+import numpy as np
+
+cimport cython
+from cpython.ref cimport PyObject
+
+cdef enum:
+    MOST_TABLES = 8
+
+
+cdef class Kernel:
+    """Follows histories through tables of chances, and adds to those tables' counts."""
+
+    cdef double follow(self, Py_ssize_t record, double weight) noexcept nogil:
+        """One history's log-likelihood. Adds its weighted expected counts."""
+        return 0
+
+    def run(self, const double[::1] weights):
+        """Follows every history."""
+        result = np.empty(self.n_records)
+        cdef double[::1] loglike = result
+        cdef Py_ssize_t record
+        with nogil:
+            for record in range(self.n_records):
+                loglike[record] = self.follow(record, weights[record])
+        return result
+
+
+cdef class Table:
+    """Works out the chances that a kernel reads, and turns its counts into a score."""
+
+    cdef void start(self, const double *params, double *information, Py_ssize_t size) noexcept nogil:
+        """`information` is NULL, or a square matrix of that size to add to."""
+
+    cdef void before(self, Py_ssize_t record, Py_ssize_t begin, Py_ssize_t end) noexcept nogil:
+        """The kernel is about to follow this record between those occasions."""
+
+    cdef void after(self) noexcept nogil:
+        """It has done so."""
+
+    cdef void finish(self, double *score) noexcept nogil:
+        pass
+
+
+@cython.final
+cdef class Evaluator:
+    """It works in its tables' own arrays, so only one thread may use it at a time."""
+
+    cdef Kernel kernel
+    cdef const int[::1] begin, end
+    cdef tuple kept  # so that the pointers stay good
+    cdef PyObject *tables[MOST_TABLES]
+    cdef Py_ssize_t n_tables
+
+    def __init__(self, Kernel kernel, tables, begin, end):
+        """`begin` and `end` have the first and the last occasion of each of the kernel's records."""
+        if len(tables) > MOST_TABLES:
+            raise ValueError("too many tables")
+        self.kernel, self.begin, self.end = kernel, begin, end
+        self.kept, self.n_tables = tuple(tables), len(tables)
+        for at in range(self.n_tables):
+            self.tables[at] = <PyObject *> <Table?> self.kept[at]
+
+    def add_to(
+        self,
+        const double[::1] params,
+        const double[::1] weights,
+        double[::1] score,
+        double[:, ::1] information,
+    ):
+        """Returns the log-likelihood. `information`, of the complete data, may be empty."""
+        cdef Py_ssize_t record, at, size = params.shape[0]
+        cdef double loglike = 0
+        cdef const double *coefficients = &params[0] if size else NULL
+        cdef double *matrix = &information[0, 0] if information.shape[0] else NULL
+        with nogil:
+            for at in range(self.n_tables):
+                (<Table> self.tables[at]).start(coefficients, matrix, size)
+            for record in range(self.kernel.n_records):
+                if weights[record] == 0:
+                    continue
+                for at in range(self.n_tables):
+                    (<Table> self.tables[at]).before(record, self.begin[record], self.end[record])
+                loglike += weights[record] * self.kernel.follow(record, weights[record])
+                for at in range(self.n_tables):
+                    (<Table> self.tables[at]).after()
+            for at in range(self.n_tables):
+                (<Table> self.tables[at]).finish(&score[0] if size else NULL)
+        return loglike

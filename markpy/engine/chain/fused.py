@@ -1,0 +1,89 @@
+"""A fast path for any chain that reads its parameters' own tables, with logit or mlogit links.
+
+Tables, kernel and score run in one compiled call, on pooled pieces of the histories where that
+saves work. The results equal those of the chunk's own tables and kernel, but for rounding.
+"""
+
+import threading
+from collections.abc import Callable, Sequence
+from functools import partial
+from typing import NamedTuple
+
+import numpy as np
+
+from markpy._cython.chain import Pass
+from markpy._cython.fused import Evaluator, Kernel
+from markpy.engine.chain.chain import Chain
+from markpy.engine.chain.histories import Histories
+from markpy.engine.chain.one_state import one_state_of
+from markpy.engine.chain.pieces import pooled_pieces
+from markpy.engine.chain.tallies import Layout, Tally
+from markpy.engine.likelihood import Direct
+from markpy.engine.tables.flat import FlatTable
+from markpy.engine.tables.linear import Table
+from markpy.inference.objective import Evaluation
+
+Filling = Callable[[Histories, dict[str, Tally]], Chain]  # makes the chain of some tallies
+
+
+class Traits(NamedTuple):
+    """What decides a chain's fast path. It is the same for all of a model's chunks."""
+
+    is_direct: bool  # no part works out a table of its own
+    is_one_state: bool  # survival and recapture alone, given first capture
+    revealing: np.ndarray  # by event: a history may be cut at such a capture
+
+    @classmethod
+    def of(cls, chain: Chain) -> "Traits":
+        histories, emission = chain.histories, chain.emission
+        forgets = not (histories.detects_entry or chain.starts or histories.remembers.any())
+        revealing = (np.count_nonzero(emission, axis=1) == 1) & (emission.sum(axis=1) == 1)
+        return cls(not chain.has_own_tables, False, revealing & forgets)
+
+    @classmethod
+    def of_one_state(cls) -> "Traits":
+        return cls(True, True, np.ones(1, bool))
+
+    def allows_pieces(self, histories: Histories) -> bool:
+        if self.revealing.all() or not self.revealing.any():
+            return bool(self.revealing.all())
+        return bool(self.revealing[histories.events[histories.events >= 0]].all())
+
+
+class Fused:
+    def __init__(
+        self,
+        tables: Sequence[Table],
+        layouts: dict[str, Layout],
+        histories: Histories,
+        traits: Traits,
+        fill: Filling,
+    ) -> None:
+        self._pieces, rows = None, [layout.rows for layout in layouts.values()]
+        if traits.allows_pieces(histories):
+            self._pieces = pooled_pieces(histories, rows)
+        if self._pieces is not None:
+            histories, rows = self._pieces.histories, [own[self._pieces.examples] for own in rows]
+        spans = histories.end - histories.enters_from + 1
+        tallies, compiled = {}, []
+        for table, own, (name, layout) in zip(tables, rows, layouts.items(), strict=True):
+            flat = FlatTable.of(table, own, spans, layout.first_time)
+            tallies[name] = Tally(flat.values, flat.counts, own, layout.axes, layout.first_time)
+            compiled.append(flat.compiled)
+        kernel: Kernel
+        if traits.is_one_state:
+            kernel = one_state_of(histories, tallies["phi"], tallies["p"])
+        else:
+            kernel = Pass(histories, fill(histories, tallies))
+        self._evaluator = Evaluator(kernel, compiled, histories.enters_from, histories.end)
+        self._lock = threading.Lock()
+
+    def weighted(self, weights: np.ndarray) -> Direct:
+        if self._pieces is not None:
+            weights = self._pieces.weights(weights)
+        return partial(self._evaluate, np.ascontiguousarray(weights, float))
+
+    def _evaluate(self, weights: np.ndarray, params: np.ndarray, information: bool) -> Evaluation:
+        score, matrix = np.zeros(len(params)), np.zeros((len(params) * information,) * 2)
+        with self._lock:
+            return Evaluation(self._evaluator.add_to(params, weights, score, matrix), score, matrix)
