@@ -1,4 +1,4 @@
-# What the kernels of drifting covariates share.
+# Inner loops that several kernels share.
 
 from libc.math cimport exp
 

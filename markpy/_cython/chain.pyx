@@ -55,7 +55,9 @@ cdef inline Py_ssize_t place(const Table *table, Py_ssize_t record, Py_ssize_t t
 
 
 cdef inline const double *cells(const Table *table, Py_ssize_t record, Py_ssize_t t) noexcept nogil:
-    return NULL if table.values == NULL else table.values + place(table, record, t)
+    if table.values == NULL:
+        return NULL
+    return table.values + place(table, record, t)
 
 
 @cython.final
@@ -72,7 +74,7 @@ cdef class Pass(Kernel):
     cdef Table phi, psi, p, r
     cdef Table starts[MOST_STARTS]
     cdef Py_ssize_t size, width, n_starts
-    cdef bint detects_entry, is_recorded
+    cdef bint detects_entry, is_recorded, hides_nothing
     cdef int mode
     # Per occasion and state, the chance of what follows: without that occasion's event, and with.
     cdef double[:, ::1] after, onward, entering
@@ -97,6 +99,8 @@ cdef class Pass(Kernel):
         self.after, self.onward, self.entering = np.zeros((3, self.events.shape[1] + 1, self.size))
         self.now, self.coming, self.options = np.zeros((3, self.size + 1))
         self.mode, self.is_recorded = EXPECT, False
+        is_closed = self.size == 1 and self.n_starts == 0 and histories.still.all()
+        self.hides_nothing = is_closed and self.detects_entry
 
     def record(self, int mode, uniforms, occupancy):
         """Say how later runs follow the paths.
@@ -106,14 +110,41 @@ cdef class Pass(Kernel):
         occupancy : (records, occasions, states) to be filled with the weight in each; or empty
         """
         self.mode, self.uniforms, self.occupancy = mode, uniforms, occupancy
-        self.is_recorded = self.occupancy.shape[0] > 0
+        self.is_recorded, self.hides_nothing = self.occupancy.shape[0] > 0, False
 
     cdef double follow(self, Py_ssize_t i, double weight) noexcept nogil:
+        if self.hides_nothing and self.enters_from[i] == self.enters_by[i]:
+            return self.follow_trials(i, weight)
         cdef Py_ssize_t lifts = self.backward(i)
         cdef double likelihood = self.enter(i)
         if likelihood > 0 and weight != 0:
             self.forward(i, weight, likelihood)
         return log(likelihood) + lifts * LOG_TINY
+
+    cdef double follow_trials(self, Py_ssize_t i, double weight) noexcept nogil:
+        """With one state and no time passing, a history is only a run of captures and misses."""
+        cdef Py_ssize_t t, at, lifts = 0, row = place(&self.p, i, 0)
+        cdef const int *events = &self.events[i, 0]
+        cdef const unsigned char *flags = &self.flags[i, 0]
+        cdef Table p = self.p
+        cdef double chance = 1
+        cdef Py_ssize_t begin = self.enters_from[i], stop = self.end[i] + 1
+        for t in range(begin, stop):
+            at = row + t * p.time_step + p.offsets[flags[t]]
+            if events[t] == MISSED:
+                chance *= 1 - p.values[at]
+            elif events[t] != UNSAMPLED:
+                chance *= p.values[at] * self.emission[events[t], 0]
+            if 0 < chance < TINY:
+                chance, lifts = chance / TINY, lifts + 1
+        for t in range(begin, stop if chance > 0 and weight != 0 else begin):
+            at = row + t * p.time_step + p.offsets[flags[t]]
+            if events[t] == MISSED:
+                p.counts[at + p.failures] += weight
+            elif events[t] != UNSAMPLED:
+                p.counts[at] += weight
+                self.emission_counts[events[t], 0] += weight
+        return log(chance) + lifts * LOG_TINY
 
     cdef inline double death(self, Py_ssize_t i, Py_ssize_t t, Py_ssize_t h) noexcept nogil:
         """The chance of the rest of the history, given death in this interval."""

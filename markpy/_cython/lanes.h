@@ -48,7 +48,7 @@ WIDE static inline double lanes_dot_runs(
 
 /* Adds a node's share to the nodes that it steps to. `moments` gets the steps' total weight, and
    their weighted residual and squared residual. */
-WIDE static void lanes_spread(
+WIDE static inline void lanes_spread(
     const double *steps, const double *later, const double *z, double mean, double share,
     double *onward, Py_ssize_t count, double *moments
 ) {

@@ -1,7 +1,5 @@
 """Loops over the rows of a table, which NumPy can only do slowly."""
 
-import numpy as np
-
 from libc.math cimport INFINITY, fabs
 
 
@@ -53,28 +51,6 @@ def add_residuals(
                 sums[column] += residual
                 total += residual
             by_row[row] = total
-
-
-def update_inverse(double[:, ::1] inverse, const double[::1] step, const double[::1] change):
-    """The BFGS update of an inverse curvature, from a step and the gradient's change over it.
-
-    It is left out if the step shows no upward bend.
-    """
-    cdef Py_ssize_t row, column, size = step.shape[0]
-    cdef double[::1] turned = np.zeros(size)
-    cdef double bend = 0, stretch = 0
-    for row in range(size):
-        for column in range(size):
-            turned[row] += inverse[row, column] * change[column]
-        bend += step[row] * change[row]
-        stretch += turned[row] * change[row]
-    if not bend > 0:
-        return
-    for row in range(size):
-        turned[row] = ((1 + stretch / bend) / 2 * step[row] - turned[row]) / bend
-    for row in range(size):
-        for column in range(size):
-            inverse[row, column] += step[row] * turned[column] + turned[row] * step[column]
 
 
 def largest_size(const double[::1] values):

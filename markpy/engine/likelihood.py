@@ -10,6 +10,7 @@ from typing import Any, NamedTuple, Protocol, TypeVar
 import numpy as np
 from numpy.random import Generator
 
+from markpy.engine.sampling import sample_share
 from markpy.engine.tables.linear import Table
 from markpy.engine.tables.links import Link
 from markpy.inference.objective import Constraint, Evaluation, LogLikelihood
@@ -27,7 +28,12 @@ Direct = Callable[[np.ndarray, bool], Evaluation]  # as `Likelihood.evaluate`, f
 
 
 class FastPath(Protocol):
-    def weighted(self, weights: np.ndarray) -> Direct: ...
+    @property
+    def n_histories(self) -> int:
+        """That it follows in an evaluation."""
+
+    def weighted(self, weights: np.ndarray, share: float = 1.0) -> Direct:
+        """With the records' weights. It follows only a sample, if a `share` below 1 is given."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -68,29 +74,30 @@ class Likelihood(LogLikelihood):
 
     def evaluate(self, params: np.ndarray, information: bool = False) -> Evaluation:
         if self._direct:
-            params = np.ascontiguousarray(params, float)
-            by_chunk = in_parallel(lambda direct: direct(params, information), self._direct)
-        else:
-            by_chunk = self._by_tables(params, information)
-        (loglike, score, matrix), *others = by_chunk
-        for other in others:
-            loglike += other.loglike
-            score += other.score
-            matrix += other.information
-        return Evaluation(
-            -np.inf if math.isnan(loglike) else loglike + self.constant, score, matrix
-        )
+            return _directly(self._direct, params, information, self.constant)
+        return _summed(self._by_tables(params, information), self.constant)
+
+    def rough(self, params: np.ndarray) -> LogLikelihood | None:
+        """From a sample of the histories."""
+        if not self._direct:
+            return None
+        paths = [(chunk.fast_path(), chunk.weights) for chunk in self._fast_chunks]
+        share = sample_share(sum(path.n_histories for path, _ in paths))
+        if share == 1:
+            return None
+        return _DirectLikelihood([path.weighted(weights, share) for path, weights in paths])
+
+    @property
+    def _fast_chunks(self) -> Sequence[Any]:
+        """None, unless every chunk has a fast path."""
+        are_fast = (isinstance(chunk, Chunk) and chunk.fast_path for chunk in self._chunks)
+        return self._chunks if all(are_fast) else []
 
     @cached_property
     def _direct(self) -> list[Direct]:
-        """Empty, unless every chunk has a fast path."""
-
-        def weighted(chunk: Any) -> Direct:
-            return chunk.fast_path().weighted(chunk.weights)
-
-        if all(isinstance(chunk, Chunk) and chunk.fast_path for chunk in self._chunks):
-            return in_parallel(weighted, self._chunks)
-        return []
+        return in_parallel(
+            lambda chunk: chunk.fast_path().weighted(chunk.weights), self._fast_chunks
+        )
 
     def _by_tables(self, params: np.ndarray, information: bool) -> list[Evaluation]:
         def summarise(step: Expectation) -> Evaluation:
@@ -187,6 +194,14 @@ class Likelihood(LogLikelihood):
         return in_parallel(run, self.chunks_at(params))
 
 
+class _DirectLikelihood(LogLikelihood):
+    def __init__(self, chunks: list[Direct]) -> None:
+        self.chunks = chunks
+
+    def evaluate(self, params: np.ndarray, information: bool = False) -> Evaluation:
+        return _directly(self.chunks, params, information, 0.0)
+
+
 class CountedTables(NamedTuple):
     """The complete-data log-likelihood: each table with the counts of an E-step."""
 
@@ -206,6 +221,24 @@ class CountedTables(NamedTuple):
 
     def about(self, coefficients: slice) -> "CountedTables":
         return CountedTables([pair for pair in self.tables if coefficients in pair[0].blocks])
+
+
+def _directly(
+    chunks: list[Direct], params: np.ndarray, information: bool, constant: float
+) -> Evaluation:
+    params = np.ascontiguousarray(params, float)
+    if len(chunks) == 1:
+        return _summed([chunks[0](params, information)], constant)
+    return _summed(in_parallel(lambda direct: direct(params, information), chunks), constant)
+
+
+def _summed(by_chunk: list[Evaluation], constant: float) -> Evaluation:
+    loglike, score, matrix = by_chunk[0]
+    for other in by_chunk[1:]:
+        loglike += other.loglike
+        score += other.score
+        matrix += other.information
+    return Evaluation(-np.inf if math.isnan(loglike) else loglike + constant, score, matrix)
 
 
 def _made(chunk: Chunk | Callable[[], Chunk]) -> Chunk:

@@ -1,8 +1,4 @@
-"""Refits to resampled or simulated studies."""
-
-from collections.abc import Mapping
-from functools import partial
-from typing import Any
+"""Errors and limits from refits to resampled or simulated studies."""
 
 import numpy as np
 import pandas as pd
@@ -10,12 +6,11 @@ import pandas as pd
 from markpy.errors import MarkpyError, warn
 from markpy.estimates.fitted import Fitted
 from markpy.estimates.functions import Function, on_values
-from markpy.inference.ml import Settings
+from markpy.estimates.replicates import Replicates
 from markpy.inference.uncertainty.notes import ARBITRARY, NO_FIELDWORK, UNBOUNDED
-from markpy.models.compiled import Compiled
 from markpy.models.estimand import Estimand, stack
-from markpy.models.fitting import maximum_likelihood
-from markpy.running.jobs import Seed, generator, replicated
+from markpy.running.jobs import Seed, replicated
+from markpy.running.threads import serial_blas
 
 
 class Bootstrap:
@@ -45,9 +40,8 @@ class Bootstrap:
                 f"The bootstrap does not allow for the c-hat of {fit.c_hat:.3g}: {reason}. real() "
                 "and profile() do allow for it."
             )
-        frames = {name: block.reported for name, block in fit.model.reported.items()}
-        work = partial(_replicate, fit.model, fit.params, frames, parametric)
-        results = replicated(work, replicates, seed, n_jobs)
+        with serial_blas():
+            results = replicated(Replicates(fit, parametric).one, replicates, seed, n_jobs)
         fitted = [found for found in results if not isinstance(found, str)]
         self.n_failed = len(results) - len(fitted)
         if self.n_failed:
@@ -105,42 +99,3 @@ def require_finite_population(fit: Fitted) -> None:
             "This fit's abundance is unbounded, so no study can be simulated from it. "
             "abundance() gives its lower limit."
         )
-
-
-def refit(model: Compiled, params: pd.Series, parametric: bool, seed: int) -> Fitted:
-    if parametric:
-        data = model.simulate(params.to_numpy(), generator(seed))
-    else:
-        data = model.process.resampled(model.data, generator(seed))
-    replicate = model.on(data)
-    fit = Fitted(replicate, maximum_likelihood(replicate, Settings()))
-    if not fit.converged:
-        raise MarkpyError("It did not converge.")
-    return fit
-
-
-def _replicate(
-    model: Compiled, params: pd.Series, frames: Mapping[str, Any], parametric: bool, seed: int
-) -> tuple[dict[str, float], dict[str, np.ndarray]] | str:
-    try:
-        fit = refit(model, params, parametric, seed)
-        quantities = {name: fit.model.reported[name].estimand(*frames[name]) for name in frames}
-        quantities |= {
-            f"derived {name}": make() for name, make in fit.model.process.derived().items()
-        }
-        return fit.params.to_dict(), {name: _values(fit, q) for name, q in quantities.items()}
-    except MarkpyError as error:
-        return str(error)
-
-
-def _values(fit: Fitted, estimand: Estimand) -> np.ndarray:
-    """Infinite where an estimate is unbounded, in place of wherever the search stopped."""
-    values = estimand.value(fit.solution.params)
-    run = fit.solution.uncertainty.run(fit.model.objective, fit.solution.params)
-    if estimand.scale == "logit" or np.linalg.norm(run) < 1:
-        return values
-    # Derivatives are dear, and only a value that grew along the flat directions needs them.
-    before = estimand.value(fit.solution.params - fit.model.objective.params(run))
-    if not (values > 20 * np.abs(before)).any():
-        return values
-    return np.where(fit.estimate(estimand)["note"] == UNBOUNDED, np.inf, values)

@@ -167,9 +167,13 @@ class Fitted:
         blocks, params = self.model.reported, self.solution.params
         if self.solution.uncertainty.is_regular or not {"phi", "p"} <= blocks.keys():
             return
-        both = blocks["phi"].reals, blocks["p"].reals
-        free = [reals.value(params)[~reals.is_fixed] for reals in both]
-        if all(len(values) and values.min() > 0.999 for values in free):
+
+        def is_certain(name: str) -> bool:
+            reals = blocks[name].reals
+            free = reals.value(params)[~reals.is_fixed]
+            return bool(len(free) and free.min() > 0.999)
+
+        if is_certain("phi") and is_certain("p"):
             warn(
                 f"In {self.model.formula}, survival and capture are both 1: no animal is ever "
                 "missed. The table was probably misread. Print the data, and check what was taken "

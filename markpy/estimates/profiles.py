@@ -44,12 +44,14 @@ def _limits(
     if fit.model.blocks.is_mixed:
         raise MarkpyError("With random effects there is no profile. Use bootstrap or sample.")
     params, limits = fit.solution.params, np.full((len(skipped), 2), np.nan)
-    objective = fit.model.objective_at(params)
+    objective, known = fit.model.objective_at(params), fit.solution.uncertainty
+    is_inside = not (known.edges.size or objective.likelihood.reaches_bounds)
+    root = known.root if is_inside and known.ridges.size == known.null.size else None
+    drop = fit.c_hat * z**2 / 2
 
     def quantity(cell: int, params: np.ndarray) -> tuple[float, np.ndarray]:
         return value(params)[cell], jacobian(params)[cell]
 
     for cell in np.flatnonzero(~skipped).tolist():
-        drop = fit.c_hat * z**2 / 2
-        limits[cell] = profile_limits(objective, params, partial(quantity, cell), scale, drop)
+        limits[cell] = profile_limits(objective, params, partial(quantity, cell), scale, drop, root)
     return limits

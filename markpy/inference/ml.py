@@ -9,6 +9,7 @@ import numpy as np
 from markpy.errors import MarkpyError, one_of, warn, whole_number
 from markpy.inference.maximising.climb import climb
 from markpy.inference.maximising.em import MONTE_CARLO_TOLERANCE, climb_by_em, climb_by_mcem
+from markpy.inference.maximising.head_start import head_start
 from markpy.inference.maximising.newton import finish
 from markpy.inference.maximising.search import Ascent, Effort, Search
 from markpy.inference.objective import Objective
@@ -65,6 +66,8 @@ def maximise(
         x = objective.basis.inverse @ start
         if by_draws:
             x = climb_by_mcem(objective, x, random)
+        elif method == "ml":
+            x = head_start(objective, x)
         optimum = Search(objective, ascend, random).run(x, restarts, effort)
         maximum = optimum.maximum
         if np.isfinite(maximum.point.loglike):

@@ -47,6 +47,10 @@ class LogLikelihood(ABC):
     @abstractmethod
     def evaluate(self, params: np.ndarray, information: bool = False) -> Evaluation: ...
 
+    def rough(self, params: np.ndarray) -> "LogLikelihood | None":
+        """A far cheaper function that is nearly the same, if this one is costly."""
+        return None
+
     def violated(self, params: np.ndarray) -> list[Constraint]:
         """The bounds that the cells in use pass furthest."""
         return []

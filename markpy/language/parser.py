@@ -1,6 +1,7 @@
 """Text to syntax trees, with R's operators and precedence. Nothing here runs code."""
 
 import re
+from functools import lru_cache
 from typing import Any, NamedTuple
 
 from markpy import limits
@@ -52,7 +53,12 @@ def parse(source: str, with_definitions: bool = False) -> list[Node]:
             f"The formula has {len(source):,} characters; the limit is {limits.FORMULA_LENGTH:,}. "
             "Move long lists into a covariate."
         )
-    return _Parser(source).statements(with_definitions)
+    return list(_parsed(source, with_definitions))
+
+
+@lru_cache(256)  # a set's formulas, and the defaults, are each read many times
+def _parsed(source: str, with_definitions: bool) -> tuple[Node, ...]:
+    return tuple(_Parser(source).statements(with_definitions))
 
 
 def _tokenize(source: str) -> list[_Token]:

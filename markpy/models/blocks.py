@@ -20,6 +20,7 @@ from markpy.formula.designs.design import Design
 from markpy.formula.designs.frames import NewData
 from markpy.formula.designs.grid import Grid
 from markpy.formula.designs.prediction import CellRows
+from markpy.formula.designs.shared import design_of
 from markpy.formula.parameter import TIME, Parameter
 from markpy.formula.statements import Submodel
 from markpy.inference.basis import CoefficientBasis
@@ -171,7 +172,7 @@ def block_of(
         submodel = replace(submodel, link=None)
     elif submodel.link == "mlogit" and parameter.reference is None:
         submodel = replace(submodel, link="logit")
-    design, link = Design(study, parameter, submodel, learned), submodel.link or parameter.link
+    design, link = design_of(study, parameter, submodel, learned), submodel.link or parameter.link
     coefficients = slice(start, start + len(design.columns))
     return Block(parameter.name, design, _response(parameter, link, study.intervals), coefficients)
 

@@ -91,7 +91,8 @@ class Compiled:
         """A random effect's levels never count, and its deviation always does."""
         joint = Standardised(self.objective, self.blocks.effects)
         tested = np.setdiff1d(np.arange(len(self.blocks.centre)), [*joint.levels, *joint.sd_of])
-        return null_space(self.objective, self.process.possible_histories, tested)
+        draw, observed = self.process.possible_histories, self.process.observed_histories()
+        return null_space(self.objective, draw, tested, observed)
 
     @property
     def rank(self) -> int:

@@ -1,6 +1,8 @@
 """A model in discrete time: one animal's life, composed of parts."""
 
 from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import replace
+from functools import cached_property
 
 import numpy as np
 import pandas as pd
@@ -15,7 +17,6 @@ from markpy.errors import MarkpyError
 from markpy.formula.parameter import Parameter
 from markpy.formula.statements import Formula, submodels
 from markpy.inference.maximising.search import Effort
-from markpy.models import records
 from markpy.models.blocks import Block, Blocks, block_of
 from markpy.models.compiled import Compiled
 from markpy.models.estimand import Estimand
@@ -26,7 +27,7 @@ from markpy.models.parts.interfaces import Lives, Parts
 from markpy.models.parts.state.drifting.part import INITIAL, Drifting
 from markpy.models.parts.timing import between_sessions, from_the_start
 from markpy.models.process import Derived, Process
-from markpy.models.records import histories_fingerprint
+from markpy.models.records import Resampler, histories_fingerprint
 
 # MARK's order of the coefficients. A mixture's shares come before these, and any other after them.
 _ORDER = [
@@ -45,6 +46,7 @@ _ORDER = [
     "f0",
 ]
 _ORDER += ["psi", "delta", "pi", "piprev", "drift", "variance", "error"]
+_MOST_AS_A_SAMPLE = 20_000  # of the observed histories, in counting parameters
 
 
 class Life(Process):
@@ -105,10 +107,27 @@ class Life(Process):
         return Encounters(self.parts.entry.simulate(self.lives, params, random))
 
     def resampled(self, data: Encounters, random: Generator) -> Encounters:
-        return Encounters(records.resampled(study_of(data), random))
+        study = study_of(data)
+        return Encounters(replace(study, freq=Resampler(study).freq(random)))
+
+    def reweighted(self, random: Generator) -> Likelihood | None:
+        if self.parts.walk is not None or self.parts.classes or self.blocks.is_mixed:
+            return None
+        weights = np.bincount(self.pool.kind, self._resampler.freq(random))
+        return self.likelihood.reweighted(self.blocks.start, weights)
+
+    @cached_property
+    def _resampler(self) -> Resampler:
+        return Resampler(self.study)
 
     def possible_histories(self, size: int, random: Generator) -> KernelHistories:
         return self.parts.entry.possible_histories(self.lives, size, random)
+
+    def observed_histories(self) -> KernelHistories | None:
+        is_cheap = self.parts.walk is None and len(self.pool.weights) <= _MOST_AS_A_SAMPLE
+        return (
+            KernelHistories(self.likelihood) if is_cheap and self.parts.entry.is_capture else None
+        )
 
     def paths(
         self, params: np.ndarray, records: np.ndarray, mode: Mode, random: Generator

@@ -73,6 +73,14 @@ class Process(ABC):
     def loglike_table(self, by_record: np.ndarray) -> pd.DataFrame:
         """The records' log-likelihoods, beside their names."""
 
+    def reweighted(self, random: Generator) -> Likelihood | None:
+        """The likelihood of `resampled`, if other weights on the same design can give it."""
+        return None
+
+    def observed_histories(self) -> PossibleHistories | None:
+        """The real ones, where their scores are as exact and as cheap as those of a sample."""
+        return None
+
     def likelihood_at(self, params: np.ndarray) -> Likelihood:
         """With any quadrature checked to be accurate at these coefficients."""
         return self.likelihood

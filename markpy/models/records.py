@@ -2,7 +2,7 @@
 
 import hashlib
 from collections.abc import Iterable, Iterator
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 import numpy as np
 import pandas as pd
@@ -46,15 +46,22 @@ def marked_animals(data: Encounters, has_fates: bool = False) -> Study:
     return study if study.freq.all() else study.take(np.flatnonzero(study.freq))
 
 
-def resampled(study: Study, random: Generator) -> Study:
-    """As many animals again, drawn with replacement within each group."""
-    group, freq = group_factor(study).codes, np.zeros(study.n_records)
-    for code in np.unique(group):
-        members = np.flatnonzero((group == code) & (study.freq > 0))
-        if len(members):
-            weights = study.freq[members]
-            freq[members] = random.multinomial(round(weights.sum()), weights / weights.sum())
-    return replace(study, freq=freq)
+class Resampler:
+    """Draws as many animals again, with replacement, within each group."""
+
+    def __init__(self, study: Study) -> None:
+        self.n_records, self.groups = study.n_records, []
+        group = group_factor(study).codes
+        for code in np.unique(group[study.freq > 0]):
+            members = np.flatnonzero((group == code) & (study.freq > 0))
+            total = study.freq[members].sum()
+            self.groups.append((members, round(total), study.freq[members] / total))
+
+    def freq(self, random: Generator) -> np.ndarray:
+        freq = np.zeros(self.n_records)
+        for members, count, shares in self.groups:
+            freq[members] = random.multinomial(count, shares)
+        return freq
 
 
 def releases(study: Study, entry: np.ndarray | None = None) -> float:

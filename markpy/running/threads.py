@@ -68,8 +68,15 @@ def one_thread() -> Iterator[None]:
 @contextmanager
 def serial_blas() -> Iterator[None]:
     """BLAS threads would compete with ours, and would make the rounding depend on the machine."""
-    with _blas().limit(limits=1):
+    if getattr(_local, "is_serial", False):  # setting the limit takes longer than a small fit
         yield
+        return
+    _local.is_serial = True
+    try:
+        with _blas().limit(limits=1):
+            yield
+    finally:
+        _local.is_serial = False
 
 
 @cache

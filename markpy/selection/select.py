@@ -11,6 +11,7 @@ from markpy.data.text import FilePath
 from markpy.errors import MarkpyError, MarkpyWarning, warn
 from markpy.families.choice import choose, split_options
 from markpy.families.model import Model
+from markpy.formula.designs.shared import sharing_designs
 from markpy.inference.criteria import checked_c_hat
 from markpy.results.continuous import NO_AIC
 from markpy.results.fit import Fit
@@ -82,7 +83,7 @@ def select(
         _warn_once(_attempt(partial(build, left[0]))[2], said)
     try:
         outcomes = run_jobs(partial(_fit, build, for_fit), left, n_jobs, ordered=False)
-        with hidden(not progress):
+        with hidden(not progress), sharing_designs():
             for formula, outcome in counting(outcomes, len(left), "model", delay=0.5):
                 done[formula] = outcome
                 if store and outcome.fit:

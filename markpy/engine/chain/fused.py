@@ -19,11 +19,13 @@ from markpy.engine.chain.one_state import one_state_of
 from markpy.engine.chain.pieces import pooled_pieces
 from markpy.engine.chain.tallies import Layout, Tally
 from markpy.engine.likelihood import Direct
+from markpy.engine.sampling import sampled
 from markpy.engine.tables.flat import FlatTable
 from markpy.engine.tables.linear import Table
 from markpy.inference.objective import Evaluation
 
 Filling = Callable[[Histories, dict[str, Tally]], Chain]  # makes the chain of some tallies
+_NO_MATRIX = np.zeros((0, 0))
 
 
 class Traits(NamedTuple):
@@ -76,14 +78,17 @@ class Fused:
         else:
             kernel = Pass(histories, fill(histories, tallies))
         self._evaluator = Evaluator(kernel, compiled, histories.enters_from, histories.end)
-        self._lock = threading.Lock()
+        self._lock, self.n_histories = threading.Lock(), len(spans)
 
-    def weighted(self, weights: np.ndarray) -> Direct:
+    def weighted(self, weights: np.ndarray, share: float = 1.0) -> Direct:
         if self._pieces is not None:
             weights = self._pieces.weights(weights)
+        if share < 1:
+            weights = sampled(weights, share)
         return partial(self._evaluate, np.ascontiguousarray(weights, float))
 
     def _evaluate(self, weights: np.ndarray, params: np.ndarray, information: bool) -> Evaluation:
-        score, matrix = np.zeros(len(params)), np.zeros((len(params) * information,) * 2)
+        score = np.zeros(len(params))
+        matrix = np.zeros((len(params), len(params))) if information else _NO_MATRIX
         with self._lock:
             return Evaluation(self._evaluator.add_to(params, weights, score, matrix), score, matrix)

@@ -33,4 +33,6 @@ def one_state_of(histories: Histories, phi: Tally, p: Tally) -> OneState:
     code_of[[MISSED, UNSAMPLED]] = NOT_SEEN, NOT_SAMPLED
     is_lost = histories.end == histories.last
     both = ((tally.values, tally.rows, tally.counts) for tally in (phi, p))
-    return OneState(code_of[histories.events], histories.enters_from, histories.last, is_lost, *both)
+    return OneState(
+        code_of[histories.events], histories.enters_from, histories.last, is_lost, *both
+    )

@@ -9,7 +9,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from markpy._cython.rows import add_rows
-from markpy.arrays import reduce_to
+from markpy.arrays import distinct_rows, reduce_to
 
 
 @dataclass(frozen=True, eq=False)
@@ -90,14 +90,22 @@ class Predictor:
         n_rows, n_cells = self.shape[0], len(self.plain.matrix)
         rows = np.empty((len(parts) + 6, n_cells, self.n_coefficients + self.n_offsets))
         ones = np.empty(rows.shape[:2])
+        # Rows of one class with the same free cells are summed first, which is far quicker.
+        assert self.classes is not None
+        patterns = np.packbits(free.reshape(len(free), -1), axis=1).T
+        examples, kind = distinct_rows([self.classes, *patterns], n_rows)
         for draw in range(len(rows)):
-            mix = self._by_row(random.random(n_rows) - 0.5) * (random.random(self.shape[1:]) + 0.5)
-            mix = mix * free
-            ones[draw] = self._collect(mix)
+            by_row, by_cell = random.random(n_rows) - 0.5, random.random(self.shape[1:]) + 0.5
             for part in parts:
-                is_plain = part.multiplier is None
-                sums = ones[draw] if is_plain else self._collect(mix * part.multiplier)
+                if part.multiplier is not None and part.multiplier[0].size > 1:
+                    sums = self._collect(self._by_row(by_row) * by_cell * free * part.multiplier)
+                else:
+                    mix = by_row if part.multiplier is None else by_row * part.multiplier.ravel()
+                    mix = self._by_row(np.bincount(kind, mix))
+                    sums = self._collect(mix * by_cell * free[examples], examples)
                 rows[draw][:, part.columns] = sums[:, None] * part.matrix
+                if part is self.plain:
+                    ones[draw] = sums
         size = np.sqrt((ones**2).sum(axis=0))
         used = size > 0
         rows = rows[:, used] / size[used, None]
@@ -118,12 +126,12 @@ class Predictor:
         table = (part.matrix @ coefficients[part.columns])[self.index]
         return table if self.classes is None else table.take(self.classes, axis=0)
 
-    def _collect(self, table: np.ndarray) -> np.ndarray:
-        """Sums of a table's entries over each distinct cell."""
+    def _collect(self, table: np.ndarray, rows: np.ndarray | slice = slice(None)) -> np.ndarray:
+        """Sums over each distinct cell, of a table that has these rows."""
         if self.classes is not None:
             sums = np.zeros((len(self.index), *table.shape[1:]))
             flat = np.ascontiguousarray(table).reshape(len(table), -1)
-            add_rows(flat, self.classes, sums.reshape(len(sums), -1))
+            add_rows(flat, self.classes[rows], sums.reshape(len(sums), -1))
             table = sums
         table = reduce_to(table, self.index.shape)
         return np.bincount(self.index.ravel(), table.ravel(), len(self.plain.matrix))

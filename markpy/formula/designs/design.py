@@ -20,7 +20,7 @@ from markpy.formula.designs.picker import Picker
 from markpy.formula.designs.variables import Scope
 from markpy.formula.parameter import Parameter
 from markpy.formula.statements import Submodel
-from markpy.formula.terms import expand
+from markpy.formula.terms import Terms, expand
 from markpy.inference.basis import CoefficientBasis
 from markpy.language.evaluate import Evaluator
 from markpy.language.levels import label
@@ -65,9 +65,7 @@ class Design(Grid):
         learned: Mapping[Node, Any] | None = None,
     ) -> None:
         """`learned` has another design's centres and knots, for coefficients that mean the same."""
-        self.submodel, self.terms = submodel, expand(submodel.terms)
-        if parameter.by_share:
-            self.terms = self.terms.for_each_level(Node("name", parameter.axes[-1].name))
+        self.submodel, self.terms = submodel, terms_of(submodel, parameter)
         conditions = [node for fix in submodel.fixes for node in fix.conditions]
         super().__init__(study, parameter, self.terms.atoms + conditions, learned)
         self.levels: dict[Node, tuple[Any, ...]] = {}
@@ -410,6 +408,13 @@ class Design(Grid):
             classes,
             np.broadcast_shapes(*shapes),
         )
+
+
+def terms_of(submodel: Submodel, parameter: Parameter) -> Terms:
+    terms = expand(submodel.terms)
+    if parameter.by_share:
+        return terms.for_each_level(Node("name", parameter.axes[-1].name))
+    return terms
 
 
 def _as_atom(node: Node, value: Any) -> Atom:

@@ -1,6 +1,8 @@
 """The curvature at a maximum, and the Newton steps that prove that it is one."""
 
+import math
 from dataclasses import dataclass
+from functools import partial
 
 import numpy as np
 
@@ -61,6 +63,18 @@ def finish(objective: Objective, point: Point) -> Maximum:
     raise AssertionError("the last round returns")
 
 
+def by_differences(
+    objective: Objective, point: Point, free: np.ndarray, step: float = _DIFFERENCE
+) -> np.ndarray:
+    """The observed information along the columns of `free`, from one side of the point."""
+    beside = [objective.at(x) for x in point.x + step * np.ascontiguousarray(free.T)]
+    if not all(math.isfinite(other.loglike) for other in beside):
+        return np.full((len(beside),) * 2, np.nan)
+    changes = point.score - np.reshape([other.score for other in beside], free.T.shape)
+    matrix = changes @ free / step
+    return np.asarray((matrix + matrix.T) / 2)
+
+
 def _observed_information(
     objective: Objective, point: Point, free: np.ndarray
 ) -> tuple[np.ndarray, bool, float]:
@@ -68,14 +82,7 @@ def _observed_information(
 
     With them: whether every direction is well determined, and a bound on their rounding error.
     """
-
-    def one_side(step: float) -> np.ndarray:
-        beside = [objective.at(point.x + step * direction) for direction in free.T]
-        if not all(np.isfinite(other.loglike) for other in beside):
-            return np.full((len(beside),) * 2, np.nan)
-        changes = np.reshape([point.score - other.score for other in beside], free.T.shape)
-        matrix = changes @ free / step
-        return (matrix + matrix.T) / 2
+    one_side = partial(by_differences, objective, point, free)
 
     def central(step: float) -> np.ndarray:
         return (one_side(step) + one_side(-step)) / 2

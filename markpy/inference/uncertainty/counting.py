@@ -52,14 +52,24 @@ class NullSpace(NamedTuple):
         return int(self.directions.shape[1])
 
 
-def null_space(objective: Objective, draw: HistorySampler, tested: np.ndarray) -> NullSpace:
-    """What the design cannot identify, among the coordinates numbered in `tested`."""
+def null_space(
+    objective: Objective,
+    draw: HistorySampler,
+    tested: np.ndarray,
+    observed: PossibleHistories | None = None,
+) -> NullSpace:
+    """What the design cannot identify, among the coordinates numbered in `tested`.
+
+    The `observed` histories were possible too, so they may serve as the first sample.
+    """
     random = np.random.default_rng(0)
 
     @cache
     def sample(number: int) -> PossibleHistories:
         quick, thorough = 4 * len(tested) + 200, 100 * len(tested) + 1000
-        return draw(thorough * number if number else quick, random)
+        if number:
+            return draw(thorough * number, random)
+        return observed or draw(quick, random)
 
     # A point may be nearly singular by chance, so a loss of rank must show at two.
     spaces: list[NullSpace] = []

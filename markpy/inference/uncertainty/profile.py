@@ -9,11 +9,13 @@ from typing import Any
 import numpy as np
 from scipy import optimize, special
 
+from markpy._cython.bfgs import update_inverse
 from markpy.errors import warn
 from markpy.inference.objective import Objective, inverse_root
 from markpy.running.threads import serial_blas
 
 Curve = Callable[[np.ndarray], tuple[float, np.ndarray]]  # a value, and its gradient
+_MOST_STEPS = 30
 # Beyond these, a value is as good as on its boundary.
 _ENDS = {
     "logit": (-14.0, 14.0),
@@ -30,12 +32,23 @@ _SCALES: dict[str, tuple[Callable[..., np.ndarray], ...]] = {
 
 
 def profile_limits(
-    objective: Objective, params: np.ndarray, quantity: Curve, scale: str, drop: float
+    objective: Objective,
+    params: np.ndarray,
+    quantity: Curve,
+    scale: str,
+    drop: float,
+    root: np.ndarray | None = None,
 ) -> list[float]:
-    """Where the best log-likelihood, with the quantity held, is `drop` below the maximum."""
+    """Where the best log-likelihood, with the quantity held, is `drop` below the maximum.
+
+    It is far quicker with a `root` of the covariance, which must come from no boundary.
+    """
     with serial_blas(), np.errstate(all="ignore"):
-        profile = _Profile(objective, params, quantity, scale)
-        return [float(_SCALES[scale][1](profile.limit(side, drop))) for side in (-1, 1)]
+        profile, limits = _Profile(objective, params, quantity, scale), []
+        for side in (-1, 1):
+            limit = None if root is None else profile.limit_by_steps(side, drop, root)
+            limits.append(profile.limit(side, drop) if limit is None else limit)
+        return [float(_SCALES[scale][1](limit)) for limit in limits]
 
 
 def profile_fall(
@@ -108,6 +121,30 @@ class _Profile:
         value, gradient = self.quantity(self.objective.params(x))
         by_coordinates = gradient @ self.objective.basis.vectors
         return float(forward(value)), slope(np.float64(value)) * by_coordinates
+
+    def limit_by_steps(self, side: int, drop: float, root: np.ndarray) -> float | None:
+        """Quasi-Newton steps to the point, `drop` below the top, at which the score is a multiple
+        of the quantity's gradient. It is None unless they arrive, well inside the parameter space.
+        """
+        point, inverse = self.objective.at(self.x), root @ root.T
+        outward = side * self.held(point.x)[1]
+        for _ in range(_MOST_STEPS):
+            # The step and the multiple that are right if the log-likelihood is quadratic.
+            above = point.loglike - (self.top - drop)
+            room = 2 * above + point.score @ inverse @ point.score
+            multiple = np.sqrt(max(room, 0) / (outward @ inverse @ outward))
+            residual = point.score + multiple * outward
+            if abs(above) < 1e-7 and np.linalg.norm(residual @ self.scaling) < 1e-4:
+                return self.held(point.x)[0] if multiple > 0 else None
+            step = inverse @ residual
+            step /= max(np.abs(step).max(), 1)
+            point = self.objective.at(point.x + step)
+            value, gradient = self.held(point.x)
+            if not (np.isfinite(point.loglike) and self.ends[0] / 2 < value < self.ends[1] / 2):
+                return None
+            outward = side * gradient
+            update_inverse(inverse, step, residual - (point.score + multiple * outward))
+        return None
 
     def limit(self, side: int, drop: float) -> float:
         step = float(np.linalg.norm(self.held(self.x)[1] @ self.scaling)) * np.sqrt(2 * drop)

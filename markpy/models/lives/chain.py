@@ -170,7 +170,9 @@ class ChainLives(ComposedLives):
         else:
             kernel = by_chain()
         is_fast = traits.is_direct and not periods and all(map(FlatTable.suits, tables.tables))
-        return Chunk(tables.tables, kernel, np.ones(len(rows)), sampler, fast_path if is_fast else None)
+        return Chunk(
+            tables.tables, kernel, np.ones(len(rows)), sampler, fast_path if is_fast else None
+        )
 
     def _tables(self, points: Points) -> ChanceTables:
         return ChanceTables(self.parts, self.blocks, lambda _: points)
