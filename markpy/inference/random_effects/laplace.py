@@ -8,7 +8,10 @@ may take either sign while it is fitted: 0 is then an ordinary point, and no bou
 """
 
 from collections.abc import Iterable
+from contextlib import suppress
 from dataclasses import replace
+from functools import cached_property
+from itertools import pairwise
 from typing import NamedTuple
 
 import numpy as np
@@ -19,10 +22,12 @@ from markpy.inference.basis import CoefficientBasis
 from markpy.inference.ml import Solution
 from markpy.inference.objective import Evaluation, LogLikelihood, Objective, Point
 from markpy.inference.random_effects.effects import Effect, Standardised
+from markpy.inference.random_effects.pattern import Pattern
 
 _SMALL, _WIDE = 1e-5, 0.02  # steps for first and for second differences
 _MOST_STEPS = 60
-_NODES = 8
+_NODES, _NODES_BETWEEN = 8, 4
+_LEAST_CURVATURE = 1e-2  # where the effects' own density gives 1
 _TOLERATED = 0.3  # in -2lnL
 
 
@@ -31,7 +36,6 @@ class _Mode(NamedTuple):
 
     point: Point  # with their Normal density included
     root: np.ndarray  # root @ root.T is their covariance
-    pull: np.ndarray  # (effects, others): how they move with the others
 
 
 class Marginal(LogLikelihood):
@@ -52,15 +56,20 @@ class Marginal(LogLikelihood):
         mode = self._mode(params)
         if mode is None:
             return Evaluation(-np.inf, np.zeros(len(params)), np.eye(len(params) * information))
-        y, steps = mode.point.x, np.zeros((len(self.z), len(mode.point.x)))
-        steps[:, self.z] = _WIDE * mode.root.T
+        point, root = mode
         # The gradient of the log determinant is a sum of third derivatives along the root.
-        pairs = (self._at(y + step).score + self._at(y - step).score for step in steps)
-        bend = sum(both_sides - 2 * mode.point.score for both_sides in pairs)
-        slope = mode.point.score + bend / (2 * _WIDE**2)
-        score = (slope[self.others] + slope[self.z] @ mode.pull) @ self.basis.inverse
-        loglike = mode.point.loglike + np.log(np.diag(mode.root)).sum()
-        return Evaluation(loglike, score, self._information(y) if information else np.zeros((0, 0)))
+        steps = _WIDE * (root @ self._pattern.members).T
+        pairs = (self._moved(point, step).score + self._moved(point, -step).score for step in steps)
+        bend = sum(both_sides - 2 * point.score for both_sides in pairs)
+        slope = point.score + bend / (2 * _WIDE**2)
+        # The mode moves with the other coordinates, and carries its own slope into theirs.
+        carried = root @ (slope[self.z] @ root)
+        length = max(np.abs(carried).max(), 1e-300)
+        change = self._moved(point, carried * (_SMALL / length)).score - point.score
+        score = (slope + change * (length / _SMALL))[self.others] @ self.basis.inverse
+        loglike = point.loglike + np.log(np.diag(root)).sum()
+        matrix = self._information(point.x) if information else np.zeros((0, 0))
+        return Evaluation(loglike, score, matrix)
 
     def whole_solution(self, solution: Solution) -> Solution:
         """With the shrunken effects, whose errors allow for those of the other estimates."""
@@ -69,7 +78,8 @@ class Marginal(LogLikelihood):
         y = mode.point.x
         lift = np.eye(len(y))[:, self.others]
         placed = lift.copy()
-        lift[self.z] = mode.pull
+        changes = [self._at(y + _SMALL * step).score - mode.point.score for step in placed.T]
+        lift[self.z] = mode.root @ mode.root.T @ np.transpose(changes)[self.z] / _SMALL
         own = np.eye(len(y))[:, self.z] @ mode.root
         slopes = self.joint.jacobian(y)
         uncertainty = replace(
@@ -89,13 +99,43 @@ class Marginal(LogLikelihood):
         assert mode is not None
         nodes, weights = np.polynomial.hermite_e.hermegauss(_NODES)
         total = 0.0
-        for axis in mode.root.T:
-            step = np.zeros(len(mode.point.x))
-            step[self.z] = axis
-            heights = [self._at(mode.point.x + node * step).loglike for node in nodes]
-            excess = np.array(heights) - mode.point.loglike + nodes**2 / 2
-            total -= float(special.logsumexp(excess, b=weights / weights.sum()))
-        return total
+        for members in self._pattern.members.T:
+            axes = mode.root[:, members > 0]
+            excess = self._heights(mode.point, axes, nodes) + nodes[:, None] ** 2 / 2
+            total -= special.logsumexp(excess, axis=0, b=weights[:, None] / weights.sum()).sum()
+        return float(total)
+
+    def _heights(self, mode: Point, axes: np.ndarray, nodes: np.ndarray) -> np.ndarray:
+        """(nodes, axes): the rise from the mode along each of some axes that share no animal.
+
+        A step along all at once gives only the rises' sum, so each is the integral of its score.
+        """
+        ends = np.sort(np.r_[nodes, 0])
+        places, weights = np.polynomial.legendre.leggauss(_NODES_BETWEEN)
+        rises = np.zeros((len(ends), axes.shape[1]))
+        for at, (low, high) in enumerate(pairwise(ends), 1):
+            steps = np.outer((low + high + (high - low) * places) / 2, axes.sum(axis=1))
+            scores = np.array([self._moved(mode, step).score[self.z] for step in steps])
+            rises[at] = rises[at - 1] + (high - low) / 2 * weights @ scores @ axes
+        return np.asarray((rises - rises[ends == 0])[ends != 0])
+
+    @cached_property
+    def _pattern(self) -> Pattern:
+        # Not the centre itself, where a slope of 0 may hide a link.
+        size = len(self.whole.centre)
+        start = self._at(self.whole.centre + np.sin(np.arange(1.0, size + 1)) / 5)
+
+        def score_after(step: np.ndarray) -> np.ndarray:
+            point = self._moved(start, step)
+            return point.score[self.z] if np.isfinite(point.loglike) else np.nan * step
+
+        return Pattern.of(score_after, len(self.z))
+
+    def _moved(self, point: Point, step: np.ndarray) -> Point:
+        """By a step in the effects alone."""
+        y = point.x.copy()
+        y[self.z] += step
+        return self._at(y)
 
     def _at(self, y: np.ndarray) -> Point:
         point = self.joint.at(y)
@@ -112,27 +152,31 @@ class Marginal(LogLikelihood):
             step = inverse @ point.score[self.z] if inverse.size else np.full(1, np.inf)
             before, size = size, float(np.abs(step).max())
             if size < 1e-10 or not size < before / 3:  # there, or the old curvature is too slow
-                steps = _SMALL * np.eye(len(y))[self.z]
-                columns = np.array([point.score - self._at(point.x + step).score for step in steps])
-                columns /= _SMALL
-                curvature = np.nan_to_num(columns[:, self.z] + columns[:, self.z].T) / 2
-                sizes, turns = np.linalg.eigh(curvature)
-                inverse = turns / np.abs(sizes).clip(min=1e-2) @ turns.T
+                inverse, root = self._inverse_curvature(point)
                 step = inverse @ point.score[self.z]
-                if np.abs(step).max() < 1e-9 and sizes[0] > 1e-2:
+                if np.abs(step).max() < 1e-9 and root is not None:
                     self._last = point.x[self.z], inverse
-                    pull = -inverse @ columns[:, self.others]
-                    return _Mode(point, np.linalg.cholesky(inverse), pull)
+                    return _Mode(point, root)
                 size = np.inf
             point = self._stepped(point, step)
         self._last = np.zeros(len(self.z)), np.zeros((0, 0))
         return None
 
+    def _inverse_curvature(self, point: Point) -> tuple[np.ndarray, np.ndarray | None]:
+        """With its root, if the curvature is that of a maximum. Otherwise it only gives a step."""
+        beside = [self._moved(point, _SMALL * step).score for step in self._pattern.members.T]
+        by_group = np.nan_to_num((point.score - beside).T[self.z] / _SMALL)
+        curvature = self._pattern.curvature(by_group)
+        with suppress(np.linalg.LinAlgError):
+            root = self._pattern.root(curvature)
+            if (root**2).sum(axis=1).max() < 1 / _LEAST_CURVATURE:
+                return root @ root.T, root
+        sizes, turns = np.linalg.eigh(curvature)
+        return turns / np.abs(sizes).clip(min=_LEAST_CURVATURE) @ turns.T, None
+
     def _stepped(self, point: Point, step: np.ndarray) -> Point:
         for _ in range(20):
-            y = point.x.copy()
-            y[self.z] += step
-            trial, step = self._at(y), step / 2
+            trial, step = self._moved(point, step), step / 2
             if trial.loglike > point.loglike - 1e-9 * abs(point.loglike):
                 return trial
         return point
