@@ -9,6 +9,7 @@ import numpy as np
 cimport cython
 from libc.math cimport log
 
+from markpy._cython.bell cimport plain_dot
 from markpy._cython.choice cimport BEST, EXPECT, choose
 from markpy._cython.fused cimport Kernel
 
@@ -78,6 +79,8 @@ cdef class Pass(Kernel):
     cdef int mode
     # Per occasion and state, the chance of what follows: without that occasion's event, and with.
     cdef double[:, ::1] after, onward, entering
+    cdef double[:, ::1] moved  # the same, given that the animal survives the interval
+    cdef Py_ssize_t[::1] low, high  # per occasion: the states that its event leaves possible
     cdef double[::1] now, coming, options
     cdef double[:, :, ::1] occupancy
 
@@ -96,7 +99,9 @@ cdef class Pass(Kernel):
         for k in range(self.n_starts):
             self.starts[k] = as_table(chain.starts[k])
         self.n_records, self.size, self.width = len(self.last), len(chain.successors), chain.width
-        self.after, self.onward, self.entering = np.zeros((3, self.events.shape[1] + 1, self.size))
+        by_occasion = np.zeros((4, self.events.shape[1] + 1, self.size))
+        self.after, self.onward, self.entering, self.moved = by_occasion
+        self.low, self.high = np.zeros((2, self.events.shape[1] + 1), np.intp)
         self.now, self.coming, self.options = np.zeros((3, self.size + 1))
         self.mode, self.is_recorded = EXPECT, False
         is_closed = self.size == 1 and self.n_starts == 0 and histories.still.all()
@@ -159,6 +164,7 @@ cdef class Pass(Kernel):
         """Returns the number of lifts."""
         cdef Py_ssize_t size = self.size, width = self.width, end = self.end[i], t, h, j, lifts = 0
         cdef Py_ssize_t begin = self.enters_from[i], last = self.last[i], seen
+        cdef Py_ssize_t low, high, first, stop, next_low = 0, next_high = 0
         cdef const int *events = &self.events[i, 0]
         cdef const int *successors = &self.successors[0]
         cdef const int *p_offsets
@@ -186,12 +192,13 @@ cdef class Pass(Kernel):
                             following[j] *= TINY if lifts == 1 else 0
                         lifts = 0
                         break
-            largest = 0
+            largest, low, high = 0, size, 0
             for h in range(size):
                 chance = emission[h] if is_caught else 1
                 if chance == 0:
                     onward[h] = 0
                     continue
+                low, high = min(low, h), h + 1
                 if t == end:
                     total = self.recovered[i] < 0
                 elif is_still:
@@ -200,12 +207,14 @@ cdef class Pass(Kernel):
                     total = following[h]
                     if psi != NULL:
                         moves, total = psi + self.psi.offsets[seen + h], 0
+                        first = max(next_low - successors[h], 0)
+                        stop = min(next_high - successors[h], width)
                         if is_best:
-                            for j in range(width):
+                            for j in range(first, stop):
                                 total = max(total, moves[j] * following[successors[h] + j])
-                        else:
-                            for j in range(width):
-                                total += moves[j] * following[successors[h] + j]
+                        elif first < stop:
+                            total = plain_dot(moves + first, following + successors[h] + first, stop - first)
+                    self.moved[t, h] = total
                     survival = phi[self.phi.offsets[seen + h]]
                     total *= survival
                     if t >= last:
@@ -215,6 +224,7 @@ cdef class Pass(Kernel):
                     chance *= p[p_offsets[h]] if is_caught else 1 - p[p_offsets[h]]
                 after[h], onward[h] = total, total * chance
                 largest = max(largest, total * chance)
+            self.low[t], self.high[t], next_low, next_high = low, high, low, high
             if 0 < largest < TINY and t >= self.enters_by[i]:
                 lifts += 1
                 for h in range(size):
@@ -276,39 +286,59 @@ cdef class Pass(Kernel):
         self, Py_ssize_t i, Py_ssize_t t, const double *now, double *coming
     ) noexcept nogil:
         """Survival, death and movement over one interval."""
-        cdef Py_ssize_t h, j, at_phi, at_psi = 0, target, width = self.width
-        cdef Py_ssize_t seen = (self.events[i, t] >= 0) * self.size
+        cdef Py_ssize_t h, j = 0, at_phi, at_r, target, seen = (self.events[i, t] >= 0) * self.size
         cdef Py_ssize_t phi_place = place(&self.phi, i, t), psi_place = place(&self.psi, i, t)
-        cdef double *options = &self.options[0]
+        cdef Py_ssize_t low = self.low[t + 1], high = self.high[t + 1]
         cdef const double *following = &self.onward[t + 1, 0]
-        cdef double survival, scale, share, survived
-        cdef bint moves = self.psi.values != NULL
-        for h in range(self.size):
+        cdef const double *moves
+        cdef double *counts
+        cdef double survival, scale, share, survived, died
+        for h in range(self.low[t], self.high[t]):
             if now[h] == 0:
                 continue
             at_phi = phi_place + self.phi.offsets[seen + h]
-            target = self.successors[h] if moves else h
-            survival = self.phi.values[at_phi]
-            if moves:
-                at_psi = psi_place + self.psi.offsets[seen + h]
-                for j in range(width):
-                    options[j] = survival * self.psi.values[at_psi + j] * following[target + j]
-            else:
-                options[0] = survival * following[target]
-            options[width] = (1 - survival) * self.death(i, t, h)
-            scale = now[h] / self.after[t, h]
+            survival, scale = self.phi.values[at_phi], now[h] / self.after[t, h]
+            survived = scale * survival * self.moved[t, h]
+            died = scale * (1 - survival) * self.death(i, t, h)
             if self.mode != EXPECT:
-                choose(options, width + 1, self.mode, self.uniforms[i, t])
-                scale = now[h]
-            survived = 0
-            for j in range(width):
-                share = scale * options[j]
-                coming[target + j] += share
-                survived += share
-                if moves:
-                    self.psi.counts[at_psi + j] += share
+                j = self.chosen_move(i, t, h, survival)
+                survived, died = now[h] * (j >= 0), now[h] * (j < 0)
             self.phi.counts[at_phi] += survived
-            self.phi.counts[at_phi + self.phi.failures] += scale * options[width]
+            self.phi.counts[at_phi + self.phi.failures] += died
             if self.r.values != NULL:
-                j = place(&self.r, i, t) + self.r.offsets[h]
-                self.r.counts[j + (self.recovered[i] != t) * self.r.failures] += scale * options[width]
+                at_r = place(&self.r, i, t) + self.r.offsets[h]
+                self.r.counts[at_r + (self.recovered[i] != t) * self.r.failures] += died
+            if self.psi.values == NULL:
+                coming[h] += survived
+                continue
+            target, moves = self.successors[h], self.psi.values + psi_place + self.psi.offsets[seen + h]
+            counts = self.psi.counts + psi_place + self.psi.offsets[seen + h]
+            if self.mode == EXPECT:
+                scale *= survival
+                for j in range(max(low - target, 0), min(high - target, self.width)):
+                    share = scale * moves[j] * following[target + j]
+                    coming[target + j] += share
+                    counts[j] += share
+            elif j >= 0:
+                coming[target + j] += survived
+                counts[j] += survived
+
+    cdef Py_ssize_t chosen_move(
+        self, Py_ssize_t i, Py_ssize_t t, Py_ssize_t h, double survival
+    ) noexcept nogil:
+        """A random one or the best, as the mode says; or -1 for death."""
+        cdef Py_ssize_t j, width = self.width, seen = (self.events[i, t] >= 0) * self.size
+        cdef double *options = &self.options[0]
+        cdef const double *moves = cells(&self.psi, i, t)
+        if moves == NULL:
+            options[0] = survival * self.onward[t + 1, h]
+        else:
+            moves += self.psi.offsets[seen + h]
+            for j in range(width):
+                options[j] = survival * moves[j] * self.onward[t + 1, self.successors[h] + j]
+        options[width] = (1 - survival) * self.death(i, t, h)
+        choose(options, width + 1, self.mode, self.uniforms[i, t])
+        for j in range(width):
+            if options[j] != 0:
+                return j
+        return -1

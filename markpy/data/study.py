@@ -1,9 +1,10 @@
 """The arrays behind `Encounters`: what every reader makes and every model takes."""
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field, replace
-from functools import cached_property
-from typing import Any
+from functools import cached_property, wraps
+from typing import Any, TypeVar
+from weakref import WeakKeyDictionary
 
 import numpy as np
 import pandas as pd
@@ -16,6 +17,7 @@ from markpy.data.names import spellings
 # caught when it is found and when it is last alive, and is missed on the check that finds it
 # failed. No other day of it is sampled.
 KNOWN_FATES, NESTS = "known fates", "nests"
+T = TypeVar("T")
 
 
 @dataclass(frozen=True, eq=False)
@@ -233,3 +235,16 @@ class Study:
                 for name, covariate in self.varying.items()
             },
         )
+
+
+def once_per_study(function: Callable[[Study], T]) -> Callable[[Study], T]:
+    """For what every model of a set would work out again. The result must not hold the study."""
+    known: WeakKeyDictionary[Study, T] = WeakKeyDictionary()
+
+    @wraps(function)
+    def remembering(study: Study) -> T:
+        if study not in known:
+            known[study] = function(study)
+        return known[study]
+
+    return remembering

@@ -37,8 +37,15 @@ class Fitted:
 
     @property
     def params(self) -> pd.Series:
-        blocks = self.model.blocks
-        return pd.Series(self.solution.params[blocks.shown], blocks.shown_labels)
+        return pd.Series(self.solution.params[self.model.blocks.shown], self.labels)
+
+    @property
+    def labels(self) -> pd.Index:
+        return self._labels.copy()  # a user may give it a name
+
+    @cached_property
+    def _labels(self) -> pd.Index:
+        return pd.Index(self.model.blocks.shown_labels)
 
     @property
     def deviance(self) -> float:
@@ -85,7 +92,7 @@ class Fitted:
         flags = [errors.confounded, errors.on_edge | has_run_off, errors.on_ridge]
         note = np.select(flags, [CONFOUNDED, BOUNDARY, FLAT], "")
         columns = [estimate, errors.se, lower, upper, note]
-        return pd.DataFrame(dict(zip(RESULTS, columns, strict=True)), self.params.index)
+        return pd.DataFrame(dict(zip(RESULTS, columns, strict=True)), self.labels)
 
     def coefficient_table(self) -> pd.DataFrame:
         table = self.coefficients(float(ndtri(0.975)))
@@ -165,15 +172,11 @@ class Fitted:
     def warn_if_nothing_is_missed(self) -> None:
         """No real study has that result, but many misread tables do."""
         blocks, params = self.model.reported, self.solution.params
-        if self.solution.uncertainty.is_regular or not {"phi", "p"} <= blocks.keys():
+        if self.solution.uncertainty.edges.shape[1] < 2 or not {"phi", "p"} <= blocks.keys():
             return
-
-        def is_certain(name: str) -> bool:
-            reals = blocks[name].reals
-            free = reals.value(params)[~reals.is_fixed]
-            return bool(len(free) and free.min() > 0.999)
-
-        if is_certain("phi") and is_certain("p"):
+        both = (blocks[name].reals for name in ("phi", "p"))
+        free = (reals.value(params)[~reals.is_fixed] for reals in both)
+        if all(len(values) and values.min() > 0.999 for values in free):
             warn(
                 f"In {self.model.formula}, survival and capture are both 1: no animal is ever "
                 "missed. The table was probably misread. Print the data, and check what was taken "

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Iterable, Iterator, Mapping
 from dataclasses import dataclass, field, replace
+from functools import lru_cache
 from typing import Any
 
 from markpy.engine.tables.links import LINKS
@@ -113,6 +114,11 @@ def read_formula(formula: str) -> Formula:
             f"The formula must be text such as 'phi ~ time, p ~ 1', not {type(formula).__name__}. "
             "It comes first, and the data second."
         )
+    return _read(formula)
+
+
+@lru_cache(256)  # a set reads each of its formulas several times
+def _read(formula: str) -> Formula:
     nodes = parse(formula, with_definitions=True)
     named = definitions.by_name(node for node in nodes if node.kind == "named")
     statements = (_statement(node, named) for node in nodes if node.kind != "named")

@@ -56,7 +56,7 @@ def parse(source: str, with_definitions: bool = False) -> list[Node]:
     return list(_parsed(source, with_definitions))
 
 
-@lru_cache(256)  # a set's formulas, and the defaults, are each read many times
+@lru_cache(256)  # the parameters' defaults are read for every model
 def _parsed(source: str, with_definitions: bool) -> tuple[Node, ...]:
     return tuple(_Parser(source).statements(with_definitions))
 

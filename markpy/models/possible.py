@@ -41,6 +41,14 @@ def releases(
     return np.repeat(records[chosen], copies.clip(min=_LEAST_COPIES))
 
 
+def distinct(records: np.ndarray, drawn: Drawn) -> tuple[np.ndarray, Drawn]:
+    """Each record's histories once, since a short study draws the same ones many times."""
+    if drawn.covariates:
+        return records, drawn
+    kept, _ = distinct_rows([records, drawn.recovered, *drawn.codes.T], len(records))
+    return records[kept], drawn.take(kept)
+
+
 def as_study(
     study: Study,
     designs: Sequence[Design],

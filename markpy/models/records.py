@@ -11,7 +11,7 @@ from scipy.special import xlogy
 
 from markpy.arrays import distinct_rows
 from markpy.data.encounters import Encounters, captures_of, study_of
-from markpy.data.study import Study
+from markpy.data.study import Study, once_per_study
 from markpy.engine.likelihood import chunked
 from markpy.formula.designs.design import Design
 from markpy.formula.designs.variables import Scope, group_factor
@@ -101,6 +101,7 @@ def fingerprint(rows: np.ndarray, freq: np.ndarray) -> str:
     return hashlib.sha256(rows[examples].tobytes() + totals.tobytes()).hexdigest()
 
 
+@once_per_study
 def histories_fingerprint(study: Study) -> str:
     examples, kind = distinct_rows([study.history_kind], study.n_records)
     codes = study.codes[examples]

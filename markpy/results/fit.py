@@ -66,7 +66,7 @@ class Fit(Publishable):
     @property
     def bse(self) -> pd.Series:
         """Standard errors. A coefficient that is confounded, flat or on a boundary has NaN."""
-        return pd.Series(self.fitted.coefficient_errors.se, self.params.index)
+        return pd.Series(self.fitted.coefficient_errors.se, self.fitted.labels)
 
     @property
     def aic(self) -> float:

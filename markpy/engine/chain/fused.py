@@ -25,6 +25,7 @@ from markpy.engine.tables.linear import Table
 from markpy.inference.objective import Evaluation
 
 Filling = Callable[[Histories, dict[str, Tally]], Chain]  # makes the chain of some tallies
+_LITTLE_WORK = 500  # steps between states, which take less time than a call from Python
 _NO_MATRIX = np.zeros((0, 0))
 
 
@@ -33,6 +34,7 @@ class Traits(NamedTuple):
 
     is_direct: bool  # no part works out a table of its own
     is_one_state: bool  # survival and recapture alone, given first capture
+    n_hidden: int
     revealing: np.ndarray  # by event: a history may be cut at such a capture
 
     @classmethod
@@ -40,11 +42,11 @@ class Traits(NamedTuple):
         histories, emission = chain.histories, chain.emission
         forgets = not (histories.detects_entry or chain.starts or histories.remembers.any())
         revealing = (np.count_nonzero(emission, axis=1) == 1) & (emission.sum(axis=1) == 1)
-        return cls(not chain.has_own_tables, False, revealing & forgets)
+        return cls(not chain.has_own_tables, False, chain.hidden.size, revealing & forgets)
 
     @classmethod
     def of_one_state(cls) -> "Traits":
-        return cls(True, True, np.ones(1, bool))
+        return cls(True, True, 1, np.ones(1, bool))
 
     def allows_pieces(self, histories: Histories) -> bool:
         if self.revealing.all() or not self.revealing.any():
@@ -62,7 +64,8 @@ class Fused:
         fill: Filling,
     ) -> None:
         self._pieces, rows = None, [layout.rows for layout in layouts.values()]
-        if traits.allows_pieces(histories):
+        work = (histories.end - histories.enters_from).sum() * traits.n_hidden**2
+        if work > _LITTLE_WORK and traits.allows_pieces(histories):
             self._pieces = pooled_pieces(histories, rows)
         if self._pieces is not None:
             histories, rows = self._pieces.histories, [own[self._pieces.examples] for own in rows]

@@ -10,7 +10,7 @@ import numpy as np
 
 from markpy.arrays import distinct_rows
 from markpy.data.names import BUILT_IN, formula_name
-from markpy.data.study import Study, Varying
+from markpy.data.study import Study, Varying, once_per_study
 from markpy.errors import listing, suggestion, warn
 from markpy.formula.parameter import TIME, Parameter, Timing
 from markpy.formula.terms import INDIVIDUAL
@@ -156,6 +156,7 @@ def _catalogue(study: Study, parameter: Parameter) -> dict[str, Callable[[], Var
     return makers
 
 
+@once_per_study
 def group_factor(study: Study) -> Factor:
     """RMark's `group`: the grouping columns' levels run together, the first varying fastest."""
     parts = [from_pandas(study.covariates[name]) for name in study.groups]

@@ -20,6 +20,7 @@ class Effort(NamedTuple):
 
     always: int = 0
     on_signs: int = 2  # after a fit that has an estimate on a boundary, or did not converge
+    for_edges: int = 8  # or one for each such estimate, up to this many
     patience: int = 8  # once starts have disagreed: this many in a row must find nothing higher
     most: int = 40
 
@@ -47,7 +48,7 @@ class Search:
         else:
             # Each boundary may hide another maximum, as sparse data with many of them often do.
             n_edges = self.n_edges()
-            least = max(effort.on_signs, min(n_edges, effort.patience)) if n_edges else 0
+            least = max(effort.on_signs, min(n_edges, effort.for_edges)) if n_edges else 0
             self.restart_until_agreed(least, effort)
             maximum = self.finish()
             if not maximum.converged:

@@ -11,8 +11,8 @@ from markpy.arrays import distinct_rows
 from markpy.codes import NOT_SAMPLED
 from markpy.data.encounters import Encounters, study_of
 from markpy.errors import MarkpyError, known_options, one_of, warn
-from markpy.estimates.replicates import refit
 from markpy.estimates.fitted import Fitted
+from markpy.estimates.replicates import refit
 from markpy.formula.designs.variables import group_factor
 from markpy.models.compiled import Compiled
 from markpy.results.fit import Fit

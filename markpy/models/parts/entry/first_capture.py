@@ -48,7 +48,7 @@ class FirstCapture(Entry):
         study, designs, examples = self.study, lives.blocks.designs, lives.pool.examples
         marked, size = self.occasions[examples], size // lives.cost
         records = possible.releases(study, designs, examples, marked, size, random)
-        drawn = lives.draw_possible(records, random)
+        records, drawn = possible.distinct(records, lives.draw_possible(records, random))
         histories = possible.as_study(study, designs, records, drawn, self.occasions)
         return lives.scores_of(records, histories)
 
