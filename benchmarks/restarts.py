@@ -1,6 +1,6 @@
 """How often do 12 restarts find a higher maximum than the default number, in simulated studies?
 
-The studies have 2 to 8 states. Only those that the default takes to be well observed are fitted.
+The studies have 1 to 8 states. Only those that the default takes to be well observed are fitted.
 """
 
 import numpy as np
@@ -8,14 +8,21 @@ import pandas as pd
 from common import replicates
 
 import markpy as mp
+from markpy.models.effort import is_well_observed
 
 BY_TIME = "phi ~ stratum * time, p ~ stratum * time"
 FORMULAS = ["phi ~ stratum", "phi ~ stratum + time, p ~ stratum + time"]
 FOR_FEW_STATES = [BY_TIME, f"{BY_TIME}, psi ~ -1 + stratum:tostratum:time"]
+FOR_ONE_STATE = [
+    "phi ~ age + time, p ~ time + seen_before",
+    "phi ~ cohort * time, p ~ time",
+    "phi ~ age, p ~ age",
+    "phi ~ time, p ~ cohort * time",
+]
 
 
 def simulated(random: np.random.Generator) -> mp.Encounters:
-    size, occasions = random.integers(2, 9), random.integers(4, 9)
+    size, occasions = max(random.integers(-2, 9), 1), random.integers(4, 9)
     count = int(np.exp(random.uniform(np.log(200), np.log(5000))))
     phi, p = random.uniform(0.4, 0.95, size), random.uniform(0.1, 0.9, size)
     stays = random.uniform(0, 0.8)
@@ -35,10 +42,11 @@ def gain(seed: int) -> float:
     random = np.random.default_rng(seed)
     while True:
         data = simulated(random)
-        formulas = FORMULAS + FOR_FEW_STATES * (len(data.states) < 4)
-        model = mp.ArnasonSchwarz(str(random.choice(formulas)), data)
-        if model.compiled.process.parts.state.is_well_observed:
-            return 2 * (model.fit(restarts=12).llf - model.fit().llf)
+        if is_well_observed(data.study):
+            break
+    formulas = FORMULAS + FOR_FEW_STATES * (len(data.states) < 4)
+    formula = str(random.choice(formulas if len(data.states) > 1 else FOR_ONE_STATE))
+    return 2 * (mp.fit(formula, data, restarts=12).llf - mp.fit(formula, data).llf)
 
 
 if __name__ == "__main__":

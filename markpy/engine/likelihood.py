@@ -253,5 +253,6 @@ def _violated(params: np.ndarray, step: Expectation) -> list[Constraint]:
 def chunked(n_records: int, cells_per_record: int) -> list[np.ndarray]:
     """The records' numbers, in chunks of nearly equal size."""
     count = -(-n_records * cells_per_record // _CELLS_PER_CHUNK)
-    count = min(count + (count > 1 and count % 2), n_records)
+    # Early cohorts take longer, so two threads share four chunks far more evenly than two.
+    count = min(max(count + count % 2, 4) if count > 1 else 1, n_records)
     return np.array_split(np.arange(n_records), max(count, 1))

@@ -8,6 +8,7 @@ from markpy.errors import known_options
 from markpy.families.model import Model
 from markpy.formula.statements import Formula
 from markpy.models.compiled import Compiled
+from markpy.models.effort import effort_for
 from markpy.models.life import Life
 from markpy.models.parts.entry.first_capture import (
     FirstCapture,
@@ -16,7 +17,7 @@ from markpy.models.parts.entry.first_capture import (
 )
 from markpy.models.parts.observation.capture import Capture
 from markpy.models.parts.state.alive import Alive
-from markpy.models.recipes import as_modelled, effort_for, life_of, strata_of
+from markpy.models.recipes import as_modelled, life_of, strata_of
 from markpy.models.records import marked_animals
 
 

@@ -9,6 +9,7 @@ from markpy.errors import MarkpyError, known_options, listing, one_of
 from markpy.families.model import Model
 from markpy.formula.statements import Formula
 from markpy.models.compiled import Compiled
+from markpy.models.effort import effort_for
 from markpy.models.life import Life
 from markpy.models.parts.entry.first_capture import FirstCapture, from_first_measurement
 from markpy.models.parts.interfaces import Observation, State
@@ -17,7 +18,7 @@ from markpy.models.parts.observation.recoveries import BrownieRecovery, SeberRec
 from markpy.models.parts.state.alive import SURVIVAL, Alive
 from markpy.models.parts.state.emigration import PermanentEmigration
 from markpy.models.parts.timing import without_last_interval
-from markpy.models.recipes import as_modelled, effort_for, life_of, strata_of
+from markpy.models.recipes import as_modelled, life_of, strata_of
 
 FORMS = ("Seber", "Brownie", "Burnham")
 

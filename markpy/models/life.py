@@ -19,6 +19,7 @@ from markpy.formula.statements import Formula, submodels
 from markpy.inference.maximising.search import Effort
 from markpy.models.blocks import Block, Blocks, block_of
 from markpy.models.compiled import Compiled
+from markpy.models.effort import adjusted
 from markpy.models.estimand import Estimand
 from markpy.models.lives.chain import ChainLives
 from markpy.models.lives.walk.lives import WalkLives
@@ -61,8 +62,7 @@ class Life(Process):
         effort: Effort = Process.effort,
     ) -> None:
         self.study, self.freq, self.parts = study, study.freq, parts
-        entry, restarts = parts.entry, [classes.restarts for classes in parts.classes]
-        self.effort = effort._replace(always=max([effort.always, *restarts]))
+        entry, self.effort = parts.entry, adjusted(effort, study, parts)
         self.blocks = Blocks(_blocks(study, formula, parts))
         self.reported = dict(self.blocks)
         for part in parts:

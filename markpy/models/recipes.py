@@ -68,11 +68,3 @@ def life_of(
         notes,
         effort,
     )
-
-
-def effort_for(state: State) -> Effort:
-    """States that are seldom or never observed give a likelihood several maxima."""
-    if not isinstance(state, Strata):
-        return Effort()
-    thorough = Effort(12 if state.is_latent else 0, on_signs=12, for_edges=12, patience=12, most=60)
-    return thorough._replace(on_signs=2, for_edges=2) if state.is_well_observed else thorough

@@ -66,7 +66,7 @@ class Fused:
         self._pieces, rows = None, [layout.rows for layout in layouts.values()]
         work = (histories.end - histories.enters_from).sum() * traits.n_hidden**2
         if work > _LITTLE_WORK and traits.allows_pieces(histories):
-            self._pieces = pooled_pieces(histories, rows)
+            self._pieces = pooled_pieces(histories, rows, traits.n_hidden)
         if self._pieces is not None:
             histories, rows = self._pieces.histories, [own[self._pieces.examples] for own in rows]
         spans = histories.end - histories.enters_from + 1

@@ -26,7 +26,7 @@ class Pieces(NamedTuple):
         return np.bincount(self.kind, of_records[self.owner], len(self.examples))
 
 
-def pooled_pieces(whole: Histories, rows: Sequence[np.ndarray]) -> Pieces | None:
+def pooled_pieces(whole: Histories, rows: Sequence[np.ndarray], n_hidden: int) -> Pieces | None:
     """`rows` has the records' rows in each table. It is None if pooling would save little."""
     count = len(whole.end)
     alike, animal = distinct_rows(rows, count)
@@ -43,12 +43,20 @@ def pooled_pieces(whole: Histories, rows: Sequence[np.ndarray]) -> Pieces | None
     end = np.where(is_final, whole.end[owner], last)
     recovered = np.where(is_final, whole.recovered[owner], -1)
     states = whole.events[owner, begin], whole.events[owner, last]
-    keys = [animal[owner], begin, end, is_final, recovered >= 0, *states]
+    # In this order, pieces of one length follow each other, which the kernels run far faster.
+    keys = [is_final, begin, end, recovered >= 0, *states, animal[owner]]
     first, kind = distinct_rows(keys, len(owner))
-    if (end - begin + 1)[first].sum() > _WORTH_IT * (whole.end - whole.enters_from + 1).sum():
+    spans, whole_spans = (end - begin + 1)[first], whole.end - whole.enters_from + 1
+    work = _work(spans.sum(), 2 * len(first) - is_final[first].sum(), n_hidden)
+    if work > _WORTH_IT * _work(whole_spans.sum(), len(owner), n_hidden):
         return None
     begin, last, end, recovered = (a[first].astype(np.int32) for a in (begin, last, end, recovered))
     histories = whole.take(owner[first])._replace(
         enters_from=begin, enters_by=begin, last=last, end=end, recovered=recovered
     )
     return Pieces(histories, owner[first], owner, kind)
+
+
+def _work(n_occasions: int, n_captures: int, n_hidden: int) -> int:
+    """A missed animal may be in any state, and each must be followed."""
+    return n_captures + (n_occasions - n_captures) * n_hidden

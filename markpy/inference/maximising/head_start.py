@@ -7,12 +7,11 @@ from dataclasses import replace
 
 import numpy as np
 
-from markpy.inference.maximising.climb import TOLERANCE, climb, climb_nearby
-from markpy.inference.maximising.newton import LEAST_CURVATURE, by_differences
+from markpy.inference.maximising.climb import climb, climb_nearby
+from markpy.inference.maximising.newton import by_differences, is_well_curved
 from markpy.inference.objective import Objective, inverse_root
 
 _NEAR_ENOUGH = 0.5  # several steps' gain in log-likelihood
-_LEAST_SHARE = 1e-3  # of the complete data's information, in any direction
 
 
 def head_start(objective: Objective, x: np.ndarray) -> np.ndarray:
@@ -25,8 +24,6 @@ def head_start(objective: Objective, x: np.ndarray) -> np.ndarray:
     information = by_differences(rough, point, np.eye(len(x)))
     if point.exhausted.size or not np.isfinite(information).all():
         return x
-    scaling = inverse_root(point.information)
-    shares = np.linalg.eigvalsh(scaling.T @ information @ scaling)
-    if shares[0] < _LEAST_SHARE or np.linalg.eigvalsh(information)[0] < 100 * LEAST_CURVATURE:
+    if not is_well_curved(information, inverse_root(point.information)):
         return x
-    return climb_nearby(objective, point.x, inverse_root(information), TOLERANCE)[0].x
+    return climb_nearby(objective, point.x, inverse_root(information))[0].x

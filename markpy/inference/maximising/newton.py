@@ -7,7 +7,7 @@ from functools import partial
 import numpy as np
 
 from markpy.inference.maximising.climb import climb
-from markpy.inference.objective import EXHAUSTED, Objective, Point, inverse_root
+from markpy.inference.objective import EXHAUSTED, Objective, Point
 
 GAIN_TOLERANCE = 1e-6  # on the log-likelihood that a Newton step would still gain
 LEAST_CURVATURE = 1e-4  # an error above 100 on the link scale
@@ -36,6 +36,8 @@ def finish(objective: Objective, point: Point) -> Maximum:
     before = -np.inf
     for steps in range(_ROUNDS):
         free, pinned = objective.unpinned(point.x)
+        # A direction that has run to a boundary gets an axis to itself, clear of others' errors.
+        free = free @ np.linalg.eigh(free.T @ point.information @ free)[1]
         information, regular, rounding = _observed_information(objective, point, free)
         if not np.isfinite(information).all():
             return Maximum(point, False, np.zeros(free.shape[1]), free, pinned, False, steps)
@@ -80,7 +82,8 @@ def _observed_information(
 ) -> tuple[np.ndarray, bool, float]:
     """Differences of the exact score: one-sided if that is precise enough, else central.
 
-    With them: whether every direction is well determined, and a bound on their rounding error.
+    The columns of `free` are the axes of the complete data's information. With the result come
+    whether every direction is well determined, and a bound on the rounding error.
     """
     one_side = partial(by_differences, objective, point, free)
 
@@ -95,14 +98,21 @@ def _observed_information(
         wide = (4 * central(step) - central(2 * step)) / 3
         if np.isfinite(wide).all():
             return wide, False, 30 * noise / step
-    complete = free.T @ point.information @ free
-    if np.isfinite(forward).all() and np.linalg.eigvalsh(complete).min(initial=1) > EXHAUSTED:
-        scaling = inverse_root(complete)
-        observed_share = np.linalg.eigvalsh(scaling.T @ forward @ scaling).min(initial=1)
-        least = np.linalg.eigvalsh(forward).min(initial=1) if observed_share > 1e-3 else 0
-        if least > 100 * LEAST_CURVATURE:
-            return forward, free.shape[1] == len(point.x), 0.0
+    complete = (free * (point.information @ free)).sum(axis=0)
+    is_inside = complete > EXHAUSTED
+    if np.isfinite(forward).all():
+        inside, scale = forward[np.ix_(is_inside, is_inside)], complete[is_inside] ** -0.5
+        if is_well_curved(inside, np.diag(scale)):
+            return forward, int(is_inside.sum()) == len(point.x), 0.0
     return (forward + one_side(-_DIFFERENCE)) / 2, False, 0.0
+
+
+def is_well_curved(observed: np.ndarray, scaling: np.ndarray) -> bool:
+    """In itself, and beside the complete data's information, which is 1 along `scaling`."""
+    share = np.linalg.eigvalsh(scaling.T @ observed @ scaling).min(initial=1)
+    return bool(
+        share > 1e-3 and np.linalg.eigvalsh(observed).min(initial=1) > 100 * LEAST_CURVATURE
+    )
 
 
 def _score_noise(

@@ -59,8 +59,9 @@ class Search:
 
     def try_from(self, start: np.ndarray) -> None:
         point = self.ascend(self.objective, start, _ROUGH_GAIN if self.heights else 0.0)
-        if self.heights and _is_unclear(point.loglike - self.best.loglike):
-            point = self.ascend(self.objective, point.x, _ROUGH_GAIN / 30)
+        for finer in (_ROUGH_GAIN / 30, _ROUGH_GAIN / 1000):
+            if self.heights and _is_unclear(point.loglike - self.best.loglike):
+                point = self.ascend(self.objective, point.x, finer)
         self.since_gain += 1
         if not self.heights or point.loglike > self.best.loglike + SAME_MAXIMUM:
             point = self.ascend(self.objective, point.x, 0.0) if self.heights else point

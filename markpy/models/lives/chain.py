@@ -20,7 +20,7 @@ from markpy.engine.sources import Points
 from markpy.engine.tables.flat import FlatTable
 from markpy.engine.tables.responses import Values
 from markpy.models.blocks import Blocks
-from markpy.models.lives.chances import ChanceTables, histories_of
+from markpy.models.lives.chances import ChanceTables, histories_of, read_by_kernel
 from markpy.models.lives.composed import ComposedLives, Notebook
 from markpy.models.lives.copies import Nest, class_columns, state_columns
 from markpy.models.parts.interfaces import Parts
@@ -35,7 +35,7 @@ class ChainLives(ComposedLives):
             study.n_occasions * parts.state.hidden.size * self.copies_per_record()
         )
         chunks = []
-        for records, weights in self.pool.chunks(self._cells_per_record):
+        for records, weights in self.pool.chunks(self._cells_per_record // self._pooling()):
             nest = self.nest(records)
             histories = self._histories_chunk(
                 nest.points, study, nest.points.records, parts.entry.periods
@@ -56,7 +56,7 @@ class ChainLives(ComposedLives):
 
     def scores_of(self, records: np.ndarray, drawn: Study) -> KernelHistories:
         chunks = []
-        for at in chunked(len(records), self._cells_per_record):
+        for at in chunked(len(records), self._cells_per_record // self._pooling()):
             nest = self.nest(records[at], drawn, at)
             histories = self._histories_chunk(nest.points, drawn, at[nest.owner])
             chunks.append(nest.chances_chunk(histories, np.ones(len(at))))
@@ -109,7 +109,21 @@ class ChainLives(ComposedLives):
 
     @cached_property
     def _traits(self) -> Traits:
+        # Any axes of classes come first, and the kernel never sees them.
+        axes = {
+            b.name: [a.name for a in b.parameter.axes[-1:]] for b in read_by_kernel(self.blocks)
+        }
+        is_plain = axes == {"phi": ["seen_now"], "p": ["seen_before"]}
+        if is_plain and self.study.intervals.all() and self.parts.entry.is_capture:
+            return Traits.of_one_state()
         return Traits.of(self._chain_of(self.pool.examples[0]))
+
+    def _pooling(self) -> int:
+        """How many times larger a chunk can be, if its tables are shared and its kernel quick."""
+        if self.parts.classes or any(design.individual for design in self.blocks.designs):
+            return 1
+        is_quick = self.parts.entry.is_closed or self._traits.revealing.any()
+        return min(8, self._cells_per_record) if is_quick else 1
 
     def _chain_of(self, record: int) -> Chain:
         """At the starting values, in the first of any classes."""
@@ -154,22 +168,18 @@ class ChainLives(ComposedLives):
         @cache
         def fast_path() -> Fused:
             histories = histories_of(observed, self.parts, rows)
-            return Fused(tables.tables, tables.layouts, histories, traits, tables.filled)
+            return Fused(tables.tables, tables.layouts, histories, self._traits, tables.filled)
 
-        axes = {name: layout.axes for name, layout in tables.layouts.items()}
-        is_plain = axes == {"phi": ("seen_now",), "p": ("seen_before",)}
-        if is_plain and self.study.intervals.all() and self.parts.entry.is_capture:
-            traits = Traits.of_one_state()
-        else:
-            traits = self._traits
-        if traits.is_one_state:
+        if self._traits.is_one_state:
             arrays = (observed.codes, observed.first, observed.last, observed.lost)
             kernel = one_state_kernel(
                 [a[rows] for a in arrays], [layout.rows for layout in tables.layouts.values()]
             )
         else:
             kernel = by_chain()
-        is_fast = traits.is_direct and not periods and all(map(FlatTable.suits, tables.tables))
+        is_fast = (
+            self._traits.is_direct and not periods and all(map(FlatTable.suits, tables.tables))
+        )
         return Chunk(
             tables.tables, kernel, np.ones(len(rows)), sampler, fast_path if is_fast else None
         )

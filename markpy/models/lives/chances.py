@@ -22,11 +22,8 @@ class ChanceTables:
         self.parts = parts
         self.tables: list[Table] = []
         self.layouts: dict[str, Layout] = {}  # by parameter
-        for block in blocks.values():
-            parameter = block.parameter
-            if not isinstance(block.response, Response) or parameter.is_of_classes:
-                continue
-            points = points_of(block)
+        for block in read_by_kernel(blocks):
+            parameter, points = block.parameter, points_of(block)
             table, rows = block.table(points)
             axes = tuple(axis.name for axis in parameter.axes if axis.name not in points.places)
             self.tables.append(table)
@@ -62,6 +59,11 @@ class ChanceTables:
                 table.no_counts(each) for table, each in zip(self.tables, values, strict=True)
             ]
             return self.chain(histories, values, counts)
+
+
+def read_by_kernel(blocks: Blocks) -> list[Block]:
+    chances = (block for block in blocks.values() if isinstance(block.response, Response))
+    return [block for block in chances if not block.parameter.is_of_classes]
 
 
 def events_of(study: Study, codes: np.ndarray) -> np.ndarray:

@@ -26,7 +26,6 @@ from markpy.models.parts.state.alive import PHI
 from markpy.models.parts.timing import without_last_interval
 
 _MOST_STATES_WITH_MEMORY = 20
-_ENOUGH_RECAPTURES, _ENOUGH_PER_INTERVAL = 75, 10  # see docs/simulations.md
 
 
 class Strata(State):
@@ -61,16 +60,6 @@ class Strata(State):
         study = self.study
         has_unseen = len(study.states) > len(np.unique(study.codes[study.codes > 0]))
         return has_unseen or self.first == "uncertain" or self.has_memory
-
-    @property
-    def is_well_observed(self) -> bool:
-        """Whether each state has so many recaptures that starts which agree can be trusted."""
-        study = self.study
-        record, occasion = np.nonzero(study.codes > 0)
-        weights = study.freq[record] * (occasion > study.first[record])
-        recaptures = np.bincount(study.codes[record, occasion] - 1, weights, len(study.states))
-        enough = max(_ENOUGH_RECAPTURES, _ENOUGH_PER_INTERVAL * (study.n_occasions - 1))
-        return bool(recaptures.min() >= enough) and not self.is_latent
 
     def extended(self, parameter: Parameter) -> Parameter:
         differs = len(self.study.states) > 1 and parameter.name in ("phi", "p")
