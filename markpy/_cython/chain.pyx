@@ -75,7 +75,8 @@ cdef class Pass(Kernel):
     cdef Table phi, psi, p, r
     cdef Table starts[MOST_STARTS]
     cdef Py_ssize_t size, width, n_starts
-    cdef bint detects_entry, is_recorded, hides_nothing
+    cdef bint detects_entry, is_recorded
+    cdef readonly bint hides_nothing
     cdef int mode
     # Per occasion and state, the chance of what follows: without that occasion's event, and with.
     cdef double[:, ::1] after, onward, entering

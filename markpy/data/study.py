@@ -3,7 +3,7 @@
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field, replace
 from functools import cached_property, wraps
-from typing import Any, TypeVar
+from typing import Any, Concatenate, ParamSpec, TypeVar
 from weakref import WeakKeyDictionary
 
 import numpy as np
@@ -17,6 +17,7 @@ from markpy.data.names import spellings
 # caught when it is found and when it is last alive, and is missed on the check that finds it
 # failed. No other day of it is sampled.
 KNOWN_FATES, NESTS = "known fates", "nests"
+P = ParamSpec("P")
 T = TypeVar("T")
 
 
@@ -237,14 +238,17 @@ class Study:
         )
 
 
-def once_per_study(function: Callable[[Study], T]) -> Callable[[Study], T]:
+def once_per_study(
+    function: Callable[Concatenate[Study, P], T],
+) -> Callable[Concatenate[Study, P], T]:
     """For what every model of a set would work out again. The result must not hold the study."""
-    known: WeakKeyDictionary[Study, T] = WeakKeyDictionary()
+    by_study: WeakKeyDictionary[Study, dict[object, T]] = WeakKeyDictionary()
 
     @wraps(function)
-    def remembering(study: Study) -> T:
-        if study not in known:
-            known[study] = function(study)
-        return known[study]
+    def remembering(study: Study, /, *args: P.args, **kwargs: P.kwargs) -> T:
+        known, key = by_study.setdefault(study, {}), (args, *kwargs.items())
+        if key not in known:
+            known[key] = function(study, *args, **kwargs)
+        return known[key]
 
     return remembering

@@ -152,6 +152,13 @@ class Likelihood(LogLikelihood):
         chunks = [replace(c, weights=weights[end - len(c.weights) : end]) for c, end in pairs]
         return Likelihood(chunks, self.constant, self.links)
 
+    def scores(self, params: np.ndarray, weightings: Iterable[np.ndarray]) -> np.ndarray:
+        """A row for each set of the records' weights."""
+        if len(self._fast_chunks) == 1:
+            path = self._fast_chunks[0].fast_path()
+            return np.array([path.weighted(each)(params, False).score for each in weightings])
+        return np.array([self.reweighted(params, w).evaluate(params).score for w in weightings])
+
     def complete_data(
         self, params: np.ndarray, random: Generator | None = None, draws: int = 1
     ) -> "CountedTables":

@@ -11,6 +11,8 @@ from markpy.engine.likelihood import Likelihood
 from markpy.inference.uncertainty.counting import EXACT
 
 _FURTHER_ANIMALS = 8  # per cohort, since a curved link tells apart more than a design's rows do
+_WEIGHTS_AT_ONCE = 1_000_000
+_SUMS_PER_HISTORY = 20  # on average. The chance that one is in none of them is 2 in a billion.
 
 
 @dataclass(frozen=True, eq=False)
@@ -34,16 +36,27 @@ class KernelHistories:
         return not np.isnan(self.likelihood.by_record(params)).any()
 
     def random_scores(self, params: np.ndarray, count: int, random: Generator) -> np.ndarray:
-        scores, likelihood = np.zeros((count, len(params))), self.likelihood.held_at(params)
+        likelihood = self.likelihood.held_at(params)
         is_possible = np.isfinite(likelihood.by_record(params))
-        for score in scores:
-            weights = random.normal(size=len(is_possible)) * is_possible
-            if self.alike is not None:
-                sizes = np.bincount(self.alike, is_possible).clip(min=1)
-                weights -= (np.bincount(self.alike, weights) / sizes)[self.alike] * is_possible
-            score += likelihood.reweighted(params, weights).evaluate(params).score
-            if self.size_score is not None:
-                score += self.size_score(params, weights)
+        at_once = max(_WEIGHTS_AT_ONCE // len(is_possible), 1)
+        rows = []
+        for start in range(0, count, at_once):
+            weights = random.normal(size=(min(at_once, count - start), len(is_possible)))
+            if count > _SUMS_PER_HISTORY:  # kernels skip a history that has no weight
+                weights *= random.random(weights.shape) < _SUMS_PER_HISTORY / count
+            rows.append(self._scores(likelihood, params, weights * is_possible, is_possible))
+        return np.vstack(rows)
+
+    def _scores(
+        self, held: Likelihood, params: np.ndarray, weights: np.ndarray, is_possible: np.ndarray
+    ) -> np.ndarray:
+        if self.alike is not None:
+            sizes = np.bincount(self.alike, is_possible).clip(min=1)
+            for row in weights:
+                row -= (np.bincount(self.alike, row) / sizes)[self.alike] * is_possible
+        scores = held.scores(params, weights)
+        if self.size_score is not None:
+            scores += [self.size_score(params, row) for row in weights]
         return scores
 
 

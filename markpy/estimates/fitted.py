@@ -69,6 +69,8 @@ class Fitted:
     @cached_property
     def coefficient_errors(self) -> Errors:
         errors = self.linear_errors(np.eye(len(self.model.blocks.shown)))
+        if not self.model.blocks.effects:
+            return errors
         at_zero = np.isin(self.model.blocks.shown, self.deviations_at_zero)
         return errors._replace(on_edge=errors.on_edge | at_zero)
 

@@ -50,6 +50,8 @@ class CoefficientBasis:
 
     def in_units(self, unit: float) -> "CoefficientBasis":
         """For a predictor that has units: a step of 1 then moves it by `unit`."""
+        if unit == 1:
+            return self
         matrices = self.vectors * unit, self.inverse / unit, self.aliased
         return CoefficientBasis(*matrices, self.scale, self.constant / unit, self.offset / unit)
 
@@ -71,7 +73,7 @@ class CoefficientBasis:
 
 def block_diagonal(blocks: list[np.ndarray]) -> np.ndarray:
     # scipy's block_diag takes longer than a small model's whole likelihood.
-    matrix = np.zeros(np.sum([block.shape for block in blocks], axis=0))
+    matrix = np.zeros((sum(len(b) for b in blocks), sum(b.shape[1] for b in blocks)))
     row = column = 0
     for block in blocks:
         matrix[row : row + block.shape[0], column : column + block.shape[1]] = block

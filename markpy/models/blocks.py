@@ -210,7 +210,7 @@ class Blocks(dict[str, Block]):
         self.is_mixed = bool(with_levels)
         self.labels += [f"{effect.parameter}:sd({effect.name})" for effect in with_levels]
         levels = [at for effect in with_levels for at in effect.levels]
-        self.shown = np.delete(np.arange(len(self.labels)), levels)
+        self.shown = np.array(sorted(set(range(len(self.labels))) - set(levels)), int)
         self.shown_labels = [self.labels[at] for at in self.shown]
 
         bases = {name: b.design.basis.in_units(b.parameter.unit) for name, b in self.items()}

@@ -87,6 +87,12 @@ def saturated_neg2lnl(
     group = group_factor(study).codes
     if any(splits_groups(design, group) for design in designs):
         return 0.0
+    return _saturated(study, by_first_state, by_cohort)
+
+
+@once_per_study
+def _saturated(study: Study, by_first_state: bool, by_cohort: bool) -> float:
+    group = group_factor(study).codes
     first_state = study.codes[np.arange(study.n_records), study.first] * by_first_state
     _, cohort = distinct_rows([group, study.first * by_cohort, first_state], study.n_records)
     examples, history = distinct_rows([cohort, study.history_kind], study.n_records)

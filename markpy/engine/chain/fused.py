@@ -16,7 +16,7 @@ from markpy._cython.fused import Evaluator, Kernel
 from markpy.engine.chain.chain import Chain
 from markpy.engine.chain.histories import Histories
 from markpy.engine.chain.one_state import one_state_of
-from markpy.engine.chain.pieces import pooled_pieces
+from markpy.engine.chain.pieces import cut_at_captures
 from markpy.engine.chain.tallies import Layout, Tally
 from markpy.engine.likelihood import Direct
 from markpy.engine.sampling import sampled
@@ -34,6 +34,7 @@ class Traits(NamedTuple):
 
     is_direct: bool  # no part works out a table of its own
     is_one_state: bool  # survival and recapture alone, given first capture
+    hides_nothing: bool  # one state, and no time in which to arrive or die
     n_hidden: int
     revealing: np.ndarray  # by event: a history may be cut at such a capture
 
@@ -42,11 +43,14 @@ class Traits(NamedTuple):
         histories, emission = chain.histories, chain.emission
         forgets = not (histories.detects_entry or chain.starts or histories.remembers.any())
         revealing = (np.count_nonzero(emission, axis=1) == 1) & (emission.sum(axis=1) == 1)
-        return cls(not chain.has_own_tables, False, chain.hidden.size, revealing & forgets)
+        is_direct, size = not chain.has_own_tables, chain.hidden.size
+        return cls(
+            is_direct, False, Pass(histories, chain).hides_nothing, size, revealing & forgets
+        )
 
     @classmethod
     def of_one_state(cls) -> "Traits":
-        return cls(True, True, 1, np.ones(1, bool))
+        return cls(True, True, False, 1, np.ones(1, bool))
 
     def allows_pieces(self, histories: Histories) -> bool:
         if self.revealing.all() or not self.revealing.any():
@@ -66,7 +70,7 @@ class Fused:
         self._pieces, rows = None, [layout.rows for layout in layouts.values()]
         work = (histories.end - histories.enters_from).sum() * traits.n_hidden**2
         if work > _LITTLE_WORK and traits.allows_pieces(histories):
-            self._pieces = pooled_pieces(histories, rows, traits.n_hidden)
+            self._pieces = cut_at_captures(histories, rows, traits.n_hidden)
         if self._pieces is not None:
             histories, rows = self._pieces.histories, [own[self._pieces.examples] for own in rows]
         spans = histories.end - histories.enters_from + 1

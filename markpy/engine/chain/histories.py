@@ -1,7 +1,7 @@
 """Encounter histories as the chain kernel reads them."""
 
 from collections.abc import Sequence
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -59,6 +59,11 @@ class Histories(NamedTuple):
 
     def take(self, records: np.ndarray) -> "Histories":
         return self._replace(**{name: getattr(self, name)[records] for name in _PER_RECORD})
+
+    def followed_by(self, others: Sequence["Histories"]) -> "Histories":
+        by_name = {name: [getattr(h, name) for h in (self, *others)] for name in _PER_RECORD}
+        joined: dict[str, Any] = {name: np.concatenate(parts) for name, parts in by_name.items()}
+        return self._replace(**joined)
 
     def in_sessions(self, session: np.ndarray) -> "Histories":
         """`session` is each occasion's. A flag then says whether it was caught earlier in it."""

@@ -37,9 +37,9 @@ class FlatPredictor(NamedTuple):
         classes = predictor.classes
         if classes is None:
             classes = np.arange(n_rows) if len(predictor.index) > 1 else np.zeros(n_rows)
-        matrix = np.hstack([part.matrix for part in parts])
+        matrix = np.concatenate([part.matrix for part in parts], axis=1)
         distinct, position = np.nonzero(matrix)
-        part_of = np.repeat(np.arange(len(parts)), [len(part.columns) for part in parts])
+        part_of = np.arange(len(parts)).repeat([len(part.columns) for part in parts])
 
         multipliers = np.zeros((n_rows, 0))
         places = np.empty((len(predictor.crossed), math.prod(shape[1:])), np.int32)
@@ -91,7 +91,7 @@ class FlatTable(NamedTuple):
         response = table.response
         power = response.power if isinstance(response, Binomial) else None
         others = [each.shape for each in (table.fixed, power) if each is not None]
-        shape = np.broadcast_shapes(table.predictor.shape, *others)
+        shape = tuple(map(max, zip(table.predictor.shape, *others, strict=True)))
         # Holding every row pays only if several records read each.
         is_streamed = np.minimum(spans, shape[1]).sum() < 2 * shape[0] * shape[1]
         values = np.zeros((1 if is_streamed else shape[0], *shape[1:]))

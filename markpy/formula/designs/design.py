@@ -368,6 +368,8 @@ class Design(Grid):
 
     def _split(self, column: ModelColumn) -> tuple[tuple[Part, ...], tuple[Part, ...]]:
         """A column's parts that depend on the cell alone, and those that are the animal's own."""
+        if not self._individual_atoms:
+            return column.parts, ()
         own = tuple(part for part in column.parts if part[0] in self._individual_atoms)
         return tuple(part for part in column.parts if part not in own), own
 

@@ -142,6 +142,8 @@ def with_hidden_ridges(known: Uncertainty, poisson: Objective, params: np.ndarra
 
 
 def _leans(rows: np.ndarray, directions: np.ndarray, tolerance: float) -> np.ndarray:
+    if not directions.size:
+        return np.zeros(len(rows), bool)
     largest = np.abs(rows).max(axis=1, keepdims=True, initial=0)
     rows = rows / np.where(largest > 0, largest, 1)  # squares of tiny slopes would underflow
     return np.linalg.norm(rows @ directions, axis=1) > tolerance * np.linalg.norm(rows, axis=1)

@@ -12,6 +12,7 @@ from markpy.engine.chain.chain import Chain
 from markpy.engine.chain.fused import Fused, Traits
 from markpy.engine.chain.histories import Histories
 from markpy.engine.chain.one_state import one_state_kernel
+from markpy.engine.chain.pieces import cut_evenly
 from markpy.engine.classes import Copies, in_classes
 from markpy.engine.likelihood import Chunk, Kernel, Likelihood, chunked
 from markpy.engine.paths import Fate, Mode, repeated
@@ -122,7 +123,7 @@ class ChainLives(ComposedLives):
         """How many times larger a chunk can be, if its tables are shared and its kernel quick."""
         if self.parts.classes or any(design.individual for design in self.blocks.designs):
             return 1
-        is_quick = self.parts.entry.is_closed or self._traits.revealing.any()
+        is_quick = self._traits.hides_nothing or self._traits.revealing.any()
         return min(8, self._cells_per_record) if is_quick else 1
 
     def _chain_of(self, record: int) -> Chain:
@@ -141,18 +142,6 @@ class ChainLives(ComposedLives):
         """The chances of those rows of `observed`, and then of no capture in each period, for
         animals with these points' covariates and classes."""
         tables = self._tables(points)
-
-        def by_chain() -> Kernel:
-            histories = histories_of(observed, self.parts, rows)
-            empty = histories.never_caught(periods, self.parts.entry.arrives_late)
-
-            def kernel(
-                weights: np.ndarray, values: list[Values], counts: list[np.ndarray]
-            ) -> np.ndarray:
-                chain = tables.chain(histories, values, counts)
-                return chain.expect_all(weights, chain.passes(empty))
-
-            return kernel
 
         def sampler(
             weights: np.ndarray, values: list[Values], counts: list[np.ndarray], random: Generator
@@ -176,13 +165,40 @@ class ChainLives(ComposedLives):
                 [a[rows] for a in arrays], [layout.rows for layout in tables.layouts.values()]
             )
         else:
-            kernel = by_chain()
+            kernel = self._kernel(tables, histories_of(observed, self.parts, rows), periods)
         is_fast = (
             self._traits.is_direct and not periods and all(map(FlatTable.suits, tables.tables))
         )
         return Chunk(
             tables.tables, kernel, np.ones(len(rows)), sampler, fast_path if is_fast else None
         )
+
+    def _kernel(
+        self, tables: ChanceTables, histories: Histories, periods: Sequence[tuple[int, int]]
+    ) -> Kernel:
+        empty = histories.never_caught(periods, self.parts.entry.arrives_late)
+
+        def whole(
+            weights: np.ndarray, values: list[Values], counts: list[np.ndarray]
+        ) -> np.ndarray:
+            chain = tables.chain(histories, values, counts)
+            return chain.expect_all(weights, chain.passes(empty))
+
+        if not self._traits.hides_nothing:
+            return whole
+        points = np.tile(np.arange(len(histories.end)), 1 + len(empty))
+        rows = [layout.rows[points] for layout in tables.layouts.values()]
+        pieces = cut_evenly(histories.followed_by(empty), rows)
+        if pieces is None:
+            return whole
+
+        def in_pieces(
+            weights: np.ndarray, values: list[Values], counts: list[np.ndarray]
+        ) -> np.ndarray:
+            chain = tables.chain(pieces.histories, values, counts, points[pieces.examples])
+            return pieces.by_record(chain.expect_all(pieces.weights(weights), chain.passes([])))
+
+        return in_pieces
 
     def _tables(self, points: Points) -> ChanceTables:
         return ChanceTables(self.parts, self.blocks, lambda _: points)
