@@ -10,6 +10,8 @@ from setuptools import Extension, setup
 CHECKED = os.environ.get("MARKPY_BOUNDS_CHECK") == "1"
 # No fused multiply-adds, so that every platform rounds alike.
 FLAGS = [] if sys.platform == "win32" else ["-O3", "-g0", "-ffp-contract=off"]
+# Without it, the loader binds exp and log to their oldest, slower versions.
+LIBRARIES = [] if sys.platform == "win32" else ["m"]
 # Cython's code for arrays is most of each module. In this one, it is compiled once for all.
 SHARED = "markpy._cython._shared"
 CORES = os.cpu_count() or 1
@@ -19,6 +21,7 @@ kernels = [
         f"markpy._cython.{path.stem}",
         [path.as_posix()],
         ["markpy/_cython"],
+        libraries=LIBRARIES,
         extra_compile_args=FLAGS,
     )
     for path in sorted(Path("markpy/_cython").glob("*.pyx"))

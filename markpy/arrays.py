@@ -30,10 +30,15 @@ def distinct_rows(columns: Iterable[np.ndarray], size: int) -> tuple[np.ndarray,
 
 
 def _digits(column: np.ndarray) -> tuple[np.ndarray, int]:
-    if column.dtype.kind == "f" or not column.size:
+    if not column.size or (column.dtype.kind == "f" and not _are_small_counts(column)):
         return _ranks(column)
     low = int(column.min())
     return column.astype(np.int64) - low, int(column.max()) - low + 1
+
+
+def _are_small_counts(column: np.ndarray) -> bool:
+    """Then they need no sorting."""
+    return bool((column == column.round()).all() and np.abs(column).max() < 1000)
 
 
 def _ranks(column: np.ndarray) -> tuple[np.ndarray, int]:

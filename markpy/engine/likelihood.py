@@ -58,14 +58,19 @@ class Expectation(NamedTuple):
 
 
 class Likelihood(LogLikelihood):
-    """`chunks` is a function of the coefficients if the quadrature depends on them."""
+    """`chunks` is a function of the coefficients if the quadrature depends on them.
+
+    `likeness` makes the `rough` likelihood, for chunks that have no fast path to sample from.
+    """
 
     def __init__(
         self,
         chunks: Chunks | Callable[[np.ndarray], Chunks],
         constant: float = 0.0,
         links: Iterable[Link] = (),
+        likeness: Callable[[], LogLikelihood | None] = lambda: None,
     ) -> None:
+        self._likeness = likeness
         self.chunks_at = chunks if callable(chunks) else lambda params: chunks
         self._chunks = () if callable(chunks) else chunks
         self.constant, self.links = constant, tuple(links)
@@ -77,10 +82,10 @@ class Likelihood(LogLikelihood):
             return _directly(self._direct, params, information, self.constant)
         return _summed(self._by_tables(params, information), self.constant)
 
-    def rough(self, params: np.ndarray) -> LogLikelihood | None:
+    def rough(self) -> LogLikelihood | None:
         """From a sample of the histories."""
         if not self._direct:
-            return None
+            return self._likeness()
         paths = [(chunk.fast_path(), chunk.weights) for chunk in self._fast_chunks]
         share = sample_share(sum(path.n_histories for path, _ in paths))
         if share == 1:

@@ -47,7 +47,7 @@ class LogLikelihood(ABC):
     @abstractmethod
     def evaluate(self, params: np.ndarray, information: bool = False) -> Evaluation: ...
 
-    def rough(self, params: np.ndarray) -> "LogLikelihood | None":
+    def rough(self) -> "LogLikelihood | None":
         """A far cheaper function that is nearly the same, if this one is costly."""
         return None
 

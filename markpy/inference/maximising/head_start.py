@@ -16,7 +16,7 @@ _NEAR_ENOUGH = 0.5  # several steps' gain in log-likelihood
 
 def head_start(objective: Objective, x: np.ndarray) -> np.ndarray:
     """`x` itself, if there is no likeness or if that leaves some estimate in doubt."""
-    likeness = objective.likelihood.rough(objective.params(x))
+    likeness = objective.likelihood.rough()
     if likeness is None:
         return x
     rough = replace(objective, likelihood=likeness)

@@ -27,6 +27,7 @@ from markpy.models.lives.copies import Nest, class_columns, state_columns
 from markpy.models.parts.interfaces import Parts
 from markpy.models.records import by_animal_and_time
 from markpy.models.simulation import Drawn
+from markpy.running.threads import in_parallel
 
 
 class ChainLives(ComposedLives):
@@ -35,13 +36,13 @@ class ChainLives(ComposedLives):
         self._cells_per_record = (
             study.n_occasions * parts.state.hidden.size * self.copies_per_record()
         )
-        chunks = []
-        for records, weights in self.pool.chunks(self._cells_per_record // self._pooling()):
-            nest = self.nest(records)
-            histories = self._histories_chunk(
-                nest.points, study, nest.points.records, parts.entry.periods
-            )
-            chunks.append(nest.likelihood_chunk(histories, weights))
+
+        def chunk(pooled: tuple[np.ndarray, np.ndarray]) -> Chunk:
+            nest, periods = self.nest(pooled[0]), parts.entry.periods
+            histories = self._histories_chunk(nest.points, study, nest.points.records, periods)
+            return nest.likelihood_chunk(histories, pooled[1])
+
+        chunks = in_parallel(chunk, [*self.pool.chunks(self._cells_per_record // self._pooling())])
         self.likelihood = Likelihood(chunks, parts.entry.constant, blocks.links)
 
     def live(

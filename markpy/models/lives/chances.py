@@ -68,9 +68,10 @@ def read_by_kernel(blocks: Blocks) -> list[Block]:
 
 def events_of(study: Study, codes: np.ndarray) -> np.ndarray:
     """A capture's event is its state's number. One in an unknown state comes after those."""
-    events = codes.astype(np.int32) - 1
-    events[codes == STATE_UNKNOWN] = len(study.states)
-    events[codes == NOT_SAMPLED] = UNSAMPLED
+    events = np.subtract(codes, 1, dtype=np.int32)
+    if codes.min(initial=0) < 0:
+        events[codes == STATE_UNKNOWN] = len(study.states)
+        events[codes == NOT_SAMPLED] = UNSAMPLED
     return events
 
 

@@ -16,6 +16,7 @@ from markpy.engine.chain.histories import Histories
 from markpy.engine.likelihood import Chunk, Chunks, Likelihood, chunked
 from markpy.engine.paths import EvenFate, Fate, Mode
 from markpy.engine.possible import KernelHistories
+from markpy.engine.sampling import sample_share, sampled
 from markpy.engine.sources import Points
 from markpy.engine.walk.quadrature import Lattice, Quadrature
 from markpy.engine.walk.visits import Lifelines, Visits
@@ -35,7 +36,7 @@ from markpy.running.threads import in_parallel, serial_blas
 
 _PER_HISTORY, _IN_ALL = 3e-7, 1e-3  # how far a finer quadrature may move the log-likelihood
 _WORTH_A_WARNING = 0.005
-_FINEST_LEVEL = 5
+_ROUGH_LEVEL, _FINEST_LEVEL = -1, 5
 _MOST_NODES_HELD = 2_000_000
 _NODES_AT_ONCE = 1_000_000  # in following single animals
 _USUAL_NODES = 200  # in a grid
@@ -81,15 +82,9 @@ class WalkLives(ComposedLives):
             min(study.n_occasions, 20) * len(examples.records) / n_examples
             + 20 * study.n_occasions * grids
         )
-        self._batches = []
-        for records, weights in self.pool.chunks(size):
-            nest = self.nest(records)
-            self._batches.append(
-                _Batch(
-                    nest, Visits.of(study, self._lifelines(nest.points)), weights, offsets[records]
-                )
-            )
-        self._chunks_on = lru_cache(3)(self._make_chunks)
+        self._offsets = offsets
+        self._batches = [self._batch(*chunk) for chunk in self.pool.chunks(size)]
+        self._chunks_on = lru_cache(3)(partial(self._make_chunks, self._batches))
         # Kept between calls, since errors and posteriors ask at many nearby coefficients.
         self._watched = lru_cache(4)(self._make_watched)
         self._settled: tuple[bytes, int] = (b"", 0)
@@ -278,9 +273,24 @@ class WalkLives(ComposedLives):
         def chunks_at(params: np.ndarray) -> Chunks:
             return self._chunks_on(self._choose(params, level))
 
-        return Likelihood(chunks_at, self.entry.constant, self.blocks.links)
+        return Likelihood(chunks_at, self.entry.constant, self.blocks.links, self._likeness)
 
-    def _make_chunks(self, quadrature: Grid | None) -> Chunks:
+    def _likeness(self) -> Likelihood | None:
+        """A sample of the animals, on a coarse quadrature."""
+        share = sample_share(len(self.pool.weights))
+        if share == 1 or not self.entry.is_capture or self.likelihood.reaches_bounds:
+            return None
+        weights = sampled(self.pool.weights, share)
+        batch = self._batch(self.pool.examples[weights > 0], weights[weights > 0])
+        chunks_on = lru_cache(3)(partial(self._make_chunks, [batch]))
+        return Likelihood(lambda params: chunks_on(self._choose(params, _ROUGH_LEVEL)))
+
+    def _batch(self, records: np.ndarray, weights: np.ndarray) -> _Batch:
+        nest = self.nest(records)
+        visits = Visits.of(self.study, self._lifelines(nest.points))
+        return _Batch(nest, visits, weights, self._offsets[records])
+
+    def _make_chunks(self, batches: list[_Batch], quadrature: Grid | None) -> Chunks:
         def chunk(batch: _Batch) -> Chunk:
             if quadrature is None:
                 return _unworkable(batch.weights)
@@ -289,16 +299,15 @@ class WalkLives(ComposedLives):
             )
 
         n_grids = (
-            sum(int(batch.visits.is_grid.sum()) for batch in self._batches)
-            * self.parts.state.hidden.size
+            sum(int(batch.visits.is_grid.sum()) for batch in batches) * self.parts.state.hidden.size
         )
         if (
             quadrature is not None
             and n_grids * quadrature.size(self.study) > _MOST_NODES_HELD
-            and len(self._batches) > 1
+            and len(batches) > 1
         ):
-            return [partial(chunk, batch) for batch in self._batches]
-        return in_parallel(chunk, self._batches)
+            return [partial(chunk, batch) for batch in batches]
+        return in_parallel(chunk, batches)
 
     def _histories_chunk(self, quadrature: Grid | None, batch: _Batch) -> Chunk:
         if quadrature is None:
