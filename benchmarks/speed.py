@@ -5,6 +5,7 @@ speed.py --peers       also time marked and JAGS, which takes many minutes
 speed.py --scaling     the studies at ten times the animals, and the occasions
 """
 
+import gc
 import json
 import resource
 import statistics
@@ -25,6 +26,7 @@ def measure(name: str, folder: Path) -> None:
     warnings.simplefilter("ignore")
     row, times = (ROWS | SCALED)[name], []
     for _ in range(row.repeats):
+        gc.collect()  # the last run's fit would otherwise count towards this one's memory
         given = row.prepare(folder)
         start = time.perf_counter()
         row.run(given)

@@ -1,6 +1,6 @@
 import numpy as np
 
-from markpy._cython.fused import Kernel
+from markpy._cython.fused import Kernel, Missing, Table
 
 class OneState(Kernel):
     def __init__(
@@ -12,3 +12,6 @@ class OneState(Kernel):
         phi: tuple[np.ndarray, np.ndarray, np.ndarray],
         p: tuple[np.ndarray, np.ndarray, np.ndarray],
     ) -> None: ...
+
+class UnseenDeaths(Missing):
+    def __init__(self, kernel: OneState, phi: Table, p: Table, size: int) -> None: ...

@@ -42,6 +42,19 @@ cdef class Table:
     cdef void finish(self, double *score) noexcept nogil:
         pass
 
+    cdef Py_ssize_t design_row(
+        self, Py_ssize_t record, Py_ssize_t cell, double factor, int *columns, double *numbers
+    ) noexcept nogil:
+        """Lists a cell's row of the design, times a factor and without its zeros. Returns how many."""
+        return 0
+
+
+cdef class Missing:
+    """The information that is lost because the hidden paths were not seen."""
+
+    cdef void subtract(self, Py_ssize_t record, double weight, double *matrix) noexcept nogil:
+        """That of the record just followed. Only the matrix's symmetric part means anything."""
+
 
 @cython.final
 cdef class Evaluator:
@@ -68,10 +81,15 @@ cdef class Evaluator:
         const double[::1] weights,
         double[::1] score,
         double[:, ::1] information,
+        Missing missing=None,
     ):
-        """Returns the log-likelihood. `information`, of the complete data, may be empty."""
+        """Returns the log-likelihood. `information` may be empty.
+
+        It gets that of the complete data, less any that is `missing`.
+        """
         cdef Py_ssize_t record, at, size = params.shape[0]
         cdef double loglike = 0
+        cdef bint is_observed = missing is not None and information.shape[0] > 0
         cdef const double *coefficients = &params[0] if size else NULL
         cdef double *matrix = &information[0, 0] if information.shape[0] else NULL
         with nogil:
@@ -83,6 +101,8 @@ cdef class Evaluator:
                 for at in range(self.n_tables):
                     (<Table> self.tables[at]).before(record, self.begin[record], self.end[record])
                 loglike += weights[record] * self.kernel.follow(record, weights[record])
+                if is_observed:
+                    missing.subtract(record, weights[record], matrix)
                 for at in range(self.n_tables):
                     (<Table> self.tables[at]).after()
             for at in range(self.n_tables):

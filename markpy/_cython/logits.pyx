@@ -37,9 +37,9 @@ cdef class Predictor:
         self.multipliers, self.own, self.own_columns = flat.multipliers, flat.own, flat.own_columns
         self.first_coefficient, self.n_coefficients = flat.first_coefficient, flat.n_coefficients
         self.n_crossed = len(flat.places)
-        self.beta, self.gradient, self.row_numbers = np.ones((3, flat.n_columns))
+        self.beta, self.gradient, self.row_numbers = np.ones((3, flat.n_columns + 1))
         self.shared, self.by_shared = np.zeros((2, 1 + self.n_crossed, len(flat.first_entries) - 1))
-        self.row_columns = np.zeros(flat.n_columns, np.int32)
+        self.row_columns = np.zeros(flat.n_columns + 1, np.int32)
 
     cdef void start(self, const double *params) noexcept nogil:
         cdef Py_ssize_t at, part, distinct, entry
@@ -103,28 +103,33 @@ cdef class Predictor:
         for at in range(self.n_coefficients):
             score[self.first_coefficient + at] += self.gradient[at]
 
+    cdef Py_ssize_t design_row(
+        self, Py_ssize_t row, Py_ssize_t cell, double factor, int *columns, double *numbers
+    ) noexcept nogil:
+        cdef Py_ssize_t distinct = self.distinct_cells(row)[cell], at, count = 0
+        cdef double number
+        for at in range(self.first_entries[distinct], self.first_entries[distinct + 1]):
+            number = factor * self.numbers[at] * self.multiplier(row, self.parts[at], cell)
+            if number != 0 and self.columns[at] < self.n_coefficients:
+                columns[count], numbers[count] = self.first_coefficient + self.columns[at], number
+                count += 1
+        for at in range(self.own.shape[1]):
+            number = factor * self.own[row, at]
+            if number != 0 and self.own_columns[at] < self.n_coefficients:
+                columns[count], numbers[count] = self.first_coefficient + self.own_columns[at], number
+                count += 1
+        return count
+
     cdef void add_square(
         self, Py_ssize_t row, Py_ssize_t cell, double weight, double *matrix, Py_ssize_t size
     ) noexcept nogil:
         """Adds weight x x' to the matrix, where x is this cell's row of the design."""
-        cdef Py_ssize_t distinct = self.distinct_cells(row)[cell], at, other, count = 0
-        cdef double *line
-        for at in range(self.first_entries[distinct], self.first_entries[distinct + 1]):
-            count = self.listed(
-                count, self.columns[at], self.numbers[at] * self.multiplier(row, self.parts[at], cell)
-            )
-        for at in range(self.own.shape[1]):
-            count = self.listed(count, self.own_columns[at], self.own[row, at])
+        cdef int *columns = &self.row_columns[0]
+        cdef double *numbers = &self.row_numbers[0]
+        cdef Py_ssize_t at, other, count = self.design_row(row, cell, 1, columns, numbers)
         for at in range(count):
-            line = matrix + self.row_columns[at] * size
             for other in range(count):
-                line[self.row_columns[other]] += weight * self.row_numbers[at] * self.row_numbers[other]
-
-    cdef inline Py_ssize_t listed(self, Py_ssize_t count, int column, double number) noexcept nogil:
-        if number == 0 or column >= self.n_coefficients:
-            return count
-        self.row_columns[count], self.row_numbers[count] = self.first_coefficient + column, number
-        return count + 1
+                matrix[columns[at] * size + columns[other]] += weight * numbers[at] * numbers[other]
 
 
 cdef class LinearTable(Table):
@@ -193,6 +198,14 @@ cdef class LinearTable(Table):
             for row in range(self.values.shape[0]):
                 self.score(row, row, 0, self.n_cells)
         self.predictor.finish(score)
+
+    cdef Py_ssize_t design_row(
+        self, Py_ssize_t record, Py_ssize_t cell, double factor, int *columns, double *numbers
+    ) noexcept nogil:
+        cdef const double *fixed = self.fixed_in(self.rows[record])
+        if fixed != NULL and not isnan(fixed[cell]):
+            return 0
+        return self.predictor.design_row(self.rows[record], cell, factor, columns, numbers)
 
     @cython.final
     cdef inline const double *fixed_in(self, Py_ssize_t row) noexcept nogil:

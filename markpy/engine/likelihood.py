@@ -35,6 +35,9 @@ class FastPath(Protocol):
     def weighted(self, weights: np.ndarray, share: float = 1.0) -> Direct:
         """With the records' weights. It follows only a sample, if a `share` below 1 is given."""
 
+    def observed_information(self, weights: np.ndarray, params: np.ndarray) -> np.ndarray | None:
+        """If it has a formula for that."""
+
 
 @dataclass(frozen=True, eq=False)
 class Chunk:
@@ -81,6 +84,13 @@ class Likelihood(LogLikelihood):
         if self._direct:
             return _directly(self._direct, params, information, self.constant)
         return _summed(self._by_tables(params, information), self.constant)
+
+    def observed_information(self, params: np.ndarray) -> np.ndarray | None:
+        by_chunk = in_parallel(
+            lambda chunk: chunk.fast_path().observed_information(chunk.weights, params),
+            self._fast_chunks,
+        )
+        return np.sum(by_chunk, axis=0) if by_chunk and by_chunk[0] is not None else None
 
     def rough(self) -> LogLikelihood | None:
         """From a sample of the histories."""

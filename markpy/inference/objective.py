@@ -47,6 +47,10 @@ class LogLikelihood(ABC):
     @abstractmethod
     def evaluate(self, params: np.ndarray, information: bool = False) -> Evaluation: ...
 
+    def observed_information(self, params: np.ndarray) -> np.ndarray | None:
+        """Minus the second derivatives, if there is a formula for them."""
+        return None
+
     def rough(self) -> "LogLikelihood | None":
         """A far cheaper function that is nearly the same, if this one is costly."""
         return None

@@ -12,7 +12,8 @@ from typing import NamedTuple
 import numpy as np
 
 from markpy._cython.chain import Pass
-from markpy._cython.fused import Evaluator, Kernel
+from markpy._cython.cjs import UnseenDeaths
+from markpy._cython.fused import Evaluator, Kernel, Missing
 from markpy.engine.chain.chain import Chain
 from markpy.engine.chain.histories import Histories
 from markpy.engine.chain.one_state import one_state_of
@@ -74,25 +75,41 @@ class Fused:
         if self._pieces is not None:
             histories, rows = self._pieces.histories, [own[self._pieces.examples] for own in rows]
         spans = histories.end - histories.enters_from + 1
-        tallies, compiled = {}, []
+        tallies, flats = {}, []
         for table, own, (name, layout) in zip(tables, rows, layouts.items(), strict=True):
             flat = FlatTable.of(table, own, spans, layout.first_time)
             tallies[name] = Tally(flat.values, flat.counts, own, layout.axes, layout.first_time)
-            compiled.append(flat.compiled)
+            flats.append(flat)
+        compiled = [flat.compiled for flat in flats]
+        self._missing: Callable[[int], Missing] | None = None
         kernel: Kernel
         if traits.is_one_state:
             kernel = one_state_of(histories, tallies["phi"], tallies["p"])
+            if all(flat.is_plain_logit for flat in flats):
+                self._missing = partial(UnseenDeaths, kernel, compiled[0], compiled[1])
         else:
             kernel = Pass(histories, fill(histories, tallies))
         self._evaluator = Evaluator(kernel, compiled, histories.enters_from, histories.end)
         self._lock, self.n_histories = threading.Lock(), len(spans)
 
     def weighted(self, weights: np.ndarray, share: float = 1.0) -> Direct:
-        if self._pieces is not None:
-            weights = self._pieces.weights(weights)
-        if share < 1:
-            weights = sampled(weights, share)
-        return partial(self._evaluate, np.ascontiguousarray(weights, float))
+        weights = self._own(weights)
+        return partial(self._evaluate, weights if share == 1 else sampled(weights, share))
+
+    def observed_information(self, weights: np.ndarray, params: np.ndarray) -> np.ndarray | None:
+        if self._missing is None:
+            return None
+        score, matrix = np.zeros(len(params)), np.zeros((len(params), len(params)))
+        with self._lock:
+            missing = self._missing(len(params))
+            self._evaluator.add_to(params, self._own(weights), score, matrix, missing)
+        return (matrix + matrix.T) / 2
+
+    def _own(self, weights: np.ndarray) -> np.ndarray:
+        """From the records' weights, those of the histories that the kernel follows."""
+        if self._pieces is None:
+            return np.ascontiguousarray(weights, float)
+        return self._pieces.weights(weights)
 
     def _evaluate(self, weights: np.ndarray, params: np.ndarray, information: bool) -> Evaluation:
         score = np.zeros(len(params))

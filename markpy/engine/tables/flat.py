@@ -74,6 +74,7 @@ class FlatTable(NamedTuple):
     compiled: fused.Table
     values: np.ndarray
     counts: np.ndarray
+    is_plain_logit: bool  # a probability that is raised to no power
 
     @staticmethod
     def suits(table: Table) -> bool:
@@ -101,8 +102,8 @@ class FlatTable(NamedTuple):
         common = flat, fixed, rows, first_time, is_streamed, values, counts
         if isinstance(response, Binomial):
             lengths = np.zeros(0) if power is None else _by_cell(power, shape)[0]
-            return cls(logits.Binomial(lengths, *common), values, counts)
-        return cls(logits.Multinomial(shape[-1], *common), values, counts)
+            return cls(logits.Binomial(lengths, *common), values, counts, power is None)
+        return cls(logits.Multinomial(shape[-1], *common), values, counts, False)
 
 
 def _by_cell(table: np.ndarray, shape: tuple[int, ...], dtype: type = float) -> np.ndarray:

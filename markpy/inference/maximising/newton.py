@@ -80,16 +80,27 @@ def by_differences(
 def _observed_information(
     objective: Objective, point: Point, free: np.ndarray
 ) -> tuple[np.ndarray, bool, float]:
-    """Differences of the exact score: one-sided if that is precise enough, else central.
+    """By its formula, or else by differences of the score: one-sided if that is precise enough.
 
     The columns of `free` are the axes of the complete data's information. With the result come
     whether every direction is well determined, and a bound on the rounding error.
     """
+    complete = (free * (point.information @ free)).sum(axis=0)
+    is_inside = complete > EXHAUSTED
+
+    def has_no_ridge(observed: np.ndarray) -> bool:
+        inside, scaling = observed[is_inside][:, is_inside], np.diag(complete[is_inside] ** -0.5)
+        return bool(np.isfinite(observed).all()) and is_well_curved(inside, scaling)
+
     one_side = partial(by_differences, objective, point, free)
 
     def central(step: float) -> np.ndarray:
         return (one_side(step) + one_side(-step)) / 2
 
+    has_no_edge = int(is_inside.sum()) == len(point.x)
+    exact = _by_formula(objective, point, free)
+    if exact is not None:
+        return exact, has_no_edge and has_no_ridge(exact), 0.0
     forward = one_side(_DIFFERENCE)
     noise = _score_noise(objective, point, free, forward)
     if noise / _DIFFERENCE > LEAST_CURVATURE / 100 + 1e-7 * np.abs(forward).max(initial=0):
@@ -98,13 +109,21 @@ def _observed_information(
         wide = (4 * central(step) - central(2 * step)) / 3
         if np.isfinite(wide).all():
             return wide, False, 30 * noise / step
-    complete = (free * (point.information @ free)).sum(axis=0)
-    is_inside = complete > EXHAUSTED
-    if np.isfinite(forward).all():
-        inside, scale = forward[np.ix_(is_inside, is_inside)], complete[is_inside] ** -0.5
-        if is_well_curved(inside, np.diag(scale)):
-            return forward, int(is_inside.sum()) == len(point.x), 0.0
+    if has_no_ridge(forward):
+        return forward, has_no_edge, 0.0
     return (forward + one_side(-_DIFFERENCE)) / 2, False, 0.0
+
+
+def _by_formula(objective: Objective, point: Point, free: np.ndarray) -> np.ndarray | None:
+    """None too if rounding would spoil it, as it does for the cube of a calendar year."""
+    by_coefficients = objective.likelihood.observed_information(objective.params(point.x))
+    if by_coefficients is None:
+        return None
+    axes = objective.basis.vectors @ free
+    information = axes.T @ by_coefficients @ axes
+    rounding = 1e-14 * (np.abs(axes).T @ np.abs(by_coefficients) @ np.abs(axes)).max(initial=0)
+    is_precise = rounding < LEAST_CURVATURE / 100 + 1e-10 * np.abs(information).max(initial=0)
+    return information if is_precise else None
 
 
 def is_well_curved(observed: np.ndarray, scaling: np.ndarray) -> bool:
