@@ -5,7 +5,6 @@ speed.py --peers       also time marked and JAGS, which takes many minutes
 speed.py --scaling     the studies at ten times the animals, and the occasions
 """
 
-import gc
 import json
 import resource
 import statistics
@@ -24,18 +23,17 @@ from workloads import ROWS, SCALED, run_program, write_studies
 def measure(name: str, folder: Path) -> None:
     """In a process of its own, so that the peak memory is this row's."""
     warnings.simplefilter("ignore")
-    row, times = (ROWS | SCALED)[name], []
+    row, times, peaks = (ROWS | SCALED)[name], [], []
     for _ in range(row.repeats):
-        gc.collect()  # the last run's fit would otherwise count towards this one's memory
         given = row.prepare(folder)
         start = time.perf_counter()
         row.run(given)
         times.append(time.perf_counter() - start)
-    peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / (
-        2**20 if sys.platform == "darwin" else 2**10
-    )
-    peak = float("nan") if row.run is run_program else peak  # that has its own process
-    print(json.dumps([statistics.median(times), peak]))
+        peaks.append(resource.getrusage(resource.RUSAGE_SELF).ru_maxrss)
+    # Of the first run, since a later one also holds what Python has not yet freed of the last.
+    megabytes = peaks[0] / (2**20 if sys.platform == "darwin" else 2**10)
+    has_own_process = row.run is run_program
+    print(json.dumps([statistics.median(times), float("nan") if has_own_process else megabytes]))
 
 
 def main(arguments: list[str]) -> None:

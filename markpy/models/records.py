@@ -66,11 +66,16 @@ class Resampler:
 
 def releases(study: Study, entry: np.ndarray | None = None) -> float:
     """MARK's effective sample size, for a model that is given each record's capture at `entry`."""
-    released = study.seen[:, :-1]
-    if entry is not None:
-        released = released & (np.arange(study.n_occasions - 1) >= entry[:, None])
+    if entry is None:
+        return _all_releases(study)
+    is_given = np.arange(study.n_occasions - 1) < entry[:, None]
+    return _all_releases(study) - float(study.freq @ (study.seen[:, :-1] & is_given).sum(axis=1))
+
+
+@once_per_study
+def _all_releases(study: Study) -> float:
     lost_early = study.lost & (study.last < study.n_occasions - 1)
-    return float(study.freq @ (released.sum(axis=1) - lost_early))
+    return float(study.freq @ (np.count_nonzero(study.seen[:, :-1], axis=1) - lost_early))
 
 
 def captures(study: Study) -> float:

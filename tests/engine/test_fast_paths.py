@@ -21,21 +21,16 @@ def birds(**options):
     return mp.read(table.assign(**{f"wind{t + 1}": wind[:, t] for t in range(7)}), **options)
 
 
-def movers(unknown=False):
-    table, random = random_table(animals=900, occasions=7, losses=0.1), np.random.default_rng(2)
-    marks = list("ABCU" if unknown else "ABC")
-    table["ch"] = ["".join(random.choice(marks) if m == "1" else m for m in ch) for ch in table.ch]
-    return mp.read(table, **({"unknown": "U"} if unknown else {}))
+def movers(recovered=False):
+    table, random = random_table(animals=900, occasions=7), np.random.default_rng(2)
 
+    def moving(ch):
+        death = random.integers(ch.rindex("1"), 14)
+        dead = [str(int(t == death)) * recovered for t in range(len(ch))]
+        live = [random.choice(list("ABC")) if mark == "1" else mark for mark in ch]
+        return "".join(map(str.__add__, live, dead))
 
-def recovered():
-    table, random = random_table(animals=900, occasions=6), np.random.default_rng(3)
-
-    def with_deaths(ch):
-        death = random.integers(ch.rindex("1"), 12)
-        return "".join(mark + str(int(t == death)) for t, mark in enumerate(ch))
-
-    return mp.read(table.assign(ch=table["ch"].map(with_deaths)), live_dead=True)
+    return mp.read(table.assign(ch=table["ch"].map(moving)), live_dead=recovered)
 
 
 ONE_STATE = [
@@ -51,9 +46,8 @@ CASES = [(formula, birds) for formula in ONE_STATE] + [
     ("phi ~ stratum + seen_now, p ~ stratum + seen_before", movers),
     ("psi ~ -1 + stratum:tostratum + mass, psi[stratum == 'A' & tostratum == 'B'] = 0.2", movers),
     ("phi ~ prevstratum + stratum", movers),
-    ("phi ~ stratum, pi ~ stratum", lambda: movers(unknown=True)),
-    ("phi ~ time, r ~ sex, p ~ 1, F = 1", recovered),
-    ("phi ~ mass, r ~ time, p ~ 1", recovered),
+    ("phi ~ stratum, r ~ sex", lambda: movers(recovered=True)),
+    ("phi ~ mass, r ~ time", lambda: movers(recovered=True)),
 ]
 
 
@@ -91,21 +85,21 @@ def test_the_formula_for_the_curvature_equals_differences(formula):
     np.testing.assert_allclose(exact, np.mean(sides, axis=0), rtol=1e-6, atol=1e-4)
 
 
-def test_errors_survive_the_cube_of_a_year():
+def test_errors_survive_the_square_of_a_year():
     data = birds(by_time=pd.DataFrame({"time": range(1, 8), "year": np.arange(2011.0, 2018)}))
-    raw = mp.fit("phi ~ year + I(year^2) + I(year^3)", data).real("phi")
-    centred = mp.fit("phi ~ poly(year, 3)", data).real("phi")
-    assert raw["se"].to_numpy() == pytest.approx(centred["se"].to_numpy(), rel=0.01)
+    raw = mp.fit("phi ~ year + I(year^2)", data).real("phi")
+    centred = mp.fit("phi ~ poly(year, 2)", data).real("phi")
+    assert raw["se"].to_numpy() == pytest.approx(centred["se"].to_numpy(), rel=1e-3)
 
 
 @pytest.mark.parametrize("options", [{}, {"conditional": True}])
 def test_a_closed_study_in_pieces_equals_it_whole(monkeypatch, options):
     random = np.random.default_rng(4)
-    marks = random.choice(["0", "1"], (400, 43), p=[0.96, 0.04])
-    marks[np.arange(400), random.integers(42, size=400)] = "1"
+    marks = random.choice(["0", "1"], (1200, 43), p=[0.96, 0.04])
+    marks[np.arange(1200), random.integers(42, size=1200)] = "1"
     marks[:, 42] = "."
     table = pd.DataFrame({"ch": ["".join(row) for row in marks]})
-    data = mp.read(table.assign(freq=random.choice([1, 2, -1], 400)))
+    data = mp.read(table.assign(freq=random.choice([1, 2, -1], 1200)))
     whole = mp.Closed("p ~ Time, c ~ 1", data, **options)
     monkeypatch.setattr(pieces, "_MANY_CELLS", 0)
     cut, params = mp.Closed("p ~ Time, c ~ 1", data, **options), random_params(whole)

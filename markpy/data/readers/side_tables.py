@@ -40,7 +40,12 @@ def occasion_covariates(
         given, times = _with_times(given, len(times) - has_end), tuple(range(len(times)))
     names = ["time", *as_list("time", options.time)]
     sheet = side_table(given, "by_time", names, options)
-    time = next(filter(None, map(sheet.find, names)), None) or sheet.require("time", "by_time")
+    time = next(filter(None, map(sheet.find, names)), None)
+    if time is None:
+        raise MarkpyError(
+            f"by_time needs a column 'time', to say which occasion each row is for. It has "
+            f"{listing(sheet.columns)}. Or give a dict, with a list of values for each covariate."
+        )
     keys = {name: column for name in groups if (column := sheet.find(name))}
     row_of = _rows_by_group_and_time(sheet, time, times, keys, groups, options)
     by_time, by_group = {}, {}

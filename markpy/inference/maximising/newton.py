@@ -115,7 +115,7 @@ def _observed_information(
 
 
 def _by_formula(objective: Objective, point: Point, free: np.ndarray) -> np.ndarray | None:
-    """None too if rounding would spoil it, as it does for the cube of a calendar year."""
+    """None too if rounding would spoil it, as it does for the square of a calendar year."""
     by_coefficients = objective.likelihood.observed_information(objective.params(point.x))
     if by_coefficients is None:
         return None
