@@ -1,4 +1,5 @@
 cdef class Table:
+    cdef readonly bint is_streamed  # only then are `before` and `after` called
     cdef void start(self, const double *params, double *information, Py_ssize_t size) noexcept nogil
     cdef void before(self, Py_ssize_t record, Py_ssize_t begin, Py_ssize_t end) noexcept nogil
     cdef void after(self) noexcept nogil

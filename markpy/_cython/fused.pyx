@@ -64,14 +64,16 @@ cdef class Evaluator:
     cdef const int[::1] begin, end
     cdef tuple kept  # so that the pointers stay good
     cdef PyObject *tables[MOST_TABLES]
-    cdef Py_ssize_t n_tables
+    cdef Py_ssize_t n_tables, n_streamed  # those come first
 
     def __init__(self, Kernel kernel, tables, begin, end):
         """`begin` and `end` have the first and the last occasion of each of the kernel's records."""
         if len(tables) > MOST_TABLES:
             raise ValueError("too many tables")
         self.kernel, self.begin, self.end = kernel, begin, end
-        self.kept, self.n_tables = tuple(tables), len(tables)
+        streamed = [table for table in tables if table.is_streamed]
+        self.kept = tuple(streamed + [table for table in tables if not table.is_streamed])
+        self.n_tables, self.n_streamed = len(tables), len(streamed)
         for at in range(self.n_tables):
             self.tables[at] = <PyObject *> <Table?> self.kept[at]
 
@@ -98,12 +100,12 @@ cdef class Evaluator:
             for record in range(self.kernel.n_records):
                 if weights[record] == 0:
                     continue
-                for at in range(self.n_tables):
+                for at in range(self.n_streamed):
                     (<Table> self.tables[at]).before(record, self.begin[record], self.end[record])
                 loglike += weights[record] * self.kernel.follow(record, weights[record])
                 if is_observed:
                     missing.subtract(record, weights[record], matrix)
-                for at in range(self.n_tables):
+                for at in range(self.n_streamed):
                     (<Table> self.tables[at]).after()
             for at in range(self.n_tables):
                 (<Table> self.tables[at]).finish(&score[0] if size else NULL)

@@ -139,7 +139,6 @@ cdef class LinearTable(Table):
     cdef double[:, ::1] values
     cdef double[:, :, ::1] counts
     cdef double[::1] by_eta
-    cdef bint is_streamed
     cdef Py_ssize_t n_times, n_cells, first_time
     cdef Py_ssize_t row, first, stop  # what a streamed table holds
     cdef double *information
@@ -180,17 +179,15 @@ cdef class LinearTable(Table):
 
     cdef void before(self, Py_ssize_t record, Py_ssize_t begin, Py_ssize_t end) noexcept nogil:
         cdef int per_time
-        if self.is_streamed:
-            self.row, self.first, self.stop = self.rows[record], 0, self.n_cells
-            if self.n_times > 1:
-                per_time = <int> self.n_cells // <int> self.n_times
-                self.first = max(begin - self.first_time, 0) * per_time
-                self.stop = min(end - self.first_time + 1, self.n_times) * per_time
-            self.fill(self.row, 0, self.first, self.stop)
+        self.row, self.first, self.stop = self.rows[record], 0, self.n_cells
+        if self.n_times > 1:
+            per_time = <int> self.n_cells // <int> self.n_times
+            self.first = max(begin - self.first_time, 0) * per_time
+            self.stop = min(end - self.first_time + 1, self.n_times) * per_time
+        self.fill(self.row, 0, self.first, self.stop)
 
     cdef void after(self) noexcept nogil:
-        if self.is_streamed:
-            self.score(self.row, 0, self.first, self.stop)
+        self.score(self.row, 0, self.first, self.stop)
 
     cdef void finish(self, double *score) noexcept nogil:
         cdef Py_ssize_t row

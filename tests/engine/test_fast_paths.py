@@ -13,6 +13,7 @@ from markpy.engine.chain import pieces
 from markpy.inference.maximising.newton import by_differences
 from markpy.inference.random_effects.laplace import Marginal
 from markpy.inference.random_effects.pattern import Pattern
+from markpy.models.lives import chain
 
 
 def birds(**options):
@@ -95,16 +96,18 @@ def test_errors_survive_the_square_of_a_year():
 @pytest.mark.parametrize("options", [{}, {"conditional": True}])
 def test_a_closed_study_in_pieces_equals_it_whole(monkeypatch, options):
     random = np.random.default_rng(4)
-    marks = random.choice(["0", "1"], (1200, 43), p=[0.96, 0.04])
-    marks[np.arange(1200), random.integers(42, size=1200)] = "1"
+    marks = random.choice(["0", "1"], (2000, 43), p=[0.96, 0.04])
+    marks[np.arange(2000), random.integers(42, size=2000)] = "1"
     marks[:, 42] = "."
     table = pd.DataFrame({"ch": ["".join(row) for row in marks]})
-    data = mp.read(table.assign(freq=random.choice([1, 2, -1], 1200)))
+    data = mp.read(table.assign(freq=random.choice([1, 2, -1], 2000)))
+    made = []
+    monkeypatch.setattr(chain, "cut_evenly", lambda *given: made.append(pieces.cut_evenly(*given)))
     whole = mp.Closed("p ~ Time, c ~ 1", data, **options)
-    monkeypatch.setattr(pieces, "_MANY_CELLS", 0)
+    monkeypatch.undo()
     cut, params = mp.Closed("p ~ Time, c ~ 1", data, **options), random_params(whole)
+    assert made[0] is not None
     assert cut.loglike(params) == pytest.approx(whole.loglike(params), rel=1e-12)
-    assert cut.score(params).tolist() != whole.score(params).tolist()  # it was summed otherwise
     np.testing.assert_allclose(cut.score(params), whole.score(params), rtol=1e-9)
 
 

@@ -24,7 +24,8 @@ class _NewConstraint(Exception):
 def climb(objective: Objective, x: np.ndarray, least_gain: float = 0.0) -> Point:
     """A point near a local maximum. `newton.finish` says whether it is one.
 
-    It stops early once several steps together have gained less than `least_gain`.
+    It stops early once several steps together have gained less than `least_gain`. The point then
+    has no information.
     """
     point = objective.at(x, information=True)
     if objective.likelihood.passes_bounds:
@@ -44,9 +45,11 @@ def climb(objective: Objective, x: np.ndarray, least_gain: float = 0.0) -> Point
             )
             if has_slowed or ascent.slope < TOLERANCE:
                 break
+        if has_slowed:
+            return ascent.best
         gain = ascent.best.loglike - point.loglike
         point = objective.at(ascent.best.x, information=True)
-        if has_slowed or gain < TOLERANCE**2:
+        if gain < TOLERANCE**2:
             break
     return point
 

@@ -20,7 +20,7 @@ def head_start(objective: Objective, x: np.ndarray) -> np.ndarray:
     if likeness is None:
         return x
     rough = replace(objective, likelihood=likeness)
-    point = climb(rough, x, _NEAR_ENOUGH)
+    point = rough.at(climb(rough, x, _NEAR_ENOUGH).x, information=True)
     information = by_differences(rough, point, np.eye(len(x)))
     if point.exhausted.size or not np.isfinite(information).all():
         return x
