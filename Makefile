@@ -41,13 +41,15 @@ sanitize: .venv/.test .venv/.build
 		LD_PRELOAD="$$(gcc -print-file-name=libasan.so) $$(gcc -print-file-name=libstdc++.so)" \
 		../../$(BIN)/python -m pytest tests/engine tests/families tests/models tests/test_limits.py -k "not past_each_limit"
 
-# The drift kernel as MSVC builds it, without vector types.
+# The kernels that use lanes.h as MSVC builds them, without vector types.
 plain-loops: .venv/.test .venv/.build
 	rm -rf build/plain && mkdir -p build/plain
 	cp -r markpy tests benchmarks setup.py pyproject.toml README.md build/plain
-	cd build/plain && find markpy -name '*.pyx' ! -name walk.pyx ! -name steps.pyx ! -name joint.pyx -delete && \
+	cd build/plain && find markpy -name '*.pyx' ! -name walk.pyx ! -name steps.pyx ! -name joint.pyx \
+		! -name chain.pyx ! -name bfgs.pyx -delete && \
 		CPPFLAGS=-DMARKPY_PLAIN_LOOPS ../../$(BIN)/python setup.py --quiet build_ext --inplace --force
-	cd build/plain && ../../$(BIN)/python -m pytest tests/engine/test_walk.py tests/models/test_plain_lives.py -k 'walk or drift'
+	cd build/plain && ../../$(BIN)/python -m pytest tests/engine/test_walk.py tests/models/test_plain_lives.py tests/families/test_multistate.py \
+		-k 'walk or drift or multistate'
 
 # Compiles the kernels, and does not run them. It needs Debian's gcc-aarch64-linux-gnu.
 aarch64: .venv/.build

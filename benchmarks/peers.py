@@ -1,11 +1,9 @@
-"""The same work in the R package marked and in JAGS, where they are installed."""
+"""The same work in the R package marked, where it is installed."""
 
 import shutil
 import subprocess
 from pathlib import Path
 
-import jags
-import pandas as pd
 from common import REFERENCE
 
 _START = """
@@ -30,17 +28,9 @@ _MARKED = {
           model.parameters = formulas(
             S = ~stratum + time + weight, p = ~stratum, Psi = ~-1 + stratum:tostratum)))""",
 }
-_SHARE, _SWEEPS, _USUAL_SWEEPS = 20, 100, 6_000
 
 
 def ratio(name: str, folder: Path, seconds: float, slow_ones: bool) -> str:
-    if name == "drift" and shutil.which("jags"):
-        table = pd.read_csv(folder / "drift.csv")
-        _, spent = jags.drift(table[table["id"] % _SHARE == 0].assign(released=True), 0, _SWEEPS)
-        whole = spent * _SHARE * _USUAL_SWEEPS / _SWEEPS
-        return (
-            f"JAGS {whole / seconds:,.0f} x (6,000 draws, scaled up from {_SWEEPS} on 1/{_SHARE})"
-        )
     if name not in _MARKED or not _has_marked():
         return ""
     if name != "dipper-16" and not slow_ones:

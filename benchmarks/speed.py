@@ -1,8 +1,8 @@
 """`make bench`: each piece of work in seconds, in units of F, and its peak memory.
 
 speed.py [ROW ...]     the rows with these names, or all
-speed.py --peers       also time marked and JAGS, which takes many minutes
-speed.py --scaling     the studies at ten times the animals, and the occasions
+speed.py --peers       also time marked on the large studies, which takes many minutes
+speed.py --scaling     the studies at ten times their size, and four more axes of growth
 """
 
 import json
