@@ -44,11 +44,12 @@ def gain(seed: int) -> float:
         data = simulated(random)
         if is_well_observed(data.study):
             break
-    formulas = FORMULAS + FOR_FEW_STATES * (len(data.states) < 4)
-    formula = str(random.choice(formulas if len(data.states) > 1 else FOR_ONE_STATE))
+    formulas = FORMULAS + FOR_FEW_STATES * (len(data.study.states) < 4)
+    formula = str(random.choice(formulas if len(data.study.states) > 1 else FOR_ONE_STATE))
     return 2 * (mp.fit(formula, data, restarts=12).llf - mp.fit(formula, data).llf)
 
 
 if __name__ == "__main__":
-    gains = np.array(replicates(gain, 1000))
-    print(f"{(gains > 0.01).sum()} of {len(gains)} were higher, by up to {gains.max():.3f}")
+    gains = np.array(replicates(gain, 800))
+    missed = {seed: round(gain, 2) for seed, gain in enumerate(gains.tolist()) if gain > 0.01}
+    print(f"{len(missed)} of {len(gains)} were higher. By seed, in -2lnL: {missed}")
