@@ -99,7 +99,7 @@ def _suitable(study: Study, statements: list[Statement], options: Mapping[str, A
             return given_first_capture if options.get("conditional") else "POPAN"
         return "RobustDesign" if study.intervals.any() else "Closed"
     # Classes of capture alone are those of Pledger's closed models.
-    has_classes = "mixture" in used or "mixtures" in options
+    has_classes = "mixture" in used or options.get("mixtures") is not None
     is_open = "phi" in named or drifts or has_states
     if (
         named & {"f0", "c"}

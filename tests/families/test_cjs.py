@@ -137,9 +137,16 @@ def test_states_are_pooled_only_on_request():
     data = histories({"AB0": 5, "B00": 7, "A0A": 3, "BBA": 2})
     with pytest.raises(mp.MarkpyError, match="pool_states"):
         mp.CJS("phi ~ 1", data)
+    with pytest.raises(mp.MarkpyError, match="True or False"):
+        mp.CJS("phi ~ 1", data, pool_states="no")
     plain = histories({"110": 5, "100": 7, "101": 3, "111": 2})
     pooled = mp.CJS("phi ~ 1", data, pool_states=True)
     assert pooled.loglike([0.3, 0.1]) == pytest.approx(mp.CJS("", plain).loglike([0.3, 0.1]))
+
+
+def test_mixtures_of_none_does_not_choose_a_closed_model():
+    data = histories({"110": 5, "100": 7, "101": 3, "111": 2})
+    assert isinstance(mp.fit("p ~ 1", data, mixtures=None).model, mp.CJS)
 
 
 def test_records_of_no_animals_change_nothing():

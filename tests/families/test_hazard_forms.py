@@ -1,6 +1,7 @@
-"""In continuous time: Weibull baselines, gears, and closed populations."""
+"""In continuous time: the forms of a baseline, gears, and closed populations."""
 
 import numpy as np
+import pandas as pd
 import pytest
 from conftest import simulated
 from scipy import integrate
@@ -39,6 +40,61 @@ def test_weibull_mortality_and_two_gears_have_their_plain_likelihood(shape):
     params = [np.log(0.3), shape - 1, -1, -0.3, 0.5, -0.7]
     assert model.loglike(params) == pytest.approx(total, abs=2e-4)
     assert_exact_gradient(model, params)
+
+
+@pytest.mark.parametrize(
+    ("term", "jumps", "origin"),
+    [
+        ("cut(t, 2)", [6], 0),
+        ("cut(t, seq(-1, 13, 7))", [6], 0),
+        ("cut(t / 2, c(-1, 3, 7))", [6], 0),
+        ("cut(t %% 5, c(-1, 2, 5))", [2, 5, 7, 10], 0),
+        ("I(t > 20 / 3)", [20 / 3], 0),
+        ("cut(t, c(-13, -6, 1))", [6], -12),
+    ],
+)
+def test_a_hazard_jumps_at_a_time_that_the_formula_does_not_spell_out(term, jumps, origin):
+    """One animal is caught at 0 and 1, and then not until the end at 12."""
+    captures = pd.DataFrame({"id": 1, "time": [origin, origin + 1]})
+    data = mp.read(captures, continuous=True, end=origin + 12)
+    model = mp.ContinuousTime(f"capture ~ {term}", data, baseline="constant")
+    death, rates = 0.1, [0.05, 0.4]
+    alive_unseen, dead = 1.0, 0.0
+    for piece, length in enumerate(np.diff([1, *jumps, 12])):
+        either = death + rates[piece % 2]
+        dead += alive_unseen * death / either * -np.expm1(-either * length)
+        alive_unseen *= np.exp(-either * length)
+    expected = np.log(rates[0]) - death - rates[0] + np.log(alive_unseen + dead)
+    params = np.log([death, rates[0], rates[1] / rates[0]])
+    assert model.loglike(params) == pytest.approx(expected, abs=1e-9)
+
+
+def test_a_splines_knots_keep_their_places_in_julian_days():
+    table, _ = trapped()
+    loglikes = []
+    for origin in (0, 2_459_000):
+        data = mp.read(table.assign(time=table["time"] + origin), continuous=True, end=10 + origin)
+        model = mp.ContinuousTime("capture ~ 1", data, baseline={"capture": "spline"}, df=3)
+        loglikes.append(model.fit().llf)
+    assert loglikes[1] == pytest.approx(loglikes[0], abs=0.05)
+
+
+def test_a_period_is_any_positive_number():
+    options = {"baseline": {"capture": "seasonal"}}
+    model = mp.ContinuousTime("capture ~ 1", trapped()[1], period=np.int64(3), **options)
+    assert "sin(2 * pi * t/3)" in model.compiled.formula
+    dated = pd.DataFrame({"id": 1, "time": ["2020-01-05", "2020-03-25"]})
+    data = mp.read(dated, continuous=True, end="2021-01-01")
+    with pytest.raises(mp.MarkpyError, match="needs period="):
+        mp.ContinuousTime("capture ~ 1", data, period=0, **options)
+
+
+def test_both_baselines_may_be_named_nonparametric():
+    both = {"mortality": "nonparametric", "capture": "nonparametric"}
+    model = mp.ContinuousTime("capture ~ 1", trapped()[1], baseline=both)
+    assert not model.compiled.process.designs.baselines.is_parametric
+    with pytest.raises(mp.MarkpyError, match="or neither"):
+        mp.ContinuousTime("capture ~ 1", model.data, baseline={"capture": "nonparametric"})
 
 
 def test_gears_alike_share_out_the_plain_hazard():

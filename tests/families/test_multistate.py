@@ -173,6 +173,19 @@ def test_twelve_named_states_with_distance():
     assert fit.real("psi")["se"].gt(0).sum() == 144
 
 
+def test_a_state_that_was_never_seen_can_be_left_out_with_its_moves():
+    counts = {"AB0": 5, "B0A": 4, "A00": 9, "0BB": 3}
+    moves = pd.DataFrame(
+        {"stratum": list("CAACBB"), "tostratum": list("ACBBAC"), "distance": [9, 9, 1, 9, 2, 9]}
+    )
+    formula, params = "phi ~ 1, p ~ 1, psi ~ distance", [0.5, 0.2, -0.3, 0.4]
+    three = histories(counts, states=list("ABC"), by_transition=moves)
+    two = histories(counts, by_transition=moves[moves["distance"] < 9])
+    assert mp.ArnasonSchwarz(formula, three, states=list("AB")).loglike(params) == pytest.approx(
+        mp.ArnasonSchwarz(formula, two).loglike(params)
+    )
+
+
 def test_the_parts_of_a_joint_state_are_variables():
     random = np.random.default_rng(0)
     captures = pd.DataFrame({"id": np.arange(400) // 2, "time": [1, 2, 1, 3] * 100})

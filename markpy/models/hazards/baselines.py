@@ -1,5 +1,6 @@
 """Parametric baselines, written as terms in the time `t`, and their part of the likelihood."""
 
+import numbers
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
 from typing import Any, NamedTuple
@@ -19,6 +20,7 @@ T = "t"  # the variable for time
 HAZARDS = ("mortality", "capture")
 MORTALITY, CAPTURE = 0, 1  # their positions in any pair
 SOONEST = 1e-12  # of the study's length: a Weibull hazard is held steady before then
+_KNOT_ROUNDING = 0.01  # of the study's length: the most that it may move a knot
 
 
 class Baselines(NamedTuple):
@@ -30,10 +32,10 @@ class Baselines(NamedTuple):
 
     @classmethod
     def of(cls, baseline: Any, breaks: Any, period: Any, df: Any) -> "Baselines":
-        is_parametric = baseline != "nonparametric"
-        given = baseline if isinstance(baseline, Mapping) else dict.fromkeys(HAZARDS, baseline)
+        chosen = baseline if isinstance(baseline, Mapping) else dict.fromkeys(HAZARDS, baseline)
         kinds = dict.fromkeys(HAZARDS, "constant")
-        kinds |= {one_of("baseline", hazard, HAZARDS): kind for hazard, kind in given.items()}
+        kinds |= {one_of("baseline", hazard, HAZARDS): kind for hazard, kind in chosen.items()}
+        is_parametric = any(kind != "nonparametric" for kind in kinds.values())
         if is_parametric and "nonparametric" in kinds.values():
             raise MarkpyError("Both baselines must be nonparametric, or neither.")
         for name, value, kind in (("breaks", breaks, "piecewise"), ("period", period, "seasonal")):
@@ -52,8 +54,9 @@ def piecewise_terms(breaks: np.ndarray, span: tuple[float, float]) -> str:
     return f"cut(t, {_listed([-np.inf, *breaks, np.inf])})"
 
 
-def seasonal_terms(period: object) -> str:
-    if isinstance(period, bool) or not isinstance(period, int | float) or not 0 < period < np.inf:
+def seasonal_terms(period: Any) -> str:
+    is_number = isinstance(period, numbers.Real) and not isinstance(period, bool)
+    if not (is_number and 0 < period < np.inf):
         raise MarkpyError("A seasonal baseline needs period=, the length of a year in your units.")
     return " + ".join(f"{wave}(2 * pi * t / {period:.12g})" for wave in ("sin", "cos"))
 
@@ -61,7 +64,11 @@ def seasonal_terms(period: object) -> str:
 def spline_terms(df: int, recaptures: np.ndarray, span: tuple[float, float]) -> str:
     shares = np.linspace(0, 1, whole_number("df", df, 2) + 1)[1:-1]
     knots = np.quantile(recaptures if len(recaptures) else span, shares)
-    rounded = [float(f"{knot:.6g}") for knot in knots]
+    # Knots are rounded to be readable. Times far from 0, such as Julian days, need more digits.
+    for digits in range(6, 13):
+        rounded = [float(f"{knot:.{digits}g}") for knot in knots]
+        if np.abs(knots - rounded).max() < _KNOT_ROUNDING * (span[1] - span[0]):
+            break
     return f"ns(t, knots = {_listed(rounded)}, Boundary.knots = {_listed(span)})"
 
 

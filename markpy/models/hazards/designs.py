@@ -31,9 +31,9 @@ from markpy.models.hazards.baselines import (
     rows_at,
 )
 from markpy.models.hazards.gears import Gears
+from markpy.models.hazards.grid import SMOOTH_PIECES, cuts_for_terms
 from markpy.models.hazards.spells import Segments
 
-_SMOOTH_PIECES = 2_000
 _TIMES_LISTED = 12
 _DAYS_PER_YEAR = 365.25
 
@@ -86,16 +86,13 @@ class HazardDesigns:
     @cached_property
     def grid(self) -> np.ndarray:
         """Times between which the baselines are constant, or so nearly that it does not matter."""
-        calls = [n for d in self.blocks.designs for n in d.terms.atoms if T in d.names_in([n])]
-        numbers = [n.value for call in calls for n in call.walk() if n.kind == "number"]
-        cuts = [self.segments.start, self.segments.end, self.breaks, np.array(numbers)]
+        of_terms = cuts_for_terms(self.blocks.designs, self.span, self.breaks)
+        cuts = [self.segments.start, self.segments.end, of_terms]
         if not self.by_age:
             cuts.append(self.timeline.closed.ravel())
         if "weibull" in self.baselines.kinds.values():  # it changes ever faster near its origin
-            shares = np.geomspace(baselines.SOONEST, 1, _SMOOTH_PIECES)
+            shares = np.geomspace(baselines.SOONEST, 1, SMOOTH_PIECES)
             cuts.append(self._origin + shares * (self.span[1] - self._origin))
-        if any(not call.is_call("cut") for call in calls):
-            cuts.append(np.linspace(*self.span, _SMOOTH_PIECES + 1))
         return np.unique(np.concatenate(cuts).clip(*self.span))
 
     @cached_property
@@ -198,7 +195,7 @@ class HazardDesigns:
     def _as_study(self) -> Study:
         """The formulas see a record per segment, and then some that span the time."""
         timeline, segments = self.timeline, self.segments
-        size, extra = len(segments.spell), _SMOOTH_PIECES if self.baselines.is_parametric else 0
+        size, extra = len(segments.spell), SMOOTH_PIECES if self.baselines.is_parametric else 0
         rows = np.r_[np.arange(size), np.zeros(extra, int)]
         covariates = segments.covariates.take(rows).reset_index(drop=True)
         covariates[T] = np.r_[segments.end, np.linspace(*self.span, extra)]
@@ -264,7 +261,8 @@ class HazardDesigns:
         if kind == "piecewise":
             text = baselines.piecewise_terms(self.breaks, self.span)
         elif kind == "seasonal":
-            text = baselines.seasonal_terms(given.period or (_DAYS_PER_YEAR if has_dates else None))
+            is_yearly = given.period is None and has_dates
+            text = baselines.seasonal_terms(_DAYS_PER_YEAR if is_yearly else given.period)
         elif kind == "spline":
             recaptures = self.segments.end[self.segments.recaptures]
             text = baselines.spline_terms(given.df, recaptures, self.span)

@@ -55,9 +55,10 @@ class Hazards(Process):
         if designs.gears is not None:
             gear[~timeline.is_first] = designs.gears.of_capture[designs.gears.of_capture >= 0]
         rows = np.column_stack([timeline.time, until, timeline.is_released, gear])
-        facts = repr((timeline.closed.tolist(), designs.baselines.is_parametric or designs.by_age))
-        facts += repr(designs.is_closed)
-        differ = "They have different captures, gear= or start=. Give them all the same."
+        # A nonparametric likelihood has a jump at each time, so it depends on the scale too.
+        scale = None if designs.baselines.is_parametric else "age" if designs.by_age else "calendar"
+        facts = repr((timeline.closed.tolist(), scale, designs.is_closed))
+        differ = "They have different captures, gear= or closed_from=. Give them all the same."
         return {differ: fingerprint(rows, timeline.freq[timeline.animal]) + facts}
 
     def simulate(self, params: np.ndarray, random: Generator) -> Encounters:

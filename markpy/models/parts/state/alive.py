@@ -24,6 +24,8 @@ class Alive(State):
 
 def without_states(study: Study, may_pool: bool) -> Study:
     """A capture in any state becomes a plain capture."""
+    if not isinstance(may_pool, bool | np.bool_):
+        raise MarkpyError(f"pool_states must be True or False, not {may_pool!r}.")
     if not may_pool:
         raise MarkpyError(
             f"These data have the states {listing(study.states)}, and CJS has none. Fit "

@@ -202,6 +202,8 @@ def _by_transition(study: Study, leading: tuple[int, ...]) -> dict[str, Column]:
     table, size = study.by_transition, len(study.states)
     if table is None:
         return {}
+    # A model's states= may leave out a state that was declared, but never seen.
+    table = table[table["stratum"].isin(study.states) & table["tostratum"].isin(study.states)]
     source = [study.states.index(state) for state in table["stratum"]]
     target = [study.states.index(state) for state in table["tostratum"]]
     variables = {}
