@@ -66,8 +66,9 @@ def choose(
     if not (isinstance(family, type) and issubclass(family, Model)):
         name = _suitable(study, statements, options) if family is None else family
         if family is None and name in ("Drift", "ArnasonSchwarz") and not study.intervals.all():
-            chosen.pop("conditional")
+            chosen.pop("conditional")  # it chose this family over POPAN, and is no option of it
         family = FAMILIES[one_of("family", name, FAMILIES)]
+    # A covariate that drifts in one model must be in the likelihood of all.
     if len(parsed) > 1 and drifting and "covariate" in inspect.signature(family).parameters:
         if len(drifting) > MOST_COVARIATES:
             raise MarkpyError(
@@ -81,38 +82,37 @@ def choose(
 
 
 def _suitable(study: Study, statements: list[Statement], options: Mapping[str, Any]) -> str:
+    """The data settle the family if they can, and then the parameters that the formula names."""
     named = {statement.target.name for statement in statements}
     used = {node.value for statement in statements for node in statement.variables()}
     drifts = is_asked_for(study, statements, options)
     has_states = study.has_states or "states" in options
+    has_sessions = not study.intervals.all()
     given_first_capture = "Drift" if drifts else "ArnasonSchwarz"
     if study.fates:
         return "NestSurvival" if study.fates == NESTS else "KnownFate"
     if study.recovered is not None:
         return "Recovery"
-    if named & {"f", "lambda", "gamma"} and study.intervals.all():
+    if named & {"f", "lambda", "gamma"} and not has_sessions:
         return "Pradel"
     if named & {"pent", "n"}:
         return "POPAN"
-    if not study.intervals.all():
+    if has_sessions:
         if drifts or has_states:
             return given_first_capture if options.get("conditional") else "POPAN"
         return "RobustDesign" if study.intervals.any() else "Closed"
+    if named & {"f0", "c"} or "c" in used or "conditional" in options:
+        return "Closed"
     # Classes of capture alone are those of Pledger's closed models.
     has_classes = "mixture" in used or options.get("mixtures") is not None
-    is_open = "phi" in named or drifts or has_states
-    if (
-        named & {"f0", "c"}
-        or "c" in used
-        or "conditional" in options
-        or (has_classes and not is_open)
-    ):
+    if has_classes and not ("phi" in named or drifts or has_states):
         return "Closed"
-    return (
-        given_first_capture if drifts or (has_states and not options.get("pool_states")) else "CJS"
-    )
+    if drifts or (has_states and not options.get("pool_states")):
+        return given_first_capture
+    return "CJS"
 
 
 def split_options(options: Mapping[str, Any]) -> tuple[dict[str, Any], dict[str, Any]]:
+    """The options of the family, and those of its `fit`."""
     for_fit = {name: value for name, value in options.items() if name in FIT_OPTIONS}
     return {name: value for name, value in options.items() if name not in for_fit}, for_fit

@@ -89,8 +89,8 @@ class ContinuousTime(Model):
         if designs.by_age or designs.is_closed or len(middles) < 3:
             raise MarkpyError("This needs three or more periods, and mortality in calendar time.")
         work = partial(_pooled, model, params, periods)
-        found = np.array(replicated(work, replicates, seed, n_jobs))
-        fitted = found[np.isfinite(found)]
+        estimates = np.array(replicated(work, replicates, seed, n_jobs))
+        fitted = estimates[np.isfinite(estimates)]
         if len(fitted) < 2:
             raise MarkpyError(
                 "The pooled studies could not be fitted. Check that the periods hold captures."
@@ -100,14 +100,19 @@ class ContinuousTime(Model):
         pooled = fitted ** np.diff(middles).mean()
         error = pooled.std(ddof=1) / np.sqrt(len(pooled))
         results = {"true": truth, "pooled": pooled.mean(), "bias": pooled.mean() - truth}
-        return pd.Series(results | {"se": error, "failed": len(found) - len(fitted)})
+        return pd.Series(results | {"se": error, "failed": len(estimates) - len(fitted)})
 
 
 def recipe(
-    data: Encounters, formula: Formula, scale: str, gear: str | None, closed_from: Any, **given: Any
+    data: Encounters,
+    formula: Formula,
+    scale: str,
+    gear: str | None,
+    closed_from: Any,
+    **baseline_options: Any,
 ) -> Hazards:
     timeline, by_age = timeline_of(data), one_of("scale", scale, ("calendar", "age")) == "age"
-    baselines = Baselines.of(**given)
+    baselines = Baselines.of(**baseline_options)
     if not baselines.is_parametric and (gear is not None or closed_from is not None):
         raise MarkpyError(
             'gear= and closed_from= need a parametric baseline. Pass one such as "constant".'
@@ -127,6 +132,7 @@ def recipe(
 
 
 def _pooled(model: Compiled, params: np.ndarray, periods: Any, seed: int) -> float:
+    """CJS survival per unit time in one pooled simulation, or NaN if it cannot be fitted."""
     try:
         captures = DatedEncounters(timeline_of(model.simulate(params, generator(seed))))
         fit = CJS("phi ~ 1, p ~ time", captures.pool(periods)).fit()

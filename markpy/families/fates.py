@@ -81,7 +81,7 @@ def nest_survival(data: Encounters, formula: Formula, period: int | None, **opti
 
 
 def _as_tracked(study: Study) -> Study:
-    """What cannot be a known fate is refused."""
+    """The study as one of known fates. Histories that cannot be such are refused."""
     if study.recovered is None:
         raise MarkpyError(
             "KnownFate needs a table of entry, exit and fate, MARK's summary, or LD histories read "

@@ -73,15 +73,14 @@ def recipe(data: Encounters, formula: Formula, **options: Any) -> Life:
             strata_of(study, formula, options) if study.has_states else PermanentEmigration(study)
         )
         observations = [Capture(without_last_interval(P, study)), SeberRecovery()]
-    notes.append(
-        f"This is {form}'s form{', with states in place of F' if study.has_states else ''}."
-    )
+    in_place_of_fidelity = ", with states in place of F" if study.has_states else ""
+    notes.append(f"This is {form}'s form{in_place_of_fidelity}.")
     return life_of(
         study, formula, options, FirstCapture(study), state, observations, notes, effort_for(state)
     )
 
 
-def _form(study: Study, formula: Formula, given: str | None) -> str:
+def _form(study: Study, formula: Formula, asked: str | None) -> str:
     if study.recovered is None:
         raise MarkpyError(
             "Recovery needs dead recoveries. Read LDLD histories with live_dead=True."
@@ -90,16 +89,14 @@ def _form(study: Study, formula: Formula, given: str | None) -> str:
         raise MarkpyError("Recovery takes no intervals of 0. Pool each session's occasions.")
     named = {statement.target.node.value for statement in formula}  # here f and F differ
     is_recaptured = study.last > study.first
-    if given is not None:
-        form = one_of("form", given, FORMS)
+    if asked is not None:
+        form = one_of("form", asked, FORMS)
     elif "f" in named:
         form = "Brownie"
+    elif is_recaptured.any() or study.has_states or named & {"p", "P", "F"}:
+        form = "Burnham"
     else:
-        form = (
-            "Burnham"
-            if is_recaptured.any() or study.has_states or named & {"p", "P", "F"}
-            else "Seber"
-        )
+        form = "Seber"
     if ("F" if form == "Brownie" else "f") in named:
         raise MarkpyError(
             "F is Burnham's fidelity and f is Brownie's recovery. A model has one or the other."

@@ -1,1 +1,1 @@
-"""One file per model family."""
+"""A model's parts, and how they and a formula become a likelihood."""

@@ -28,6 +28,8 @@ from markpy.inference.random_effects.effects import Effect
 from markpy.language.nodes import Node
 from markpy.models.estimand import Estimand
 
+_WORTH_POOLING = 0.8  # distinct points, as a share of all
+
 
 @dataclass(frozen=True, eq=False)
 class Block:
@@ -49,51 +51,65 @@ class Block:
     @property
     def typical(self) -> float:
         """A linear predictor to start from."""
-        parameter, intervals = self.parameter, self.design.study.intervals
+        parameter = self.parameter
         if parameter.typical is not None:
             real = parameter.typical
         elif parameter.per_unit_time:
-            real = max(0.7 ** (1 / np.median(intervals[intervals > 0])), 0.01)
+            real = typical_survival(self.design.study)
+        elif parameter.reference is None:
+            real = 0.5
         else:
-            real = 0.5 if parameter.reference is None else 0.5 / parameter.reference.shape[-1]
+            real = 0.5 / parameter.reference.shape[-1]
         return float(self.response.link.forward(np.array(real)))
 
     def table(self, points: Points) -> tuple[LinearTable, np.ndarray]:
-        """A probability's table, less the axes on which the points have places; and their rows."""
-        design, parameter, kind = self.design, self.parameter, np.arange(len(points.records))
+        """A probability's table, and each point's row in it.
+
+        The table lacks the axes on which the points already have places, such as their class.
+        """
+        points, kind = self._pooled(points)
+        layout, response = self.design.layout(points), self.response
+        axes = enumerate(self.parameter.axes, TIME + 1)
+        placed = tuple(at for at, axis in axes if axis.name in points.places)
+        fixed = self._with_structural_cells(layout.fixed, points, placed)
+        if isinstance(response, Binomial) and response.power is not None:
+            power = response.power.squeeze(placed)
+            if points.occasions is not None:  # each row is then one interval
+                intervals = np.r_[self.design.study.intervals, 0]
+                lengths = intervals[points.occasions[layout.examples]]
+                power = lengths.reshape(-1, *[1] * (power.ndim - 1))
+            response = Binomial(response.link, None if (power == 1).all() else power)
+        assert isinstance(response, Response)
+        return linear_table(layout.predictor, response, fixed, self.coefficients), layout.rows[kind]
+
+    def _pooled(self, points: Points) -> tuple[Points, np.ndarray]:
+        """The points that this formula can tell apart, and which of them stands for each."""
+        design, count = self.design, len(points.records)
         if design.individual and not (design.drifting and points.occasions is not None):
-            # Animals that this formula cannot tell apart share a row.
             keys = [key[points.records] for key in design.pooling_keys()]
             keys += [points.values[column] for column in design.integrated.values()]
-            keys += [points.places[a.name] for a in parameter.axes if a.name in points.places]
+            keys += [points.places[a.name] for a in self.parameter.axes if a.name in points.places]
             keys += [] if points.occasions is None else [points.occasions]
-            examples, alike = distinct_rows(keys, len(kind))
-            if len(examples) < 0.8 * len(kind):
-                points, kind = points.take(examples), alike
-        layout, response = design.layout(points), self.response
-        placed = tuple(
-            at for at, a in enumerate(parameter.axes, TIME + 1) if a.name in points.places
-        )
+            examples, kind = distinct_rows(keys, count)
+            if len(examples) < _WORTH_POOLING * count:
+                return points.take(examples), kind
+        return points, np.arange(count)
+
+    def _with_structural_cells(
+        self, fixed: np.ndarray | None, points: Points, placed: tuple[int, ...]
+    ) -> np.ndarray | None:
+        """The formula's `fixed` values (NaN where free), with those that the model itself sets."""
+        parameter = self.parameter
         # The shares of an idle cell must sum to 1 too, whatever their link.
-        idle = (
-            parameter.idle if points.occasions is None and parameter.reference is not None else None
-        )
-        fixed = layout.fixed
+        has_idle_shares = points.occasions is None and parameter.reference is not None
         for cells, value in (
-            (idle, 0.0),
+            (parameter.idle if has_idle_shares else None, 0.0),
             (parameter.reference, REFERENCE),
             (parameter.absent, 0.0),
         ):
             if cells is not None:
                 fixed = np.where(cells.squeeze(placed), value, np.nan if fixed is None else fixed)
-        if isinstance(response, Binomial) and response.power is not None:
-            power = response.power.squeeze(placed)
-            if points.occasions is not None:
-                lengths = np.r_[design.study.intervals, 0][points.occasions[layout.examples]]
-                power = lengths.reshape(-1, *[1] * (power.ndim - 1))
-            response = Binomial(response.link, None if (power == 1).all() else power)
-        assert isinstance(response, Response)
-        return linear_table(layout.predictor, response, fixed, self.coefficients), layout.rows[kind]
+        return fixed
 
     def shares_at(self, params: np.ndarray, points: Points) -> np.ndarray:
         """(points, shares), for shares that have no cells in time."""
@@ -102,6 +118,7 @@ class Block:
             return np.asarray(table.values(params).table[rows, 0])
 
     def linear_at(self, points: Points) -> Linear:
+        """The predictor and link at these points, each of which is one cell."""
         layout = self.design.layout(points, is_flat=True)
         return Linear(layout.predictor, self.response.link, layout.fixed, self.coefficients)
 
@@ -124,10 +141,12 @@ class Block:
         return self.cells_among(self.grid)
 
     def cells_among(self, grid: Grid) -> tuple[frames.Flat, int]:
+        """The variables of the cells that are reported, and the number of those cells."""
         return frames.reported_cells(grid)
 
     @cached_property
     def reals(self) -> Estimand:
+        """The real values in the reported cells."""
         return self.estimand(*self.reported)
 
     def reals_at(self, newdata: NewData) -> Estimand:
@@ -145,10 +164,10 @@ class Block:
 
         if self.parameter.is_probability:
             scale = "logit"
+        elif self.name == "f0":
+            scale = "count"
         else:
-            scale = (
-                "count" if self.name == "f0" else self.design.submodel.link or self.parameter.link
-            )
+            scale = self.design.submodel.link or self.parameter.link
         return Estimand(
             name=self.name,
             cells=frames.to_table(frame, size),
@@ -158,6 +177,12 @@ class Block:
             is_fixed=rows.is_fixed,
             without_data=rows.without_data,
         )
+
+
+def typical_survival(study: Study) -> float:
+    """A survival per unit time to start from: 0.7 over the median interval."""
+    length = np.median(study.intervals[study.intervals > 0])
+    return float(max(0.7 ** (1 / length), 0.01))
 
 
 def block_of(
@@ -178,6 +203,7 @@ def block_of(
 
 
 def _response(parameter: Parameter, link: str, intervals: np.ndarray) -> Scale:
+    """How a linear predictor becomes a real value. Survival is raised to its interval's length."""
     if parameter.is_rate:
         return Rate(LINKS[link])
     if not parameter.is_probability:
@@ -236,7 +262,10 @@ class Blocks(dict[str, Block]):
 
 
 def _effects_of(blocks: Iterable[Block], size: int) -> tuple[Effect, ...]:
-    """`size` is the number of the blocks' coefficients."""
+    """The random effects. Those with levels get a deviation after the blocks' `size` coefficients.
+
+    (1 | id) has no levels, and its deviation is a column of its own block.
+    """
     effects = []
     for block in blocks:
         columns = list(enumerate(block.design.columns, block.coefficients.start))
@@ -255,9 +284,13 @@ def _effects_of(blocks: Iterable[Block], size: int) -> tuple[Effect, ...]:
     return tuple(effects)
 
 
-def require_a_variance(submodel: Submodel) -> None:
+def require_log_link(submodel: Submodel) -> None:
     if submodel.link not in (None, "log"):
         raise submodel.terms.error(f"The link of {submodel.name} must be log.")
+
+
+def require_a_variance(submodel: Submodel) -> None:
+    require_log_link(submodel)
     for fix in submodel.fixes:
         if fix.value <= 0:
             what = "" if submodel.name == "df" else " is a variance, so it"

@@ -13,7 +13,9 @@ Coefficients = Sequence[float] | np.ndarray | pd.Series | Mapping[str, float]
 
 def as_array(params: Any, labels: Sequence[str]) -> np.ndarray:
     if _is_labelled(params):
-        for name in set(params.keys()) - set(labels):
+        unknown = sorted(set(params.keys()) - set(labels), key=str)
+        if unknown:
+            name = unknown[0]
             raise MarkpyError(
                 f"This model has no coefficient '{name}'.{suggestion(str(name), labels)} "
                 f"It has {listing(labels)}."

@@ -27,8 +27,17 @@ Recipe = Callable[..., Process]  # takes the data, the formula and the family's 
 
 
 class Compiled:
-    """Users give and get the coefficients `blocks.shown`. The whole vector also has the levels of
-    any random effects. `formula` spells the model in full, and `name` lacks its definitions."""
+    """A model as the layers below `families` see it.
+
+    Users give and get the coefficients `blocks.shown`. The whole vector also has the levels of any
+    random effects.
+
+    Attributes
+    ----------
+    given : the formula as the user wrote it
+    formula : the model spelt in full, with every default
+    name : the same, without the definitions of named variables
+    """
 
     definitions: Sequence[str] = ()  # of the named variables that it uses
     has_data = True  # a model from MARK's matrices has only arrays
@@ -52,10 +61,10 @@ class Compiled:
         named = definitions.named_in(e for d in self.blocks.designs for e in d.expressions)
         self.definitions = [definitions.as_statement(node) for node in named]
         self.formula = ", ".join([*self.definitions, self.name])
+        # `phi <- 1` defines a variable. If nothing uses it, it was meant for the parameter.
+        in_use = {node.value for node in named}
         for name, node in formula.named.items():
-            if name.casefold() in map(str.casefold, self.reported) and name not in {
-                n.value for n in named
-            }:
+            if name not in in_use and name.casefold() in map(str.casefold, self.reported):
                 raise node.error(f"{name} is a parameter. Write ~ to model it, or = to fix it.")
         n_animals = process.pool.weights.sum()
         basis, centre = self.blocks.basis, self.blocks.centre
@@ -88,7 +97,10 @@ class Compiled:
 
     @cached_property
     def null_space(self) -> NullSpace:
-        """A random effect's levels never count, and its deviation always does."""
+        """The directions in which no possible history's chance changes.
+
+        Random effects are not tested: their levels never count, and their deviations always do.
+        """
         joint = Standardised(self.objective, self.blocks.effects)
         tested = np.setdiff1d(np.arange(len(self.blocks.centre)), [*joint.levels, *joint.sd_of])
         draw, observed = self.process.possible_histories, self.process.observed_histories()
@@ -107,9 +119,8 @@ class Compiled:
     @cached_property
     def twin(self) -> "Twin | None":
         """The same model with (1 | id) in place of an effect that has a level per animal."""
-        varied = {e.parameter for e in self.blocks.effects if not len(e.levels)} | set(
-            self.effects_per_animal
-        )
+        varied = {effect.parameter for effect in self.blocks.effects if not len(effect.levels)}
+        varied |= self.effects_per_animal.keys()
         if not self.effects_per_animal or len(varied) > self.process.most_animal_effects:
             return None
         statements = tags.twin_formula(self.blocks.designs, self.effects_per_animal)
@@ -133,6 +144,7 @@ class Compiled:
         return self.objective if is_same else replace(self.objective, likelihood=likelihood)
 
     def marginal(self, objective: Objective) -> Objective:
+        """The objective with the levels of any random effects integrated out."""
         if not self.blocks.is_mixed:
             return objective
         return Marginal(objective, self.blocks.effects, self.blocks.shown).objective
@@ -178,7 +190,7 @@ class CompiledModel(Protocol):
 
 
 def compiled_of(model: object) -> Compiled:
-    """Of a model that a user has passed."""
+    """The inner form of a model that a user has passed."""
     compiled = getattr(model, "compiled", None)
     if not isinstance(compiled, Compiled):
         raise MarkpyError("Give a model, and then what that model's sample() returned.")
@@ -186,6 +198,7 @@ def compiled_of(model: object) -> Compiled:
 
 
 def require_comparable(named: Iterable[tuple[str, Compiled]]) -> None:
+    """Refuse models whose likelihoods are probabilities of different data."""
     described = [(name, model.describes) for name, model in named]
     for name, aspects in described[1:]:
         first_name, first = described[0]
@@ -198,5 +211,5 @@ def require_comparable(named: Iterable[tuple[str, Compiled]]) -> None:
 
 
 def _again(*arguments: Any) -> Compiled:
-    with silenced():  # the original has given them
+    with silenced():  # the original has given its warnings
         return Compiled(*arguments)

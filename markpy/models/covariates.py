@@ -1,4 +1,4 @@
-"""The data as one formula needs them: with its `first(x)` columns, and any doubts spoken."""
+"""Adds a formula's `first(x)` columns to the data, and warns of any doubtful column it uses."""
 
 from dataclasses import replace
 from typing import Any
@@ -22,17 +22,20 @@ def prepared(data: Encounters, formula: Formula) -> Encounters:
     if not isinstance(study, Study | Timeline):
         return data  # the family says what is wrong
     changing = study.varying if isinstance(study, Study) else study.changes
-    named = spellings([*study.covariates, *changing, *study.unusable, *study.doubts])
+    column_named = spellings([*study.covariates, *changing, *study.unusable, *study.doubts])
     subjects = [name for each in formula for node in each.target.subjects for name in node.names()]
     firsts = {}
     for node in {node.value: node for node in (*formula.variables(), *subjects)}.values():
-        inner = first_of(node.value)
-        column = named.get(inner or node.value, "")
-        if column in study.doubts and not (inner and CHANGES in study.doubts[column]):
+        source = first_of(node.value)
+        column = column_named.get(source or node.value, "")
+        # That x changes is no reason to doubt first(x).
+        if column in study.doubts and not (source and CHANGES in study.doubts[column]):
             warn(study.doubts[column])
-        if inner and node.value not in study.covariates:
+        if source and node.value not in study.covariates:
             if column not in (*study.covariates, *changing):
-                raise node.error(f"The animals have no '{inner}'.{suggestion(inner, named)}")
+                raise node.error(
+                    f"The animals have no '{source}'.{suggestion(source, column_named)}"
+                )
             firsts[node.value] = _at_first_capture(study, column, node)
     if not firsts:
         return data
@@ -40,7 +43,7 @@ def prepared(data: Encounters, formula: Formula) -> Encounters:
 
 
 def _at_first_capture(study: Study | Timeline, column: str, node: Node) -> Any:
-    """Where it is blank then, the first value that is known."""
+    """Each animal's value at its first capture; or if that is blank, its first known one."""
     if CHANGES not in study.unusable.get(column, CHANGES):
         raise node.error(f"'{column}' cannot be used. {study.unusable[column]}")
     if column in study.covariates:
@@ -58,6 +61,7 @@ def _at_first_capture(study: Study | Timeline, column: str, node: Node) -> Any:
 
 
 def _first_known(study: Study, column: str) -> tuple[Any, np.ndarray]:
+    """Each record's first known value, and whether it came after the first capture."""
     covariate = study.varying[column]
     is_known = np.isfinite(covariate.values) & (
         np.arange(study.n_occasions) >= study.first[:, None]
@@ -70,6 +74,7 @@ def _first_known(study: Study, column: str) -> tuple[Any, np.ndarray]:
 
 
 def _earliest(timeline: Timeline, column: str, node: Node) -> tuple[Any, np.ndarray]:
+    """As `_first_known`, in continuous time."""
     change = timeline.changes[column]
     if change.animal is None or not change.on_capture:
         raise node.error(f"{column} is not recorded on capture, so it has no first value.")

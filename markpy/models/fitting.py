@@ -57,6 +57,7 @@ def counted(model: Compiled, solution: Solution, is_regular: bool = False) -> So
 
 
 def _solve(model: Compiled, start: np.ndarray, settings: Settings) -> Solution:
+    """Maximise, put any classes in their usual order, and count the parameters."""
     for name, effect in model.effects_per_animal.items():
         warn(
             f"{name} has a level of (1 | {effect}) for each animal. {model.family} integrates "
@@ -66,6 +67,7 @@ def _solve(model: Compiled, start: np.ndarray, settings: Settings) -> Solution:
         )
 
     def refined(params: np.ndarray) -> Objective | None:
+        """The objective on a finer quadrature, if these coefficients need one."""
         checked = model.objective_at(model.whole(params))
         return None if checked is model.objective else model.marginal(checked)
 

@@ -31,22 +31,10 @@ from markpy.models.process import Derived, Process
 from markpy.models.records import Resampler, histories_fingerprint
 
 # MARK's order of the coefficients. A mixture's shares come before these, and any other after them.
-_ORDER = [
-    "phi",
-    "GammaDoublePrime",
-    "GammaPrime",
-    "p",
-    "c",
-    "r",
-    "f",
-    "Lambda",
-    "Gamma",
-    "F",
-    "pent",
-    "N",
-    "f0",
-]
-_ORDER += ["psi", "delta", "pi", "piprev", "drift", "variance", "error"]
+_ORDER = (
+    *("phi", "GammaDoublePrime", "GammaPrime", "p", "c", "r", "f", "Lambda", "Gamma", "F"),
+    *("pent", "N", "f0", "psi", "delta", "pi", "piprev", "drift", "variance", "error"),
+)
 _MOST_AS_A_SAMPLE = 20_000  # of the observed histories, in counting parameters
 
 
@@ -100,7 +88,9 @@ class Life(Process):
             "They were fitted to different encounter histories (other animals, occasions or "
             "states). Fit them all to one data set."
         )
-        aspects = {k: v for part in [*self.parts][::-1] for k, v in part.describes().items()}
+        aspects: dict[str, str] = {}
+        for part in reversed([*self.parts]):  # the entry's difference is the first to be named
+            aspects |= part.describes()
         return aspects | {differ: histories_fingerprint(self.study)}
 
     def simulate(self, params: np.ndarray, random: Generator) -> Encounters:
@@ -125,9 +115,9 @@ class Life(Process):
 
     def observed_histories(self) -> KernelHistories | None:
         is_cheap = self.parts.walk is None and len(self.pool.weights) <= _MOST_AS_A_SAMPLE
-        return (
-            KernelHistories(self.likelihood) if is_cheap and self.parts.entry.is_capture else None
-        )
+        if is_cheap and self.parts.entry.is_capture:
+            return KernelHistories(self.likelihood)
+        return None
 
     def paths(
         self, params: np.ndarray, records: np.ndarray, mode: Mode, random: Generator
@@ -154,10 +144,11 @@ class Life(Process):
         return start
 
     def relabelled(self, params: np.ndarray) -> np.ndarray | None:
-        usual = (
-            c.relabelled(params, self.blocks, self.reported.get("p")) for c in self.parts.classes
-        )
-        return next((each for each in usual if each is not None), None)
+        for classes in self.parts.classes:
+            usual = classes.relabelled(params, self.blocks, self.reported.get("p"))
+            if usual is not None:
+                return usual
+        return None
 
     def derived(self) -> Derived:
         return self.parts.entry.derived(self.lives)
@@ -176,10 +167,11 @@ class Life(Process):
         by_record = self.likelihood.by_record(self.blocks.start)[self.pool.kind]
         impossible = np.flatnonzero(np.isneginf(by_record)).tolist()
         if impossible:
-            record, others = impossible[0], len(impossible) - 1
+            record, n_others = impossible[0], len(impossible) - 1
+            others = f" (and {n_others:,} more)" if n_others else ""
             raise MarkpyError(
                 f"The history {self.study.history(record)} at {self.study.origin.describe(record)}"
-                f"{f' (and {others:,} more)' if others else ''} is impossible under the fixed "
+                f"{others} is impossible under the fixed "
                 f"values in: {'; '.join(map(str, fixes))}.{self.lives.why_impossible(record)} "
                 "Correct the record, or free that cell."
             )

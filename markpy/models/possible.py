@@ -34,6 +34,7 @@ def releases(
     traits = [design.individual_columns(records) for design in designs]
     traits += [is_released, unsampled[:, unsampled.any(axis=0)]]
     traits += [study.varying[column].values[records, entry] for column in study.drifting]
+    # Within a cohort, a few records span all that the others' covariates could show.
     chosen = spanning(np.column_stack(traits).astype(float), cohorts, random)
     # A class has parameters of its own, so it gets a full share however few its animals are.
     members = np.bincount(classes[chosen])

@@ -29,9 +29,10 @@ class Pool:
     def of(cls, study: Study, designs: Iterable[Design], *keys: np.ndarray) -> "Pool":
         by_design = [key for design in designs for key in design.pooling_keys()]
         columns = [study.first, study.history_kind, *by_design, *keys]
-        columns.append((study.freq == 0).cumsum() * (study.freq == 0))
+        is_never_seen = study.freq == 0
+        columns.append(np.where(is_never_seen, is_never_seen.cumsum(), 0))  # each stays apart
         examples, kind = distinct_rows(columns, study.n_records)
-        # A record with no animals stands for all that were never seen, and counts once.
+        # A record with no animals stands for all of a group that were never seen. It counts once.
         return cls(examples, np.bincount(kind, np.where(study.freq, study.freq, 1)), kind)
 
     def chunks(self, cells_per_record: int) -> Iterator[tuple[np.ndarray, np.ndarray]]:
@@ -41,7 +42,7 @@ class Pool:
 
 
 def marked_animals(data: Encounters, has_fates: bool = False) -> Study:
-    """Without the records that have no animal, since a model gives those another meaning."""
+    """The study without records of frequency 0, which in a model mean the animals never seen."""
     study = study_of(data) if has_fates else captures_of(data)
     return study if study.freq.all() else study.take(np.flatnonzero(study.freq))
 
@@ -114,10 +115,12 @@ def fingerprint(rows: np.ndarray, freq: np.ndarray) -> str:
 
 @once_per_study
 def histories_fingerprint(study: Study) -> str:
+    """Equal for two studies with the same histories, however they are pooled or ordered."""
     examples, kind = distinct_rows([study.history_kind], study.n_records)
     codes = study.codes[examples]
     # States are numbered by name, so that their order and any unobserved ones do not matter.
     seen = sorted(np.unique(codes[codes > 0]).tolist(), key=lambda code: study.states[code - 1])
+    # Codes start at -2, hence the shift.
     renumber = np.arange(-2, len(study.states) + 1, dtype=np.int8)
     renumber[np.array(seen, int) + 2] = np.arange(1, len(seen) + 1)
     dead = [] if study.recovered is None else [study.recovered[examples]]

@@ -65,7 +65,7 @@ class Drawn(NamedTuple):
 
 
 def animals_of(study: Study, designs: Iterable[Design]) -> np.ndarray:
-    """Each animal's record."""
+    """The record of each single animal. Frequencies must be whole."""
     counts = study.freq.round()
     if (np.abs(study.freq - counts) > 1e-9).any():
         record = int(np.abs(study.freq - counts).argmax())
@@ -81,7 +81,7 @@ def animals_of(study: Study, designs: Iterable[Design]) -> np.ndarray:
 
 
 def population(sizes: np.ndarray, n_occasions: int, random: Generator) -> np.ndarray:
-    """Each animal's record, given sizes that need not be whole."""
+    """Each animal's record, given the records' sizes. A fraction is rounded at random."""
     if not sizes.sum() * n_occasions < _MOST_CELLS / 10:
         raise MarkpyError(f"{sizes.sum():,.0f} animals are too many to simulate one by one.")
     return np.repeat(np.arange(len(sizes)), (sizes + random.random(len(sizes))).astype(int))
@@ -117,7 +117,7 @@ def with_losses(
 
 
 def labelled(simulated: Study, animals: np.ndarray) -> Study:
-    """As users get it. `animals` has each one's real record."""
+    """A simulated study as users get it. `animals` has each one's real record."""
     return replace(
         simulated,
         drifting=(),

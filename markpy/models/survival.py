@@ -42,20 +42,22 @@ def between(
     interval = np.concatenate([np.arange(*pair) for pair in zip(start, end, strict=True)])
     cells = _by_interval(block, kinds.iloc[kind[row]].reset_index(drop=True), start[row], interval)
     codes, distinct = pd.MultiIndex.from_frame(cells).factorize()
-    daily = block.reals_at(distinct.to_frame(index=False, name=cells.columns))
+    phi = block.reals_at(distinct.to_frame(index=False, name=cells.columns))
+    # ln(survival) is the sum over cells of the time spent in each, times its ln(phi).
     lengths = np.zeros((len(kind), len(distinct)))
     np.add.at(lengths, (row, codes), study.intervals[interval])
 
     def value(params: np.ndarray) -> np.ndarray:
-        return np.asarray(np.exp(lengths @ np.log(daily.value(params).clip(min=1e-300))))
+        return np.asarray(np.exp(lengths @ np.log(phi.value(params).clip(min=1e-300))))
 
     def jacobian(params: np.ndarray) -> np.ndarray:
-        by_log = daily.jacobian(params) / daily.value(params).clip(min=1e-300)[:, None]
+        by_log = phi.jacobian(params) / phi.value(params).clip(min=1e-300)[:, None]
         return np.asarray(value(params)[:, None] * (lengths @ by_log))
 
     times = pd.Index(study.times)
     table = kinds.iloc[kind].reset_index(drop=True).assign(start=times[start], end=times[end])
-    is_fixed, without_data = lengths @ ~daily.is_fixed == 0, lengths @ daily.without_data > 0
+    is_fixed = (lengths @ ~phi.is_fixed) == 0
+    without_data = (lengths @ phi.without_data) > 0
     return Estimand(name, table, value, jacobian, "logit", is_fixed, without_data)
 
 
@@ -64,15 +66,16 @@ def _kinds(block: Block, newdata: NewData) -> pd.DataFrame:
     design, changing = block.design, _changing(block)
     reported = _reported(block)
     steady = [name for name in reported if name not in changing]
-    given = pd.DataFrame(index=[0]) if newdata is None else frames.as_table(newdata)
-    for name in set(given) & (changing - set(_AGES)) - set(design.individual):
-        raise MarkpyError(f"{name} follows from start and end. Leave it out of newdata.")
-    for name in set(given) & design.named.keys() - set(steady):
-        made_from = listing(design.names_in([design.named[name]]))
-        raise MarkpyError(f"{name} follows from {made_from}. Leave it out of newdata.")
-    lacking = [name for name in steady if name not in given and not _follows(design, name, given)]
+    asked = pd.DataFrame(index=[0]) if newdata is None else frames.as_table(newdata)
+    for name in asked:
+        if name in changing and name not in (*_AGES, *design.individual):
+            raise MarkpyError(f"{name} follows from start and end. Leave it out of newdata.")
+        if name in design.named and name not in steady:
+            made_from = listing(design.names_in([design.named[name]]))
+            raise MarkpyError(f"{name} follows from {made_from}. Leave it out of newdata.")
+    lacking = [name for name in steady if name not in asked and not _follows(design, name, asked)]
     kinds = reported[lacking].drop_duplicates() if lacking else pd.DataFrame(index=[0])
-    return given.merge(kinds, how="cross").reset_index(drop=True)
+    return asked.merge(kinds, how="cross").reset_index(drop=True)
 
 
 def _reported(block: Block) -> pd.DataFrame:
@@ -84,11 +87,13 @@ def _reported(block: Block) -> pd.DataFrame:
     return frames.to_table(*frames.reported_cells(grid, spelt_out=_changing(block)))
 
 
-def _follows(design: Design, name: str, given: pd.DataFrame) -> bool:
-    return name in design.named and set(design.names_in([design.named[name]])) <= set(given)
+def _follows(design: Design, name: str, asked: pd.DataFrame) -> bool:
+    """Whether this is a named variable, and `asked` has all that it is made from."""
+    return name in design.named and set(design.names_in([design.named[name]])) <= set(asked)
 
 
 def _changing(block: Block) -> set[str]:
+    """The variables that change through a life."""
     study, names = block.design.study, {"time", "Time", "occasion", *_AGES}
     timed = {*study.by_time, *study.by_group, *study.varying}
     return names | {name for name, column in study.column_named.items() if column in timed}

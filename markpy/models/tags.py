@@ -29,10 +29,12 @@ def effects_per_animal(designs: Iterable[Design]) -> dict[str, str]:
 
 
 def _is_tag(design: Design, term: tuple[Node, ...]) -> bool:
+    """Whether every animal has a level of this term to itself."""
     study = design.study
     frame = design.cells.record_frame(design.names_in(term), np.arange(study.n_records))
     codes = [a.codes for a in design.evaluate(term, frame).values() if isinstance(a, Factor)]
-    if (study.freq != 1).any() or any(c.size != len(c) or len(c) == 1 for c in codes):
+    is_by_record = all(each.size == len(each) > 1 for each in codes)  # and not by time
+    if (study.freq != 1).any() or not is_by_record:
         return False
     return len(distinct_rows([c.ravel() for c in codes], study.n_records)[0]) == study.n_records
 

@@ -50,13 +50,12 @@ class _Exposure:
 
     def slopes(self, values: list[np.ndarray], weights: np.ndarray) -> np.ndarray:
         """Of the integrals' weighted sum, by the table's values for segments and for pieces."""
-        (integrals, shares, factors), own = self.by_segment(values), weights[self.segments.animal]
-        size = len(self.lengths) + 1
-        changes = np.bincount(self.start, own * factors, size) - np.bincount(
-            self.end, own * factors, size
-        )
+        integrals, shares, factors = self.by_segment(values)
+        weights, size = weights[self.segments.animal], len(self.lengths) + 1
+        starting = np.bincount(self.start, weights * factors, size)
+        changes = starting - np.bincount(self.end, weights * factors, size)
         by_piece = changes.cumsum()[:-1] * np.exp(values[1]) * self.lengths
-        return np.r_[(own * integrals * shares).ravel(), by_piece]
+        return np.r_[(weights * integrals * shares).ravel(), by_piece]
 
 
 class ClosedHazards(Hazards):

@@ -50,4 +50,5 @@ class Contrasts:
         if not self.labels and is_release.all():
             segments, freq = segments.pooled(freq)
             matrices = [np.zeros((len(freq), 0))] * 2
-        return Jumps(Course(segments, times[times <= ends.max()], len(freq), True), matrices, freq)
+        course = Course(segments, times[times <= ends.max()], len(freq), jumps=True)
+        return Jumps(course, matrices, freq)

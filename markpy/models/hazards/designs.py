@@ -48,7 +48,7 @@ class HazardDesigns:
         self,
         given_timeline: Timeline,
         formula: Formula,
-        given: baselines.Baselines,
+        chosen: baselines.Baselines,
         by_age: bool,
         gear: str | None = None,
         start: float | None = None,
@@ -61,7 +61,7 @@ class HazardDesigns:
             timeline = self.gears.removed_from(timeline)
         self.n_gears = 1 if self.gears is None else len(self.gears.levels)
         timeline = timeline if start is None else timeline.released_at(start)
-        self.timeline, self.baselines, self.by_age = timeline, given, by_age
+        self.timeline, self.baselines, self.by_age = timeline, chosen, by_age
         self.used = _columns_used(timeline, formula)
         self.segments = segments = Segments.of(timeline, self.used, by_age)
         if not len(segments.spell):
@@ -69,12 +69,12 @@ class HazardDesigns:
                 "No animal was released before the study's end. Check end= and released."
             )
         self.span = float(segments.start.min()), float(segments.end.max())
-        self.breaks = np.sort(self.times_from("breaks", given.breaks))
+        self.breaks = np.sort(self.times_from("breaks", chosen.breaks))
         self.study = self._as_study()
         self.blocks = Blocks(self._blocks(formula))
 
-    def times_from(self, option: str, given: object) -> np.ndarray:
-        return (Clock() if self.by_age else self.timeline.clock).read(option, given)
+    def times_from(self, option: str, times: object) -> np.ndarray:
+        return (Clock() if self.by_age else self.timeline.clock).read(option, times)
 
     def shown(self, times: np.ndarray) -> Any:
         return times if self.by_age else self.timeline.clock.shown(times)
@@ -104,6 +104,7 @@ class HazardDesigns:
 
     @cached_property
     def tables(self) -> dict[int, HazardTable]:
+        """A log hazard is a segment's part plus a piece's, since t is crossed with no covariate."""
         segments, middles, tables = self.segments, (self.grid[1:] + self.grid[:-1]) / 2, {}
         for which in self.hazards:
             gear, segment = np.indices((self.n_causes(which), len(segments.spell))).reshape(2, -1)
@@ -122,11 +123,13 @@ class HazardDesigns:
         return tables
 
     def n_causes(self, which: int) -> int:
+        """How many hazards compete within this one: capture has one for each gear."""
         return self.n_gears if which == CAPTURE else 1
 
     def rows(
         self, which: int, records: np.ndarray, times: np.ndarray | float, gear: np.ndarray | int = 0
     ) -> np.ndarray:
+        """The design matrix at these records, times and gears. Its last column has any offsets."""
         design, size = self.blocks[HAZARDS[which]].design, len(records)
         of_gear = (
             {}
@@ -172,8 +175,8 @@ class HazardDesigns:
         table, n_causes = self.tables[which], self.n_causes(which)
         if self.gears and newdata is not None and self.gears.column in frames.as_table(newdata):
             n_causes = 1
-        own = np.array([self.row_for(which, newdata, gear) for gear in range(n_causes)])
-        rows = table.by_piece - table.by_piece[0] + own[:, None]
+        by_gear = np.array([self.row_for(which, newdata, gear) for gear in range(n_causes)])
+        rows = table.by_piece - table.by_piece[0] + by_gear[:, None]
 
         def between(params: np.ndarray) -> np.ndarray:
             hazards = np.exp(linear(rows, params[table.coefficients])).sum(axis=0)
@@ -199,6 +202,7 @@ class HazardDesigns:
         rows = np.r_[np.arange(size), np.zeros(extra, int)]
         covariates = segments.covariates.take(rows).reset_index(drop=True)
         covariates[T] = np.r_[segments.end, np.linspace(*self.span, extra)]
+        # Both values must occur, or a study without recaptures would lose that column.
         covariates.loc[size:, "recaptured"] = np.arange(extra) % 2.0
         is_first = np.r_[True, np.diff(segments.animal) != 0, np.zeros(extra, bool)]
         return Study(
@@ -256,16 +260,16 @@ class HazardDesigns:
                 "A hazard has a log link and no fixed values. For times when nobody looked, use "
                 "closed=."
             )
-        given, has_dates = self.baselines, self.timeline.clock.first_day is not None
-        kind = one_of("baseline", given.kinds[submodel.name], baselines.KINDS)
+        chosen, has_dates = self.baselines, self.timeline.clock.first_day is not None
+        kind = one_of("baseline", chosen.kinds[submodel.name], baselines.KINDS)
         if kind == "piecewise":
             text = baselines.piecewise_terms(self.breaks, self.span)
         elif kind == "seasonal":
-            is_yearly = given.period is None and has_dates
-            text = baselines.seasonal_terms(_DAYS_PER_YEAR if is_yearly else given.period)
+            is_yearly = chosen.period is None and has_dates
+            text = baselines.seasonal_terms(_DAYS_PER_YEAR if is_yearly else chosen.period)
         elif kind == "spline":
             recaptures = self.segments.end[self.segments.recaptures]
-            text = baselines.spline_terms(given.df, recaptures, self.span)
+            text = baselines.spline_terms(chosen.df, recaptures, self.span)
         elif kind == "weibull":
             text = baselines.weibull_terms(self._origin, self.span[1])
         else:
@@ -279,8 +283,9 @@ class HazardDesigns:
 def _columns_used(timeline: Timeline, formula: Formula) -> set[str]:
     named = spellings([*timeline.covariates, *timeline.changes])
     variables = {node.value for node in formula.variables()}
-    for name in variables & named.keys() & {T, "recaptured"}:
-        raise MarkpyError(f"'{name}' is a built-in variable of this model. Rename your column.")
+    for name in (T, "recaptured"):
+        if name in variables and name in named:
+            raise MarkpyError(f"'{name}' is a built-in variable of this model. Rename your column.")
     used = {named.get(name, name) for name in variables}
     for name, change in timeline.changes.items():
         if name in used and change.on_capture:

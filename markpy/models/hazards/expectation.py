@@ -68,6 +68,8 @@ class Course:
         again = np.add.reduceat(within, self.firsts)
         is_caught, animal = segments.is_caught[self.firsts], segments.animal[self.firsts]
         by_spell = np.where(is_caught, -np.add.reduceat(hazard, self.firsts), np.log1p(-again))
+        # `pull` is the slope of ln(1 - again) by the chance of recapture. `passing` is the weight
+        # of the lives that go through a whole segment unseen, and are caught afterwards.
         pull = (-weights[animal] / (1 - again))[segments.spell]
         later = again[segments.spell] - self._before(within) - within
         later += np.bincount(owner, signs * chances[0] * self.is_end, count)
@@ -89,6 +91,7 @@ class Course:
         return np.asarray(sums - sums[self.firsts][self.segments.spell])
 
     def _while_there(self, values: np.ndarray) -> np.ndarray:
+        """For each piece, the sum over the segments that cover it."""
         arriving = np.bincount(self.start, values, self.size + 1)
         changes = arriving - np.bincount(self.end, values, self.size + 1)
         return changes.cumsum()[:-1]

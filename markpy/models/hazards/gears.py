@@ -23,10 +23,8 @@ class Gears(NamedTuple):
     @classmethod
     def of(cls, timeline: Timeline, column: str, is_modelled: np.ndarray) -> "Gears":
         """`is_modelled` marks the captures that need one."""
-        table, known = (
-            DatedEncounters(timeline).to_frame(),
-            [*timeline.covariates, *timeline.changes],
-        )
+        table = DatedEncounters(timeline).to_frame()
+        known = [*timeline.covariates, *timeline.changes]
         if column not in known or column not in table or column in BUILT_IN:
             raise MarkpyError(
                 f"gear= must name a column of the captures. They have {listing(known)}."

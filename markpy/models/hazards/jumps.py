@@ -46,35 +46,44 @@ class Jumps:
         self.known_alive = returned.cumsum()[:-1] - self.caught.cumsum() + self.caught
 
     def baselines(self, theta: np.ndarray) -> np.ndarray:
-        found = np.zeros((2, self.course.size))
-        found[0], found[1, self.has_jump] = np.split(theta[: self.n_jumps], [self.course.size])
-        return found
+        """(2, dates): the jumps of mortality and of capture."""
+        jumps = np.zeros((2, self.course.size))
+        jumps[0], jumps[1, self.has_jump] = np.split(theta[: self.n_jumps], [self.course.size])
+        return jumps
 
     def logs(self, theta: np.ndarray) -> np.ndarray:
+        """(2, segments): the covariates' part of each log hazard."""
         parts = np.split(theta[self.n_jumps :], [self.matrices[0].shape[1]])
         return np.array([matrix @ part for matrix, part in zip(self.matrices, parts, strict=True)])
 
     def evaluate(
         self, theta: np.ndarray, error: float = EXACT, spans: np.ndarray | None = None
     ) -> tuple[float, np.ndarray, Expected]:
+        """The log-likelihood, the score and the E-step. `Course.expect` explains the options."""
         baselines, logs = self.baselines(theta), self.logs(theta)
         with np.errstate(all="ignore"):
-            found = self.course.expect(baselines, logs, self.weights, error, spans)
+            expected = self.course.expect(baselines, logs, self.weights, error, spans)
             # Prentice and Gloeckler's term for a capture, in place of passing that date unseen.
             factor = np.exp(logs[1, self.events])
             hazard = factor * baselines[1, self.event_piece]
             chance = -np.expm1(-hazard)
-            loglike = self.weights @ found.by_animal
+            loglike = self.weights @ expected.by_animal
             loglike += self.event_weights @ (hazard + np.log(chance))
-            found.by_segment[1, self.events] += self.event_weights * hazard / chance
+            expected.by_segment[1, self.events] += self.event_weights * hazard / chance
             by_event = self.event_weights * factor / chance
-            capture = found.by_piece[1] + np.bincount(self.event_piece, by_event, self.course.size)
-        slopes = [found.by_segment[which] @ matrix for which, matrix in enumerate(self.matrices)]
-        score = np.concatenate([found.by_piece[0], capture[self.has_jump], *slopes])
+            capture = expected.by_piece[1] + np.bincount(
+                self.event_piece, by_event, self.course.size
+            )
+        slopes = [expected.by_segment[which] @ matrix for which, matrix in enumerate(self.matrices)]
+        score = np.concatenate([expected.by_piece[0], capture[self.has_jump], *slopes])
         is_finite = np.isfinite(score).all() and loglike < np.inf
-        return float(loglike) if is_finite else -np.inf, score, found
+        return float(loglike) if is_finite else -np.inf, score, expected
 
     def maximise(self) -> JumpSolution:
+        """A primal-dual barrier method: it maximises loglike + barrier x sum(ln jump - jump).
+
+        `duals` estimate barrier / jump. The barrier falls whenever a step gains little.
+        """
         theta, n, size = self._by_em(), self.n_jumps, self.course.size
         barrier, error = _FIRST_BARRIER, 1e-4  # the interpolation is rough until the end is near
         loglike, score, _ = self.evaluate(theta, error)
@@ -94,10 +103,10 @@ class Jumps:
                 trial[:size] = np.maximum(trial[:size], jumps[:size] / 50)
                 # On the log scale, the ridge between a date's death and capture is straight.
                 trial[size:n] = jumps[size:] * np.exp(length * shares[size:])
-                found = self.evaluate(trial, error)
-                prior = barrier * (np.log(trial[:n] / jumps) - trial[:n] + jumps).sum()
-                if found[0] - loglike + prior > -1e-11 * abs(loglike):
-                    theta, (loglike, score, _) = trial, found
+                trial_loglike, trial_score, _ = self.evaluate(trial, error)
+                barrier_change = barrier * (np.log(trial[:n] / jumps) - trial[:n] + jumps).sum()
+                if trial_loglike - loglike + barrier_change > -1e-11 * abs(loglike):
+                    theta, loglike, score = trial, trial_loglike, trial_score
                     break
                 length /= 2
             else:
@@ -114,12 +123,13 @@ class Jumps:
         return JumpSolution(theta, loglike, False)
 
     def _by_em(self) -> np.ndarray:
+        """A start: a few steps of EM for the jumps, with the covariates' coefficients at 0."""
         size, steps = self.course.size, np.diff(self.course.times)
         theta = np.zeros(self.n_jumps + sum(matrix.shape[1] for matrix in self.matrices))
         theta[:size], theta[size : self.n_jumps] = steps / steps.sum(), 1 / size
         for _ in range(_EM_STEPS):
-            _, score, found = self.evaluate(theta)
-            alive = found.at_risk.clip(min=1e-9)
+            _, score, expected = self.evaluate(theta)
+            alive = expected.at_risk.clip(min=1e-9)
             deaths = (score[:size] + alive) * np.expm1(theta[:size])
             theta[:size] = np.log1p(deaths / alive).clip(0.1 / size, 20 / size + 0.1)
             shares_caught = (self.caught / alive).clip(max=0.9)
@@ -150,22 +160,22 @@ class Jumps:
             product[:n] += stiffness * vector[:n]
             return product
 
-        def solve(left: np.ndarray) -> np.ndarray:
-            found, direction = np.zeros(len(left)), rough(left)
-            size = start = left @ direction
+        def solve(residual: np.ndarray) -> np.ndarray:
+            solution, direction = np.zeros(len(residual)), rough(residual)
+            size = start = residual @ direction
             for number in range(_MOST_INNER_STEPS):
                 if not size > tolerance**2 * start:
                     break
                 product = times(direction)
                 curvature = direction @ product
                 if not curvature > 1e-6 * size:
-                    return found if number else direction
-                found = found + size / curvature * direction
-                left = left - size / curvature * product
-                scaled = rough(left)
-                size, before = left @ scaled, size
+                    return solution if number else direction
+                solution = solution + size / curvature * direction
+                residual = residual - size / curvature * product
+                scaled = rough(residual)
+                size, before = residual @ scaled, size
                 direction = scaled + size / before * direction
-            return found
+            return solution
 
         return solve
 
@@ -211,8 +221,8 @@ class Jumps:
         widths = [matrix.shape[1] for matrix in self.matrices]
         sizes = np.repeat([0.15, 0.7], widths) * self.caught.sum()
 
-        def solve(left: np.ndarray) -> np.ndarray:
-            jumps = to_theta @ linalg.cho_solve_banded((factor, True), to_theta.T @ left[:n])
-            return np.concatenate([jumps, left[n:] / sizes])
+        def solve(vector: np.ndarray) -> np.ndarray:
+            jumps = to_theta @ linalg.cho_solve_banded((factor, True), to_theta.T @ vector[:n])
+            return np.concatenate([jumps, vector[n:] / sizes])
 
         return solve

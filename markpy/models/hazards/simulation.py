@@ -19,7 +19,10 @@ _MOST_CAPTURES = 20_000_000
 def simulated(
     designs: HazardDesigns, params: np.ndarray, random: Generator, timeline: Timeline | None = None
 ) -> Timeline:
-    """Recaptures are kept at the real rate. `timeline` has the releases, if not the real ones."""
+    """New recaptures, of which as many are not released as in the real study.
+
+    `timeline` has the releases, if they are not the real ones.
+    """
     real, times = designs.timeline, designs.grid
     timeline = timeline or real
     lives = Segments.of(timeline, designs.used, designs.by_age, whole_lives=True)
@@ -28,12 +31,14 @@ def simulated(
     for which, table in designs.tables.items():
         baselines[which] = np.exp(linear(table.by_piece, params[table.coefficients]))
     totals = np.pad((baselines * designs.lengths).cumsum(axis=1), ((0, 0), (1, 0)))
-    again = ~real.is_first
-    kept_share = (again & ~real.is_released).sum() / max(again.sum(), 1)
+    is_recapture = ~real.is_first
+    loss_rate = (is_recapture & ~real.is_released).sum() / max(is_recapture.sum(), 1)
     lost = ~timeline.is_released[timeline.is_first]
-    found = [(np.arange(len(lost)), timeline.time[timeline.is_first], np.full(len(lost), -1))]
+    rounds = [(np.arange(len(lost)), timeline.time[timeline.is_first], np.full(len(lost), -1))]
     segment = np.unique(lives.spell, return_index=True)[1]
     now, recaptured = lives.start[segment], np.zeros(len(segment), int)
+    # In each round, every animal at large goes on until its death, its next capture or its
+    # segment's end. The waits are Exponential on the scale of the cumulative baselines.
     while len(segment):
         rates = factors[recaptured, :, segment].T
         rates[CAPTURE] *= lives.is_watched[segment]
@@ -44,23 +49,25 @@ def simulated(
             for total, wait in zip(totals, waits, strict=True)
         )
         caught = (capture < death) & (capture <= lives.end[segment])
-        kept = caught & (random.random(len(segment)) < kept_share)
+        is_removed = caught & (random.random(len(segment)) < loss_rate)
         animal = lives.animal[segment]
         gear = (
             pick(shares[recaptured, :, segment], random)
             if designs.gears
             else np.zeros_like(segment)
         )
-        found.append((animal[caught], (capture - shift[animal])[caught], gear[caught]))
-        lost[animal[kept]] = True
-        if caught.sum() * len(found) > _MOST_CAPTURES:
+        rounds.append((animal[caught], (capture - shift[animal])[caught], gear[caught]))
+        lost[animal[is_removed]] = True
+        if caught.sum() * len(rounds) > _MOST_CAPTURES:
             raise MarkpyError(
                 "These hazards give too many captures to simulate. Check their units."
             )
-        goes_on = np.where(caught, ~kept, (death > lives.end[segment]) & ~lives.is_final[segment])
+        goes_on = np.where(
+            caught, ~is_removed, (death > lives.end[segment]) & ~lives.is_final[segment]
+        )
         now = np.where(caught, capture, lives.end[segment])[goes_on]
         segment, recaptured = (segment + ~caught)[goes_on], (recaptured | caught)[goes_on]
-    animal, time, gear = (np.concatenate(part) for part in zip(*found, strict=True))
+    animal, time, gear = (np.concatenate(part) for part in zip(*rounds, strict=True))
     order = np.lexsort([time, animal])
     changes = {name: replace(change, on_capture=False) for name, change in timeline.changes.items()}
     captures = replace(timeline, animal=animal[order], time=time[order], lost=lost)

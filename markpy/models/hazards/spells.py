@@ -37,6 +37,7 @@ class Segments:
         caught = ~timeline.is_last[at] & (not whole_lives)
         end = np.where(caught, np.r_[timeline.time, 0][at + 1], timeline.end)
         changes = {name: change for name, change in timeline.changes.items() if name in used}
+        # Cut each spell where something changes for all animals, and then for its own animal.
         shared = [change.time for change in changes.values() if change.animal is None]
         for_all = np.unique(np.concatenate([timeline.closed.ravel() if by_age else [], *shared]))
         first, counts = np.searchsorted(for_all, start, "right"), np.searchsorted(for_all, end)
@@ -48,22 +49,25 @@ class Segments:
         cuts = [pd.DataFrame({"spell": spells["spell"], "time": start})]
         cuts.append(pd.DataFrame({"spell": owner, "time": for_all[cut]}))
         for change in (c for c in changes.values() if c.animal is not None):
-            own = spells.merge(pd.DataFrame({"animal": change.animal, "time": change.time}))
-            is_inside = (own["start"] < own["time"]) & (own["time"] < own["end"])
-            cuts.append(own.loc[is_inside, ["spell", "time"]])
+            of_spells = spells.merge(pd.DataFrame({"animal": change.animal, "time": change.time}))
+            is_inside = (of_spells["start"] < of_spells["time"]) & (
+                of_spells["time"] < of_spells["end"]
+            )
+            cuts.append(of_spells.loc[is_inside, ["spell", "time"]])
         table = pd.concat(cuts).drop_duplicates().sort_values(["spell", "time"])
         spell, begins = table["spell"].to_numpy(), table["time"].to_numpy(float)
         ends = np.where(np.r_[np.diff(spell) == 0, False], np.roll(begins, -1), end[spell])
         who = animal[spell]
 
+        # Each segment has the values that were in force when it began.
         covariates = timeline.covariates.take(who).reset_index(drop=True)
         covariates["recaptured"] = 1.0 * ~timeline.is_first[at][spell]
         for name, change in changes.items():
             asked = pd.DataFrame({"time": begins, "animal": who}).sort_values("time", kind="stable")
             by, whose = (None, 0) if change.animal is None else ("animal", change.animal)
             known = change.values.assign(time=change.time, animal=whose)
-            found = pd.merge_asof(asked, known, on="time", by=by)
-            covariates[name] = found["value"].set_axis(asked.index).sort_index()
+            in_force = pd.merge_asof(asked, known, on="time", by=by)
+            covariates[name] = in_force["value"].set_axis(asked.index).sort_index()
         watched = ~(timeline.is_closed(ends) & by_age)
         shift = to_scale(timeline, by_age)[who]
         begins, ends = ((times + shift).round(9) for times in (begins, ends))
@@ -84,11 +88,12 @@ class Segments:
 
     @property
     def is_final(self) -> np.ndarray:
+        """Whether each is the last of its spell."""
         return np.r_[np.diff(self.spell) != 0, True]
 
     @property
     def recaptures(self) -> np.ndarray:
-        """The segments that end in one."""
+        """The segments that end in a recapture."""
         return np.flatnonzero(self.is_caught & self.is_final)
 
 

@@ -23,7 +23,7 @@ from markpy.engine.tables.responses import Values
 from markpy.models.blocks import Blocks
 from markpy.models.lives.chances import ChanceTables, histories_of, read_by_kernel
 from markpy.models.lives.composed import ComposedLives, Notebook
-from markpy.models.lives.copies import Nest, class_columns, state_columns
+from markpy.models.lives.copies import NestedCopies, class_columns, state_columns
 from markpy.models.parts.interfaces import Parts
 from markpy.models.records import by_animal_and_time
 from markpy.models.simulation import Drawn
@@ -65,11 +65,14 @@ class ChainLives(ComposedLives):
         return KernelHistories(Likelihood(chunks, links=self.blocks.links))
 
     def stands_for(self, params: np.ndarray, animals: Points) -> np.ndarray:
-        """For an animal with a blank, it is the mean over the values, given its history."""
+        """For an animal with a blank, 1 / p* is averaged over the values, given its history."""
         by_batch = []
         for at in chunked(len(animals.records), self._cells_per_record):
-            some = animals.take(at)
-            nest = Nest(self.parts, self.blocks, some) if some.values else self.nest(some.records)
+            batch = animals.take(at)
+            if batch.values:  # a simulation has drawn their blanks
+                nest = NestedCopies(self.parts, self.blocks, batch)
+            else:
+                nest = self.nest(batch.records)
             log_chances, sizes = self._by_outer_copy(params, nest)
             outer = nest.outer._replace(log_weights=nest.outer.log_shares_at(params), shares=())
             log_chances += self._log_first_size(outer.points.records, sizes)
@@ -111,6 +114,7 @@ class ChainLives(ComposedLives):
 
     @cached_property
     def _traits(self) -> Traits:
+        """What the chain is like, from which the engine picks its fast paths."""
         # Any axes of classes come first, and the kernel never sees them.
         axes = {
             b.name: [a.name for a in b.parameter.axes[-1:]] for b in read_by_kernel(self.blocks)
@@ -177,6 +181,7 @@ class ChainLives(ComposedLives):
     def _kernel(
         self, tables: ChanceTables, histories: Histories, periods: Sequence[tuple[int, int]]
     ) -> Kernel:
+        """On distinct pieces of the histories where it can be, else on each whole."""
         empty = histories.never_caught(periods, self.parts.entry.arrives_late)
 
         def whole(
@@ -204,7 +209,9 @@ class ChainLives(ComposedLives):
     def _tables(self, points: Points) -> ChanceTables:
         return ChanceTables(self.parts, self.blocks, lambda _: points)
 
-    def _by_outer_copy(self, params: np.ndarray, nest: Nest) -> tuple[np.ndarray, np.ndarray]:
+    def _by_outer_copy(
+        self, params: np.ndarray, nest: NestedCopies
+    ) -> tuple[np.ndarray, np.ndarray]:
         """ln P(history); and (copies, periods) 1 over the chance of any capture."""
         periods, count = self.parts.entry.periods, len(nest.outer.owner)
         histories = self._histories_chunk(nest.points, self.study, nest.points.records, periods)

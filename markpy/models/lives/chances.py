@@ -18,6 +18,8 @@ from markpy.models.parts.interfaces import Parts, Window
 
 
 class ChanceTables:
+    """The tables that a kernel reads. `points_of` says where each parameter is needed."""
+
     def __init__(self, parts: Parts, blocks: Blocks, points_of: Callable[[Block], Points]) -> None:
         self.parts = parts
         self.tables: list[Table] = []

@@ -1,5 +1,6 @@
 """What lives have in common, whatever their kernel: their classes, and how they are drawn."""
 
+import math
 from abc import abstractmethod
 
 import numpy as np
@@ -16,7 +17,7 @@ from markpy.engine.sources import Points
 from markpy.models import simulation
 from markpy.models.blocks import Blocks
 from markpy.models.lives.chances import histories_of
-from markpy.models.lives.copies import Nest, among_marked
+from markpy.models.lives.copies import NestedCopies, among_marked
 from markpy.models.parts.interfaces import Lives, Parts, Window
 from markpy.models.records import Pool
 from markpy.models.simulation import Drawn
@@ -25,14 +26,13 @@ _ANIMALS_AT_ONCE = 5_000
 
 
 class Notebook(Course):
-    """Writes down what a field worker would."""
+    """Follows a simulated life, and writes down the codes that a field worker would."""
 
     def __init__(self, chain: Chain, parts: Parts, random: Generator) -> None:
         super().__init__(chain)
         self.parts, self.random = parts, random
-        self.codes = np.where(chain.histories.events == UNSAMPLED, NOT_SAMPLED, NOT_SEEN).astype(
-            np.int8
-        )
+        is_unsampled = chain.histories.events == UNSAMPLED
+        self.codes = np.where(is_unsampled, NOT_SAMPLED, NOT_SEEN).astype(np.int8)
 
     def observe(self, t: int, seen: np.ndarray, state: np.ndarray, chain: Chain) -> None:
         codes = self.parts.state.codes(state)
@@ -52,7 +52,7 @@ class ComposedLives(Lives):
     ) -> Drawn:
         count, batches = len(animals.records), []
         earliest, latest = window or self.parts.entry.window(self.study, animals.records)
-        for at in np.array_split(np.arange(count), max(-(-count // _ANIMALS_AT_ONCE), 1)):
+        for at in np.array_split(np.arange(count), max(math.ceil(count / _ANIMALS_AT_ONCE), 1)):
             entering = (earliest[at], latest[at])
             batches.append(self._draw(params, animals.take(at), random, Fate(), entering))
         drawn = Drawn.joined(batches)
@@ -88,17 +88,18 @@ class ComposedLives(Lives):
 
     def nest(
         self, records: np.ndarray, observed: Study | None = None, rows: np.ndarray | None = None
-    ) -> Nest:
+    ) -> NestedCopies:
         """Any covariate that has a distribution comes from those rows of `observed`."""
         observed, rows = observed or self.study, records if rows is None else rows
         values = {column: observed.numbers(column)[rows] for column in self.study.with_blanks}
-        return Nest(self.parts, self.blocks, Points(records, values=values))
+        return NestedCopies(self.parts, self.blocks, Points(records, values=values))
 
     def copies_per_record(self) -> int:
+        """The mean number of classes that a record may be in, from a sample of the records."""
         if not self.parts.classes:
             return 1
-        some = self.pool.examples[:: -(-len(self.pool.examples) // 200)]
-        return -(-len(self.nest(some).owner) // len(some))
+        sample = self.pool.examples[:: math.ceil(len(self.pool.examples) / 200)]
+        return math.ceil(len(self.nest(sample).owner) / len(sample))
 
     @abstractmethod
     def live(
@@ -132,13 +133,8 @@ class ComposedLives(Lives):
     ) -> Drawn:
         for classes in self.parts.classes:
             animals = classes.drawn(animals, self.blocks, params, fate, random)
-        return self.live(
-            params,
-            animals,
-            histories_of(self.study, self.parts, animals.records, window),
-            random,
-            fate,
-        )
+        histories = histories_of(self.study, self.parts, animals.records, window)
+        return self.live(params, animals, histories, random, fate)
 
     def _stays_blank(self, column: str, records: np.ndarray, random: Generator) -> np.ndarray:
         """As in the real record; or for a new animal, as often as in the study."""

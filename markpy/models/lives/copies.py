@@ -20,17 +20,18 @@ def copies_of(classes: Sequence[Classes], blocks: Blocks, points: Points) -> Cop
     """In every combination of these classes."""
     owner, log_weights = np.arange(len(points.records)), np.zeros(len(points.records))
     for each in classes:
-        points, parent, more, _ = each.split(points, blocks)
-        owner, log_weights = owner[parent], log_weights[parent] + more
+        points, parent, log_shares, _ = each.split(points, blocks)
+        owner, log_weights = owner[parent], log_weights[parent] + log_shares
     shares = [each.share(points, blocks) for each in classes]
     return Copies(points, owner, log_weights, [share for share in shares if share is not None])
 
 
-class Nest:
+class NestedCopies:
     """The sums over classes, and between them the never-seen animal.
 
     A likelihood that is conditional on capture divides by the chance of it. A class of the whole
-    population is summed over before that division, and a class of the marked animals after it.
+    population (`inner`) is summed over before that division, and a class of the marked animals
+    (`outer`) after it.
     """
 
     def __init__(self, parts: Parts, blocks: Blocks, points: Points) -> None:
@@ -53,9 +54,8 @@ class Nest:
 
     def chances_chunk(self, histories: Chunk, weights: np.ndarray) -> Chunk:
         """The chances of the records' histories, with nothing for the animals never seen."""
-        return in_classes(
-            in_classes(histories, self.inner, weights[self.outer.owner]), self.outer, weights
-        )
+        chunk = in_classes(histories, self.inner, weights[self.outer.owner])
+        return in_classes(chunk, self.outer, weights)
 
     def at(self, params: np.ndarray) -> Copies:
         """All the copies, with the shares that they have at these coefficients."""
@@ -64,6 +64,7 @@ class Nest:
 
 
 def among_marked(parts: Parts) -> list[Classes]:
+    """The classes that are summed over after the division by the chance of capture."""
     return [classes for classes in parts.classes if classes.is_among_marked and parts.entry.periods]
 
 
@@ -72,16 +73,19 @@ def class_columns(
 ) -> pd.DataFrame:
     """A row per record: the chance of each class that users know, or the class of its path."""
     columns: dict[str, Any] = {}
-    for column, prefix, names, codes in filter(
-        None, (each.labels(copies.points) for each in classes)
-    ):
-        by_class = [np.bincount(copies.owner, chances * (codes == at)) for at in range(len(names))]
+    for each in classes:
+        labels = each.labels(copies.points)
+        if labels is None:
+            continue
+        names = labels.names
+        by_class = [
+            np.bincount(copies.owner, chances * (labels.codes == at)) for at in range(len(names))
+        ]
         if mode is Mode.EXPECT:
-            columns |= {
-                f"{prefix}_{label(name)}": each for name, each in zip(names, by_class, strict=True)
-            }
+            for name, of_class in zip(names, by_class, strict=True):
+                columns[f"{labels.prefix}_{label(name)}"] = of_class
         else:
-            columns[column] = pd.Categorical.from_codes(np.argmax(by_class, axis=0), names)
+            columns[labels.column] = pd.Categorical.from_codes(np.argmax(by_class, axis=0), names)
     return pd.DataFrame(columns, pd.RangeIndex(copies.owner[-1] + 1))
 
 

@@ -28,7 +28,9 @@ class Pair:
 
     @classmethod
     def of(cls, first: Parameter, second: str, idle: np.ndarray, formula: Formula) -> "Pair":
-        return cls(first, second, idle, is_shared=all(s.conditions for s in formula.about(second)))
+        """Fixing some of the second's cells leaves it shared. Any other statement frees it."""
+        is_shared = all(statement.conditions for statement in formula.about(second))
+        return cls(first, second, idle, is_shared)
 
     def parameters(self) -> list[Parameter]:
         first = self.first
@@ -60,10 +62,8 @@ class Pair:
         """Both as one tally, with an axis that tells them apart."""
         if self.is_shared:
             return chain.tallies[self.first.name]
-        sides, n_times = (
-            [chain.tallies[self.first.name], chain.tallies[self.second]],
-            len(self.second_idle),
-        )
+        sides = [chain.tallies[self.first.name], chain.tallies[self.second]]
+        n_times = len(self.second_idle)
         values = np.stack([side.by_record(n_times) for side in sides], axis=2)
         both = Tally.of(values, np.arange(len(values), dtype=np.int32), (self.second,))
 

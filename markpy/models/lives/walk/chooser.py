@@ -1,5 +1,6 @@
 """Chooses the quadrature for any coefficients, from the parameters' values at a few points."""
 
+import math
 from dataclasses import replace
 from typing import NamedTuple
 
@@ -45,9 +46,10 @@ class QuadratureChooser:
         self.units = [variance**0.5 for _, variance in walk.rough_walks]
         self.ranges = [(float(np.nanmin(c.z)), float(np.nanmax(c.z))) for c in walk.covariates]
         self.pairs = [covariate.z[study.is_measured] for covariate in walk.covariates]
+        # One animal of each kind is probed, at the ends and the middle of each covariate's range.
         order = np.argsort(lives.enters_from, kind="stable")
         examples = order[np.unique(lives.kinds[order], return_index=True)[1]]
-        examples = examples[:: -(-len(examples) // _MOST_KINDS)]
+        examples = examples[:: math.ceil(len(examples) / _MOST_KINDS)]
         corners = [z.ravel() for z in np.meshgrid(*(np.linspace(*ends, 3) for ends in self.ranges))]
         self.n_values = len(corners[0])
 
@@ -71,10 +73,10 @@ class QuadratureChooser:
             can_enter = np.isin(occasion, study.session_starts)
             entries = examples[example[can_enter]], occasion[can_enter]
         else:
-            some = np.unique(np.r_[examples, order[:: -(-len(order) // _MOST_KINDS)]])
-            entries = some, study.session_starts[lives.enters_from[some]]
-            animal, occasion = np.nonzero(np.isfinite(lives.values[some, :, 0]))
-            weighings = some[animal], occasion
+            probed = np.unique(np.r_[examples, order[:: math.ceil(len(order) / _MOST_KINDS)]])
+            entries = probed, study.session_starts[lives.enters_from[probed]]
+            animal, occasion = np.nonzero(np.isfinite(lives.values[probed, :, 0]))
+            weighings = probed[animal], occasion
         if walk.has_initial:
             self.probes["initial"] = walk.initial_table(blocks, points(*entries))
         if walk.has_error:
@@ -104,14 +106,19 @@ class QuadratureChooser:
                 return self._lattice(step, initial, level)
             mean, variance = self._per_unit_time(step.normal if isinstance(step, Student) else step)
             least_initial = np.inf if initial is None else initial.variance.min()
-            probed = _Probed(-mean[:1], mean[-1:], variance, variance.min(), initial, least_initial)
+            probed = _Probed(
+                downward=-mean[:1],
+                upward=mean[-1:],
+                variance=variance,
+                least_variance=variance.min(),
+                initial=initial,
+                least_initial=least_initial,
+            )
             error = laws["error"].variance if "error" in laws else np.zeros(1)
             line = self._line(probed, self.ranges[0], self.units[0], level, error)
-            return (
-                replace(line, least_df=rung(step.df.min(), 1, 2, up=False))
-                if isinstance(step, Student)
-                else line
-            )
+            if isinstance(step, Student):
+                return replace(line, least_df=rung(step.df.min(), 1, 2, up=False))
+            return line
 
     def _is_workable(self, line: Quadrature) -> bool:
         """Any value that is not finite makes a comparison fail."""
@@ -134,6 +141,7 @@ class QuadratureChooser:
         return mean, variance
 
     def _lattice(self, step: Bivariate, initial: Bivariate | None, level: int) -> Lattice:
+        """The second axis is z2 - shear x z1, whose steps are nearly independent of the first's."""
         slopes = step.correlation * np.sqrt(step.other.variance / step.one.variance)
         grain = self.units[1] / self.units[0] / 4
         shear = float(np.round((slopes.min() + slopes.max()) / 2 / grain) * grain)
@@ -144,13 +152,18 @@ class QuadratureChooser:
         for at, ends in enumerate([self.ranges[0], (residuals.min(), residuals.max())]):
             mean, variance = self._per_unit_time(steps.margins[at])
             least = (variance * steps.unexplained.reshape(variance.shape)).min()
-            first = None if firsts is None else firsts.margins[at]
-            least_initial = (
-                np.inf
-                if firsts is None
-                else (firsts.margins[at].variance * firsts.unexplained).min()
+            first, least_initial = None, np.inf
+            if firsts is not None:
+                first = firsts.margins[at]
+                least_initial = (first.variance * firsts.unexplained).min()
+            probed = _Probed(
+                downward=-mean,
+                upward=mean,
+                variance=variance,
+                least_variance=least,
+                initial=first,
+                least_initial=least_initial,
             )
-            probed = _Probed(-mean, mean, variance, least, first, least_initial)
             lines.append(self._line(probed, ends, self.units[at], level, np.zeros(1)))
         alone = (
             self._per_unit_time(step.one)[1] * step.unexplained.reshape(self.n_values, -1)
@@ -160,6 +173,10 @@ class QuadratureChooser:
     def _line(
         self, probed: _Probed, ends: tuple[float, float], unit: float, level: int, error: np.ndarray
     ) -> Quadrature:
+        """Covers the measured range, and as far beyond as drift and chance can take an animal.
+
+        Each size is rounded to a rung, so that nearby coefficients share one quadrature.
+        """
         sds, (low, high) = 5.7 + level / 2, ends
         variance = self._largest(probed.variance).sum()
         below = above = sds * np.sqrt(variance + error.max())
@@ -168,18 +185,18 @@ class QuadratureChooser:
             below = np.maximum(below, low - (probed.initial.mean - spread).min())
             above = np.maximum(above, (probed.initial.mean + spread).max() - high)
         return Quadrature(
-            low - rung(below + _furthest(self._largest(probed.downward)), unit, 3, up=True),
-            high + rung(above + _furthest(self._largest(probed.upward)), unit, 3, up=True),
-            rung(np.sqrt(probed.least_variance), unit, 4, up=False),
-            rung(np.sqrt(probed.variance.max()), unit, 4, up=True),
-            rung(np.sqrt(error.min()), unit, 4, up=False),
-            rung(np.sqrt(error.max()), unit, 4, up=True),
-            rung(np.sqrt(probed.least_initial), unit, 2, up=False),
-            level,
+            low=low - rung(below + _furthest(self._largest(probed.downward)), unit, 3, up=True),
+            high=high + rung(above + _furthest(self._largest(probed.upward)), unit, 3, up=True),
+            least_sd=rung(np.sqrt(probed.least_variance), unit, 4, up=False),
+            most_sd=rung(np.sqrt(probed.variance.max()), unit, 4, up=True),
+            least_error=rung(np.sqrt(error.min()), unit, 4, up=False),
+            most_error=rung(np.sqrt(error.max()), unit, 4, up=True),
+            least_initial=rung(np.sqrt(probed.least_initial), unit, 2, up=False),
+            level=level,
         )
 
     def _largest(self, rates: np.ndarray) -> np.ndarray:
-        """Per interval, over its whole length."""
+        """The largest of the probes' rates in each interval, times that interval's length."""
         largest = np.full(len(self.lengths), -np.inf)
         np.maximum.at(largest, self.step, rates.max(axis=0))
         return np.where(np.isneginf(largest), 0, largest) * self.lengths

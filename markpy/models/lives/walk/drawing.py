@@ -58,8 +58,8 @@ class Wandering(Notebook):
         if self.walk.has_error and seen.any():
             error = self.blocks["error"].linear_at(self._points().on(t).take(seen))(self.params)
             z = self.random.normal(z, np.sqrt(error))
-        for shown, covariate, own in zip(self.shown, self.walk.covariates, z, strict=True):
-            shown[seen, t] = covariate.shown(own)
+        for shown, covariate, of_covariate in zip(self.shown, self.walk.covariates, z, strict=True):
+            shown[seen, t] = covariate.shown(of_covariate)
 
     def move_on(self, t: int, alive: np.ndarray, seen: np.ndarray, state: np.ndarray) -> None:
         if alive.any():
@@ -80,11 +80,12 @@ def unmeasured(walk: Drifting, n_animals: int, random: Generator) -> np.ndarray:
         counted = counted & (
             np.arange(study.n_occasions) > study.is_measured.argmax(axis=1)[:, None]
         )
+    # A pattern is a binary number, with a bit for each covariate that is blank.
     real = sum(~covariate.measured * 2**at for at, covariate in enumerate(walk.covariates))
     numbers = np.array(
         [study.freq @ (counted & (real == k)) for k in range(2 ** len(walk.covariates))]
     )
-    numbers[0] += ~numbers.any(axis=0)
+    numbers[0] += ~numbers.any(axis=0)  # an occasion without captures has no blanks
     patterns = np.transpose(
         [random.choice(len(each), n_animals, p=each / each.sum()) for each in numbers.T]
     )

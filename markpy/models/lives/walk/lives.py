@@ -1,5 +1,6 @@
 """Lives with drifting covariates, whose likelihood is an integral on a quadrature."""
 
+import math
 from functools import lru_cache, partial
 from itertools import product
 from typing import NamedTuple
@@ -23,7 +24,7 @@ from markpy.engine.walk.visits import Lifelines, Visits
 from markpy.errors import MarkpyError, warn
 from markpy.models.blocks import Blocks
 from markpy.models.lives.composed import ComposedLives
-from markpy.models.lives.copies import Nest
+from markpy.models.lives.copies import NestedCopies
 from markpy.models.lives.walk import first, paths
 from markpy.models.lives.walk.chooser import QuadratureChooser
 from markpy.models.lives.walk.drawing import Wandering, like_the_real_ones, unmeasured
@@ -49,7 +50,7 @@ Grid = Quadrature | Lattice
 class _Batch(NamedTuple):
     """A chunk's animals, before a quadrature is chosen."""
 
-    nest: Nest
+    nest: NestedCopies
     visits: Visits
     weights: np.ndarray
     offsets: np.ndarray  # the part of each record's log-likelihood that no coefficient changes
@@ -59,9 +60,8 @@ class WalkLives(ComposedLives):
     cost = 5  # a history with measurements also says far more
 
     def __init__(self, study: Study, parts: Parts, blocks: Blocks, walk: Drifting) -> None:
-        super().__init__(
-            study, parts, blocks, *(_same_measurements(c.values) for c in walk.covariates)
-        )
+        measurements = [_same_measurements(covariate.values) for covariate in walk.covariates]
+        super().__init__(study, parts, blocks, *measurements)
         self.walk, self.entry, hidden = walk, parts.entry, parts.state.hidden
         keys = [key for design in blocks.designs for key in design.pooling_keys()]
         self.kinds = distinct_rows(keys, study.n_records)[1]
@@ -72,18 +72,10 @@ class WalkLives(ComposedLives):
         self._is_costly = walk.is_pair or walk.is_heavy
         offsets = np.sum([c.log_jacobian(c.values).sum(axis=1) for c in walk.covariates], axis=0)
         if self.entry.is_capture:
-            offsets = offsets - self._given(np.arange(study.n_records))
-        n_examples = len(self.pool.examples)
-        grids = (
-            (lifelines.kinds.max() + 1) / n_examples * hidden.size * (100 if walk.is_pair else 1)
-        )
-        # Each chunk has its own copy of the shared grids, so a longer study gets no more chunks.
-        size = int(
-            min(study.n_occasions, 20) * len(examples.records) / n_examples
-            + 20 * study.n_occasions * grids
-        )
+            offsets = offsets - self._loglike_until_entry(np.arange(study.n_records))
         self._offsets = offsets
-        self._batches = [self._batch(*chunk) for chunk in self.pool.chunks(size)]
+        cells_per_record = self._cells_per_record(examples, lifelines)
+        self._batches = [self._batch(*chunk) for chunk in self.pool.chunks(cells_per_record)]
         self._chunks_on = lru_cache(3)(partial(self._make_chunks, self._batches))
         # Kept between calls, since errors and posteriors ask at many nearby coefficients.
         self._watched = lru_cache(4)(self._make_watched)
@@ -167,10 +159,8 @@ class WalkLives(ComposedLives):
                 "A continuous path has a density and a death has a probability, so no path is the "
                 "most likely. Use smoothed() or draw_paths()."
             )
-        quadrature, rows = (
-            self.quadrature(params, max(self._level(params), 0 if self._is_costly else 2)),
-            [],
-        )
+        level = max(self._level(params), 0 if self._is_costly else 2)
+        quadrature, rows = self.quadrature(params, level), []
         for at in self._small_batches(len(records), quadrature):
             nest, tables = self._make_watched(tuple(records[at]), None, quadrature, shared=False)
             rows.append(paths.table(tables, nest.at(params), params, mode, random))
@@ -185,7 +175,9 @@ class WalkLives(ComposedLives):
         )
         for at in self._small_batches(len(records), quadrature):
             until = None if last is None else tuple(last[at].tolist())
-            nest, tables = self._watched(tuple(records[at].tolist()), until, quadrature, False)
+            nest, tables = self._watched(
+                tuple(records[at].tolist()), until, quadrature, shared=False
+            )
             present = _present(nest, tables, params, np.ones((1, len(at))))[0]
             by_station = np.add.reduceat(present, tables.nodes.begin[:-1], axis=1).T
             np.add.at(
@@ -197,13 +189,10 @@ class WalkLives(ComposedLives):
         """Far faster than animal by animal, since animals then share their grids."""
         examples = tuple(self.pool.examples.tolist())
         nest, tables = self._watched(examples, None, self.quadrature(params, 0), shared=True)
-        session, present = (
-            tables.visits.session[tables.nodes.station],
-            _present(nest, tables, params, weights),
-        )
-        return np.array(
-            [[np.bincount(session, each) for each in group] for group in present]
-        ).transpose(0, 2, 1)
+        session = tables.visits.session[tables.nodes.station]
+        present = _present(nest, tables, params, weights)
+        by_state = [[np.bincount(session, in_state) for in_state in group] for group in present]
+        return np.array(by_state).transpose(0, 2, 1)
 
     def quadrature(self, params: np.ndarray, level: int) -> Grid:
         quadrature = self._choose(params, level)
@@ -213,6 +202,15 @@ class WalkLives(ComposedLives):
                 "its range, its drift or its errors to integrate over. Check the values and units."
             )
         return quadrature
+
+    def _cells_per_record(self, copies: Points, lifelines: Lifelines) -> int:
+        """A rough size of one record's work, from which the chunks are sized."""
+        n_records, n_occasions = len(self.pool.examples), self.study.n_occasions
+        grids = (lifelines.kinds.max() + 1) / n_records * self.parts.state.hidden.size
+        grids *= 100 if self.walk.is_pair else 1
+        # Each chunk has its own copy of the shared grids, so a longer study gets no more chunks.
+        visits = min(n_occasions, 20) * len(copies.records) / n_records
+        return int(visits + 20 * n_occasions * grids)
 
     def _level(self, params: np.ndarray) -> int:
         """The coarsest quadrature that the next finer one agrees with."""
@@ -248,10 +246,10 @@ class WalkLives(ComposedLives):
         """A term such as log(mass) must have a value wherever an unseen animal may well be."""
         quadrature, designs = self.quadrature(params, 0), self.blocks.designs
         if isinstance(quadrature, Quadrature) and not self.walk.is_heavy:
-            ((column, values),) = self.walk.values(
-                [np.linspace(quadrature.low, quadrature.high, 200)]
-            ).items()
+            z = np.linspace(quadrature.low, quadrature.high, 200)
+            column, values = self.walk.covariates[0].column, self.walk.covariates[0].from_z(z)
             designs = [design for design in designs if design.undefined_at(column, values).any()]
+        # A bare name always has a value.
         designs = [
             d for d in designs if any(node.kind != "name" for node in d.terms.atoms) and d.drifting
         ]
@@ -298,15 +296,11 @@ class WalkLives(ComposedLives):
                 self._histories_chunk(quadrature, batch), batch.weights
             )
 
-        n_grids = (
-            sum(int(batch.visits.is_grid.sum()) for batch in batches) * self.parts.state.hidden.size
-        )
-        if (
-            quadrature is not None
-            and n_grids * quadrature.size(self.study) > _MOST_NODES_HELD
-            and len(batches) > 1
-        ):
-            return [partial(chunk, batch) for batch in batches]
+        if quadrature is not None and len(batches) > 1:
+            n_grids = sum(int(batch.visits.is_grid.sum()) for batch in batches)
+            n_nodes = n_grids * self.parts.state.hidden.size * quadrature.size(self.study)
+            if n_nodes > _MOST_NODES_HELD:  # each chunk is then made anew when it is needed
+                return [partial(chunk, batch) for batch in batches]
         return in_parallel(chunk, batches)
 
     def _histories_chunk(self, quadrature: Grid | None, batch: _Batch) -> Chunk:
@@ -316,7 +310,7 @@ class WalkLives(ComposedLives):
             batch.offsets[batch.nest.owner]
         )
 
-    def _walk_tables(self, nest: Nest, visits: Visits, quadrature: Grid) -> WalkTables:
+    def _walk_tables(self, nest: NestedCopies, visits: Visits, quadrature: Grid) -> WalkTables:
         return WalkTables(
             self.study, self.parts, self.blocks, self.walk, nest.points, visits, quadrature
         )
@@ -324,11 +318,13 @@ class WalkLives(ComposedLives):
     def _small_batches(self, count: int, quadrature: Grid) -> list[np.ndarray]:
         nodes = self.study.n_occasions * self.copies_per_record() * self.parts.state.hidden.size
         nodes *= int(max(quadrature.size(self.study), _USUAL_NODES))
-        return np.array_split(np.arange(count), min(-(-count * nodes // _NODES_AT_ONCE), count))
+        return np.array_split(
+            np.arange(count), min(math.ceil(count * nodes / _NODES_AT_ONCE), count)
+        )
 
     def _make_watched(
         self, records: Numbers, last: Numbers | None, quadrature: Grid, shared: bool
-    ) -> tuple[Nest, WalkTables]:
+    ) -> tuple[NestedCopies, WalkTables]:
         """The tables for following these records, if nobody looked after `last`."""
         nest = self.nest(np.array(records))
         lives = self._lifelines(nest.points)
@@ -364,7 +360,7 @@ class WalkLives(ComposedLives):
             has_flags=any("seen_before" in design.variables for design in self.blocks.designs),
         )
 
-    def _given(self, records: np.ndarray) -> np.ndarray:
+    def _loglike_until_entry(self, records: np.ndarray) -> np.ndarray:
         """The log-likelihood of the measurements up to each record's entry."""
         study, (entry, _) = self.study, self.entry.window(self.study, records)
         earlier = np.arange(study.n_occasions) < entry[:, None]
@@ -380,7 +376,9 @@ def _unworkable(weights: np.ndarray) -> Chunk:
     return Chunk([], lambda weights, *_: np.full(len(weights), np.nan), weights)
 
 
-def _present(nest: Nest, tables: WalkTables, params: np.ndarray, weights: np.ndarray) -> np.ndarray:
+def _present(
+    nest: NestedCopies, tables: WalkTables, params: np.ndarray, weights: np.ndarray
+) -> np.ndarray:
     """(sets of the records' weights, hidden states, nodes): the expected number there."""
     result = tables.at(params)
     chances = nest.at(params).followed(result.loglike, Mode.EXPECT, np.random.default_rng(0))
@@ -389,7 +387,7 @@ def _present(nest: Nest, tables: WalkTables, params: np.ndarray, weights: np.nda
 
 
 def _same_measurements(values: np.ndarray) -> np.ndarray:
-    """A number per record, equal where all the measurements are."""
+    """A number per record, equal for records whose measurements are all the same."""
     kinds = np.zeros(len(values), int)
     for column in values.T:  # record by record, most of them are blank
         at = np.flatnonzero(np.isfinite(column))

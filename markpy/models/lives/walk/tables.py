@@ -118,7 +118,8 @@ class WalkTables:
 
     def chunk(self, offsets: np.ndarray) -> Chunk:
         """`offsets` are added to the animals' log-likelihoods."""
-        kept: list[Any] = [None, None]
+        is_asked_twice = bool(self.chances.parts.classes)
+        kept: list[Any] = [None, None]  # the counts of the last call, and its backward pass
 
         def backward(values: list[Any], counts: list[np.ndarray]) -> Backward:
             """Classes and the never-seen animal ask twice: for the chances, and then the counts."""
@@ -140,7 +141,6 @@ class WalkTables:
             self.share_out(passed, self.draw(passed.result, repeated(weights), random)[0], counts)
             return passed.result.loglike + offsets
 
-        is_asked_twice = bool(self.chances.parts.classes)
         return Chunk(self.tables, kernel, np.ones(len(offsets)), draw)
 
     def at(self, params: np.ndarray) -> Pass:
@@ -159,6 +159,7 @@ class WalkTables:
         )
 
     def backward(self, values: list[Any], counts: list[np.ndarray]) -> Backward:
+        """Reads the tables at the nodes, and runs the backward pass."""
         chain = self.chances.chain(self.histories, values, counts)
         laws = dict(zip(self.laws, values[len(self.chances.tables) :], strict=True))
         shape, size = (self.hidden.size, len(self.nodes.z)), len(self.steps.cells)
@@ -190,6 +191,7 @@ class WalkTables:
         return Backward(Pass(self.visits, self.nodes, chances, stepping), chain, laws, readings)
 
     def share_out(self, passed: Backward, numbers: Counts, counts: list[np.ndarray]) -> None:
+        """Adds the expected `numbers` of events at the nodes to the counts of each table."""
         chain, laws = passed.chain, passed.laws
         assert chain.phi is not None
         self.steps.add_counts(

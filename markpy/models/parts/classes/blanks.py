@@ -62,12 +62,11 @@ class Blanks(Classes, ABC):
 
     @staticmethod
     def of(study: Study, formula: Formula) -> list[Classes]:
-        nodes = formula.distributed
-        is_factor = [
-            study.covariates[study.column_named[n.value]].dtype == "category" for n in nodes
-        ]
-        pairs = zip(nodes, is_factor, strict=True)
-        return [(BlankFactor if factor else BlankNumber)(study, node) for node, factor in pairs]
+        parts: list[Classes] = []
+        for node in formula.distributed:
+            is_factor = study.covariates[study.column_named[node.value]].dtype == "category"
+            parts.append(BlankFactor(study, node) if is_factor else BlankNumber(study, node))
+        return parts
 
     @abstractmethod
     def nodes(self, blocks: Blocks) -> tuple[np.ndarray, float]:
@@ -86,6 +85,7 @@ class Blanks(Classes, ABC):
             raise design.submodel.terms.error(
                 f"{block.name} cannot use {self.variable}, which may be blank."
             )
+        # The covariate that this block is the distribution or the variance of, if any.
         described = self.study.column_named.get(block.name.partition("(")[2][:-1])
         if described in columns[: columns.index(self.column) + 1]:
             raise design.submodel.terms.error(
@@ -94,10 +94,12 @@ class Blanks(Classes, ABC):
             )
 
     def split(self, points: Points, blocks: Blocks) -> Copies:
-        (nodes, width), given = self.nodes(blocks), points.values[self.column]
-        owner, node = ragged(np.zeros(len(given), int), np.where(np.isnan(given), len(nodes), 1))
-        is_blank = np.isnan(given[owner])
-        values = np.where(is_blank, nodes[node], given[owner])
+        (nodes, width), recorded = self.nodes(blocks), points.values[self.column]
+        owner, node = ragged(
+            np.zeros(len(recorded), int), np.where(np.isnan(recorded), len(nodes), 1)
+        )
+        is_blank = np.isnan(recorded[owner])
+        values = np.where(is_blank, nodes[node], recorded[owner])
         return Copies(
             points.take(owner).valued({self.column: values}), owner, is_blank * np.log(width)
         )
@@ -197,9 +199,8 @@ class BlankNumber(Blanks):
             least, most = self._residual_sds(blocks)
             low = min(self.mean - _REACH * self.sd, values.min() - _REACH / 2 * most)
             high = max(self.mean + _REACH * self.sd, values.max() + _REACH / 2 * most)
-            size = int(
-                np.ceil((high - low) / max(least / _NODES_PER_SD, (high - low) / _MOST_NODES))
-            )
+            spacing = max(least / _NODES_PER_SD, (high - low) / _MOST_NODES)
+            size = int(np.ceil((high - low) / spacing))
             self._grid = np.linspace(low, high, size + 1), (high - low) / size
         return self._grid
 
@@ -216,10 +217,8 @@ class BlankNumber(Blanks):
         blank = np.flatnonzero(np.isnan(self.study.numbers(self.column)))
         if not len(blank):
             return
-        normal, (nodes, width) = (
-            self._table(self._points(blank), blocks).values(params),
-            self.nodes(blocks),
-        )
+        normal = self._table(self._points(blank), blocks).values(params)
+        nodes, width = self.nodes(blocks)
         sd = np.sqrt(normal.variance)
         beyond = ndtr((nodes[0] - normal.mean) / sd) + ndtr((normal.mean - nodes[-1]) / sd)
         if (beyond > _INEXACT).any() or (sd < width).any():

@@ -17,13 +17,15 @@ from markpy.models.blocks import Blocks
 from markpy.models.parts.interfaces import Classes
 
 MOST_EFFECTS = 2
+_REACH = 5.6  # standard deviations that the nodes cover
 
 
 class IndividualEffects(Classes):
     def __init__(self, study: Study, n_effects: int) -> None:
         # Longer histories need closer nodes.
         spacing = min(0.35, 1.4 / np.sqrt(study.n_occasions)) * n_effects**0.5
-        self.nodes = np.arange(-int(5.6 / spacing), int(5.6 / spacing) + 1) * spacing
+        each_side = int(_REACH / spacing)
+        self.nodes = np.arange(-each_side, each_side + 1) * spacing
         densities = np.exp(-(self.nodes**2) / 2)
         self.shares = densities / densities.sum()
 
@@ -47,9 +49,8 @@ class IndividualEffects(Classes):
 
     def split(self, points: Points, blocks: Blocks) -> Copies:
         axes = _axes(blocks)
-        owner, *places = np.indices([len(points.records), *[len(self.nodes)] * len(axes)]).reshape(
-            1 + len(axes), -1
-        )
+        shape = [len(points.records), *[len(self.nodes)] * len(axes)]
+        owner, *places = np.indices(shape).reshape(len(shape), -1)
         copies = points.take(owner).placed(dict(zip(axes, places, strict=True)))
         return Copies(copies, owner, np.log(self.shares)[places].sum(axis=0))
 

@@ -56,17 +56,14 @@ class Mixture(Classes):
         pi = Parameter(
             self.name, Timing.ONCE, link="mlogit", axes=(replace(self.axis, always=True),)
         )
-        is_last, subject = (
-            np.arange(self.size) == self.size - 1,
-            None if self.name == "pi" else "mixture",
-        )
+        is_last = np.arange(self.size) == self.size - 1
         return [
             replace(
                 pi,
                 reference=pi.along(-1, is_last),
                 lists_reference=self.size > 2,
                 is_of_classes=True,
-                subject=subject,
+                subject=None if self.name == "pi" else "mixture",
             )
         ]
 
@@ -124,6 +121,8 @@ class Mixture(Classes):
         order = np.argsort(-means, kind="stable")
         if (np.diff(order) > 0).all():
             return None
+        # Find the coefficients that give each class the predictors of the one that it replaces.
+        # The shares are relative to the last class, which changes too.
         moved = params.copy()
         for block in [*differing, blocks[self.name]]:
             frame, size = frames.design_cells(block.design)

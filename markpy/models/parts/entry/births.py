@@ -66,16 +66,8 @@ class Births(Entry):
             variables[formula_name(name)] = from_pandas(column.iloc[starts])
         arrival = Axis("time", variables, always=True, in_rmark=True)
         pent = Parameter("pent", Timing.ONCE, link="mlogit", axes=(arrival,), typical=0.25)
-        unseen = max(float(self.seen.mean()) / 2, 1)
-        size = Parameter(
-            "N",
-            Timing.ONCE,
-            link="log",
-            is_probability=False,
-            typical=unseen,
-            varies_by_class=False,
-        )
-        return [replace(pent, reference=pent.along(-1, starts == 0), lists_reference=False), size]
+        pent = replace(pent, reference=pent.along(-1, starts == 0), lists_reference=False)
+        return [pent, population.unseen_parameter("N", self.seen)]
 
     def check(self, block: Block) -> None:
         if block.name == "N":

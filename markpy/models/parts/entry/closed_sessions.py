@@ -50,15 +50,7 @@ class ClosedSessions(Entry):
     def parameters(self) -> list[Parameter]:
         if not self.estimates_size:
             return []
-        unseen = max(float(self.seen.mean()) / 2, 1)
-        f0 = Parameter(
-            "f0",
-            Timing.ONCE,
-            link="log",
-            is_probability=False,
-            typical=unseen,
-            varies_by_class=False,
-        )
+        f0 = population.unseen_parameter("f0", self.seen)
         if self.is_closed:
             return [f0]
         return [from_the_start(replace(f0, timing=Timing.SESSION, default="session"), self.study)]
@@ -94,19 +86,17 @@ class ClosedSessions(Entry):
         study, session_of = self.study, self.sessions.of_occasion
         session = session_of[study.first]
         if self.estimates_size and self.is_closed:
-            kinds, sizes = (
-                Points(np.flatnonzero(study.freq == 0)),
-                self.size(lives).value(params).round(),
-            )
+            kinds = Points(np.flatnonzero(study.freq == 0))
+            sizes = self.size(lives).value(params).round()
         else:
             kinds, freq = lives.marked(params, random)
-            sizes = (
-                freq * lives.stands_for(params, kinds)[np.arange(len(freq)), session[kinds.records]]
-            )
+            by_session = lives.stands_for(params, kinds)
+            sizes = freq * by_session[np.arange(len(freq)), session[kinds.records]]
             for design in lives.blocks.designs:
                 design.require_values_until_the_end()
         animals = kinds.take(simulation.population(sizes, study.n_occasions, random))
         drawn = lives.draw(params, animals, random)
+        # One that is missed in its own session is already among those of a later one.
         on_time = (drawn.seen & (session_of == session[animals.records, None])).any(axis=1)
         return simulation.those_seen(study, animals.records[on_time], drawn.take(on_time), random)
 
@@ -122,10 +112,8 @@ class ClosedSessions(Entry):
             marked = possible.releases(
                 study, designs, examples, study.first[examples], size, random
             )
-            records, sessions = (
-                np.r_[records, marked],
-                np.r_[sessions, session_of[study.first[marked]]],
-            )
+            records = np.r_[records, marked]
+            sessions = np.r_[sessions, session_of[study.first[marked]]]
         cells = group[records] * len(self.periods) + sessions
         start = self.sessions.starts[sessions]
         lived = lives.draw_possible(records, random, (start, start))
@@ -151,7 +139,7 @@ class ClosedSessions(Entry):
             unseen = by_differences("abundance", cells, f0, basis, "count")
             abundance = replace(unseen, value=lambda at: seen + unseen.value(at))
         else:
-            total = partial(self._sum_over_the_seen, lives, np.positive)
+            total = partial(self._sum_over_the_seen, lives, lambda size: size)
             variance = partial(self._sum_over_the_seen, lives, lambda size: size * (size - 1))
             abundance = by_differences("abundance", cells, total, basis, "count")
             abundance = replace(abundance, own_variance=variance)
@@ -163,11 +151,10 @@ class ClosedSessions(Entry):
     def _sum_over_the_seen(
         self, lives: Lives, term: Callable[[np.ndarray], np.ndarray], params: np.ndarray
     ) -> np.ndarray:
-        """A function of 1 / p*, by group and then by session."""
+        """The sum over the animals seen of a `term` in 1 / p*, by group and then by session."""
         record, session = np.nonzero(self.is_seen)
-        sizes = lives.stands_for(params, Points(lives.pool.examples))[
-            lives.pool.kind[record], session
-        ]
+        by_kind = lives.stands_for(params, Points(lives.pool.examples))
+        sizes = by_kind[lives.pool.kind[record], session]
         cell = group_factor(self.study).codes[record] * len(self.periods) + session
         return np.bincount(cell, self.study.freq[record] * term(sizes), self.seen.size)
 

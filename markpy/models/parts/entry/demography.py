@@ -60,6 +60,7 @@ class Demography:
         return makers
 
     def sizes(self, params: np.ndarray) -> np.ndarray:
+        """N: the number that were ever there."""
         return np.asarray(self.unseen.seen + self.unseen.f0(params))
 
     def births(self, params: np.ndarray) -> np.ndarray:
@@ -82,6 +83,7 @@ class Demography:
         return np.asarray(self.present(params).sum(axis=2))
 
     def realised(self, params: np.ndarray) -> np.ndarray:
+        """The number present in each session and state, given each animal's own history."""
         return self.lives.number_present(params, self._weights(params))
 
     def birth_rate(self, params: np.ndarray) -> np.ndarray:

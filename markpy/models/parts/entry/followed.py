@@ -24,7 +24,8 @@ from markpy.models.records import splits_groups
 
 
 class Followed(FirstCapture):
-    """
+    """What known fates and nests have in common.
+
     Attributes
     ----------
     at_risk : (records, intervals) whether the record says anything of survival in each
@@ -35,12 +36,13 @@ class Followed(FirstCapture):
         super().__init__(study)
         self.at_risk, self.has_died = at_risk, has_died
         self.end = np.maximum(study.first, (at_risk * np.arange(1, study.n_occasions)).max(axis=1))
+        # Deaths over exposure, kept from 0, give the starting value.
         hazard = (study.freq @ has_died + 0.5) / (study.freq @ at_risk @ study.intervals + 1)
         self.survival = replace(SURVIVAL, needed=at_risk, typical=max(float(np.exp(-hazard)), 0.01))
 
     @abstractmethod
     def written(
-        self, lives: Study, end: np.ndarray, last_alive: np.ndarray, random: Generator | None = None
+        self, real: Study, end: np.ndarray, last_alive: np.ndarray, random: Generator | None = None
     ) -> Study:
         """These real records, had each been followed until `end` and lived until `last_alive`."""
 
@@ -92,11 +94,11 @@ class Followed(FirstCapture):
     ) -> np.ndarray:
         """For one that died: the length of a random survivor's that is no shorter, or its own."""
         survivors = np.sort(lengths[animals[~self.has_died[animals]]])
-        own = lengths[animals]
-        first = np.searchsorted(survivors, own)
-        picks = first + (random.random(len(own)) * (len(survivors) - first)).astype(int)
+        own_lengths = lengths[animals]
+        first = np.searchsorted(survivors, own_lengths)
+        picks = first + (random.random(len(own_lengths)) * (len(survivors) - first)).astype(int)
         is_replaced = self.has_died[animals] & (first < len(survivors))
-        return np.where(is_replaced, np.append(survivors, 0)[picks], own)
+        return np.where(is_replaced, np.append(survivors, 0)[picks], own_lengths)
 
 
 class Tracked(Followed):
@@ -127,13 +129,13 @@ class Tracked(Followed):
         return self._among_survivors(self.end, animals, random)
 
     def written(
-        self, lives: Study, end: np.ndarray, last_alive: np.ndarray, random: Generator | None = None
+        self, real: Study, end: np.ndarray, last_alive: np.ndarray, random: Generator | None = None
     ) -> Study:
-        occasions = np.arange(lives.n_occasions)
-        is_tracked = lives.seen | (occasions > lives.last[:, None])
+        occasions = np.arange(real.n_occasions)
+        is_tracked = real.seen | (occasions > real.last[:, None])
         is_tracked &= occasions < np.minimum(end, last_alive + 1)[:, None]
         codes = np.where(occasions == occasions[-1], NOT_SAMPLED, is_tracked).astype(np.int8)
-        return replace(lives, codes=codes, recovered=np.where(last_alive < end, last_alive, -1))
+        return replace(real, codes=codes, recovered=np.where(last_alive < end, last_alive, -1))
 
 
 class Nests(Followed):
@@ -157,18 +159,18 @@ class Nests(Followed):
         return np.minimum(first[animals] + days, self.study.n_occasions - 1)
 
     def written(
-        self, lives: Study, end: np.ndarray, last_alive: np.ndarray, random: Generator | None = None
+        self, real: Study, end: np.ndarray, last_alive: np.ndarray, random: Generator | None = None
     ) -> Study:
         """Each is checked at a steady gap, like those in which the real ones failed; or daily."""
         gaps, gap = (self.end - self.study.last)[self.has_died], np.ones(len(end), int)
         if random is not None and len(gaps):
             weights = self.study.freq[self.has_died] / gaps  # a long gap holds more failures
             gap = random.choice(gaps, len(end), p=weights / weights.sum())
-        alive = np.where(last_alive < end, last_alive - (last_alive - lives.first) % gap, end)
-        codes, records = np.full_like(lives.codes, NOT_SAMPLED), np.arange(len(end))
+        alive = np.where(last_alive < end, last_alive - (last_alive - real.first) % gap, end)
+        codes, records = np.full_like(real.codes, NOT_SAMPLED), np.arange(len(end))
         codes[records, np.minimum(alive + gap, end)] = NOT_SEEN
-        codes[records, lives.first] = codes[records, alive] = 1
-        return replace(lives, codes=codes)
+        codes[records, real.first] = codes[records, alive] = 1
+        return replace(real, codes=codes)
 
     def derived(self, lives: Lives) -> Derived:
         makers = dict(super().derived(lives))

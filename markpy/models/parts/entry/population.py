@@ -16,12 +16,13 @@ from markpy.formula.designs import frames
 from markpy.formula.designs.frames import NewData
 from markpy.formula.designs.grid import Grid
 from markpy.formula.designs.variables import group_factor
+from markpy.formula.parameter import Parameter, Timing
 from markpy.formula.statements import Statement, Submodel
 from markpy.language.levels import label
 from markpy.language.nodes import Node, quoted
 from markpy.language.values import Factor
 from markpy.models import records
-from markpy.models.blocks import Block, Blocks
+from markpy.models.blocks import Block, Blocks, require_log_link
 from markpy.models.estimand import Estimand
 
 NO_EM = "a likelihood in which the number of animals is a parameter"
@@ -35,22 +36,46 @@ def require_live_histories(study: Study) -> None:
 
 
 def with_unseen_records(study: Study, unread: Collection[str] = ()) -> Study:
-    """The new records come last, in the order of the groups, and have a frequency of 0.
+    """The study with a last record, of frequency 0, for each group's never-seen animals.
 
-    Their covariates are blank, but for those that are `unread` for an animal that was never seen.
+    Their covariates are blank, except the groups and those that are `unread` for such animals.
     """
-    for column in set(study.with_blanks) & set(study.groups):
+    blank_groups = [column for column in study.with_blanks if column in study.groups]
+    if blank_groups:
         raise MarkpyError(
-            f"{column} is one of the data's groups, each of which has its own size, so it cannot "
-            "have a distribution too. Read the data without it in groups=."
+            f"{blank_groups[0]} is one of the data's groups, each of which has its own size, so "
+            "it cannot have a distribution too. Read the data without it in groups=."
         )
     kept = {*study.groups, *unread} - set(study.with_blanks)
     group = group_factor(study).codes
     examples = np.unique(group, return_index=True)[1]
+    is_unsampled = _unsampled_by_group(study, group, len(examples))
+    size = study.n_records
+    extended = study.take(
+        np.r_[np.arange(size), examples], np.r_[study.freq, np.zeros(len(examples))]
+    )
+    is_new = np.arange(extended.n_records) >= size
+    unknown = {n: c.mask(is_new) for n, c in extended.covariates.items() if n not in kept}
+    codes = np.vstack([study.codes, np.where(is_unsampled, NOT_SAMPLED, NOT_SEEN)])
+    return replace(
+        extended,
+        codes=codes.astype(np.int8),
+        lost=extended.lost & ~is_new,
+        covariates=extended.covariates.assign(**unknown),
+        varying={
+            n: replace(v, values=np.where(is_new[:, None] & (n not in kept), np.nan, v.values))
+            for n, v in extended.varying.items()
+        },
+    )
+
+
+def _unsampled_by_group(study: Study, group: np.ndarray, n_groups: int) -> np.ndarray:
+    """(groups, occasions): where nobody looked. All of a group's histories must agree on that."""
     skipped = study.codes == NOT_SAMPLED
+    # After a loss, a history no longer says whether anyone looked.
     is_silent = skipped | ~_at_large(study)
-    for_all = np.array([is_silent[group == at].all(axis=0) for at in range(len(examples))])
-    for_all &= np.array([skipped[group == at].any(axis=0) for at in range(len(examples))])
+    for_all = np.array([is_silent[group == at].all(axis=0) for at in range(n_groups)])
+    for_all &= np.array([skipped[group == at].any(axis=0) for at in range(n_groups)])
     partly = skipped & ~for_all[group] & _at_large(study)
     if partly.any():
         record, occasion = np.argwhere(partly)[0]
@@ -59,20 +84,7 @@ def with_unseen_records(study: Study, unread: Collection[str] = ()) -> Study:
             "others of its group were sampled, so nothing says whether the unseen animals were. "
             "Make groups that were sampled alike, or use a conditional model."
         )
-    size = study.n_records
-    both = study.take(np.r_[np.arange(size), examples], np.r_[study.freq, np.zeros(len(examples))])
-    is_new = np.arange(both.n_records) >= size
-    unknown = {n: c.mask(is_new) for n, c in both.covariates.items() if n not in kept}
-    return replace(
-        both,
-        codes=np.vstack([study.codes, np.where(for_all, NOT_SAMPLED, NOT_SEEN)]).astype(np.int8),
-        lost=both.lost & ~is_new,
-        covariates=both.covariates.assign(**unknown),
-        varying={
-            n: replace(v, values=np.where(is_new[:, None] & (n not in kept), np.nan, v.values))
-            for n, v in both.varying.items()
-        },
-    )
+    return for_all
 
 
 def _at_large(study: Study) -> np.ndarray:
@@ -132,15 +144,14 @@ def describes(study: Study, kind: str, is_full: bool) -> dict[str, str]:
     if is_full:
         group = group_factor(study).codes
         members = (np.flatnonzero(group == at) for at in np.unique(group))
-        parts = sorted(records.histories_fingerprint(study.take(some)) for some in members)
+        parts = sorted(records.histories_fingerprint(study.take(rows)) for rows in members)
         differ = "Grouping changes this likelihood's constants. Read the data with the same "
         aspects[differ + "groups= for all."] = " ".join(parts)
     return aspects
 
 
 def require_countable(submodel: Submodel) -> None:
-    if submodel.link not in (None, "log"):
-        raise submodel.terms.error(f"The link of {submodel.name} must be log.")
+    require_log_link(submodel)
     for fix in submodel.fixes:
         if submodel.name == "N":
             raise fix.target.node.error(
@@ -171,6 +182,14 @@ class Total(Block):
         cells = unseen.cells.drop(columns=[] if study.groups else ["group"])
         total = replace(unseen, value=lambda at: seen + unseen.value(at), least=seen)
         return replace(total, cells=cells, scale="count")
+
+
+def unseen_parameter(name: str, seen: np.ndarray) -> Parameter:
+    """The number never seen, on the log scale. It starts at half of a typical number `seen`."""
+    typical = max(float(seen.mean()) / 2, 1)
+    return Parameter(
+        name, Timing.ONCE, link="log", is_probability=False, typical=typical, varies_by_class=False
+    )
 
 
 def unseen_table(

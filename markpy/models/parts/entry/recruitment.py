@@ -18,7 +18,7 @@ from markpy.errors import MarkpyError
 from markpy.formula.designs.variables import group_factor
 from markpy.formula.parameter import Parameter, Timing
 from markpy.models import possible, simulation
-from markpy.models.blocks import Block, Blocks
+from markpy.models.blocks import Block, Blocks, require_log_link, typical_survival
 from markpy.models.estimand import Estimand
 from markpy.models.parts.entry import population
 from markpy.models.parts.entry.growth import NAMES, Converted
@@ -34,16 +34,18 @@ class Recruitment(Entry):
     why_no_em = "a conditional likelihood"
 
     def __init__(self, study: Study, name: str, counts_losses: bool) -> None:
-        """`name` is that of its parameter."""
+        """`name` is the one of f, Lambda and Gamma that is modelled. Link and Barker's form
+        `counts_losses`: animals lost on capture leave the population."""
         self.study, self.name, self.n_effective = study, name, captures(study)
         self.periods = [(0, study.n_occasions - 1)]
         self.group, everyone = group_factor(study).codes, np.full(study.n_records, -1)
         members = (np.flatnonzero(self.group == at) for at in range(self.group.max() + 1))
         self.loss_rates = np.array(
-            [simulation.loss_rates(study.take(some), everyone[some]) for some in members]
+            [simulation.loss_rates(study.take(records), everyone[records]) for records in members]
         )
-        self.counts_losses = counts_losses and bool(self.loss_rates[:, :-2].any())
-        if not counts_losses and self.loss_rates[:, :-2].any():
+        has_early_losses = bool(self.loss_rates[:, :-2].any())
+        self.counts_losses = counts_losses and has_early_losses
+        if has_early_losses and not counts_losses:
             self.notes = [
                 "Some animals were lost on capture. These rates take recruits to arrive as if "
                 'those had been let go. For recruits per animal present, pass form="LinkBarker".'
@@ -55,25 +57,21 @@ class Recruitment(Entry):
         return replace(parameter, needed=np.ones((self.study.n_records, size), bool))
 
     def parameters(self) -> list[Parameter]:
-        length = float(np.median(self.study.intervals))
-        dying = 1 - max(0.7 ** (1 / length), 0.01)  # so that the start is a steady population
+        dying = 1 - typical_survival(self.study)  # so that the start is a steady population
         typical = {"f": dying, "Lambda": 1.0, "Gamma": 1 - dying}[self.name]
-        own = Parameter(self.name, Timing.SPAN, typical=typical)
+        rate = Parameter(self.name, Timing.SPAN, typical=typical)
         if self.name != "Gamma":
-            own = replace(own, link="log", is_probability=False, is_rate=True)
+            rate = replace(rate, link="log", is_probability=False, is_rate=True)
         if self.name == "Lambda":  # it is raised to the length, so a unit of it is far larger
-            own = replace(own, unit=min(dying, 1.0))
-        return [self.everywhere(own)]
+            rate = replace(rate, unit=min(dying, 1.0))
+        return [self.everywhere(rate)]
 
     def check(self, block: Block) -> None:
-        submodel = block.design.submodel
-        if (
-            block.name == self.name
-            and block.parameter.is_rate
-            and submodel.link not in (None, "log")
-        ):
-            raise submodel.terms.error(f"The link of {self.name} must be log.")
-        for fix in submodel.fixes if block.name == self.name else ():
+        if block.name != self.name:
+            return
+        if block.parameter.is_rate:
+            require_log_link(block.design.submodel)
+        for fix in block.design.submodel.fixes:
             if fix.value < 0 or (fix.value == 0 and self.name != "f"):
                 raise fix.target.node.error(f"{self.name} cannot be {fix.value:g}. Fix it above 0.")
 
@@ -133,9 +131,11 @@ class Recruitment(Entry):
         return {name: partial(self._reals, name, lives.blocks) for name in others}
 
     def convertible(self, blocks: Blocks) -> dict[str, Block]:
-        own, others = blocks[self.name], (name for name in NAMES if name != self.name)
-        shared = (own.design, own.response, own.coefficients)
-        return {name: Converted(name, *shared, phi=blocks["phi"], own=own) for name in others}
+        modelled, others = blocks[self.name], (name for name in NAMES if name != self.name)
+        shared = (modelled.design, modelled.response, modelled.coefficients)
+        return {
+            name: Converted(name, *shared, phi=blocks["phi"], modelled=modelled) for name in others
+        }
 
     def _reals(self, name: str, blocks: Blocks) -> Estimand:
         return (dict(blocks) | self.convertible(blocks))[name].reals

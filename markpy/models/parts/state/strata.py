@@ -6,7 +6,7 @@ its previous state counts too (Brownie et al. 1993).
 
 from collections.abc import Mapping
 from dataclasses import replace
-from typing import Any
+from typing import Any, Literal
 
 import numpy as np
 
@@ -34,7 +34,13 @@ class Strata(State):
     The `first` state is "known", "uncertain" or "unseen". Unless it is known, it has shares `pi`.
     """
 
-    def __init__(self, study: Study, formula: Formula, reference: Any, first: str) -> None:
+    def __init__(
+        self,
+        study: Study,
+        formula: Formula,
+        reference: Any,
+        first: Literal["known", "uncertain", "unseen"],
+    ) -> None:
         self.study, self.formula, self.reference, self.first = study, formula, reference, first
         self.before, self.now = state_axis(study, "prev"), state_axis(study)
         size, named = len(study.states), {node.value for node in formula.variables()}
@@ -125,7 +131,7 @@ class Strata(State):
         return replace(pi, reference=pi.along(-1, reference), absent=pi.along(-1, impossible))
 
     def _never_caught(self) -> np.ndarray:
-        """The states in which no animal can be marked."""
+        """The states in which no animal can be marked, because their p is fixed at 0 throughout."""
         size, fixed = len(self.study.states), None
         if self.first != "unseen":
             p = self.extended(Parameter("p", Timing.RECAPTURE, axes=(flag_axis("seen_before"),)))
@@ -148,12 +154,15 @@ def with_states(study: Study, states: Any) -> Study:
         raise MarkpyError("states= must name each state once, without the code for an unknown one.")
     if study.state_parts is not None:
         raise MarkpyError("For joint states, pass states= to mp.read.")
-    for state in [state for state in seen if state not in names]:
+    left_out = [state for state in seen if state not in names]
+    if left_out:
+        state = left_out[0]
         record = int((study.codes == study.states.index(state) + 1).any(axis=1).argmax())
         raise MarkpyError(
             f"{study.origin.describe(record)} has the state '{state}', which is not among "
             f"states= ({listing(names)}). Add it, or correct the record."
         )
+    # The two negative codes index this from its end, and so stay as they are.
     renumber = [0, *(names.index(s) + 1 if s in names else 0 for s in study.states), -2, -1]
     return replace(study, states=names, codes=np.array(renumber, np.int8)[study.codes])
 
@@ -180,15 +189,15 @@ def state_axis(study: Study, prefix: str = "") -> Axis:
     return Axis(f"{prefix}stratum", named, in_rmark=not prefix)
 
 
-def _references(study: Study, given: Any) -> np.ndarray:
+def _references(study: Study, reference: Any) -> np.ndarray:
     """(from, to): the move that takes what the others leave."""
     states = study.states
-    if not isinstance(given, Mapping):
-        targets = as_list("reference", given)
+    if not isinstance(reference, Mapping):
+        targets = as_list("reference", reference)
         if len(targets) not in (0, 1, len(states)):
             raise MarkpyError("reference must be a dict such as {'juvenile': 'adult'}.")
-        given = dict(zip(states, targets * len(states), strict=False))
-    chosen = {label(source): label(target) for source, target in given.items()}
+        reference = dict(zip(states, targets * len(states), strict=False))
+    chosen = {label(source): label(target) for source, target in reference.items()}
     for name in [*chosen, *chosen.values()]:
         if name not in states:
             raise MarkpyError(
@@ -199,6 +208,7 @@ def _references(study: Study, given: Any) -> np.ndarray:
 
 
 def _by_transition(study: Study, leading: tuple[int, ...]) -> dict[str, Column]:
+    """The covariates of moves, each as (from, to) after these `leading` axes."""
     table, size = study.by_transition, len(study.states)
     if table is None:
         return {}

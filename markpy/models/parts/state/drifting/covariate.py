@@ -26,24 +26,24 @@ MOST_COVARIATES = 2
 
 def mentioned(study: Study, statements: Iterable[Statement]) -> list[str]:
     """The columns that these statements treat as drifting, or could use only if they did."""
-    found = []
+    drifting = []
     for statement in statements:
         if statement.target.name in PARAMETERS:
-            found += [column_of(study, subject) for subject in statement.target.subjects]
+            drifting += [column_of(study, subject) for subject in statement.target.subjects]
         columns = (study.column_named.get(node.value, "") for node in statement.variables())
-        found += [column for column in columns if study.is_known_only_on_capture(column)]
-    return list(dict.fromkeys(found))
+        drifting += [column for column in columns if study.is_known_only_on_capture(column)]
+    return list(dict.fromkeys(drifting))
 
 
 def is_asked_for(study: Study, statements: Iterable[Statement], options: Mapping[str, Any]) -> bool:
     named = {statement.target.name for statement in statements} & set(PARAMETERS)
-    given = any(options.get(name) is not None for name in OPTIONS)
-    return bool(mentioned(study, statements) or named or given)
+    has_option = any(options.get(name) is not None for name in OPTIONS)
+    return bool(mentioned(study, statements) or named or has_option)
 
 
-def with_drifting(study: Study, statements: Iterable[Statement], given: object) -> Study:
+def with_drifting(study: Study, statements: Iterable[Statement], covariate: object) -> Study:
     """The study, with the covariates that the formula or the user says drift."""
-    named = [_column(study, str(name)) for name in as_list("covariate", given)]
+    named = [_column(study, str(name)) for name in as_list("covariate", covariate)]
     columns = list(dict.fromkeys(named + mentioned(study, statements)))
     if len(columns) > MOST_COVARIATES:
         raise MarkpyError(
@@ -89,16 +89,21 @@ class Covariate:
         values, is_log = study.varying[column].values, _is_log(study, column, formula)
         if rounding is not None and not (_is_number(rounding) and 0 < rounding < np.inf):
             raise MarkpyError(f"rounding must be the scale's step, such as 1, not {rounding!r}.")
-        found = cls(
-            column, is_log, float(rounding or 0), _limits(limit), values, len(study.drifting) > 1
+        covariate = cls(
+            column=column,
+            is_log=is_log,
+            rounding=float(rounding or 0),
+            limits=_limits(limit),
+            values=values,
+            is_one_of_two=len(study.drifting) > 1,
         )
-        beyond = (values < found.limits[0]) | (values > found.limits[1])
+        beyond = (values < covariate.limits[0]) | (values > covariate.limits[1])
         _refuse(study, column, beyond, f"which is beyond limit={limit!r}. Correct one of them.")
-        if found.is_log:
+        if covariate.is_log:
             _refuse(study, column, values <= 0, "which has no logarithm. Leave a gap blank.")
         if rounding and (np.abs((values / rounding + 0.5) % 1 - 0.5) > 1e-6).any():
             warn(f"Some values of {column} are not multiples of rounding={rounding:g}.")
-        return found
+        return covariate
 
     @property
     def name(self) -> str:
@@ -163,6 +168,7 @@ class Covariate:
         time, weights = study.elapsed[end] - study.elapsed[start], study.freq[record]
         rate = weights @ change / (weights @ time) if len(record) else 0.0
         squares = weights @ ((change - rate * time) ** 2 / time)
+        # Steps that are all alike are refused later, with better advice. Their size serves.
         if not squares > 1e-18 * (weights @ (change**2 / time)):
             squares = weights @ (change**2 / time)
         if not squares > 0:

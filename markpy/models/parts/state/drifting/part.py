@@ -33,11 +33,15 @@ from markpy.models.records import fingerprint
 STEPS = ("normal", "t")
 _STEP = ("drift", "variance", "correlation")
 INITIAL = ("initial", "initial_variance", "initial_correlation")
-_LINKS = {"drift": ("identity", "log"), "initial": ("identity",)} | dict.fromkeys(
-    OF_BOTH, ("tanh",)
-)
+_LINKS = {
+    "drift": ("identity", "log"),
+    "initial": ("identity",),
+    "correlation": ("tanh",),
+    "initial_correlation": ("tanh",),
+}
 # Far out in a heavy tail, a formula for the step itself would overflow, and so would exp(z).
-_FURTHEST, _LARGEST_LOG = 5, 100  # ranges of the data; and z
+_FURTHEST = 5  # ranges of the data, beyond which a step's formula sees no change
+_LARGEST_LOG = 100
 
 
 class Drifting(Part):
@@ -118,10 +122,10 @@ class Drifting(Part):
 
     def check(self, block: Block) -> None:
         name, submodel, kind = block.name, block.design.submodel, block.parameter.kind
-        is_own = name in OF_BOTH or any(name == c.named(kind) for c in self.covariates)
-        if is_own and kind in _LINKS and submodel.link not in (None, *_LINKS[kind]):
+        describes_walk = name in OF_BOTH or any(name == c.named(kind) for c in self.covariates)
+        if describes_walk and kind in _LINKS and submodel.link not in (None, *_LINKS[kind]):
             raise submodel.terms.error(f"The link of {name} must be {' or '.join(_LINKS[kind])}.")
-        if is_own and kind in OF_EACH and kind not in _LINKS:
+        if describes_walk and kind in OF_EACH and kind not in _LINKS:
             require_a_variance(submodel)
         for fix in submodel.fixes:
             if name in OF_BOTH and not abs(fix.value) < 1:
@@ -206,11 +210,9 @@ class Drifting(Part):
         for covariate in self.covariates:
             mean, variance = (blocks[covariate.named(kind)].linear_at(points) for kind in kinds[:2])
             margins.append(NormalTable(mean, variance, lengths))
-        return (
-            BivariateTable(margins, blocks[kinds[2]].linear_at(points))
-            if self.is_pair
-            else margins[0]
-        )
+        if not self.is_pair:
+            return margins[0]
+        return BivariateTable(margins, blocks[kinds[2]].linear_at(points))
 
     def _step_parameters(
         self, covariate: Covariate, rate: float, variance: float
