@@ -66,9 +66,9 @@ def test_order_pooling_and_units_do_not_change_a_fit(seed, model, power, shift):
 @given(seeds, MODELS, st.lists(st.floats(0.2, 4), min_size=4, max_size=4))
 def test_gradients_match_differences(seed, model, intervals):
     family, formula, options = model
-    found = family(
+    built = family(
         formula,
         mp.read(random_table(seed, 40, losses=0.1), groups=["sex"], intervals=intervals),
         **options,
     )
-    assert_exact_gradient(found, random_params(found, seed))
+    assert_exact_gradient(built, random_params(built, seed))

@@ -165,8 +165,8 @@ def test_derived_values_follow_marks_recursion():
 
 def test_realised_abundance_is_the_count_when_all_are_caught():
     data = histories({"1100": 9, "0111": 6, "0010": 4, "1111": 3, "0001": 2})
-    found = mp.POPAN("p = 0.999999, pent ~ 1", data).fit().derived("realised_abundance")
-    np.testing.assert_allclose(found["estimate"], [12, 18, 13, 11], atol=1e-3)
+    estimates = mp.POPAN("p = 0.999999, pent ~ 1", data).fit().derived("realised_abundance")
+    np.testing.assert_allclose(estimates["estimate"], [12, 18, 13, 11], atol=1e-3)
     table = pd.concat(
         [random_table(animals=300)[["ch", "freq"]], pd.DataFrame({"ch": ["00001"], "freq": 120})]
     )
@@ -261,18 +261,18 @@ def test_gradient_and_recovery_of_simulated_truth(name):
     assert fit.converged
     # The number never seen changes with the number caught; their sum is what stays.
     assert (np.abs(fit.params - truth) < 3.5 * fit.bse).filter(regex="^(?!N:|f0:)").all()
-    for name in model.compiled.process.derived().keys() - {"realised_abundance"}:
-        found = fit.derived(name)
+    for quantity in model.compiled.process.derived().keys() - {"realised_abundance"}:
+        estimates = fit.derived(quantity)
         assert (
-            abs(found["estimate"] - model.compiled.process.derived()[name]().value(truth))
-            < 4 * found["se"]
+            abs(estimates["estimate"] - model.compiled.process.derived()[quantity]().value(truth))
+            < 4 * estimates["se"]
         ).all()
 
 
 def test_cottontails_as_mark_has_them(reference):
     data = mp.read(reference / "data" / "cottontail.csv")
-    found = mp.Closed("p ~ 1", data).fit().abundance().iloc[0]
-    assert found[["estimate", "lower", "upper"]].tolist() == pytest.approx(
+    estimates = mp.Closed("p ~ 1", data).fit().abundance().iloc[0]
+    assert estimates[["estimate", "lower", "upper"]].tolist() == pytest.approx(
         [96.2588, 86.603, 114.707], abs=2e-3
     )
     for seed in range(3):

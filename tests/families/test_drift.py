@@ -73,8 +73,10 @@ def test_between_two_measurements_the_smoothed_value_is_a_brownian_bridge():
     fit = mp.fit("drift(mass) ~ 1", mp.read(table))
     middle = fit.smoothed(animals=0).set_index("time").loc[3]
     sd = np.sqrt(fit.real("variance")["estimate"][0])
-    found = middle[["alive", "mass", "sd", "lower", "upper"]].to_numpy(float)
-    np.testing.assert_allclose(found, [1, 32, sd, 32 - 1.96 * sd, 32 + 1.96 * sd], atol=0.02)
+    smoothed_values = middle[["alive", "mass", "sd", "lower", "upper"]].to_numpy(float)
+    np.testing.assert_allclose(
+        smoothed_values, [1, 32, sd, 32 - 1.96 * sd, 32 + 1.96 * sd], atol=0.02
+    )
 
 
 @pytest.mark.parametrize(

@@ -74,7 +74,8 @@ def test_a_model_set_names_a_wild_value_before_its_first_fit(monkeypatch):
     ids=["Normal", "heavy tails", "skewed", "coarse"],
 )
 def test_sound_measurements_draw_no_warning(table):
-    assert mp.Drift("drift(log(mass)) ~ 1", mp.read(table)).formula
+    model = mp.Drift("drift(log(mass)) ~ 1", mp.read(table))
+    assert not model.compiled.process.parts.walk.wild_values
 
 
 def test_a_known_age_is_refused_with_advice_that_works():

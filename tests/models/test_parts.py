@@ -114,7 +114,7 @@ def test_a_part_with_no_effect_gives_the_simpler_model(parts, part):
         model(parts, formula_of(parts) + stays),
         model(fewer, formula_of(fewer) + emigrates),
     )
-    given = dict(zip(simpler.blocks.labels, interior(simpler), strict=True))
+    of_simpler = dict(zip(simpler.blocks.labels, interior(simpler), strict=True))
     params = interior(full)
     for block in full.blocks.values():
         name = block.name.replace("(mass)", "") if part == "two drifts" else block.name
@@ -124,14 +124,12 @@ def test_a_part_with_no_effect_gives_the_simpler_model(parts, part):
             ("pi", "mixture"),
         ]:
             params[block.coefficients] = [
-                given.get(f"{name}:{c.name}", 0) for c in block.design.columns
+                of_simpler.get(f"{name}:{c.name}", 0) for c in block.design.columns
             ]
         elif (block.name, part) == ("pi", "mixture") and "pi(mixture)" in full.blocks:
             params[block.coefficients] = interior(simpler)[simpler.blocks["pi"].coefficients]
-    (each, total), (expected, whole) = (
-        chances(parts, full, params),
-        chances(fewer, simpler, interior(simpler)),
-    )
+    each, total = chances(parts, full, params)
+    expected, whole = chances(fewer, simpler, interior(simpler))
     summed = each.groupby(lambda history: without(part, history)).sum()
     np.testing.assert_allclose(summed[expected.index] / total, expected / whole, rtol=1e-5)
 
