@@ -6,7 +6,7 @@ import pandas as pd
 from markpy.errors import MarkpyError, warn
 from markpy.estimates.fitted import Fitted
 from markpy.estimates.functions import Function, on_values
-from markpy.estimates.replicates import Replicate, Replicates
+from markpy.estimates.replicates import Replicate, Replicates, require_finite_population
 from markpy.inference.uncertainty.notes import ARBITRARY, NO_FIELDWORK, UNBOUNDED
 from markpy.models.estimand import Estimand, stack
 from markpy.running.jobs import Seed, replicated
@@ -30,7 +30,7 @@ class Bootstrap:
         if not (parametric or can_resample):
             raise MarkpyError("These animals cannot be resampled. Pass parametric=True.")
         if parametric:
-            _require_finite_population(fit)
+            require_finite_population(fit)
         if fit.c_hat != 1:
             _warn_of_c_hat(fit.c_hat, parametric)
         with serial_blas():
@@ -103,12 +103,3 @@ def _warn_of_c_hat(c_hat: float, parametric: bool) -> None:
         f"The bootstrap does not allow for the c-hat of {c_hat:.3g}: {reason}. real() and "
         "profile() do allow for it."
     )
-
-
-def _require_finite_population(fit: Fitted) -> None:
-    population = fit.model.process.population()
-    if population is not None and (fit.estimate(population)["note"] == UNBOUNDED).any():
-        raise MarkpyError(
-            "This fit's abundance is unbounded, so no study can be simulated from it. "
-            "abundance() gives its lower limit."
-        )

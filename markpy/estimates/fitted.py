@@ -1,6 +1,7 @@
 """A compiled model with its estimates: what every table, test and figure is made from."""
 
 from collections.abc import Callable
+from copy import copy
 from functools import cached_property
 from typing import Any
 
@@ -34,6 +35,13 @@ class Fitted:
         self.n_params = count - model.process.n_uncounted
         size = model.process.n_effective
         self.n_effective = int(size) if float(size).is_integer() else size
+
+    def adjusted(self, name: str, value: object) -> "Fitted":
+        """A copy with another value of one attribute, such as `c_hat` or `n_params`."""
+        other = copy(self)
+        vars(other).pop("coefficient_errors", None)  # cached, and they depend on c-hat
+        setattr(other, name, value)
+        return other
 
     @property
     def params(self) -> pd.Series:
@@ -97,8 +105,7 @@ class Fitted:
         return pd.DataFrame(dict(zip(RESULTS, columns, strict=True)), self.labels)
 
     def coefficient_table(self) -> pd.DataFrame:
-        table = self.coefficients(float(ndtri(0.975)))
-        return by_parameter_and_term(table)
+        return by_parameter_and_term(self.coefficients(z_for(0.05)))
 
     def estimate(self, estimand: Estimand) -> pd.DataFrame:
         errors = self.errors(estimand.jacobian, estimand.identified_with)
@@ -188,6 +195,13 @@ class Fitted:
     def warn_of_unbounded_population(self) -> None:
         if not self.solution.uncertainty.is_regular and (size := self.model.process.population()):
             self.warn_if_unbounded(self.estimate(size))
+
+
+def z_for(alpha: float) -> float:
+    """How many standard errors away the Wald limits of level 1 - `alpha` lie."""
+    if not (isinstance(alpha, float) and 0 < alpha < 1):
+        raise MarkpyError(f"alpha must lie between 0 and 1, such as 0.05; it is {alpha!r}.")
+    return float(ndtri(1 - alpha / 2))
 
 
 def by_parameter_and_term(table: pd.DataFrame) -> pd.DataFrame:

@@ -132,6 +132,15 @@ def refit(model: Compiled, params: pd.Series, parametric: bool, seed: int) -> Fi
     return _converged(Fitted(replicate, maximum_likelihood(replicate, Settings())))
 
 
+def require_finite_population(fit: Fitted) -> None:
+    population = fit.model.process.population()
+    if population is not None and (fit.estimate(population)["note"] == UNBOUNDED).any():
+        raise MarkpyError(
+            "This fit's abundance is unbounded, so no study can be simulated from it. "
+            "abundance() gives its lower limit."
+        )
+
+
 def _is_curved(objective: Objective, point: Point, root: np.ndarray) -> bool:
     """Along the columns of `root`, the original fit's observed information is the identity."""
     by_coefficients = objective.likelihood.observed_information(objective.params(point.x))

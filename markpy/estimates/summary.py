@@ -3,11 +3,10 @@
 import textwrap
 
 import pandas as pd
-from scipy.special import ndtri
 
 from markpy.errors import listing
 from markpy.estimates import abundance
-from markpy.estimates.fitted import Fitted
+from markpy.estimates.fitted import Fitted, z_for
 from markpy.estimates.text import Summary, cell_name, text_table
 from markpy.estimates.unique import listed_once
 from markpy.inference.uncertainty.notes import BOUNDARY, CONFOUNDED, FLAT, UNBOUNDED
@@ -29,7 +28,7 @@ _METHODS = {"ml": "maximum likelihood", "em": "maximum likelihood (EM)", "mcem":
 
 def summarise(fit: Fitted) -> Summary:
     model, solution, real = fit.model, fit.solution, listed_once(fit.real())
-    coefficients = fit.coefficients(ndtri(0.975))
+    coefficients = fit.coefficients(z_for(0.05))
     deviance = "" if pd.isna(fit.deviance) else f"   deviance {fit.deviance:.4f}"
     columns = f" of {len(coefficients)} columns" if fit.n_params != len(coefficients) else ""
     state = convergence(fit.converged)

@@ -6,11 +6,10 @@ from typing import Any, NoReturn
 
 import numpy as np
 import pandas as pd
-from scipy import special
 
 from markpy.errors import MarkpyError, known_options, warn
 from markpy.estimates import curves
-from markpy.estimates.fitted import by_parameter_and_term
+from markpy.estimates.fitted import by_parameter_and_term, z_for
 from markpy.estimates.hypotheses import linear_test
 from markpy.estimates.nested import chi_square_test
 from markpy.estimates.nonparametric import FittedJumps
@@ -106,7 +105,7 @@ class NonparametricFit(Publishable):
 
     def conf_int(self, alpha: float = 0.05) -> pd.DataFrame:
         """The coefficients' Wald limits, in columns 0 and 1 as in statsmodels."""
-        half = special.ndtri(1 - alpha / 2) * self.bse
+        half = z_for(alpha) * self.bse
         return pd.DataFrame({0: self.params - half, 1: self.params + half})
 
     def coefficients(self) -> pd.DataFrame:
@@ -168,14 +167,14 @@ class NonparametricFit(Publishable):
     ) -> pd.DataFrame:
         """As `curve`, with pointwise errors and limits from resampled animals."""
         table, work = self.curve(name, newdata), partial(self.fitted.resampled_curve, name, newdata)
-        found = replicated(work, replicates, seed, n_jobs)
-        draws = np.array([curve for curve in found if curve is not None])
+        outcomes = replicated(work, replicates, seed, n_jobs)
+        draws = np.array([curve for curve in outcomes if curve is not None])
         if len(draws) < 2:
             raise MarkpyError(
                 "The resampled studies could not be fitted. There are too few recaptures."
             )
-        if len(draws) < len(found):
-            warn(f"{len(found) - len(draws)} of {len(found)} replicates failed, and are left out.")
+        if n_failed := len(outcomes) - len(draws):
+            warn(f"{n_failed} of {len(outcomes)} replicates failed, and are left out.")
         spread = np.array([draws.std(axis=0, ddof=1), *np.quantile(draws, [0.025, 0.975], axis=0)])
         spread[:, table["estimate"].isna()] = np.nan
         return table.assign(se=spread[0], lower=spread[1], upper=spread[2])
@@ -218,4 +217,4 @@ class NonparametricFit(Publishable):
         return frame_table(frame, [] if self.converged else ["The fit did not converge."])
 
     def _stored(self) -> Stored:
-        return Stored([("", self.fitted, "")], {"kind": "fit", "c_hat": self.c_hat})
+        return Stored.of_one(self.fitted, self.c_hat)

@@ -16,7 +16,7 @@ from markpy.data.codec import encode
 from markpy.data.study import Origin, Study, Varying
 from markpy.data.text import FilePath, read_bytes, write_file
 from markpy.data.timeline import Change, Clock, Timeline
-from markpy.errors import MarkpyError
+from markpy.errors import MarkpyError, listing, warn
 from markpy.estimates.fitted import Fitted
 from markpy.estimates.nonparametric import FittedJumps
 from markpy.inference.ml import Solution
@@ -34,14 +34,31 @@ class Stored(NamedTuple):
     models: Sequence[tuple[str, Fitted | FittedJumps | None, str]]  # a name; a fit or its failure
     facts: dict[str, object]
 
+    @classmethod
+    def of_one(cls, fit: Fitted | FittedJumps, c_hat: float) -> "Stored":
+        return cls([("", fit, "")], {"kind": "fit", "c_hat": c_hat})
+
     def write(self, path: FilePath) -> None:
         data = list(dict.fromkeys(fit.model.data for _, fit, _ in self.models if fit))
         rows: list[dict[str, object]] = []
         for name, fit, failure in self.models:
             rows.append({"name": name, "failure": failure})
+            if isinstance(fit, Fitted):
+                _warn_of_adjustments(fit)
             if fit:
                 rows[-1] |= {"study": data.index(fit.model.data), **stored_fit(fit)}
         write(path, self.facts | {"models": rows, "studies": [encode(each.study) for each in data]})
+
+
+def _warn_of_adjustments(fit: Fitted) -> None:
+    """A file holds the solution, from which these attributes are worked out again."""
+    unadjusted = Fitted(fit.model, fit.solution)
+    names = ("n_params", "n_effective", "llf", "converged")
+    if adjusted := [name for name in names if getattr(fit, name) != getattr(unadjusted, name)]:
+        warn(
+            f"The file does not keep your change to {listing(adjusted)} of {fit.model.formula}. "
+            "Make it again after loading."
+        )
 
 
 def stored_fit(fit: Fitted | FittedJumps) -> dict[str, Any]:

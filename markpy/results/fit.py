@@ -5,7 +5,6 @@ from copy import copy
 from typing import Any
 
 import pandas as pd
-from scipy.special import ndtri
 
 from markpy.engine.paths import Mode
 from markpy.errors import MarkpyError, known_options, one_of
@@ -13,7 +12,7 @@ from markpy.estimates import effects, nested, profiles
 from markpy.estimates.abundance import abundance
 from markpy.estimates.animals import paths
 from markpy.estimates.bootstrap import Bootstrap
-from markpy.estimates.fitted import Fitted
+from markpy.estimates.fitted import Fitted, z_for
 from markpy.estimates.functions import Function
 from markpy.estimates.hypotheses import linear_test
 from markpy.estimates.summary import summarise
@@ -55,8 +54,7 @@ class Fit(Publishable):
         """Criteria, tables and cross-checks follow an attribute that a user adjusts, such as K."""
         super().__setattr__(name, value)
         if name != "model" and hasattr(getattr(self, "fitted", None), name):
-            self.fitted = copy(self.fitted)
-            setattr(self.fitted, name, value)
+            self.fitted = self.fitted.adjusted(name, value)
 
     @property
     def params(self) -> pd.Series:
@@ -101,16 +99,16 @@ class Fit(Publishable):
     @known_options
     def conf_int(self, alpha: float = 0.05, method: str = "wald") -> pd.DataFrame:
         """The coefficients' "wald" or "profile" limits, in columns 0 and 1 as in statsmodels."""
-        if not (isinstance(alpha, float) and 0 < alpha < 1):
-            raise MarkpyError(f"alpha must lie between 0 and 1, such as 0.05; it is {alpha!r}.")
-        z = ndtri(1 - alpha / 2)
+        z = z_for(alpha)
         if one_of("method", method, ("wald", "profile")) == "profile":
             return profiles.of_coefficients(self.fitted, z)
         return self.fitted.coefficients(z)[["lower", "upper"]].set_axis([0, 1], axis=1)
 
     def with_c_hat(self, c_hat: Any) -> "Fit":
         """The same estimates, with every error inflated by the square root of c-hat."""
-        return type(self)(self.model, self.fitted.solution, checked_c_hat(c_hat))
+        inflated = copy(self)  # which keeps what the user has adjusted, such as K
+        inflated.c_hat = checked_c_hat(c_hat)
+        return inflated
 
     def coefficients(self) -> pd.DataFrame:
         """A row per coefficient, on the link scale: its parameter, term, error and 95% limits."""
@@ -256,7 +254,7 @@ class Fit(Publishable):
         return fit_table(self.fitted)
 
     def _stored(self) -> Stored:
-        return Stored([("", self.fitted, "")], {"kind": "fit", "c_hat": self.c_hat})
+        return Stored.of_one(self.fitted, self.c_hat)
 
 
 def _fitted(other: object) -> Fitted:

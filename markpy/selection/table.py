@@ -43,7 +43,7 @@ class Candidate:
     def with_c_hat(self, c_hat: float) -> "Candidate":
         if self.fit is None or self.fit.c_hat == c_hat:
             return self
-        return replace(self, fit=type(self.fit)(self.fit.model, self.fit.fitted.solution, c_hat))
+        return replace(self, fit=self.fit.with_c_hat(c_hat))
 
 
 class ModelTable(Publishable):

@@ -84,6 +84,8 @@ def test_nothing_is_simulated_from_an_unbounded_population():
     fit = mp.Closed("p ~ 1", histories(NO_RECAPTURE)).fit()
     with pytest.raises(mp.MarkpyError, match="unbounded"):
         fit.bootstrap(5)
+    with pytest.raises(mp.MarkpyError, match="unbounded"):
+        mp.overdispersion(fit, replicates=5)
 
 
 @quiet

@@ -1,3 +1,5 @@
+from pathlib import Path
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -6,6 +8,7 @@ from scipy.special import expit, logit
 from studies import random_table
 
 import markpy as mp
+from markpy.results.continuous import NonparametricFit
 
 
 @pytest.fixture(scope="module")
@@ -111,3 +114,29 @@ def test_a_covariate_named_like_a_result_column(table):
     real = mp.fit("phi ~ se", mp.read(table.rename(columns={"mass": "se"}))).real()
     assert real["se_value"][0] == pytest.approx(30, abs=1)
     assert real["se"][0] < 0.1
+
+
+def test_an_adjusted_count_lasts_through_c_hat_and_saving_warns_of_it(tmp_path):
+    fit = mp.fit("phi ~ time", mp.example("dipper"))
+    fit.n_params = 9
+    qaicc = -fit.llf + 2 * 9 * 426 / (426 - 9 - 1)
+    assert fit.with_c_hat(2).qaicc == pytest.approx(qaicc)
+    assert mp.compare([fit], c_hat=2).to_frame()["qaicc"].item() == pytest.approx(qaicc)
+    with pytest.warns(mp.MarkpyWarning, match="does not keep your change to n_params"):
+        fit.save(tmp_path / "fit")
+
+
+def test_errors_that_were_already_read_follow_c_hat():
+    fit = mp.fit("phi ~ 1", mp.example("dipper"))
+    plain = fit.bse
+    np.testing.assert_allclose(fit.with_c_hat(9).bse, 3 * plain)
+    np.testing.assert_allclose(fit.bse, plain)
+    fit.c_hat = 4
+    np.testing.assert_allclose(fit.bse, 2 * plain)
+
+
+def test_a_nonparametric_fit_refuses_a_percentage_for_alpha():
+    fit = mp.load(Path(__file__).parents[1] / "selection/format-1/dated.markpy")
+    assert isinstance(fit, NonparametricFit)
+    with pytest.raises(mp.MarkpyError, match="alpha must lie between 0 and 1"):
+        fit.conf_int(95)

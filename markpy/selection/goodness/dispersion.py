@@ -12,7 +12,7 @@ from markpy.codes import NOT_SAMPLED
 from markpy.data.encounters import Encounters, study_of
 from markpy.errors import MarkpyError, known_options, one_of, warn
 from markpy.estimates.fitted import Fitted
-from markpy.estimates.replicates import refit
+from markpy.estimates.replicates import refit, require_finite_population
 from markpy.formula.designs.variables import group_factor
 from markpy.models.compiled import Compiled
 from markpy.results.fit import Fit
@@ -51,6 +51,7 @@ def overdispersion(
     by_deviance = bool(np.nan_to_num(model.saturated))
     if model.study.fates and not by_deviance:
         raise MarkpyError("Nests, and known fates with individual covariates, have no test of fit.")
+    require_finite_population(fitted)
     observed = fit.deviance if by_deviance else np.divide(*_tests(model.data))
     work = partial(_simulated, model, fit.params, by_deviance)
     simulated = np.array(replicated(work, replicates, seed, n_jobs))
