@@ -14,6 +14,7 @@ from scipy import special
 
 from markpy.codes import NOT_SAMPLED
 from markpy.data.encounters import Encounters, captures_of
+from markpy.data.study import Study
 from markpy.errors import MarkpyError, listing, warn
 from markpy.formula.designs.variables import group_factor
 from markpy.inference.uncertainty.notes import BOUNDARY, NO_FIELDWORK, UNBOUNDED, count_limits
@@ -57,22 +58,10 @@ def closed_estimates(data: Encounters) -> pd.DataFrame:
     require_live_histories(study)
     groups, rows = group_factor(study), {}
     has_sessions = bool(study.intervals.any() and not study.intervals.all())
-    session_of = study.session_of * has_sessions
+    session_of = study.session_of if has_sessions else np.zeros_like(study.session_of)
     for code, session in np.ndindex(len(groups.levels), session_of[-1] + 1):
         records = np.flatnonzero((groups.codes == code) & (study.freq > 0))
-        is_skipped = (study.codes[records] == NOT_SAMPLED) & (session_of == session)
-        is_skipped &= ~study.lost[records, None] | (
-            np.arange(len(session_of)) <= study.last[records, None]
-        )
-        occasions = np.flatnonzero((session_of == session) & ~is_skipped.any(axis=0))
-        partly = is_skipped & study.seen[records].any(axis=0)
-        if partly.any():
-            record, occasion = np.argwhere(partly)[0]
-            raise MarkpyError(
-                f"{study.origin.describe(records[record])} has '.' at time "
-                f"{label(study.times[occasion])}, when others of its group were caught. These "
-                "estimators need equal effort for all. Fit Closed with conditional=True."
-            )
+        occasions = _sampled_occasions(study, records, session_of == session)
         is_lost_early = study.lost[records] & np.isin(study.last[records], occasions[:-1])
         catch = _catch(study.seen[np.ix_(records, occasions)], study.freq[records], is_lost_early)
         key = [groups.levels[code]] if study.groups else []
@@ -80,7 +69,8 @@ def closed_estimates(data: Encounters) -> pd.DataFrame:
         for name, estimator in _ESTIMATORS.items():
             if name != "chapman" or len(occasions) == 2:
                 rows[(*key, name)] = _row(name, estimator, catch)
-    levels = ["group"] * bool(study.groups) + ["session"] * has_sessions + ["estimator"]
+    levels = ["group"] if study.groups else []
+    levels += ["session", "estimator"] if has_sessions else ["estimator"]
     table = pd.DataFrame(
         list(rows.values()), pd.MultiIndex.from_tuples(rows, names=levels), RESULTS
     )
@@ -88,6 +78,22 @@ def closed_estimates(data: Encounters) -> pd.DataFrame:
         names = listing(" ".join(map(label, key)) for key in unbounded)
         warn(f"There are too few recaptures for a finite estimate by {names}.")
     return table if len(levels) > 1 else table.set_axis(table.index.get_level_values(0))
+
+
+def _sampled_occasions(study: Study, records: np.ndarray, in_session: np.ndarray) -> np.ndarray:
+    """It refuses an occasion on which only some of these records were looked for."""
+    is_later = np.arange(len(in_session)) > study.last[records, None]
+    is_gone = study.lost[records, None] & is_later
+    is_skipped = (study.codes[records] == NOT_SAMPLED) & in_session & ~is_gone
+    is_partly_skipped = is_skipped & study.seen[records].any(axis=0)
+    if is_partly_skipped.any():
+        record, occasion = np.argwhere(is_partly_skipped)[0]
+        raise MarkpyError(
+            f"{study.origin.describe(records[record])} has '.' at time "
+            f"{label(study.times[occasion])}, when others of its group were caught. These "
+            "estimators need equal effort for all. Fit Closed with conditional=True."
+        )
+    return np.flatnonzero(in_session & ~is_skipped.any(axis=0))
 
 
 def _catch(seen: np.ndarray, freq: np.ndarray, is_lost: np.ndarray) -> Catch:
@@ -171,14 +177,14 @@ def _jackknife(catch: Catch) -> Estimate:
     variance = shares @ (weights**2 @ f - sizes + (sizes - shares @ sizes) ** 2)
 
     order = int((tests < critical).argmax())
-    before = (sizes[order - 1], tests[order - 1])
-    if order == 0:  # the number seen is order 0
-        before = (seen, sizes[0] * f[0] / (sizes[0] - f[0]))
-    if before[1] <= _CRITICAL:
+    size_before, test_before = sizes[order - 1], tests[order - 1]
+    if order == 0:  # before the first order comes the number seen
+        size_before, test_before = seen, sizes[0] * f[0] / (sizes[0] - f[0])
+    if test_before <= _CRITICAL:
         return Estimate(sizes[order], variance)
-    size = before[0] + (sizes[order] - before[0]) * (before[1] - _CRITICAL) / (
-        before[1] - tests[order]
-    )
+    # The estimate lies between the two orders, where the test would be just significant.
+    share = (test_before - _CRITICAL) / (test_before - tests[order])
+    size = size_before + share * (sizes[order] - size_before)
     return Estimate(max(size, sizes[0]) if order else size, variance)
 
 
@@ -186,20 +192,16 @@ def _jackknife_weights(order: int, n_occasions: int) -> list[float]:
     """Of f[1] to f[T]. It combines the mean numbers seen with 0 to `order` occasions left out."""
     weights = []
     for times in range(1, n_occasions + 1):
-        unseen = Fraction((-1) ** times * comb(order, times))
-        if n_occasions <= _LONG_STUDY:
-            unseen = (
-                sum(
-                    Fraction(
-                        (-1) ** out * comb(order, out) * (n_occasions - out) ** order,
-                        factorial(order),
-                    )
-                    * Fraction(comb(out, times), comb(n_occasions, times))
-                    for out in range(order + 1)
-                )
-                + Fraction()
-            )
-        weights.append(float(1 - unseen))
+        if n_occasions > _LONG_STUDY:
+            weights.append(1.0 - (-1) ** times * comb(order, times))
+            continue
+        weight = Fraction(1)  # exact, since the terms are large and alternate in sign
+        for out in range(order + 1):
+            multiplier = (-1) ** out * comb(order, out) * (n_occasions - out) ** order
+            # The chance that all of an animal's captures are among the occasions left out.
+            chance_unseen = Fraction(comb(out, times), comb(n_occasions, times))
+            weight -= multiplier * chance_unseen / factorial(order)
+        weights.append(float(weight))
     return weights
 
 

@@ -30,18 +30,22 @@ def chi_square_test(statistic: float, df: int) -> pd.Series:
 
 
 def analysis_of_deviance(covariate: Fitted, constant: Fitted, full: Fitted) -> pd.DataFrame:
-    explained, left = _difference(constant, covariate), _difference(covariate, full)
-    rows = [explained, left, np.add(explained, left)]
-    table = pd.DataFrame(rows, ["covariate", "residual", "total"], ["deviance", "df"])
+    """F = (explained deviance / its df) / (residual deviance / its df)."""
+    explained, explained_df = _difference(constant, covariate)
+    residual, residual_df = _difference(covariate, full)
+    rows = [(explained, explained_df), (residual, residual_df)]
+    rows.append((explained + residual, explained_df + residual_df))
+    table = pd.DataFrame(rows, ["covariate", "residual", "total"], ["deviance", "df"], float)
     with np.errstate(all="ignore"):
-        ratio = np.float64(explained[0] / explained[1]) / (left[0] / left[1])
+        ratio = np.float64(explained / explained_df) / (residual / residual_df)
     blank = [np.nan] * 2
-    p = special.fdtrc(explained[1], left[1], ratio)
+    p = special.fdtrc(explained_df, residual_df, ratio)
     share = table["deviance"] / table["deviance"].iloc[-1]
     return table.assign(F=[ratio, *blank], p=[p, *blank], share=share)
 
 
 def _difference(small: Fitted, large: Fitted) -> tuple[float, int]:
+    """The fall in -2lnL and the rise in K. It refuses fits that are not nested."""
     names = [fit.model.formula for fit in (small, large)]
     require_same_data(zip(names, (small, large), strict=True))
     effects = [{(e.parameter, e.name) for e in fit.model.blocks.effects} for fit in (small, large)]
@@ -74,7 +78,7 @@ def _within(small: Block, large: Block) -> bool:
     middle = basis.nearest(float(small.response.link.forward(np.array(0.4))))
     shift = np.random.default_rng(0).normal(0, 0.02, basis.vectors.shape[1])
     point = middle + basis.vectors @ shift
-    point *= _is_fixed(small)
+    point *= _is_not_random(small)
     real, fixed = inner.real(small.response, point), outer.picked(outer.fixed)
     free = np.isnan(fixed)
     with np.errstate(all="ignore"):
@@ -88,10 +92,11 @@ def _within(small: Block, large: Block) -> bool:
     if np.isinf(wanted[free]).any():
         warn(f"The smaller model has {small.name} on a boundary, so this p-value is too large.")
         free &= np.isfinite(wanted)
-    matrix = (outer.picked(outer.matrix)[free] * _is_fixed(large)) @ large.design.basis.vectors
+    matrix = (outer.picked(outer.matrix)[free] * _is_not_random(large)) @ large.design.basis.vectors
     wanted = (wanted - outer.picked(outer.offset))[free]
     return bool(np.allclose(matrix @ np.linalg.lstsq(matrix, wanted)[0], wanted, 0, 1e-8))
 
 
-def _is_fixed(block: Block) -> np.ndarray:
+def _is_not_random(block: Block) -> np.ndarray:
+    """By coefficient: whether it is other than a level of a random effect."""
     return np.array([column.effect is None for column in block.design.columns])

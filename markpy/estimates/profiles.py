@@ -44,9 +44,11 @@ def _limits(
     if fit.model.blocks.is_mixed:
         raise MarkpyError("With random effects there is no profile. Use bootstrap or sample.")
     params, limits = fit.solution.params, np.full((len(skipped), 2), np.nan)
-    objective, known = fit.model.objective_at(params), fit.solution.uncertainty
-    is_inside = not (known.edges.size or objective.likelihood.reaches_bounds)
-    root = known.root if is_inside and known.ridges.size == known.null.size else None
+    objective, uncertainty = fit.model.objective_at(params), fit.solution.uncertainty
+    is_inside = not (uncertainty.edges.size or objective.likelihood.reaches_bounds)
+    # The design's own ridges, such as that of the last phi and p, are in `null` too.
+    has_ridge_of_the_data = uncertainty.ridges.size != uncertainty.null.size
+    root = uncertainty.root if is_inside and not has_ridge_of_the_data else None
     drop = fit.c_hat * z**2 / 2
 
     def quantity(cell: int, params: np.ndarray) -> tuple[float, np.ndarray]:

@@ -68,7 +68,7 @@ def convergence(has_converged: bool) -> str:
 
 
 def _flagged(real: pd.DataFrame) -> list[str]:
-    found = {note: real[real["note"] == note] for note in _MEANINGS}
-    names = {note: [cell_name(row) for _, row in rows.iterrows()] for note, rows in found.items()}
+    noted = {note: real[real["note"] == note] for note in _MEANINGS}
+    names = {note: [cell_name(row) for _, row in rows.iterrows()] for note, rows in noted.items()}
     cells = {note: listing(each, most=20) for note, each in names.items() if each}
     return [f"{note.capitalize()}: {text}. {_MEANINGS[note]}." for note, text in cells.items()]

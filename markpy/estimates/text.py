@@ -1,5 +1,6 @@
 """Tables of estimates as plain text."""
 
+import math
 from collections.abc import Mapping
 
 import pandas as pd
@@ -43,7 +44,7 @@ def cell_name(row: pd.Series) -> str:
 def _cell(value: object, spec: str | None, is_result: bool) -> str:
     if not isinstance(value, float):
         return label(value)
-    if value != value:
+    if math.isnan(value):
         return ""
     if spec is None and is_result:
         spec = ".5f" if value == 0 or 1e-3 <= abs(value) < 1e6 else ".3e"

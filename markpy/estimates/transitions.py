@@ -20,9 +20,10 @@ def transition_matrix(fit: Fitted, at: Mapping[str, Any]) -> pd.DataFrame:
     of_moves = [name for axis in design.parameter.axes[-2:] for name in axis.variables]
     of_moves += design.parameter.joint_variables
     free = [name for name in [*design.variables, *design.named] if name not in of_moves]
-    for name in at.keys() - {*free, "time", *design.study.by_group_keys}:
+    allowed = {*free, "time", *design.study.by_group_keys}
+    if unknown := [name for name in at if name not in allowed]:
         raise MarkpyError(
-            f"psi does not depend on '{name}'. It has: {listing(free) or 'states only'}."
+            f"psi does not depend on '{unknown[0]}'. It has: {listing(free) or 'states only'}."
         )
     # A named variable is chosen as a whole, unless it follows from what is given or from the move.
     real = frames.to_table(*frames.reported_cells(design, spelt_out={*at, *of_moves}))
@@ -32,13 +33,13 @@ def transition_matrix(fit: Fitted, at: Mapping[str, Any]) -> pd.DataFrame:
         made_from = design.names_in([design.named[name]]) if name in design.named else [name]
         if not set(made_from) <= set(needed):
             continue
-        found = real[name].unique()
-        if len(found) == 1:
-            values[name] = found[0]
+        choices = real[name].unique()
+        if len(choices) == 1:
+            values[name] = choices[0]
         elif not ("time" in at and all(_follows_time(design, each) for each in made_from)):
             raise MarkpyError(
-                f"psi depends on {name}, which may be {listing(map(label, found), 6)}. Choose one, "
-                f"as in transition_matrix({name}={found.tolist()[0]!r})."
+                f"psi depends on {name}, which may be {listing(map(label, choices), 6)}. Choose "
+                f"one, as in transition_matrix({name}={choices.tolist()[0]!r})."
             )
     moves = pd.MultiIndex.from_product([states, states], names=["stratum", "tostratum"])
     estimates = fit.predict("psi", moves.to_frame(index=False).assign(**values))["estimate"]

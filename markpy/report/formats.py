@@ -179,7 +179,8 @@ def _word(table: PaperTable) -> bytes:
             spacing.space_after = spacing.space_before = docx.shared.Pt(2)
             run = paragraph.add_run(_CONTROL.sub(" ", text))
             run.bold, run.font.size = number == 0, docx.shared.Pt(10)
-            sides = ["top"] * (number == 0) + ["bottom"] * (number in (0, len(rows) - 1))
+            is_ruled = {"top": number == 0, "bottom": number in (0, len(rows) - 1)}
+            sides = [side for side in is_ruled if is_ruled[side]]
             rules = "".join(f'<w:{side} w:val="single" w:sz="6"/>' for side in sides)
             namespace = docx.oxml.ns.nsdecls("w")
             borders = docx.oxml.parse_xml(f"<w:tcBorders {namespace}>{rules}</w:tcBorders>")

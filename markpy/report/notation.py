@@ -139,8 +139,8 @@ def ranking_table(
         f"Δ{name}": (frame["delta"], 2),
         "Weight": (frame["weight"], 3),
     }
-    is_own = not np.allclose(frame["deviance"], frame["neg2lnl"], equal_nan=True)
-    if frame["deviance"].notna().any() and is_own:
+    is_not_neg2lnl = not np.allclose(frame["deviance"], frame["neg2lnl"], equal_nan=True)
+    if frame["deviance"].notna().any() and is_not_neg2lnl:
         columns["Deviance" if c_hat == 1 else "QDeviance"] = (frame["deviance"] / c_hat, 2)
     if (frame["status"] != "ok").any():
         columns["Status"] = (frame["status"].str.partition(":")[0].replace("ok", ""), None)

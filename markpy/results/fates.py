@@ -55,8 +55,8 @@ class FateFit(Fit):
         counts = {"at_risk": at_risk.ravel(), "deaths": deaths.ravel()}
         return table.assign(**counts, estimate=estimate, se=se, lower=lower, upper=upper)
 
-    def _occasions(self, option: str, given: Any) -> np.ndarray:
-        times, asked = self.fitted.model.study.times, as_list(option, given)
+    def _occasions(self, option: str, value: Any) -> np.ndarray:
+        times, asked = self.fitted.model.study.times, as_list(option, value)
         occasions = positions_among(asked, times, None)
         if (occasions < 0).any():
             raise MarkpyError(

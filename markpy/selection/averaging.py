@@ -40,12 +40,12 @@ def _estimands(fits: Sequence[Fitted], name: str, newdata: NewData) -> list[Esti
     """Each fit's, in the same cells."""
     if name in fits[0].model.process.derived() and name not in fits[0].model.process.convertible:
         require_agreement(fits, name)
-        found = [fit.derived_estimand(name, "log") for fit in fits]
-        if not all(other.cells.equals(found[0].cells) for other in found):
+        estimands = [fit.derived_estimand(name, "log") for fit in fits]
+        if not all(other.cells.equals(estimands[0].cells) for other in estimands):
             raise MarkpyError(
                 f"These models give {name} for different cells, so it cannot be averaged."
             )
-        return found
+        return estimands
     blocks = [fit.model.block(name) for fit in fits]
     require_agreement(fits, blocks[0].name)
     if newdata is not None:

@@ -80,10 +80,12 @@ def _names(models: Any) -> list[str]:
     if not isinstance(models, Mapping):
         return []
     whole = [name for name, text in models.items() if isinstance(text, str) and _is_whole(text)]
-    for other in (name for name in models if whole and name not in whole):
+    others = [name for name in models if name not in whole]
+    if whole and others:
         raise MarkpyError(
-            f"'{whole[0]}' names a whole formula, but '{other}' does not. Give every model a name "
-            "and a formula such as 'phi ~ time, p ~ 1'; or every parameter a list of its sides."
+            f"'{whole[0]}' names a whole formula, but '{others[0]}' does not. Give every model "
+            "a name and a formula such as 'phi ~ time, p ~ 1'; or every parameter a list of its "
+            "sides."
         )
     return list(map(str, whole))
 
@@ -99,23 +101,29 @@ def _joined(statements: Sequence[str]) -> str:
 
 def _with_the_same_distributions(formulas: list[str]) -> list[str]:
     """A covariate that has a distribution in one likelihood must have one in all."""
-    own = {f: list(map(str, read_formula(f).distributed)) for f in filter(is_readable, formulas)}
-    every = dict.fromkeys(name for names in own.values() for name in names)
+    distributed = {
+        f: list(map(str, read_formula(f).distributed)) for f in filter(is_readable, formulas)
+    }
+    every = dict.fromkeys(name for names in distributed.values() for name in names)
 
     def completed(formula: str) -> str:
-        missing = [name for name in every if name not in own.get(formula, every)]
+        missing = [name for name in every if name not in distributed.get(formula, every)]
         return _joined([formula, *(f"distribution({name}) ~ 1" for name in missing)])
 
     return list(map(completed, formulas))
 
 
-def _texts(given: Any, owner: object) -> list[str]:
-    if isinstance(given, Mapping):  # as a model set's file can write it
-        if list(given) != ["all_subsets"]:
+def _texts(formulas: Any, owner: object) -> list[str]:
+    if isinstance(formulas, Mapping):  # as a model set's file can write it
+        if list(formulas) != ["all_subsets"]:
             raise MarkpyError(f'{owner} must be a list of formulas, or {{all_subsets = "a * b"}}.')
-        return all_subsets(given["all_subsets"])
-    items = list(given) if isinstance(given, Iterable) and not isinstance(given, str) else [given]
+        return all_subsets(formulas["all_subsets"])
+    items = (
+        list(formulas)
+        if isinstance(formulas, Iterable) and not isinstance(formulas, str)
+        else [formulas]
+    )
     texts = ["1" if isinstance(item, int) and item == 1 else item for item in items]
     if not all(isinstance(text, str) for text in texts):
-        raise MarkpyError(f"{owner} must be a list of formulas in quotes, not {given!r}.")
+        raise MarkpyError(f"{owner} must be a list of formulas in quotes, not {formulas!r}.")
     return texts

@@ -37,9 +37,10 @@ def load(path: FilePath) -> Any:
             fit = _opened(row, data, content["markpy_format"]) if "study" in row else None
             candidates.append(Candidate(str(row["name"]), fit, str(row["failure"])))
         c_hat, fits = checked_c_hat(content["c_hat"]), [c.fit for c in candidates if c.fit]
-        first = fits[0] if c_hat == 1 else fits[0].with_c_hat(c_hat)
+        if not fits:
+            raise ValueError("it holds no fit")
         if content["kind"] == "fit":
-            return first
+            return fits[0] if c_hat == 1 else fits[0].with_c_hat(c_hat)
         return ModelTable(candidates, criterion_named(content["criterion"], c_hat), c_hat)
 
 

@@ -37,25 +37,25 @@ class ModelSet:
     @classmethod
     def load(cls, path: str | Path) -> "ModelSet":
         path = Path(path)
-        found = _parse(path)
-        read_options, options = found.get("read", {}), found.get("options", {})
+        content = _parse(path)
+        read_options, options = content.get("read", {}), content.get("options", {})
         misplaced = [*_SET_ELSEWHERE & {*read_options, *options}]
-        if isinstance(found.get("models"), dict):
-            misplaced += _KEYS.keys() & found["models"]
+        if isinstance(content.get("models"), dict):
+            misplaced += _KEYS.keys() & content["models"]
         if misplaced:
             raise MarkpyError(
                 f"{path}: '{misplaced[0]}' does not belong in the [table] that it is under. "
                 "data, family, common and a list of models go at the top, before any [table]."
             )
-        if "models" not in found:
+        if "models" not in content:
             raise MarkpyError(
                 f'{path} has no models. Add [models], with phi = ["1", "time"] below.'
             )
         for name in _FILE_OPTIONS:
             if isinstance(read_options.get(name), str):
                 read_options[name] = _beside(path.parent, read_options[name])
-        options |= {name: found[name] for name in ("common", "family") if name in found}
-        return cls(path, found.get("data"), read_options, found["models"], options)
+        options |= {name: content[name] for name in ("common", "family") if name in content}
+        return cls(path, content.get("data"), read_options, content["models"], options)
 
     def open_data(self, instead: str | None, read_options: Mapping[str, Any]) -> Encounters:
         options = {**self.read_options, **read_options}
@@ -86,13 +86,13 @@ def _beside(folder: Path, name: str) -> Path:
 
 def _parse(path: Path) -> dict[str, Any]:
     try:
-        found = tomllib.loads(read_text(path))
+        content = tomllib.loads(read_text(path))
     except (tomllib.TOMLDecodeError, RecursionError) as error:
         raise MarkpyError(
             f"{path} is not valid TOML: {error}. Text needs straight quotes, and a path needs / "
             "between its folders."
         ) from None
-    for key, value in found.items():
+    for key, value in content.items():
         if key not in _KEYS:
             raise MarkpyError(
                 f"{path}: '{key}' is not part of a model set.{suggestion(key, _KEYS)} "
@@ -100,4 +100,4 @@ def _parse(path: Path) -> dict[str, Any]:
             )
         if not isinstance(value, _KEYS[key][0]):
             raise MarkpyError(f"{path}: {key} must be {_KEYS[key][1]}.")
-    return found
+    return content

@@ -80,7 +80,8 @@ def select(
     left = [formula for formula in formulas if formula not in done]
     said: set[str] = set()
     if left and "covariate" in keywords:  # name any wild value now, and not after every fit
-        _warn_once(_attempt(partial(build, left[0]))[2], said)
+        _, _, early_warnings = _attempt(partial(build, left[0]))
+        _warn_once(early_warnings, said)
     try:
         outcomes = run_jobs(partial(_fit, build, for_fit), left, n_jobs, ordered=False)
         with hidden(not progress), sharing_designs():
@@ -165,12 +166,12 @@ def _with_classes_where_used(build: Callable[..., Model], has_states: bool, form
 def _candidates(plan: list[Planned], done: Mapping[str, _Outcome]) -> list[Candidate]:
     """A model that is spelt in two ways is listed once."""
     fits = {formula: outcome.fit.fitted for formula, outcome in done.items() if outcome.fit}
-    own_names = dict(zip(fits, default_names(list(fits.values())), strict=True))
+    names = dict(zip(fits, default_names(list(fits.values())), strict=True))
     candidates: dict[str, Candidate] = {}
     for formula, name in plan:
         fit, failure, _ = done[formula]
-        candidate = Candidate(name or own_names.get(formula, formula), fit, failure)
-        first = candidates.setdefault(own_names.get(formula, formula), candidate)
+        candidate = Candidate(name or names.get(formula, formula), fit, failure)
+        first = candidates.setdefault(names.get(formula, formula), candidate)
         if name and first is not candidate:
             warn(f"'{name}' is the same model as '{first.name}', so only that is in the table.")
     return list(candidates.values())

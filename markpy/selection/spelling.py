@@ -29,8 +29,10 @@ def matching(text: str, models: Sequence[Compiled]) -> list[int]:
             asked = read_formula(_AS_IN_RMARK.sub(r"\1 ~ \2, ", text))
         except MarkpyError:
             return []
-        own = {at: _in_full(model) for at, model in models_by_place.items()}
-        matches = [at for at, model in models_by_place.items() if _spells(asked, model, own, at)]
+        spellings = {at: _in_full(model) for at, model in models_by_place.items()}
+        matches = [
+            at for at, model in models_by_place.items() if _spells(asked, model, spellings, at)
+        ]
     return matches if asked.statements else []
 
 
@@ -39,13 +41,16 @@ def _spells(asked: Formula, model: Compiled, every: dict[int, Spelling], at: int
     if any(defined.get(name, node) != node for name, node in asked.named.items()):
         return False
     try:
-        said, own = _spelling(asked, model), every[at]
+        said, actual = _spelling(asked, model), every[at]
     except MarkpyError:  # it names a parameter that this model lacks
         return False
     shared_fixes = frozenset.intersection(*(other.fixes for other in every.values()))
-    if said.fixes | shared_fixes != own.fixes or not said.submodels.keys() <= own.submodels.keys():
+    if (
+        said.fixes | shared_fixes != actual.fixes
+        or not said.submodels.keys() <= actual.submodels.keys()
+    ):
         return False
-    for name, submodel in own.submodels.items():
+    for name, submodel in actual.submodels.items():
         is_shared = all(other.submodels.get(name) == submodel for other in every.values())
         # Left out, c shares p's coefficients. That is not the model in which it is constant.
         default = None if name in ("c", "GammaPrime") else _default(name, model)
@@ -55,9 +60,9 @@ def _spells(asked: Formula, model: Compiled, every: dict[int, Spelling], at: int
 
 
 def _in_full(model: Compiled) -> Spelling:
-    given = _spelling(read_formula(model.given), model)
+    written = _spelling(read_formula(model.given), model)
     defaults = {name: _default(name, model) for name in model.blocks}
-    return given._replace(submodels=defaults | given.submodels)
+    return written._replace(submodels=defaults | written.submodels)
 
 
 def _spelling(formula: Formula, model: Compiled) -> Spelling:

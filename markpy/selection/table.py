@@ -74,13 +74,7 @@ class ModelTable(Publishable):
     @property
     def best(self) -> Fit:
         """The converged fit that ranks first."""
-        top = self._candidates[0]
-        if top.fit is None or not top.fit.converged or not np.isfinite(self._score(top.fit)):
-            raise MarkpyError(
-                "No model in this table converged with fewer parameters than data, so none is "
-                "best. See its status column, and try simpler models."
-            )
-        return top.fit
+        return self._require_best()
 
     def with_c_hat(self, c_hat: Any) -> "ModelTable":
         """The table ranked by the criterion's Q form, with inflated errors. Nothing is refitted."""
@@ -176,17 +170,17 @@ class ModelTable(Publishable):
 
     def __getitem__(self, key: int | str) -> Fit:
         ranked = enumerate(self._candidates)
-        found = [c for rank, c in ranked if key in (rank, rank - len(self), c.name)]
-        if not found and isinstance(key, str):
-            found = self._spelt(key)
-        if not found:
+        matches = [c for rank, c in ranked if key in (rank, rank - len(self), c.name)]
+        if not matches and isinstance(key, str):
+            matches = self._spelt(key)
+        if not matches:
             raise MarkpyError(
                 f"The table has no model {key!r}. Give a rank from 0 to {len(self) - 1}, or a name "
                 f"such as '{self._candidates[0].name}'."
             )
-        if found[0].fit is None:
-            raise MarkpyError(f"{found[0].name} {found[0].status}")
-        return found[0].fit
+        if matches[0].fit is None:
+            raise MarkpyError(f"{matches[0].name} {matches[0].status}")
+        return matches[0].fit
 
     def __repr__(self) -> str:
         frame, name = self.to_frame(), self.criterion
@@ -238,10 +232,20 @@ class ModelTable(Publishable):
     def _score(self, fit: Fit) -> float:
         return fit.fitted.criterion(self._criterion, self._c_hat)
 
+    def _require_best(self) -> Fit:
+        top = self._candidates[0]
+        if top.fit is None or not top.fit.converged or not np.isfinite(self._score(top.fit)):
+            raise MarkpyError(
+                "No model in this table converged with fewer parameters than data, so none is "
+                "best. See its status column, and try simpler models."
+            )
+        return top.fit
+
     def _weighted(self) -> list[tuple[Fitted, float]]:
-        assert self.best
+        """The fits that are ranked, with their weights."""
+        self._require_best()
         pairs = zip(self._candidates, self.to_frame()["weight"], strict=True)
-        return [(c.fit.fitted, weight) for c, weight in pairs if c.fit and weight >= 0]
+        return [(c.fit.fitted, weight) for c, weight in pairs if c.fit and not np.isnan(weight)]
 
 
 def default_names(fits: Sequence[Fitted]) -> list[str]:
@@ -271,19 +275,19 @@ def compare(
         raise MarkpyError(NO_AIC)
     if not named or not all(isinstance(fit, Fit) for _, fit in named):
         raise MarkpyError("compare takes a list of fits. To get one from a model, call its fit().")
-    own_names = default_names([fit.fitted for _, fit in named])
-    names = [
-        own if name is None else str(name) for own, (name, _) in zip(own_names, named, strict=True)
+    formulas = default_names([fit.fitted for _, fit in named])
+    candidates = [
+        Candidate(formula if name is None else str(name), fit)
+        for formula, (name, fit) in zip(formulas, named, strict=True)
     ]
-    candidates = [Candidate(name, fit) for name, (_, fit) in zip(names, named, strict=True)]
     models = [(fit.fitted.model.formula, fit.n_params, round(fit.llf, 3)) for _, fit in named]
     if len(set(models)) < len(models):
         twice = next(model[0] for model in models if models.count(model) > 1)
         warn(f"{twice} is in the table twice, which doubles its share of the weights.")
-    own = {fit.c_hat for _, fit in named}
-    if c_hat is None and len(own) > 1:
+    c_hats = {fit.c_hat for _, fit in named}
+    if c_hat is None and len(c_hats) > 1:
         raise MarkpyError("These fits have different c-hats, and a table has one. Pass c_hat=.")
-    c_hat = own.pop() if c_hat is None else checked_c_hat(c_hat)
+    c_hat = c_hats.pop() if c_hat is None else checked_c_hat(c_hat)
     table = ModelTable(candidates, criterion_named(criterion, c_hat), c_hat)
     agreement.warn_of_differences([fit.fitted for fit in table])
     return table

@@ -69,6 +69,6 @@ def uninformative(ranked: Sequence[tuple[str, Fitted]]) -> pd.DataFrame:
 def _terms(fit: Fitted) -> list[tuple[str, str]]:
     blocks = fit.model.blocks.items()
     fitted = [(name, block.design.terms.terms) for name, block in blocks if block.design.columns]
-    found = [(name, t) for name, terms in fitted for t in terms if t[0].value != INDIVIDUAL]
-    fixed = [(name, ":".join(sorted(map(str, term)))) for name, term in found]
+    modelled = [(name, t) for name, terms in fitted for t in terms if t[0].value != INDIVIDUAL]
+    fixed = [(name, ":".join(sorted(map(str, term)))) for name, term in modelled]
     return fixed + [(e.parameter, f"(1 | {e.name})") for e in fit.model.blocks.effects]

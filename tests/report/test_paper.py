@@ -1,4 +1,5 @@
 import csv
+import re
 import shutil
 import subprocess
 
@@ -87,25 +88,12 @@ def test_the_report_is_one_page(tmp_path):
         'data = "example:simulated-birds"\n[models]\nphi = {all_subsets = "mass + sex"}'
     )
     page, table = tmp_path / "report.html", tmp_path / "table.docx"
-    assert (
-        cli.main(
-            [
-                "select",
-                str(tmp_path / "set.toml"),
-                "--report",
-                str(page),
-                "--out",
-                str(table),
-                "--c-hat",
-                "1.2",
-            ]
-        )
-        == 0
-    )
+    options = ["--report", str(page), "--out", str(table), "--c-hat", "1.2"]
+    assert cli.main(["select", str(tmp_path / "set.toml"), *options]) == 0
     text = page.read_text()
     assert all(
         part in text for part in ("600 animals", "3.SR", "QAICc", "data:image/png", mp.__version__)
     )
     assert "Not shown" not in text
-    assert "http" not in text.replace("data:image", "").split("base64")[0]
+    assert "http" not in re.sub(r'"data:image/png;base64,[^"]*"', "", text)
     assert table.is_file()

@@ -16,16 +16,16 @@ class Series(NamedTuple):
     rows: pd.DataFrame
 
 
-def distinguishing(table: pd.DataFrame, variables: Sequence[str], given: list[str]) -> list[str]:
+def distinguishing(table: pd.DataFrame, variables: Sequence[str], already: list[str]) -> list[str]:
     """The variables that tell rows apart. One that others decide, as time decides the year's rain,
     makes no series of its own."""
     chosen: list[str] = []
     for name in variables:
-        known = [*given, *chosen]
+        known = [*already, *chosen]
         column = table.groupby(known, dropna=False, observed=True)[name] if known else table[name]
         # Of two states, the one left decides the one reached, but a move is named by both.
         ends_a_move = name == MOVE[1] and MOVE[0] in chosen
-        if name not in given and (np.max(column.nunique()) > 1 or ends_a_move):
+        if name not in already and (np.max(column.nunique()) > 1 or ends_a_move):
             chosen.append(name)
     return chosen
 
@@ -60,11 +60,13 @@ def _equal_levels(table: pd.DataFrame, variable: str, others: list[str]) -> list
     level_of = pd.Index(levels).get_indexer(pd.Index(table[variable]))
     results[level_of, cell] = table[["estimate", "se"]].fillna(-1).to_numpy(float)
     classes: list[list[int]] = []
-    for at, own in enumerate(results):
+    for at, of_level in enumerate(results):
         for members in classes:
-            theirs = np.fmax.reduce(results[members])
-            in_both = ~np.isnan(own) & ~np.isnan(theirs)
-            if in_both.any() and np.allclose(own[in_both], theirs[in_both], rtol=1e-9, atol=0):
+            of_class = np.fmax.reduce(results[members])
+            in_both = ~np.isnan(of_level) & ~np.isnan(of_class)
+            if in_both.any() and np.allclose(
+                of_level[in_both], of_class[in_both], rtol=1e-9, atol=0
+            ):
                 members.append(at)
                 break
         else:

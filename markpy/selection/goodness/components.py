@@ -25,32 +25,34 @@ class Component(NamedTuple):
 
 
 def components(
-    states: np.ndarray, freq: np.ndarray, lost: np.ndarray, size: int
+    states: np.ndarray, freq: np.ndarray, lost: np.ndarray, n_states: int
 ) -> Iterator[Component]:
-    """`states` is (records, occasions): 0 for not caught, else the state from 1 to `size`."""
+    """`states` is (records, occasions): 0 for not caught, else the state from 1 to `n_states`."""
     occasions = states.shape[1]
-    following = next_captures(states, size)
+    following = next_captures(states, n_states)
     before = np.zeros(len(states), int)
     for t in range(1, occasions - 1):
         before = np.where(states[:, t - 1] > 0, states[:, t - 1], before)
-        width = (occasions - t - 1) * size
-        future = np.where(following[:, t] < 0, width, following[:, t] - (t + 1) * size)
+        width = (occasions - t - 1) * n_states
+        future = np.where(following[:, t] < 0, width, following[:, t] - (t + 1) * n_states)
         # counts[state now or 0, state last seen or 0, next capture or never]
-        counts = np.zeros((size + 1, size + 1, width + 1))
+        counts = np.zeros((n_states + 1, n_states + 1, width + 1))
         np.add.at(counts, (states[:, t], before, future), freq * ~(lost & (future == width)))
         missed, caught = counts[0, 1:, :-1], counts[1:, :, :-1].sum(axis=1)
         tests = (
-            _single(counts[1], missed, caught) if size == 1 else _multi(counts[1:], missed, caught)
+            _single(counts[1], missed, caught)
+            if n_states == 1
+            else _multi(counts[1:], missed, caught)
         )
         yield from (Component(test, t, state, outcome) for test, state, outcome in tests)
 
 
-def next_captures(states: np.ndarray, size: int) -> np.ndarray:
+def next_captures(states: np.ndarray, n_states: int) -> np.ndarray:
     """For each occasion, the next capture's place among (later occasion, state), or -1."""
     following = np.full(states.shape, -1, np.int32)
     for t in range(states.shape[1] - 2, -1, -1):
         state = states[:, t + 1].astype(int)  # the codes are 8-bit, and a place may pass 127
-        following[:, t] = np.where(state > 0, (t + 1) * size + state - 1, following[:, t + 1])
+        following[:, t] = np.where(state > 0, (t + 1) * n_states + state - 1, following[:, t + 1])
     return following
 
 
@@ -73,25 +75,27 @@ def _single(released: np.ndarray, missed: np.ndarray, caught: np.ndarray) -> Tes
 
 
 def _multi(released: np.ndarray, missed: np.ndarray, caught: np.ndarray) -> Tests:
-    size = len(released)
+    n_states = len(released)
     for state, table in enumerate(released):
         yield "3G.SR", state, _transience(table)
-        again = table[1:, :-1].reshape(size, -1, size)  # state before, when next, state next
+        # again[state before, when next seen, state then]
+        again = table[1:, :-1].reshape(n_states, -1, n_states)
         parts = [
             np.array([table[0, :-1], table[1:, :-1].sum(axis=0)]),
             _split(table[1:], -1),
             *again.transpose(2, 0, 1),
         ]
-        found = [independence(pooled_by_size(part)) for part in parts]
-        yield "3G.SM", state, Outcome(sum(o.statistic for o in found), sum(o.df for o in found))
+        outcomes = [independence(pooled_by_size(part)) for part in parts]
+        statistic, df = sum(o.statistic for o in outcomes), sum(o.df for o in outcomes)
+        yield "3G.SM", state, Outcome(statistic, df)
         yield "WBWA", state, independence(pooled_by_size(again.sum(axis=1)))._replace(z=np.nan)
-    futures = np.vstack([missed, caught]).reshape(2 * size, -1, size)
+    futures = np.vstack([missed, caught]).reshape(2 * n_states, -1, n_states)
     if futures.shape[1] > 1:
         table = np.hstack([futures[:, 0], futures[:, 1:].sum(axis=1)])
-        yield "M.ITEC", None, mixture(table[:size], table[size:])
+        yield "M.ITEC", None, mixture(table[:n_states], table[n_states:])
     if futures.shape[1] > 2:
-        table = futures[:, 1:].reshape(2 * size, -1)
-        yield "M.LTEC", None, mixture(table[:size], table[size:])
+        table = futures[:, 1:].reshape(2 * n_states, -1)
+        yield "M.LTEC", None, mixture(table[:n_states], table[n_states:])
 
 
 def _split(table: np.ndarray, at: int) -> np.ndarray:

@@ -68,7 +68,7 @@ def overdispersion(
 
 def _tests(data: Encounters) -> tuple[float, float]:
     study = study_of(data)
-    parts = all_components(study, study.unknown is not None, [])
+    parts, _ = all_components(study, pool_states=study.unknown is not None)
     if not parts["df"].sum():
         raise MarkpyError("These data are too sparse for the contingency tests.")
     return float(parts["statistic"].sum()), float(parts["df"].sum())
@@ -77,14 +77,18 @@ def _tests(data: Encounters) -> tuple[float, float]:
 def _simulated(model: Compiled, params: pd.Series, by_deviance: bool, seed: int) -> float:
     try:
         if by_deviance:
-            return refit(model, params, True, seed).deviance
+            return refit(model, params, parametric=True, seed=seed).deviance
         return float(np.divide(*_tests(model.simulate(params.to_numpy(), generator(seed)))))
     except MarkpyError:
         return np.nan
 
 
 def _fletcher(fit: Fitted) -> float:
-    """Fletcher (2012), in the form for several multinomials that MARK 11 uses."""
+    """Fletcher (2012), in the form for several multinomials that MARK 11 uses.
+
+    c-hat = X² / (free cells - K) / s, where s = (sum(O / E) - cohorts) / free cells. The cells are
+    all of a cohort's possible histories, and one of them is not free.
+    """
     model, study = fit.model, fit.model.study
     faults = {
         f"the {model.family} model": not model.process.is_of_recaptures or study.drifting,
@@ -114,11 +118,11 @@ def _fletcher(fit: Fitted) -> float:
     chances = np.exp(model.by_record(fit.solution.params)[examples])
     fitted = np.bincount(cohort, study.freq)[cohort[examples]] * chances
     possible = ((len(study.states) + 1.0) ** later[cohorts].sum(axis=1))[informs[cohorts]]
-    free = possible.sum() - len(possible)
-    if not fit.n_params < free < np.inf:
+    n_free = possible.sum() - len(possible)
+    if not fit.n_params < n_free < np.inf:
         raise MarkpyError(
             "These histories are too few or too long for Fletcher's c-hat. Use the bootstrap."
         )
     pearson = (observed**2 / fitted).sum() - observed.sum()
-    sparseness = ((observed / fitted).sum() - len(possible)) / free
-    return float(pearson / (free - fit.n_params) / sparseness)
+    sparseness = ((observed / fitted).sum() - len(possible)) / n_free
+    return float(pearson / (n_free - fit.n_params) / sparseness)

@@ -82,10 +82,10 @@ def _residuals(fit: Fitted, study: Study, covariate: Covariate) -> tuple[np.ndar
     leaving = study.session_starts[session[at] + 1] - 1
     known = {}
     for column in (*model.study.drifting, *model.study.with_blanks):
-        own = study.numbers(column)[record[at]]
+        numbers = study.numbers(column)[record[at]]
         middle = np.quantile(model.study.known_values(column)[0], 0.5, method="lower")
         known[column] = np.nan_to_num(
-            own if own.ndim == 1 else own[np.arange(len(at)), occasion[at]], nan=middle
+            numbers if numbers.ndim == 1 else numbers[np.arange(len(at)), occasion[at]], nan=middle
         )
     states = {"stratum": (study.codes[record[at], occasion[at]] - 1).clip(min=0)}
     points = Points(twins[record[at]], leaving, states, known)

@@ -19,6 +19,11 @@ from markpy.running.jobs import Seed
 from markpy.selection.goodness import increments, readings
 from markpy.selection.goodness.components import MULTI, SINGLE, components
 
+_DOTS = (
+    "Some animals have '.' where others were sampled. The tests count it as a miss, so they may "
+    "show a false lack of fit."
+)
+
 
 class GoodnessOfFit:
     """Tests of the model in which every parameter varies by group, time and state.
@@ -81,26 +86,24 @@ def goodness_of_fit(
         model = data.fitted.model
         if isinstance(model.process, Life) and "phi" not in model.blocks:
             raise MarkpyError("These tests are for open populations. Use mp.overdispersion(fit).")
-        if model.study.fates:  # the data themselves may be live and dead pairs
-            all_components(model.study, pool_states, [])
+        _refuse_fates(model.study)  # the data themselves may be live and dead pairs
         steps = increments.checks(data.fitted, seed) if model.study.drifting else None
         data = model.data
-    notes: list[str] = []
-    parts = all_components(study_of(data), pool_states, notes)
+    parts, notes = all_components(study_of(data), pool_states)
     for note in notes:
         warn(note)
     return GoodnessOfFit(parts, study_of(data), notes, steps)
 
 
-def all_components(study: Study, pool_states: bool, notes: list[str]) -> pd.DataFrame:
-    if study.fates:
-        raise MarkpyError(f"These tests compare captures, and there is none for {study.fates}.")
+def all_components(study: Study, pool_states: bool) -> tuple[pd.DataFrame, list[str]]:
+    """A row for each group, test, occasion and state; and what a reader must know of them."""
+    _refuse_fates(study)
     if study.unknown is not None and not pool_states:
         raise MarkpyError(
             "The multistate tests need every state to be known. Pass pool_states=True."
         )
-    size = 1 if pool_states else len(study.states)
-    states = study.seen.astype(np.int8) if size == 1 else study.codes.clip(min=0)
+    n_states = 1 if pool_states else len(study.states)
+    states = study.seen.astype(np.int8) if n_states == 1 else study.codes.clip(min=0)
     starts, groups, rows = study.session_starts, group_factor(study), []
     states = np.maximum.reduceat(states, starts, axis=1)
     unsampled = np.minimum.reduceat(study.codes == NOT_SAMPLED, starts, axis=1)
@@ -109,14 +112,16 @@ def all_components(study: Study, pool_states: bool, notes: list[str]) -> pd.Data
         "Dead recoveries were left out.": study.recovered is not None,
         "An m-array allows test 2 alone.": not study.has_histories,
     }
-    notes += [note for note, applies in caveats.items() if applies]
+    notes = [note for note, applies in caveats.items() if applies]
     for code, level in enumerate(groups.levels):
-        who = np.flatnonzero((groups.codes == code) & (study.freq > 0))
-        used = np.flatnonzero(states[who].any(axis=0) | ~unsampled[who].any(axis=0))
-        marked = states[who][:, used].cumsum(axis=1) > 0
-        if (unsampled[who][:, used] & marked).any() and _DOTS not in notes:
+        members = np.flatnonzero((groups.codes == code) & (study.freq > 0))
+        used = np.flatnonzero(states[members].any(axis=0) | ~unsampled[members].any(axis=0))
+        marked = states[members][:, used].cumsum(axis=1) > 0
+        if (unsampled[members][:, used] & marked).any() and _DOTS not in notes:
             notes.append(_DOTS)
-        outcomes = components(states[who][:, used], study.freq[who], study.lost[who], size)
+        outcomes = components(
+            states[members][:, used], study.freq[members], study.lost[members], n_states
+        )
         for test, t, state, outcome in outcomes:
             if study.has_histories or test.startswith("2"):
                 place = study.times[starts[used[t]]], None if state is None else study.states[state]
@@ -129,13 +134,13 @@ def all_components(study: Study, pool_states: bool, notes: list[str]) -> pd.Data
     table["z"] = table["z"].where(table["test"].isin(list(readings.DIRECTIONS)))
     test_order = table["test"].map((*SINGLE, *MULTI).index)
     order = np.lexsort([test_order, pd.factorize(table["group"])[0]])
-    return table.iloc[order].reset_index(drop=True).drop(columns=["stratum"] if size == 1 else [])
+    table = table.iloc[order].reset_index(drop=True)
+    return table.drop(columns=["stratum"] if n_states == 1 else []), notes
 
 
-_DOTS = (
-    "Some animals have '.' where others were sampled. The tests count it as a miss, so they may "
-    "show a false lack of fit."
-)
+def _refuse_fates(study: Study) -> None:
+    if study.fates:
+        raise MarkpyError(f"These tests compare captures, and there is none for {study.fates}.")
 
 
 def _summed(parts: pd.DataFrame, keys: list[str]) -> pd.DataFrame:

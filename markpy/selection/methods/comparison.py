@@ -23,7 +23,7 @@ _CRITERIA = {
 
 def goodness_sentences(tests: GoodnessOfFit, model: Compiled, cited: Bibliography) -> list[str]:
     """Only the tests that had data enough to run are named."""
-    table, study, found = tests.to_frame(), model.study, []
+    table, study, text = tests.to_frame(), model.study, []
     names = list(table["test"][(table["test"] != "overall") & (table["df"] > 0)].unique())
     if names:
         if set(names) <= set(MULTI):
@@ -37,17 +37,17 @@ def goodness_sentences(tests: GoodnessOfFit, model: Compiled, cited: Bibliograph
         how += "" if study.intervals.all() else ", with the occasions of each session pooled"
         overall = table.iloc[-1]  # of all the groups
         p = "p < 0.001" if overall["p"] < 0.001 else f"p = {overall['p']:.3f}"
-        found.append(
+        text.append(
             f"We tested the fit of the {general}{how}, with the contingency-table "
-            f"test{'s' * (len(names) > 1)} {joined(names)} {sources}. Overall, χ² = "
+            f"{'tests' if len(names) > 1 else 'test'} {joined(names)} {sources}. Overall, χ² = "
             f"{overall['statistic']:.2f} with {overall['df']:.0f} df ({p})."
         )
     if tests.increments is not None:
-        found.append(
+        text.append(
             "We compared the observed steps of the random walk with those of studies simulated "
             "from the best model."
         )
-    return found
+    return text
 
 
 def ranking_sentences(
@@ -62,14 +62,14 @@ def ranking_sentences(
     if criterion.removeprefix("Q") != "AIC":
         size = f", with an effective sample size of {best.n_effective:,.10g}"
     verb = "compared" if len(statuses) > 1 else "scored"
-    found = [f"We {verb} {counted(len(statuses), 'model')} by {criterion}, {name}{size}."]
+    text = [f"We {verb} {counted(len(statuses), 'model')} by {criterion}, {name}{size}."]
     faults = {
         "could not be fitted": sum(status.startswith("failed") for status in statuses),
         "did not converge": statuses.count("not converged"),
     }
     if listed := [f"{count:,} {fault}" for fault, count in faults.items() if count]:
-        found.append(f"Of these, {joined(listed)}, and so got no weight.")
-    return found
+        text.append(f"Of these, {joined(listed)}, and so got no weight.")
+    return text
 
 
 def c_hat_sentence(c_hat: float, tests: GoodnessOfFit | None) -> str:

@@ -47,16 +47,14 @@ def interval_sentences(best: Fitted) -> list[str]:
     ]
     if not uses:
         return []
-    found = [
+    text = [
         "Standard errors came from the observed information matrix and the delta method.",
         f"The 95% confidence limits were Wald limits, {_by_kind(uses)}.",
     ]
     is_unbounded = any((best.estimate(each)["note"] == UNBOUNDED).any() for each in estimands)
     if is_unbounded and not best.model.blocks.is_mixed:
-        found.append(
-            "An unbounded estimate of the best model had a profile-likelihood lower limit."
-        )
-    return found
+        text.append("An unbounded estimate of the best model had a profile-likelihood lower limit.")
+    return text
 
 
 def _fitting(fit: Fitted, cited: Bibliography) -> Iterator[str]:
