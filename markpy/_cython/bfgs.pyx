@@ -12,7 +12,7 @@ from libc.math cimport INFINITY, fabs, isfinite
 from markpy._cython.bell cimport lanes_dot
 
 cdef double LONGEST_STEP = 3  # in coordinates
-cdef double ENOUGH_GAIN = 1e-4, STILL_STEEP = 0.9
+cdef double ENOUGH_GAIN = 1e-4, STILL_STEEP = 0.9  # Wolfe's two constants
 cdef int TRIALS = 20
 
 
@@ -61,6 +61,7 @@ cdef class Bfgs:
         return True
 
     cdef tuple line_search(self):
+        """The point reached along `direction`, or None; and the length of the step to it."""
         cdef double rise = dot(self.score, self.direction), start = self.here.loglike
         cdef double longest = LONGEST_STEP / max(largest_of(self.direction), 1e-300)
         cdef double length = min(1.0, longest), best_length = 0, best_gain = 0, gain, share

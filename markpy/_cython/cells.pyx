@@ -48,7 +48,8 @@ cdef class Chances(Cells):
         cdef double successes, exposure, power
         with nogil:
             for at in range(size):
-                place, successes, exposure = self.places[at], self.numbers[at], self.numbers[size + at]
+                place = self.places[at]
+                successes, exposure = self.numbers[at], self.numbers[size + at]
                 if exposure and not self.are_rates:
                     exposure = ratio(exposure, 1 - self.values[at])
                 if self.has_powers:

@@ -28,7 +28,8 @@ cdef struct Table:
     double *counts
     const int *rows
     const int *offsets
-    Py_ssize_t row_step, time_step, first_time, failures
+    Py_ssize_t row_step, time_step, first_time
+    Py_ssize_t failures  # how far a cell's count of failures lies beyond that of its successes
 
 
 cdef Table as_table(source) except *:
@@ -162,7 +163,7 @@ cdef class Pass(Kernel):
         return found if self.recovered[i] == t else 1 - found
 
     cdef Py_ssize_t backward(self, Py_ssize_t i) noexcept nogil:
-        """Returns the number of lifts."""
+        """Fills `after`, `onward` and `moved`. Returns how often they were divided by TINY."""
         cdef Py_ssize_t size = self.size, width = self.width, end = self.end[i], t, h, j, lifts = 0
         cdef Py_ssize_t begin = self.enters_from[i], last = self.last[i], seen
         cdef Py_ssize_t low, high, first, stop, next_low = 0, next_high = 0
@@ -214,7 +215,9 @@ cdef class Pass(Kernel):
                             for j in range(first, stop):
                                 total = max(total, moves[j] * following[successors[h] + j])
                         elif first < stop:
-                            total = plain_dot(moves + first, following + successors[h] + first, stop - first)
+                            total = plain_dot(
+                                moves + first, following + successors[h] + first, stop - first
+                            )
                     self.moved[t, h] = total
                     survival = phi[self.phi.offsets[seen + h]]
                     total *= survival
@@ -233,6 +236,7 @@ cdef class Pass(Kernel):
         return lifts
 
     cdef double enter(self, Py_ssize_t i) noexcept nogil:
+        """The history's chance: the sum over each occasion and state in which it may begin."""
         cdef Py_ssize_t t, h, k
         cdef double chance, total = 0
         cdef const Table *start
@@ -247,6 +251,7 @@ cdef class Pass(Kernel):
         return total
 
     cdef void forward(self, Py_ssize_t i, double weight, double likelihood) noexcept nogil:
+        """Adds the counts. `now` has the number alive in each state, given the history."""
         cdef Py_ssize_t size = self.size, t, h, k, at, at_p, flag, begin = self.enters_from[i]
         cdef int event
         cdef bint detects
@@ -274,7 +279,8 @@ cdef class Pass(Kernel):
                 if now[h] == 0:
                     continue
                 if detects:
-                    self.p.counts[at_p + self.p.offsets[flag + h] + (event < 0) * self.p.failures] += now[h]
+                    at = at_p + self.p.offsets[flag + h]
+                    self.p.counts[at + (event < 0) * self.p.failures] += now[h]
                 if event >= 0:
                     self.emission_counts[event, h] += now[h]
                 if self.is_recorded:
@@ -312,7 +318,8 @@ cdef class Pass(Kernel):
             if self.psi.values == NULL:
                 coming[h] += survived
                 continue
-            target, moves = self.successors[h], self.psi.values + psi_place + self.psi.offsets[seen + h]
+            target = self.successors[h]
+            moves = self.psi.values + psi_place + self.psi.offsets[seen + h]
             counts = self.psi.counts + psi_place + self.psi.offsets[seen + h]
             if self.mode == EXPECT:
                 scale *= survival

@@ -21,7 +21,9 @@ cdef struct Chances:
     Py_ssize_t row_step, time_step, seen_step
 
 
-cdef Chances as_chances(const double[:, :, ::1] values, const int[::1] rows, double[:, :, :, ::1] counts):
+cdef Chances as_chances(
+    const double[:, :, ::1] values, const int[::1] rows, double[:, :, :, ::1] counts
+):
     return Chances(
         &values[0, 0, 0], &counts[0, 0, 0, 0], &counts[1, 0, 0, 0], &rows[0],
         step(values.shape[0], values.strides[0]),
@@ -68,6 +70,7 @@ cdef class OneState(Kernel):
         cdef double *dies = &self.dies[0]
         cdef double path = 1, chi = 1, unseen, death, inverse, seen, sampled
 
+        # Up to the last capture, the animal is known to be alive.
         for t in range(self.first[i], last):
             at_phi = phi_row + t * phi.time_step + (history[t] > 0) * phi.seen_step
             at_p = p_row + t * p.time_step + (history[t] > 0) * p.seen_step
@@ -81,6 +84,7 @@ cdef class OneState(Kernel):
             if 0 < path < TINY:
                 path, lifts = path / TINY, lifts + 1
 
+        # After it, chi runs backward, and then the expected counts run forward.
         if not self.lost[i]:
             for t in range(n_intervals - 1, last - 1, -1):
                 at_phi = phi_row + t * phi.time_step + (t == last) * phi.seen_step
@@ -152,6 +156,7 @@ cdef class UnseenDeaths(Missing):
                 earlier[columns[at]] += (1 - alive) / 2 * numbers[at]
 
     cdef inline Py_ssize_t list_v(self, Py_ssize_t i, Py_ssize_t t) noexcept nogil:
+        """Puts v(t) in `columns` and `numbers`. Returns how many entries it has."""
         cdef const Chances *phi = &self.kernel.phi
         cdef const Chances *p = &self.kernel.p
         cdef int *columns = &self.columns[0]

@@ -1,4 +1,4 @@
-# Entries of an encounter history, as in markpy.data.study. A capture in the k-th state is k.
+# Entries of an encounter history, as in markpy.codes. A capture in the k-th state is k.
 cdef enum:
     NOT_SEEN = 0
     NOT_SAMPLED = -1

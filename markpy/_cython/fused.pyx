@@ -9,6 +9,12 @@ cdef enum:
     MOST_TABLES = 8
 
 
+cdef void check_length(const double[::1] weights, Py_ssize_t n_records) except *:
+    """The loops check no bounds."""
+    if weights.shape[0] != n_records:
+        raise ValueError(f"{weights.shape[0]} weights for {n_records} records")
+
+
 cdef class Kernel:
     """Follows histories through tables of chances, and adds to those tables' counts."""
 
@@ -18,6 +24,7 @@ cdef class Kernel:
 
     def run(self, const double[::1] weights):
         """Follows every history."""
+        check_length(weights, self.n_records)
         result = np.empty(self.n_records)
         cdef double[::1] loglike = result
         cdef Py_ssize_t record
@@ -30,8 +37,10 @@ cdef class Kernel:
 cdef class Table:
     """Works out the chances that a kernel reads, and turns its counts into a score."""
 
-    cdef void start(self, const double *params, double *information, Py_ssize_t size) noexcept nogil:
-        """`information` is NULL, or a square matrix of that size to add to."""
+    cdef void start(
+        self, const double *params, double *information, Py_ssize_t size
+    ) noexcept nogil:
+        """An evaluation begins. `information` is NULL, or a (size, size) matrix to add to."""
 
     cdef void before(self, Py_ssize_t record, Py_ssize_t begin, Py_ssize_t end) noexcept nogil:
         """The kernel is about to follow this record between those occasions."""
@@ -40,12 +49,12 @@ cdef class Table:
         """It has done so."""
 
     cdef void finish(self, double *score) noexcept nogil:
-        pass
+        """It is over. Adds this table's part of the score, and leaves its counts empty."""
 
     cdef Py_ssize_t design_row(
         self, Py_ssize_t record, Py_ssize_t cell, double factor, int *columns, double *numbers
     ) noexcept nogil:
-        """Lists a cell's row of the design, times a factor and without its zeros. Returns how many."""
+        """Lists the entries of a cell's design row that are not 0, scaled. Returns how many."""
         return 0
 
 
@@ -67,7 +76,7 @@ cdef class Evaluator:
     cdef Py_ssize_t n_tables, n_streamed  # those come first
 
     def __init__(self, Kernel kernel, tables, begin, end):
-        """`begin` and `end` have the first and the last occasion of each of the kernel's records."""
+        """`begin` and `end` have the first and the last occasion of each of the records."""
         if len(tables) > MOST_TABLES:
             raise ValueError("too many tables")
         self.kernel, self.begin, self.end = kernel, begin, end
@@ -89,6 +98,7 @@ cdef class Evaluator:
 
         It gets that of the complete data, less any that is `missing`.
         """
+        check_length(weights, self.kernel.n_records)
         cdef Py_ssize_t record, at, size = params.shape[0]
         cdef double loglike = 0
         cdef bint is_observed = missing is not None and information.shape[0] > 0

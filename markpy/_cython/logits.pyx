@@ -68,7 +68,9 @@ cdef class Predictor:
     ) noexcept nogil:
         return self.multipliers[row, self.places[part - 1, cell]] if part else 1
 
-    cdef void fill(self, Py_ssize_t row, Py_ssize_t first, Py_ssize_t stop, double *eta) noexcept nogil:
+    cdef void fill(
+        self, Py_ssize_t row, Py_ssize_t first, Py_ssize_t stop, double *eta
+    ) noexcept nogil:
         cdef const int *distinct = self.distinct_cells(row)
         cdef double own = self.own_part(row)
         cdef Py_ssize_t cell, part
@@ -80,6 +82,7 @@ cdef class Predictor:
     cdef inline void pull_back(
         self, Py_ssize_t row, Py_ssize_t first, Py_ssize_t stop, const double *by_eta
     ) noexcept nogil:
+        """Sums derivatives by the predictor, which `finish` turns into a score."""
         cdef const int *distinct = self.distinct_cells(row)
         cdef double *sums = &self.by_shared[0, 0]
         cdef double total = 0
@@ -88,8 +91,9 @@ cdef class Predictor:
             sums[distinct[cell]] += by_eta[cell]
             total += by_eta[cell]
         for part in range(1, 1 + self.n_crossed):
+            sums = &self.by_shared[part, 0]
             for cell in range(first, stop):
-                self.by_shared[part, distinct[cell]] += self.multiplier(row, part, cell) * by_eta[cell]
+                sums[distinct[cell]] += self.multiplier(row, part, cell) * by_eta[cell]
         for at in range(self.own.shape[1]):
             self.gradient[self.own_columns[at]] += self.own[row, at] * total
 
@@ -116,7 +120,8 @@ cdef class Predictor:
         for at in range(self.own.shape[1]):
             number = factor * self.own[row, at]
             if number != 0 and self.own_columns[at] < self.n_coefficients:
-                columns[count], numbers[count] = self.first_coefficient + self.own_columns[at], number
+                columns[count] = self.first_coefficient + self.own_columns[at]
+                numbers[count] = number
                 count += 1
         return count
 
@@ -162,13 +167,19 @@ cdef class LinearTable(Table):
     cdef void prepare(self) noexcept nogil:
         """For anything that all the rows share."""
 
-    cdef void fill(self, Py_ssize_t row, Py_ssize_t held, Py_ssize_t first, Py_ssize_t stop) noexcept nogil:
+    cdef void fill(
+        self, Py_ssize_t row, Py_ssize_t held, Py_ssize_t first, Py_ssize_t stop
+    ) noexcept nogil:
         """Works out some cells of a row, in the row `held` of the values."""
 
-    cdef void score(self, Py_ssize_t row, Py_ssize_t held, Py_ssize_t first, Py_ssize_t stop) noexcept nogil:
+    cdef void score(
+        self, Py_ssize_t row, Py_ssize_t held, Py_ssize_t first, Py_ssize_t stop
+    ) noexcept nogil:
         """Passes those cells' counts to the predictor, and empties them."""
 
-    cdef void start(self, const double *params, double *information, Py_ssize_t size) noexcept nogil:
+    cdef void start(
+        self, const double *params, double *information, Py_ssize_t size
+    ) noexcept nogil:
         cdef Py_ssize_t row
         self.information, self.size = information, size
         self.predictor.start(params)
@@ -232,7 +243,9 @@ cdef class Binomial(LinearTable):
             self.odds_against[distinct] = exp(-self.predictor.shared[0, distinct])
             self.multiplies &= fabs(self.predictor.shared[0, distinct]) < LARGEST_EXPONENT
 
-    cdef void fill(self, Py_ssize_t row, Py_ssize_t held, Py_ssize_t first, Py_ssize_t stop) noexcept nogil:
+    cdef void fill(
+        self, Py_ssize_t row, Py_ssize_t held, Py_ssize_t first, Py_ssize_t stop
+    ) noexcept nogil:
         cdef double *reals = &self.reals[held, 0]
         cdef const double *fixed = self.fixed_in(row)
         cdef const int *distinct = self.predictor.distinct_cells(row)
@@ -254,7 +267,9 @@ cdef class Binomial(LinearTable):
             for cell in range(first, stop):
                 self.values[held, cell] = pow(reals[cell], self.power[cell])
 
-    cdef void score(self, Py_ssize_t row, Py_ssize_t held, Py_ssize_t first, Py_ssize_t stop) noexcept nogil:
+    cdef void score(
+        self, Py_ssize_t row, Py_ssize_t held, Py_ssize_t first, Py_ssize_t stop
+    ) noexcept nogil:
         cdef const double *values = &self.values[held, 0]
         cdef const double *fixed = self.fixed_in(row)
         cdef double *successes = &self.counts[0, held, 0]
@@ -303,7 +318,9 @@ cdef class Multinomial(LinearTable):
         super().__init__(*arguments)
         self.width = width
 
-    cdef void fill(self, Py_ssize_t row, Py_ssize_t held, Py_ssize_t first, Py_ssize_t stop) noexcept nogil:
+    cdef void fill(
+        self, Py_ssize_t row, Py_ssize_t held, Py_ssize_t first, Py_ssize_t stop
+    ) noexcept nogil:
         cdef double *values = &self.values[held, 0]
         cdef const double *fixed = self.fixed_in(row)
         cdef double largest, left, total
@@ -321,10 +338,15 @@ cdef class Multinomial(LinearTable):
                 values[cell] = exp(values[cell] - largest)
                 total += values[cell]
             for cell in range(first, first + self.width):
-                values[cell] = fixed[cell] if fixed[cell] >= 0 else max(left, 0) * values[cell] / total
+                if fixed[cell] >= 0:
+                    values[cell] = fixed[cell]
+                else:
+                    values[cell] = max(left, 0) * values[cell] / total
             first += self.width
 
-    cdef void score(self, Py_ssize_t row, Py_ssize_t held, Py_ssize_t first, Py_ssize_t stop) noexcept nogil:
+    cdef void score(
+        self, Py_ssize_t row, Py_ssize_t held, Py_ssize_t first, Py_ssize_t stop
+    ) noexcept nogil:
         cdef const double *values = &self.values[held, 0]
         cdef const double *fixed = self.fixed_in(row)
         cdef double *counts = &self.counts[0, held, 0]
@@ -333,7 +355,7 @@ cdef class Multinomial(LinearTable):
         while start < stop:
             left = trials = 0
             for cell in range(start, start + self.width):
-                if not fixed[cell] >= 0:
+                if not fixed[cell] >= 0:  # free (NaN), or the reference
                     left, trials = left + values[cell], trials + counts[cell]
             for cell in range(start, start + self.width):
                 self.by_eta[cell] = 0

@@ -41,13 +41,14 @@ def add_residuals(
     cdef const double *failures
     cdef const double *chance
     cdef double *sums
-    cdef double total, residual
+    cdef double total, trials, residual
     with nogil:
         for row in range(chances.shape[0]):
             successes, failures = &counts[0, row, 0], &counts[1, row, 0]
             chance, sums, total = &chances[row, 0], &by_class[classes[row], 0], 0
             for column in range(chances.shape[1]):
-                residual = successes[column] - (successes[column] + failures[column]) * chance[column]
+                trials = successes[column] + failures[column]
+                residual = successes[column] - trials * chance[column]
                 sums[column] += residual
                 total += residual
             by_row[row] = total

@@ -16,7 +16,9 @@ cdef struct Piece:
     double caught, by_death, by_capture, passes
 
 
-cdef inline Piece piece(double death, double capture, double dies, double taken, bint jumps) noexcept nogil:
+cdef inline Piece piece(
+    double death, double capture, double dies, double taken, bint jumps
+) noexcept nogil:
     """`dies` and `taken` are the chances that each hazard would give alone."""
     cdef double passes = (1 - dies) * (1 - taken), total = death + capture, share, slope
     if jumps:  # death acts first, and capture at the piece's end
@@ -58,7 +60,7 @@ cdef class Tails:
     cdef void backward(self, Py_ssize_t i) noexcept nogil:
         cdef Py_ssize_t t, j, size = self.second.shape[0]
         cdef double death, capture, later
-        cdef double *now
+        cdef double *now  # this piece's three rows of the table, and then the next one's
         cdef Piece step
         for t in range(self.death.shape[0] - 1, -1, -1):
             death, now = self.first[i] * self.death[t], &self.table[t, 0, 0]
@@ -69,7 +71,9 @@ cdef class Tails:
                 later = step.passes * now[3 * size + j]
                 now[j] = step.caught + later
                 now[size + j] = death * (step.by_death - later) + step.passes * now[4 * size + j]
-                now[2 * size + j] = capture * (step.by_capture - later) + step.passes * now[5 * size + j]
+                now[2 * size + j] = (
+                    capture * (step.by_capture - later) + step.passes * now[5 * size + j]
+                )
 
     def chances(self):
         """(3, points): each chance, and its derivatives by the logarithms of the two factors."""
@@ -78,21 +82,22 @@ cdef class Tails:
         cdef Py_ssize_t i, j, p, size = self.second.shape[0]
         cdef const double *row
         cdef const double *weights
-        cdef double a, b, c
+        cdef double chance, by_death, by_capture
         with nogil:
             for i in range(self.first.shape[0]):
                 self.backward(i)
                 for p in range(self.at.shape[0]):
                     if self.by_first[p, i] == 0:
                         continue
-                    row, weights, a, b, c = &self.table[self.at[p], 0, 0], &self.by_second[p, 0], 0, 0, 0
+                    row, weights = &self.table[self.at[p], 0, 0], &self.by_second[p, 0]
+                    chance = by_death = by_capture = 0
                     for j in range(size):
-                        a += weights[j] * row[j]
-                        b += weights[j] * row[size + j]
-                        c += weights[j] * row[2 * size + j]
-                    out[p, 0] += self.by_first[p, i] * a
-                    out[p, 1] += self.by_first[p, i] * b
-                    out[p, 2] += self.by_first[p, i] * c
+                        chance += weights[j] * row[j]
+                        by_death += weights[j] * row[size + j]
+                        by_capture += weights[j] * row[2 * size + j]
+                    out[p, 0] += self.by_first[p, i] * chance
+                    out[p, 1] += self.by_first[p, i] * by_death
+                    out[p, 2] += self.by_first[p, i] * by_capture
         return result.T
 
     def slopes(self, const double[::1] weights):
@@ -103,7 +108,7 @@ cdef class Tails:
         cdef Py_ssize_t i, j, p, t, size = self.second.shape[0]
         cdef double[:, ::1] joining = np.empty((self.death.shape[0] + 1, size))
         cdef double[::1] flow = np.empty(size)
-        cdef double weight, death, later, a, b, c
+        cdef double weight, death, capture, later, by_death, by_capture, by_plain_capture
         cdef Piece step
         with nogil:
             for i in range(self.first.shape[0]):
@@ -116,18 +121,20 @@ cdef class Tails:
                     for j in range(size if weight != 0 else 0):
                         joining[self.at[p], j] += weight * self.by_second[p, j]
                 for t in range(self.death.shape[0]):
-                    death, a, b, c = self.first[i] * self.death[t], 0, 0, 0
+                    death = self.first[i] * self.death[t]
+                    by_death = by_capture = by_plain_capture = 0
                     for j in range(size):
                         weight = flow[j] + joining[t, j]
-                        step = piece(death, self.second[j] * self.capture[t], self.dies[t], self.taken[t, j], self.jumps)
+                        capture = self.second[j] * self.capture[t]
+                        step = piece(death, capture, self.dies[t], self.taken[t, j], self.jumps)
                         later = step.passes * self.table[t + 1, 0, j]
-                        a += weight * (step.by_death - later)
-                        b += weight * (step.by_capture - later) * self.second[j]
-                        c += weight * (step.by_capture - later)
+                        by_death += weight * (step.by_death - later)
+                        by_capture += weight * (step.by_capture - later) * self.second[j]
+                        by_plain_capture += weight * (step.by_capture - later)
                         flow[j] = weight * step.passes
-                    out[0, t] += a * self.first[i]
-                    out[1, t] += b
-                    out[2, t] += c
+                    out[0, t] += by_death * self.first[i]
+                    out[1, t] += by_capture
+                    out[2, t] += by_plain_capture
         return result
 
 

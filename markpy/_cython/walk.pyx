@@ -18,6 +18,14 @@ cdef double ROOT_TWO_PI = 2.5066282746310002
 # Steps are cut off at a few standard deviations. If what is left of a chain's probability is less
 # than SLIGHT, as after an outlier, the cut could matter, and the chain is redone out to FAR.
 cdef double SLIGHT = 1e-4, FAR = 37, NEGLIGIBLE = 1e-13
+cdef enum:  # the rows of the counts
+    ENTERED = 0
+    PRESENT = 1
+    SURVIVED = 2
+    DIED = 3
+    RESIDUALS = 4
+    SQUARES = 5
+    N_COUNTS = 6
 
 
 cdef struct Row:
@@ -33,7 +41,7 @@ cdef class Walk:
     cdef const int[::1] begin, station, following, entry_begin, entry_visits
     cdef const unsigned char[::1] may_die, is_grid
     cdef const double[::1] spacing, z, lift, emission, entry, phi, mean, sd, peak
-    cdef const double[::1] nearest, furthest  # per station: the least and the most that a step moves
+    cdef const double[::1] nearest, furthest  # per station: the least and the most of a step
     cdef double reach, trim
     # Per visit: the chance of its event and all that follows is beta[at + node] * exp(scale).
     cdef Py_ssize_t[::1] low, high, at, pending
@@ -60,7 +68,8 @@ cdef class Walk:
         starts = nodes.begin[: len(nodes.begin) - 1]
         self.nearest = np.minimum.reduceat(mean - nodes.z - nodes.reach * sd, starts)
         self.furthest = np.maximum.reduceat(mean - nodes.z + nodes.reach * sd, starts)
-        cdef Py_ssize_t v, i, n_visits = len(visits.station), n_records = len(visits.entry_begin) - 1
+        cdef Py_ssize_t v, i, n_visits = len(visits.station)
+        cdef Py_ssize_t n_records = len(visits.entry_begin) - 1
         self.low, self.high, self.at, self.pending = np.zeros((4, n_visits), np.intp)
         self.scale, self.norm, self.onward = np.zeros((3, n_visits))
         self.wide = np.zeros(n_visits, np.uint8)
@@ -86,7 +95,8 @@ cdef class Walk:
         return self.begin[s + 1] == self.begin[s] + 1
 
     cdef inline Row fresh_row(
-        self, Py_ssize_t g, Py_ssize_t target, double reach, Py_ssize_t low, Py_ssize_t high, double *out
+        self, Py_ssize_t g, Py_ssize_t target, double reach,
+        Py_ssize_t low, Py_ssize_t high, double *out,
     ) noexcept nogil:
         cdef double sd = self.sd[g], mean = self.mean[g], step = self.spacing[target], start, end
         cdef Py_ssize_t j
@@ -111,22 +121,27 @@ cdef class Walk:
         if self.is_exact(source) and self.is_exact(target):  # its exponent goes into the scale
             self.line[0] = 1
             return Row(&self.line[0], low, high - low)
-        return self.fresh_row(g, target, FAR if self.wide[v] else self.reach, low, high, &self.line[0])
+        cdef double reach = FAR if self.wide[v] else self.reach
+        return self.fresh_row(g, target, reach, low, high, &self.line[0])
 
     cdef bint uses_kept(self, Py_ssize_t v) noexcept nogil:
         """If so, `padded` now holds the following visit's values, over its whole grid."""
         cdef Py_ssize_t n = self.following[v], source = self.station[v], g, k
         if n < 0 or self.wide[v] or self.kept_at[source] < 0 or not self.is_grid[self.station[n]]:
             return False
-        cdef Py_ssize_t target = self.station[n], low = self.begin[target], high = self.begin[target + 1]
+        cdef Py_ssize_t target = self.station[n]
+        cdef Py_ssize_t low = self.begin[target], high = self.begin[target + 1]
+        cdef double room = (self.kept.shape[1] - 2) * self.spacing[target]
+        cdef Row row
         if self.is_kept[source] < 0:  # all grids of one time have the same nodes
             self.is_kept[source] = True
             for g in range(self.begin[source], self.begin[source + 1]):
-                if not 2 * self.reach * self.sd[g] < (self.kept.shape[1] - 2) * self.spacing[target]:
+                if not 2 * self.reach * self.sd[g] < room:
                     self.is_kept[source] = False
                     break
                 k = self.kept_at[source] + g - self.begin[source]
-                self.kept_first[k] = self.fresh_row(g, target, self.reach, low, high, &self.kept[k, 0]).first - low
+                row = self.fresh_row(g, target, self.reach, low, high, &self.kept[k, 0])
+                self.kept_first[k] = row.first - low
         if self.is_kept[source]:
             memset(&self.padded[0], 0, self.padded.shape[0] * sizeof(double))
             for g in range(self.low[n], self.high[n]):
@@ -232,7 +247,7 @@ cdef class Walk:
     def expect(self, const double[::1] weights):
         """Per node, the expected numbers that entered, were there, survived and died, and the
         survivors' sums of their step's residual and of its square."""
-        result = np.zeros((6, self.z.shape[0]))
+        result = np.zeros((N_COUNTS, self.z.shape[0]))
         cdef double[:, ::1] counts = result
         cdef double[::1] flow = np.zeros(self.used + 1)  # the expected number there is flow * beta
         cdef Py_ssize_t i, k, v, g
@@ -246,7 +261,7 @@ cdef class Walk:
                     share = weights[i] * exp(self.scale[v] - self.totals[i])
                     for g in range(self.low[v], self.high[v]):
                         flow[self.at[v] + g] += share * self.entry[g]
-                        counts[0, g] += share * self.entry[g] * self.beta[self.at[v] + g]
+                        counts[ENTERED, g] += share * self.entry[g] * self.beta[self.at[v] + g]
             for v in range(self.station.shape[0] - 1, -1, -1):
                 self.step_forward(v, &flow[0], counts)
         return result
@@ -269,10 +284,10 @@ cdef class Walk:
             start, unit = self.begin[self.station[n]], self.spacing[self.station[n]]
             per_unit = 1 / unit
             memset(&self.arriving[0], 0, self.arriving.shape[0] * sizeof(double))
-        cdef double *present = &counts[1, 0]
-        cdef double *survived = &counts[2, 0]
-        cdef double *residuals = &counts[4, 0]
-        cdef double *squares = &counts[5, 0]
+        cdef double *present = &counts[PRESENT, 0]
+        cdef double *survived = &counts[SURVIVED, 0]
+        cdef double *residuals = &counts[RESIDUALS, 0]
+        cdef double *squares = &counts[SQUARES, 0]
         cdef double norm = self.norm[v], onward = self.onward[v]
         cdef bint may_die = self.may_die[v]
         for g in range(self.low[v], self.high[v]):
@@ -284,7 +299,7 @@ cdef class Walk:
                 continue
             share = flow[g] * (self.emission[g] * norm)
             if may_die:
-                counts[3, g] += share * (1 - self.phi[g])
+                counts[DIED, g] += share * (1 - self.phi[g])
             share *= self.peak[g] * onward
             if kept:
                 first = self.kept_first[k + g]
@@ -311,7 +326,7 @@ cdef class Walk:
     def draw(self, const Py_ssize_t[::1] records, const double[:, ::1] uniforms):
         """A random path for each of `records`: its counts as in `expect`, and its nodes in order
         from its entry, then -1. `uniforms` has a column per time, and one more."""
-        result = np.zeros((6, self.z.shape[0]))
+        result = np.zeros((N_COUNTS, self.z.shape[0]))
         paths = np.full((records.shape[0], uniforms.shape[1]), -1, np.intp)
         cdef double[:, ::1] counts = result
         cdef Py_ssize_t[:, ::1] path = paths
@@ -322,20 +337,20 @@ cdef class Walk:
                 g = self.draw_entry(records[d], uniforms[d, 0], &v)
                 if g < 0:
                     continue
-                counts[0, g] += 1
+                counts[ENTERED, g] += 1
                 for k in range(uniforms.shape[1] - 1):
                     path[d, k] = g
-                    counts[1, g] += 1
+                    counts[PRESENT, g] += 1
                     if self.following[v] < 0:
                         break
                     after = self.draw_step(v, g, uniforms[d, k + 1])
                     if after < 0:
-                        counts[3, g] += 1
+                        counts[DIED, g] += 1
                         break
                     residual = self.z[after] - self.mean[g]
-                    counts[2, g] += 1
-                    counts[4, g] += residual
-                    counts[5, g] += residual * residual
+                    counts[SURVIVED, g] += 1
+                    counts[RESIDUALS, g] += residual
+                    counts[SQUARES, g] += residual * residual
                     v, g = self.following[v], after
         return result, paths
 
