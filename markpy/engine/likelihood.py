@@ -1,19 +1,19 @@
 """A log-likelihood as a sum over fixed chunks of records, each with its tables and its kernel."""
 
-import math
 from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property, partial
 from itertools import accumulate
-from typing import Any, NamedTuple, Protocol, TypeVar
+from typing import Any, NamedTuple, TypeVar
 
 import numpy as np
 from numpy.random import Generator
 
-from markpy.engine.sampling import sample_share
+from markpy.engine.complete_data import CountedTables
+from markpy.engine.fast_paths import FastLikelihood, FastPath
 from markpy.engine.tables.linear import Table
 from markpy.engine.tables.links import Link
-from markpy.inference.objective import Constraint, Evaluation, LogLikelihood
+from markpy.inference.objective import Constraint, Evaluation, LogLikelihood, summed
 from markpy.running.threads import in_parallel
 
 T = TypeVar("T")
@@ -24,23 +24,12 @@ _CELLS_PER_CHUNK = 2**17
 Kernel = Callable[[np.ndarray, list[Any], list[np.ndarray]], np.ndarray]
 # The same, but with the counts of a random hidden path per animal.
 Sampler = Callable[[np.ndarray, list[Any], list[np.ndarray], Generator], np.ndarray]
-Direct = Callable[[np.ndarray, bool], Evaluation]  # as `Likelihood.evaluate`, for one chunk
-
-
-class FastPath(Protocol):
-    @property
-    def n_histories(self) -> int:
-        """That it follows in an evaluation."""
-
-    def weighted(self, weights: np.ndarray, share: float = 1.0) -> Direct:
-        """With the records' weights. It follows only a sample, if a `share` below 1 is given."""
-
-    def observed_information(self, weights: np.ndarray, params: np.ndarray) -> np.ndarray | None:
-        """If it has a formula for that."""
 
 
 @dataclass(frozen=True, eq=False)
 class Chunk:
+    """Records whose likelihood is one call of a kernel."""
+
     tables: Sequence[Table]
     kernel: Kernel
     weights: np.ndarray
@@ -75,49 +64,38 @@ class Likelihood(LogLikelihood):
     ) -> None:
         self._likeness = likeness
         self.chunks_at = chunks if callable(chunks) else lambda params: chunks
-        self._chunks = () if callable(chunks) else chunks
+        self._held = () if callable(chunks) else chunks
         self.constant, self.links = constant, tuple(links)
         self.reaches_bounds = any(link.reaches_bounds for link in self.links)
         self.passes_bounds = any(link.passes_bounds for link in self.links)
 
     def evaluate(self, params: np.ndarray, information: bool = False) -> Evaluation:
-        if self._direct:
-            return _directly(self._direct, params, information, self.constant)
-        return _summed(self._by_tables(params, information), self.constant)
+        if self._fast is not None:
+            return self._fast.evaluate(params, information)
+        return summed(self._by_tables(params, information), self.constant)
 
     def observed_information(self, params: np.ndarray) -> np.ndarray | None:
-        by_chunk = in_parallel(
-            lambda chunk: chunk.fast_path().observed_information(chunk.weights, params),
-            self._fast_chunks,
-        )
-        return np.sum(by_chunk, axis=0) if by_chunk and by_chunk[0] is not None else None
+        return None if self._fast is None else self._fast.observed_information(params)
 
     def rough(self) -> LogLikelihood | None:
-        """From a sample of the histories."""
-        if not self._direct:
-            return self._likeness()
-        paths = [(chunk.fast_path(), chunk.weights) for chunk in self._fast_chunks]
-        share = sample_share(sum(path.n_histories for path, _ in paths))
-        if share == 1:
-            return None
-        return _DirectLikelihood([path.weighted(weights, share) for path, weights in paths])
-
-    @property
-    def _fast_chunks(self) -> Sequence[Any]:
-        """None, unless every chunk has a fast path."""
-        are_fast = (isinstance(chunk, Chunk) and chunk.fast_path for chunk in self._chunks)
-        return self._chunks if all(are_fast) else []
+        return self._likeness() if self._fast is None else self._fast.rough()
 
     @cached_property
-    def _direct(self) -> list[Direct]:
-        return in_parallel(
-            lambda chunk: chunk.fast_path().weighted(chunk.weights), self._fast_chunks
-        )
+    def _fast(self) -> FastLikelihood | None:
+        """None unless the chunks are held, and each has a fast path."""
+        fast = [
+            (c.fast_path, c.weights) for c in self._held if isinstance(c, Chunk) and c.fast_path
+        ]
+        if not fast or len(fast) < len(self._held):
+            return None
+        makers, weights = zip(*fast, strict=True)
+        paths = in_parallel(lambda make: make(), makers)
+        return FastLikelihood(list(zip(paths, weights, strict=True)), self.constant)
 
     def _by_tables(self, params: np.ndarray, information: bool) -> list[Evaluation]:
         def summarise(step: Expectation) -> Evaluation:
             score = np.zeros(len(params))
-            matrix = np.zeros((len(params) * information,) * 2)
+            matrix = np.zeros((len(params), len(params)) if information else (0, 0))
             for table, values, counts in step.tables:
                 table.add_score(values, counts, score)
                 if information:
@@ -129,6 +107,7 @@ class Likelihood(LogLikelihood):
         return self.map(params, summarise)
 
     def by_record(self, params: np.ndarray) -> np.ndarray:
+        """Each record's log-likelihood, whatever its weight."""
         # Kernels skip the counts of a record that has no weight.
         idle = self.changed(lambda _, chunk: replace(chunk, weights=0 * chunk.weights))
         return np.concatenate(idle.map(params, lambda step: step.by_record))
@@ -149,9 +128,11 @@ class Likelihood(LogLikelihood):
     def changed(self, change: Callable[[int, Chunk], Chunk]) -> "Likelihood":
         """The likelihood of `change(number, chunk)` in place of each chunk."""
 
+        def changed_chunk(number: int, chunk: Chunk | Callable[[], Chunk]) -> Chunk:
+            return change(number, _made(chunk))
+
         def chunks_at(params: np.ndarray) -> Chunks:
-            numbered = enumerate(self.chunks_at(params))
-            return [partial(lambda n, chunk: change(n, _made(chunk)), *pair) for pair in numbered]
+            return [partial(changed_chunk, *pair) for pair in enumerate(self.chunks_at(params))]
 
         return Likelihood(chunks_at, self.constant, self.links)
 
@@ -169,19 +150,20 @@ class Likelihood(LogLikelihood):
 
     def scores(self, params: np.ndarray, weightings: Iterable[np.ndarray]) -> np.ndarray:
         """A row for each set of the records' weights."""
-        if len(self._fast_chunks) == 1:
-            path = self._fast_chunks[0].fast_path()
+        if self._fast is not None and len(self._held) == 1:  # spares a new likelihood per row
+            path, _ = self._fast.chunks[0]
             return np.array([path.weighted(each)(params, False).score for each in weightings])
         return np.array([self.reweighted(params, w).evaluate(params).score for w in weightings])
 
     def complete_data(
         self, params: np.ndarray, random: Generator | None = None, draws: int = 1
-    ) -> "CountedTables":
+    ) -> CountedTables:
         likelihood = self if random is None else self._drawn(random, draws)
         by_chunk = likelihood.map(params, lambda step: step.tables)
         return CountedTables([(table, counts) for each in by_chunk for table, _, counts in each])
 
     def _drawn(self, random: Generator, draws: int) -> "Likelihood":
+        """With the mean counts of `draws` random paths per animal, in place of expected ones."""
         seed = int(random.integers(2**63))
 
         def change(number: int, chunk: Chunk) -> Chunk:
@@ -190,8 +172,8 @@ class Likelihood(LogLikelihood):
             ) -> np.ndarray:
                 if chunk.sampler is None:  # nothing is hidden
                     return chunk.kernel(weights, values, counts)
-                own = np.random.default_rng([seed, number])
-                loglikes = chunk.sampler(weights * draws, values, counts, own)
+                stream = np.random.default_rng([seed, number])  # the same on any thread
+                loglikes = chunk.sampler(weights * draws, values, counts, stream)
                 for table in counts:
                     table /= draws
                 return loglikes
@@ -203,8 +185,8 @@ class Likelihood(LogLikelihood):
     def map(self, params: np.ndarray, summarise: Callable[[Expectation], T]) -> list[T]:
         """Each chunk's E-step, summarised at once so that only a few are in memory."""
 
-        def run(given: Chunk | Callable[[], Chunk]) -> T:
-            chunk = _made(given)
+        def run(source: Chunk | Callable[[], Chunk]) -> T:
+            chunk = _made(source)
             with np.errstate(all="ignore"):  # extreme coefficients end as a likelihood of zero
                 values = [table.values(params) for table in chunk.tables]
                 counts = [t.no_counts(v) for t, v in zip(chunk.tables, values, strict=True)]
@@ -214,53 +196,6 @@ class Likelihood(LogLikelihood):
                 return summarise(Expectation(loglike, by_record, chunk.weights, tables))
 
         return in_parallel(run, self.chunks_at(params))
-
-
-class _DirectLikelihood(LogLikelihood):
-    def __init__(self, chunks: list[Direct]) -> None:
-        self.chunks = chunks
-
-    def evaluate(self, params: np.ndarray, information: bool = False) -> Evaluation:
-        return _directly(self.chunks, params, information, 0.0)
-
-
-class CountedTables(NamedTuple):
-    """The complete-data log-likelihood: each table with the counts of an E-step."""
-
-    tables: list[tuple[Table, np.ndarray]]
-
-    def evaluate(self, params: np.ndarray) -> Evaluation:
-        loglike, score, information = 0.0, np.zeros(len(params)), np.zeros((len(params),) * 2)
-        with np.errstate(all="ignore"):
-            for table, counts in self.tables:
-                values = table.values(params)
-                loglike += table.complete_loglike(values, counts)
-                table.add_score(values, counts, score)
-                table.add_information(values, counts, information)
-                if table.violated(params, values, counts):
-                    loglike = -np.inf
-        return Evaluation(loglike, score, information)
-
-    def about(self, coefficients: slice) -> "CountedTables":
-        return CountedTables([pair for pair in self.tables if coefficients in pair[0].blocks])
-
-
-def _directly(
-    chunks: list[Direct], params: np.ndarray, information: bool, constant: float
-) -> Evaluation:
-    params = np.ascontiguousarray(params, float)
-    if len(chunks) == 1:
-        return _summed([chunks[0](params, information)], constant)
-    return _summed(in_parallel(lambda direct: direct(params, information), chunks), constant)
-
-
-def _summed(by_chunk: list[Evaluation], constant: float) -> Evaluation:
-    loglike, score, matrix = by_chunk[0]
-    for other in by_chunk[1:]:
-        loglike += other.loglike
-        score += other.score
-        matrix += other.information
-    return Evaluation(-np.inf if math.isnan(loglike) else loglike + constant, score, matrix)
 
 
 def _made(chunk: Chunk | Callable[[], Chunk]) -> Chunk:
@@ -274,7 +209,7 @@ def _violated(params: np.ndarray, step: Expectation) -> list[Constraint]:
 
 def chunked(n_records: int, cells_per_record: int) -> list[np.ndarray]:
     """The records' numbers, in chunks of nearly equal size."""
-    count = -(-n_records * cells_per_record // _CELLS_PER_CHUNK)
+    count = -(-n_records * cells_per_record // _CELLS_PER_CHUNK)  # rounded up
     # Early cohorts take longer, so two threads share four chunks far more evenly than two.
     count = min(max(count + count % 2, 4) if count > 1 else 1, n_records)
     return np.array_split(np.arange(n_records), max(count, 1))

@@ -1,5 +1,6 @@
 """All that inference sees of a model: its log-likelihood, in coordinates that have no units."""
 
+import math
 from abc import ABC, abstractmethod
 from dataclasses import dataclass
 from typing import NamedTuple, Protocol
@@ -20,6 +21,16 @@ class Evaluation(NamedTuple):
     loglike: float
     score: np.ndarray
     information: np.ndarray  # of the complete data; empty unless it was asked for
+
+
+def summed(terms: list[Evaluation], constant: float) -> Evaluation:
+    """It is added up in the first term's arrays. NaN counts as a likelihood of zero."""
+    loglike, score, matrix = terms[0]
+    for other in terms[1:]:
+        loglike += other.loglike
+        score += other.score
+        matrix += other.information
+    return Evaluation(-np.inf if math.isnan(loglike) else loglike + constant, score, matrix)
 
 
 class Constraint(NamedTuple):
@@ -78,6 +89,7 @@ class Point(NamedTuple):
 
     @property
     def exhausted(self) -> np.ndarray:
+        """The directions, as columns, that have run to a boundary or have no data."""
         sizes, directions = np.linalg.eigh(self.information)
         return directions[:, sizes < EXHAUSTED]
 
@@ -94,6 +106,7 @@ class Objective:
         return self.point(x, self.likelihood.evaluate(self.params(x), information))
 
     def point(self, x: np.ndarray, evaluation: Evaluation) -> Point:
+        """In coordinates. A point whose score is not finite counts as impossible."""
         vectors = self.basis.vectors
         if largest_size(evaluation.score) == np.inf:
             return Point(x, -np.inf, np.zeros(len(x)), np.eye(len(x)))

@@ -19,7 +19,7 @@ from markpy.engine.chain.histories import Histories
 from markpy.engine.chain.one_state import one_state_of
 from markpy.engine.chain.pieces import cut_at_captures
 from markpy.engine.chain.tallies import Layout, Tally
-from markpy.engine.likelihood import Direct
+from markpy.engine.fast_paths import Direct
 from markpy.engine.sampling import sampled
 from markpy.engine.tables.flat import FlatTable
 from markpy.engine.tables.linear import Table
@@ -42,24 +42,37 @@ class Traits(NamedTuple):
     @classmethod
     def of(cls, chain: Chain) -> "Traits":
         histories, emission = chain.histories, chain.emission
-        forgets = not (histories.detects_entry or chain.starts or histories.remembers.any())
-        revealing = (np.count_nonzero(emission, axis=1) == 1) & (emission.sum(axis=1) == 1)
-        is_direct, size = not chain.has_own_tables, chain.hidden.size
+        # Otherwise the chance of what follows a capture depends on more than that capture.
+        may_restart = not (histories.detects_entry or chain.starts or histories.remembers.any())
+        shows_state = (np.count_nonzero(emission, axis=1) == 1) & (emission.sum(axis=1) == 1)
         return cls(
-            is_direct, False, Pass(histories, chain).hides_nothing, size, revealing & forgets
+            is_direct=not chain.has_own_tables,
+            is_one_state=False,
+            hides_nothing=Pass(histories, chain).hides_nothing,
+            n_hidden=chain.hidden.size,
+            revealing=shows_state & may_restart,
         )
 
     @classmethod
     def of_one_state(cls) -> "Traits":
-        return cls(True, True, False, 1, np.ones(1, bool))
+        return cls(
+            is_direct=True,
+            is_one_state=True,
+            hides_nothing=False,
+            n_hidden=1,
+            revealing=np.ones(1, bool),
+        )
 
     def allows_pieces(self, histories: Histories) -> bool:
+        """Whether every capture in them reveals the hidden state."""
         if self.revealing.all() or not self.revealing.any():
             return bool(self.revealing.all())
         return bool(self.revealing[histories.events[histories.events >= 0]].all())
 
 
 class Fused:
+    """One chunk's fast path. `tables` and `layouts` are in the same order."""
+
     def __init__(
         self,
         tables: Sequence[Table],
@@ -68,32 +81,36 @@ class Fused:
         traits: Traits,
         fill: Filling,
     ) -> None:
-        self._pieces, rows = None, [layout.rows for layout in layouts.values()]
+        rows = {name: layout.rows for name, layout in layouts.items()}
         work = (histories.end - histories.enters_from).sum() * traits.n_hidden**2
+        self._pieces = None
         if work > _LITTLE_WORK and traits.allows_pieces(histories):
-            self._pieces = cut_at_captures(histories, rows, traits.n_hidden)
+            self._pieces = cut_at_captures(histories, list(rows.values()), traits.n_hidden)
         if self._pieces is not None:
-            histories, rows = self._pieces.histories, [own[self._pieces.examples] for own in rows]
+            histories, examples = self._pieces.histories, self._pieces.examples
+            rows = {name: of_records[examples] for name, of_records in rows.items()}
         spans = histories.end - histories.enters_from + 1
-        tallies, flats = {}, []
-        for table, own, (name, layout) in zip(tables, rows, layouts.items(), strict=True):
-            flat = FlatTable.of(table, own, spans, layout.first_time)
-            tallies[name] = Tally(flat.values, flat.counts, own, layout.axes, layout.first_time)
-            flats.append(flat)
-        compiled = [flat.compiled for flat in flats]
+        self.n_histories = len(spans)
+
+        tallies, flats = {}, {}
+        for table, (name, (_, axes, first_time)) in zip(tables, layouts.items(), strict=True):
+            flats[name] = flat = FlatTable.of(table, rows[name], spans, first_time)
+            tallies[name] = Tally(flat.values, flat.counts, rows[name], axes, first_time)
         self._missing: Callable[[int], Missing] | None = None
         kernel: Kernel
         if traits.is_one_state:
             kernel = one_state_of(histories, tallies["phi"], tallies["p"])
-            if all(flat.is_plain_logit for flat in flats):
-                self._missing = partial(UnseenDeaths, kernel, compiled[0], compiled[1])
+            phi, p = flats["phi"], flats["p"]
+            if phi.is_plain_logit and p.is_plain_logit:
+                self._missing = partial(UnseenDeaths, kernel, phi.compiled, p.compiled)
         else:
             kernel = Pass(histories, fill(histories, tallies))
+        compiled = [flat.compiled for flat in flats.values()]
         self._evaluator = Evaluator(kernel, compiled, histories.enters_from, histories.end)
-        self._lock, self.n_histories = threading.Lock(), len(spans)
+        self._lock = threading.Lock()  # every evaluation works in the same arrays
 
     def weighted(self, weights: np.ndarray, share: float = 1.0) -> Direct:
-        weights = self._own(weights)
+        weights = self._pooled(weights)
         return partial(self._evaluate, weights if share == 1 else sampled(weights, share))
 
     def observed_information(self, weights: np.ndarray, params: np.ndarray) -> np.ndarray | None:
@@ -102,10 +119,10 @@ class Fused:
         score, matrix = np.zeros(len(params)), np.zeros((len(params), len(params)))
         with self._lock:
             missing = self._missing(len(params))
-            self._evaluator.add_to(params, self._own(weights), score, matrix, missing)
+            self._evaluator.add_to(params, self._pooled(weights), score, matrix, missing)
         return (matrix + matrix.T) / 2
 
-    def _own(self, weights: np.ndarray) -> np.ndarray:
+    def _pooled(self, weights: np.ndarray) -> np.ndarray:
         """From the records' weights, those of the histories that the kernel follows."""
         if self._pieces is None:
             return np.ascontiguousarray(weights, float)
