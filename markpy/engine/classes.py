@@ -143,8 +143,9 @@ def in_classes(chunk: Chunk, copies: Copies, weights: np.ndarray) -> Chunk:
             chunk.sampler(numbers[0], *kernel_tables, random)
         elif weights.any():
             chunk.kernel(numbers.ravel(), *kernel_tables)
-        for share, *own in zip(copies.shares, values[n_tables:], counts[n_tables:], strict=True):
-            share.count(own[0], numbers.sum(axis=0), own[1])
+        for at, share in enumerate(copies.shares, n_tables):
+            share.count(values[at], numbers.sum(axis=0), counts[at])
         return loglike.ravel()
 
-    return Chunk([*chunk.tables, *(share.table for share in copies.shares)], run, weights, run)
+    tables = [*chunk.tables, *(share.table for share in copies.shares)]
+    return Chunk(tables, kernel=run, weights=weights, sampler=run)

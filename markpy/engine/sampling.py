@@ -18,5 +18,6 @@ def sampled(weights: np.ndarray, share: float) -> np.ndarray:
     Histories are taken at even steps through the animals, so each cohort keeps its part.
     """
     chances = (weights * (share / weights.mean())).clip(max=1)
+    # A history is taken where the running sum of the chances passes a half.
     is_taken = np.diff(np.floor(chances.cumsum() + 0.5), prepend=0) > 0
     return np.divide(weights, chances, out=np.zeros(len(weights)), where=is_taken)

@@ -28,7 +28,7 @@ class CoefficientBasis:
             return cls(empty, empty, empty, np.zeros(0), np.zeros(0), np.zeros(0))
         largest = np.abs(design).max(axis=0)  # first, so that squares cannot overflow
         scale = largest * np.linalg.norm(design / largest, axis=0)
-        left, singular, right = np.linalg.svd(design / scale, len(design) < n_columns)
+        left, singular, right = np.linalg.svd(design / scale, full_matrices=len(design) < n_columns)
         rank = int((singular > _ALIASED * singular[0]).sum())
         length = np.sqrt(ones @ ones / rank)
         vectors = right[:rank].T / singular[:rank] / scale[:, None] * length
@@ -44,9 +44,14 @@ class CoefficientBasis:
     @classmethod
     def join(cls, bases: Sequence["CoefficientBasis"]) -> "CoefficientBasis":
         """The basis of several designs' coefficients, one block after another."""
-        parts = [[vars(basis)[name] for basis in bases] for name in vars(bases[0])]
-        matrices, lists = map(block_diagonal, parts[:3]), map(np.concatenate, parts[3:])
-        return cls(*matrices, *lists)
+        return cls(
+            vectors=block_diagonal([basis.vectors for basis in bases]),
+            inverse=block_diagonal([basis.inverse for basis in bases]),
+            aliased=block_diagonal([basis.aliased for basis in bases]),
+            scale=np.concatenate([basis.scale for basis in bases]),
+            constant=np.concatenate([basis.constant for basis in bases]),
+            offset=np.concatenate([basis.offset for basis in bases]),
+        )
 
     def in_units(self, unit: float) -> "CoefficientBasis":
         """For a predictor that has units: a step of 1 then moves it by `unit`."""

@@ -22,8 +22,9 @@ def criterion(name: str, llf: float, n_params: int, n_effective: float, c_hat: f
     return -2 * llf / c_hat + penalty + extra
 
 
-def checked_c_hat(given: Any) -> float:
-    value = getattr(given, "c_hat", given)
+def checked_c_hat(c_hat: Any) -> float:
+    """From a number, or from a test of fit that has one."""
+    value = getattr(c_hat, "c_hat", c_hat)
     is_number = isinstance(value, numbers.Real) and not isinstance(value, bool)
     if not (is_number and 0 < float(value) < math.inf):
         raise MarkpyError(f"c-hat must be a number above 0, such as 1.4, not {value!r}.")

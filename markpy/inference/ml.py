@@ -90,6 +90,14 @@ def maximise(
             f"{name} did not converge, so its numbers are not the maximum likelihood "
             "estimates. Try more restarts=, another method=, another link or a simpler model."
         )
-    estimates = objective.params(maximum.point.x), maximum.point.loglike, maximum.converged
-    solution = Solution(*estimates, uncertainty, method, count, optimum.n_starts, optimum.n_agreed)
+    solution = Solution(
+        params=objective.params(maximum.point.x),
+        loglike=maximum.point.loglike,
+        converged=maximum.converged,
+        uncertainty=uncertainty,
+        method=method,
+        count=count,
+        n_starts=optimum.n_starts,
+        n_agreed=optimum.n_agreed,
+    )
     return Maximised(objective, solution, maximum.regular and maximum.converged)

@@ -102,7 +102,9 @@ def test_a_closed_study_in_pieces_equals_it_whole(monkeypatch, options):
     table = pd.DataFrame({"ch": ["".join(row) for row in marks]})
     data = mp.read(table.assign(freq=random.choice([1, 2, -1], 2000)))
     made = []
-    monkeypatch.setattr(chain, "cut_evenly", lambda *given: made.append(pieces.cut_evenly(*given)))
+    monkeypatch.setattr(
+        chain, "cut_evenly", lambda *arguments: made.append(pieces.cut_evenly(*arguments))
+    )
     whole = mp.Closed("p ~ Time, c ~ 1", data, **options)
     monkeypatch.undo()
     cut, params = mp.Closed("p ~ Time, c ~ 1", data, **options), random_params(whole)
@@ -163,11 +165,13 @@ def test_levels_probed_together_equal_levels_probed_alone(monkeypatch, formula, 
     model = mp.CJS(formula, mp.read(table.assign(site=[f"s{at % 9}" for at in range(300)])))
     compiled = model.compiled
     params = compiled.blocks.start[compiled.blocks.shown]
-    found, detect = [], Pattern.of
-    monkeypatch.setattr(Pattern, "of", lambda *given: found.append(detect(*given)) or found[0])
+    patterns, detect = [], Pattern.of
+    monkeypatch.setattr(
+        Pattern, "of", lambda *arguments: patterns.append(detect(*arguments)) or patterns[0]
+    )
     together = Marginal(compiled.objective, compiled.blocks.effects, compiled.blocks.shown)
     quick = together.evaluate(params)
-    assert found[0].n_groups == n_groups
+    assert patterns[0].n_groups == n_groups
     monkeypatch.setattr(
         Pattern, "of", lambda _, size: Pattern(np.zeros(size, int), np.arange(size))
     )

@@ -5,6 +5,7 @@ from studies import histories, random_table
 
 import markpy as mp
 from markpy.inference.maximising import climb, newton
+from markpy.inference.maximising.em import climb_by_em
 
 LINKS = ["logit", "probit", "loglog", "cloglog", "sin", "log", "identity"]
 # Everyone alive at time 2 was caught then, so that capture probability is estimated at 1.
@@ -46,8 +47,6 @@ def test_em_reaches_the_same_maximum(table, formula):
 
 
 def test_em_arrives_by_itself():
-    from markpy.inference.maximising.em import climb_by_em
-
     objective = mp.CJS("phi ~ time, p ~ time", mp.example("dipper")).compiled.objective
     assert -2 * climb_by_em(objective, objective.centre).loglike == pytest.approx(
         656.9502, abs=1e-4
@@ -79,21 +78,21 @@ def test_an_identity_link_keeps_every_animal_inside_the_bounds():
     assert fit.model.loglike(fit.params + np.array([0.01, 0, 0])) == -np.inf
 
 
-def test_confounded_estimates_are_named_and_not_counted():
+def test_conby_threadsed_estimates_are_named_and_not_counted():
     model = mp.CJS("phi ~ time, p ~ time", mp.example("dipper"))
     fit = model.fit()
     assert (fit.n_params, model.fit(count="columns").n_params) == (11, 12)
     assert fit.bse.index[fit.bse.isna()].tolist() == ["phi:time1986", "p:time1987"]
     assert fit.real()[["se", "lower", "upper"]].isna().sum().tolist() == [2, 2, 2]
-    assert "Confounded: phi[time=1986], p[time=1987]" in fit.summary()
+    assert "Conby_threadsed: phi[time=1986], p[time=1987]" in fit.summary()
     assert fit.cov_params()["p:time1987"].isna().all()
 
 
-def test_confounding_is_seen_even_from_the_end_of_the_ridge():
+def test_conby_threadsing_is_seen_even_from_the_end_of_the_ridge():
     model = mp.CJS("phi ~ -1 + time, p ~ -1 + time", mp.example("dipper"))
     fit = model.fit(start={"phi:time1986": 25.0}, restarts=0)
     assert fit.n_params == 11
-    assert fit.real("p")["note"].iloc[-1] == "confounded"
+    assert fit.real("p")["note"].iloc[-1] == "conby_threadsed"
 
 
 def test_aliased_columns_leave_real_estimates_alone(table):
@@ -128,12 +127,12 @@ def test_restarts_are_seeded_and_reported(table):
 def test_results_do_not_depend_on_the_number_of_threads(monkeypatch):
     model = mp.CJS("phi ~ mass + x", mp.read(random_table(0, 9000, 20).assign(x=np.arange(9000))))
     assert len(model.compiled.objective.likelihood.chunks_at(None)) > 1
-    found = []
+    by_threads = []
     for threads in "12":
         monkeypatch.setenv("MARKPY_THREADS", threads)
         fit = model.fit()
-        found.append([fit.llf, *fit.params, *fit.bse])
-    assert found[0] == found[1]
+        by_threads.append([fit.llf, *fit.params, *fit.bse])
+    assert by_threads[0] == by_threads[1]
 
 
 @pytest.mark.parametrize(

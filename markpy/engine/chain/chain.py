@@ -132,27 +132,23 @@ class Chain:
         for pass_back in reversed(self._ways_back):
             pass_back()
 
-    def expect(self, weights: np.ndarray, histories: Histories | None = None) -> np.ndarray:
-        """Each history's log-likelihood. Adds its weighted expected counts."""
-        return Pass(self.histories if histories is None else histories, self).run(weights)
-
     def passes(self, empty: Sequence[Histories]) -> list[Pass]:
         """Over its own histories, and then over each of the `empty` sets."""
         return [Pass(histories, self) for histories in (self.histories, *empty)]
 
     def expect_all(self, weights: np.ndarray, passes: Sequence[Pass]) -> np.ndarray:
-        """As `expect` for each in turn. The counts are passed back."""
+        """Each history's log-likelihood, pass by pass. Adds its weighted expected counts."""
         if len(passes) == 1:
             log_chances = passes[0].run(weights)
         else:
             pairs = zip(passes, weights.reshape(len(passes), -1), strict=True)
-            log_chances = np.concatenate([each.run(own) for each, own in pairs])
+            log_chances = np.concatenate([each.run(its_weights) for each, its_weights in pairs])
         if self._ways_back and np.count_nonzero(weights):
             self.pass_counts_back()
         return log_chances
 
     def draw(self, random: Generator) -> np.ndarray:
-        """As `expect`, but adds the counts of one random path per history."""
+        """Each history's log-likelihood. Adds the counts of one random path for each."""
         return self._follow(Mode.DRAW, random, _NO_OCCUPANCY)
 
     def occupancy(self, mode: Mode, random: Generator) -> tuple[np.ndarray, np.ndarray]:

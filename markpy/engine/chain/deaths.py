@@ -9,23 +9,23 @@ from markpy.engine.tables.responses import ratio
 
 def recover_as_brownie(chain: Chain) -> None:
     """The kernel gets r = f / (1 - phi). As in MARK, nothing keeps that below 1."""
-    (given_phi, given_f), rows = alike(chain.tallies["phi"], chain.tallies["f"])
+    (model_phi, model_f), rows = alike(chain.tallies["phi"], chain.tallies["f"])
     size = len(chain.histories.still) - 1
-    phi, r = (chain.own(np.zeros((len(given_f.rows), size)), rows) for _ in range(2))
+    phi, r = (chain.own(np.zeros((len(model_f.rows), size)), rows) for _ in range(2))
     chain.phi, chain.r, survival = chain.hidden.table(phi), chain.hidden.table(r), phi.values
 
     @chain.beforehand
     def work_out() -> None:
         # Nobody learns who outlives the last interval.
-        survival[:, :-1] = np.minimum(given_phi.by_record(size)[:, :-1], 1 - 1e-9)
-        r.values[:] = given_f.by_record(size) / (1 - survival)
+        survival[:, :-1] = np.minimum(model_phi.by_record(size)[:, :-1], 1 - 1e-9)
+        r.values[:] = model_f.by_record(size) / (1 - survival)
 
     @chain.afterwards
     def pass_back() -> None:
-        (recovered, unreported), f = r.counts, given_f.by_record(size)
+        (recovered, unreported), f = r.counts, model_f.by_record(size)
         per_chance = ratio(unreported, 1 - survival - f)
-        given_phi.add_by_record(phi.counts[0], per_chance * (1 - survival) * (survival > 0))
-        given_f.add_by_record(recovered, per_chance * (1 - f))
+        model_phi.add_by_record(phi.counts[0], per_chance * (1 - survival) * (survival > 0))
+        model_f.add_by_record(recovered, per_chance * (1 - f))
 
 
 def track(chain: Chain) -> None:

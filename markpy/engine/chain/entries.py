@@ -33,13 +33,13 @@ def enter_by_shares(chain: Chain, pent: Tally, is_open: np.ndarray) -> None:
         pent.counts[:, 0] += by_occasion.counts[0][:, is_open]
 
 
-def growth_of(name: str, phi: np.ndarray, own: np.ndarray) -> tuple[np.ndarray, ...]:
+def growth_of(name: str, phi: np.ndarray, named: np.ndarray) -> tuple[np.ndarray, ...]:
     """Lambda, and the derivatives of its logarithm by those of phi and of the named parameter."""
     if name == "f":
-        growth = phi + own
-        return growth, ratio(phi, growth), ratio(own, growth)
+        growth = phi + named
+        return growth, ratio(phi, growth), ratio(named, growth)
     ones = np.ones_like(phi)
-    return (own, np.zeros_like(phi), ones) if name == "Lambda" else (phi / own, ones, -ones)
+    return (named, np.zeros_like(phi), ones) if name == "Lambda" else (phi / named, ones, -ones)
 
 
 def recruit(chain: Chain, name: str, lengths: np.ndarray) -> None:
@@ -51,12 +51,17 @@ def recruit(chain: Chain, name: str, lengths: np.ndarray) -> None:
 
 
 class _Recruits:
+    """Above, `present` is N, `recruits` is B, and `named` is f, Lambda or Gamma."""
+
     def __init__(self, chain: Chain, name: str, lengths: np.ndarray) -> None:
         self.name, self.lengths = name, lengths
         self.has_losses = "lost" in chain.tallies
         self.may_shrink = name == "Lambda" and chain.tallies["p"].values.ndim == 2
-        names = ["phi", name, *["lost"] * self.has_losses]
-        names += ["p"] * (self.has_losses or self.may_shrink)
+        names = ["phi", name]
+        if self.has_losses:
+            names.append("lost")
+        if self.has_losses or self.may_shrink:
+            names.append("p")
         tallies, rows = alike(*(chain.tallies[each] for each in names))
         self.tallies, count = dict(zip(names, tallies, strict=True)), len(tallies[0].rows)
         self.shares = chain.own(np.zeros((count, len(lengths) + 1)), rows)
@@ -66,8 +71,10 @@ class _Recruits:
     def work_out(self) -> None:
         size, tallies = len(self.lengths), self.tallies
         self.survival = survival = tallies["phi"].by_record(size)
-        self.own = tallies[self.name].by_record(size)
-        per_unit_time, *self.slopes = growth_of(self.name, survival ** (1 / self.lengths), self.own)
+        self.named = tallies[self.name].by_record(size)
+        per_unit_time, *self.slopes = growth_of(
+            self.name, survival ** (1 / self.lengths), self.named
+        )
         self.growth = self.kept = per_unit_time**self.lengths
         if "p" in tallies:
             self.p = tallies["p"].by_record(size + 1)
@@ -92,15 +99,15 @@ class _Recruits:
         by_kept[..., :-1] = (by_recruits * recruits)[..., :1:-1].cumsum(axis=2)[..., ::-1]
         by_kept, by_gap = ratio(by_kept, self.kept), self.present * by_recruits[..., 1:]
         # The derivatives by logarithms.
-        by_growth, (by_phi, by_own) = (by_gap + by_kept) * self.growth, self.slopes
+        by_growth, (by_phi, by_named) = (by_gap + by_kept) * self.growth, self.slopes
         by_survival = by_growth * by_phi - by_gap * survival
         if self.has_losses:
             by_survival -= by_kept * self.removed
             by_p = np.pad(-by_kept * self.removed, ((0, 0), (0, 0), (0, 1)))
             _add_slopes(self.tallies["p"], by_p, self.p / (1 - self.p))
         _add_slopes(self.tallies["phi"], by_survival, survival / (1 - survival))
-        failure = self.own / (1 - self.own) if self.name == "Gamma" else self.own
-        _add_slopes(self.tallies[self.name], by_growth * self.lengths * by_own, failure)
+        failure = self.named / (1 - self.named) if self.name == "Gamma" else self.named
+        _add_slopes(self.tallies[self.name], by_growth * self.lengths * by_named, failure)
 
 
 def _has_too_few_unmarked(recruits: np.ndarray, survival: np.ndarray, p: np.ndarray) -> np.ndarray:

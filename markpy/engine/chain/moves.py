@@ -31,8 +31,8 @@ def emigrate_and_change_class(chain: Chain, away: Tally, shares: Tally) -> None:
     The last hidden state is away. `shares` has a cell for every occasion.
     """
     size = shares.values.shape[2]
-    (own_away, own_shares), rows = alike(away, shares)
-    away_rows, share_rows = own_away.rows, own_shares.rows
+    (pooled_away, pooled_shares), rows = alike(away, shares)
+    away_rows, share_rows = pooled_away.rows, pooled_shares.rows
     chances, counts = _own_moves(chain, (len(away_rows), away.values.shape[1]), rows)
     was_away = (np.arange(size + 1) == size).astype(int)
     chain.starts.append(KernelTable.of(shares, np.arange(size + 1) % size))

@@ -29,7 +29,8 @@ def one_state_kernel(histories: Sequence[np.ndarray], rows: Sequence[np.ndarray]
 
 
 def one_state_of(histories: Histories, phi: Tally, p: Tally) -> OneState:
-    code_of = np.ones(3, np.int8)
+    """The same kernel for a chain's histories, whose one kind of capture is the event 0."""
+    code_of = np.ones(3, np.int8)  # the negative events count from its end
     code_of[[MISSED, UNSAMPLED]] = NOT_SEEN, NOT_SAMPLED
     is_lost = histories.end == histories.last
     both = ((tally.values, tally.rows, tally.counts) for tally in (phi, p))

@@ -51,7 +51,8 @@ def alike(*tallies: Tally) -> tuple[list[Tally], np.ndarray]:
     rows = [each.rows * (len(each.values) > 1) for each in tallies]
     examples, kind = distinct_rows(rows, len(rows[0]))
     pairs = zip(tallies, rows, strict=True)
-    return [each._replace(rows=own[examples]) for each, own in pairs], kind.astype(np.int32)
+    for_examples = [each._replace(rows=by_record[examples]) for each, by_record in pairs]
+    return for_examples, kind.astype(np.int32)
 
 
 Tallies = Mapping[str, Tally]  # by parameter

@@ -78,6 +78,7 @@ class FlatTable(NamedTuple):
 
     @staticmethod
     def suits(table: Table) -> bool:
+        """Whether the compiled loops know its link, and any interval lengths are everyone's."""
         if not isinstance(table, LinearTable):
             return False
         response = table.response
@@ -93,7 +94,7 @@ class FlatTable(NamedTuple):
         power = response.power if isinstance(response, Binomial) else None
         others = [each.shape for each in (table.fixed, power) if each is not None]
         shape = tuple(map(max, zip(table.predictor.shape, *others, strict=True)))
-        # Holding every row pays only if several records read each.
+        # Holding every row pays only if its cells are read twice on average.
         is_streamed = np.minimum(spans, shape[1]).sum() < 2 * shape[0] * shape[1]
         values = np.zeros((1 if is_streamed else shape[0], *shape[1:]))
         counts = np.zeros((2, *values.shape) if isinstance(response, Binomial) else values.shape)
@@ -102,8 +103,9 @@ class FlatTable(NamedTuple):
         common = flat, fixed, rows, first_time, is_streamed, values, counts
         if isinstance(response, Binomial):
             lengths = np.zeros(0) if power is None else _by_cell(power, shape)[0]
-            return cls(logits.Binomial(lengths, *common), values, counts, power is None)
-        return cls(logits.Multinomial(shape[-1], *common), values, counts, False)
+            compiled = logits.Binomial(lengths, *common)
+            return cls(compiled, values, counts, is_plain_logit=power is None)
+        return cls(logits.Multinomial(shape[-1], *common), values, counts, is_plain_logit=False)
 
 
 def _by_cell(table: np.ndarray, shape: tuple[int, ...], dtype: type = float) -> np.ndarray:

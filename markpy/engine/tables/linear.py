@@ -131,15 +131,15 @@ class AdditiveLogitTable(LinearTable):
         return Values(table, None, table, table)  # with this link, only the shape of eta is read
 
     def add_score(self, values: Values, counts: np.ndarray, score: np.ndarray) -> None:
-        predictor, size, own = self.predictor, len(values.table), score[self.coefficients]
+        predictor, size, block = self.predictor, len(values.table), score[self.coefficients]
         assert predictor.own is not None
         by_class, by_row = np.zeros((len(predictor.index), predictor.index[0].size)), np.empty(size)
         table = values.table.reshape(size, -1)
         add_residuals(counts.reshape(2, size, -1), table, self._classes, by_class, by_row)
         n_cells = len(predictor.plain.matrix)
         by_cell = np.bincount(predictor.index.ravel(), by_class.ravel(), n_cells)
-        own[predictor.plain.columns] += by_cell @ predictor.plain.matrix
-        own[predictor.own_columns] += by_row @ predictor.own
+        block[predictor.plain.columns] += by_cell @ predictor.plain.matrix
+        block[predictor.own_columns] += by_row @ predictor.own
 
     @property
     def _classes(self) -> np.ndarray:

@@ -46,7 +46,7 @@ class Multinomial(_Shares):
         return set_aside + (1 - _total(set_aside)).clip(min=0) * self._parts(eta, fixed)
 
     def jacobian(self, eta: np.ndarray, fixed: np.ndarray | None, matrix: np.ndarray) -> np.ndarray:
-        rows = np.where(np.isnan(_given(fixed))[..., None], matrix, 0.0)
+        rows = np.where(np.isnan(_required(fixed))[..., None], matrix, 0.0)
         parts = self._parts(eta, fixed)[..., None]
         left = (1 - _total(_set_aside(fixed))).clip(min=0)[..., None]
         return left * parts * (rows - (parts * rows).sum(axis=-2, keepdims=True))
@@ -60,13 +60,13 @@ class Multinomial(_Shares):
         return where_free(trials * parts * (1 - parts), values.fixed)
 
     def _parts(self, eta: np.ndarray, fixed: np.ndarray | None) -> np.ndarray:
-        fixed = _given(fixed)
+        fixed = _required(fixed)
         eta = np.where(np.isnan(fixed), eta, np.where(fixed == REFERENCE, 0.0, -np.inf))
         odds = np.exp(eta - eta.max(axis=-1, keepdims=True))
         return odds / _total(odds)
 
     def _among_sharers(self, values: Values, counts: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        sharing = ~(_given(values.fixed) >= 0)
+        sharing = ~(_required(values.fixed) >= 0)
         shared = values.table * sharing
         return ratio(shared, _total(shared)), _total(counts * sharing)
 
@@ -83,9 +83,9 @@ class SeparateShares(_Shares):
         return np.where(fixed == REFERENCE, np.where(left < -1e-12, np.nan, left.clip(0)), others)
 
     def jacobian(self, eta: np.ndarray, fixed: np.ndarray | None, matrix: np.ndarray) -> np.ndarray:
-        own = where_free(self.link.slope(eta), fixed)[..., None] * matrix
-        is_reference = (_given(fixed) == REFERENCE)[..., None]
-        return np.where(is_reference, -own.sum(axis=-2, keepdims=True), own)
+        slopes = where_free(self.link.slope(eta), fixed)[..., None] * matrix
+        is_reference = (_required(fixed) == REFERENCE)[..., None]
+        return np.where(is_reference, -slopes.sum(axis=-2, keepdims=True), slopes)
 
     def score(self, values: Values, counts: np.ndarray) -> np.ndarray:
         by_real = ratio(counts, values.table)
@@ -98,13 +98,13 @@ class SeparateShares(_Shares):
         return where_free(per_real * self.link.slope(values.eta) ** 2, values.fixed)
 
 
-def _given(fixed: np.ndarray | None) -> np.ndarray:
+def _required(fixed: np.ndarray | None) -> np.ndarray:
     assert fixed is not None, "shares always have a reference"
     return fixed
 
 
 def _set_aside(fixed: np.ndarray | None) -> np.ndarray:
-    return np.fmax(_given(fixed), 0.0)
+    return np.fmax(_required(fixed), 0.0)
 
 
 def _total(table: np.ndarray) -> np.ndarray:

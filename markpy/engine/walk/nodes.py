@@ -16,6 +16,7 @@ _MOST_KEPT = 4_000_000  # numbers in a chunk's store of steps from grid to grid
 _SHARP_EDGE = 30  # a reading's interval, in error SDs, beyond which even spacing is wasteful
 _TAIL_PACE = 12  # nodes over which the spacing of a heavy tail first grows by a factor of e
 _TAIL_BEND, _TAIL_LENGTH = 30, 6  # after that it grows ever faster, out to some 10^8 steps
+_EDGE_RULE, _MIDDLE_RULE = leggauss(24), leggauss(8)
 
 
 class Keeping(NamedTuple):
@@ -110,7 +111,7 @@ def on_a_line(
 
     reach, lengths = 7 + quadrature.level / 2, calendar.intervals[calendar.intervals > 0]
     band = int((2 * reach * quadrature.most_sd * np.sqrt(lengths) / by_session[1:]).max()) + 3
-    band += -band % 4
+    band += -band % 4  # the kernel's sums run four abreast
     kept = sizes * visits.is_grid * (np.bincount(visits.station) > 2)
     kept[kept.cumsum() * float(band) > _MOST_KEPT] = 0
     kept_at = np.where(kept > 0, kept.cumsum() - kept, -1).astype(np.intp)
@@ -195,6 +196,3 @@ def _panels(
         points.append((cuts[:-1, None] + half * (x + 1)).ravel())
         weights.append((half * w).ravel())
     return np.concatenate(points), np.concatenate(weights)
-
-
-_EDGE_RULE, _MIDDLE_RULE = leggauss(24), leggauss(8)

@@ -50,13 +50,12 @@ class Pass:
 
     def __init__(self, visits: Visits, nodes: Nodes, chances: Chances, stepping: Stepping) -> None:
         law, at, least_sd = stepping
+        # Each station's emissions are scaled to at most 1. The kernel adds `lift` back.
         by_node = chances.log_emission.max(axis=0)
         lift = np.maximum.reduceat(by_node, nodes.begin[:-1]).clip(min=-1e300)
         emission = np.exp(chances.log_emission - lift[nodes.station]).ravel()
-        tables, n_states = (
-            (lift, emission, chances.entry.ravel(), chances.phi.ravel()),
-            len(chances.phi),
-        )
+        tables = lift, emission, chances.entry.ravel(), chances.phi.ravel()
+        n_states = len(chances.phi)
         self.kernel: Walk | Joint
         if isinstance(law, Normal) and n_states == 1 and chances.r is None:
             sd = np.maximum(np.sqrt(law.variance)[at], least_sd[0])
@@ -79,6 +78,7 @@ class Pass:
 
 
 def _named(result: np.ndarray | tuple[np.ndarray, np.ndarray]) -> Counts:
+    """From `Walk`, which knows no recoveries or moves; or from `Joint`."""
     if isinstance(result, np.ndarray):
         return Counts(result[0], result[1], result[2], result[3], 0.0, result[4:], None)
     counts, moves = result

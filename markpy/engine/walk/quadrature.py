@@ -64,6 +64,7 @@ class Lattice:
 
 
 def rung(value: float, unit: float, per_octave: int, up: bool) -> float:
+    """The value, rounded up or down to a ladder that has `per_octave` rungs to a doubling."""
     with np.errstate(all="ignore"):
         steps = np.log2(value / unit) * per_octave + 0.37  # starting values are not on a rung
         return float(unit * 2 ** (((np.ceil if up else np.floor)(steps) - 0.37) / per_octave))

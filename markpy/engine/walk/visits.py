@@ -90,7 +90,8 @@ class Visits:
         animal, when = np.concatenate(animals), np.concatenate(sessions)
         at, occasion = ragged(calendar.session_starts[when], np.bincount(session_of)[when])
         who = animal[at]
-        codes, before, given = lives.codes[who, occasion], flags[who, occasion], lives.given[who]
+        codes, before = lives.codes[who, occasion], flags[who, occasion]
+        conditioned_on = lives.given[who]
         weighed = has_values[who, occasion]
 
         def events(chosen: np.ndarray, outcomes: np.ndarray) -> Events:
@@ -103,8 +104,8 @@ class Visits:
             session=when,
             seen=np.bincount(at, is_capture(codes)) > 0,
             is_grid=(np.bincount(at, weighed) == 0).view(np.uint8),
-            trials=events((codes != NOT_SAMPLED) & (occasion > given), codes),
-            entry_captures=events(occasion == given, codes),
+            trials=events((codes != NOT_SAMPLED) & (occasion > conditioned_on), codes),
+            entry_captures=events(occasion == conditioned_on, codes),
             weighings=events(weighed, lives.values[who, occasion]),
             station=station.astype(np.int32),
             following=following.astype(np.int32),

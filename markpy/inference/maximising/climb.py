@@ -18,7 +18,7 @@ _STEPS_NEARBY = 30
 
 
 class _NewConstraint(Exception):
-    pass
+    """The search must start again, with a bound that it did not know."""
 
 
 def climb(objective: Objective, x: np.ndarray, least_gain: float = 0.0) -> Point:
@@ -92,10 +92,10 @@ class _LossWithinBounds:
 
     def _learn_bounds(self, x: np.ndarray) -> None:
         vectors = self.objective.basis.vectors
-        found = self.objective.likelihood.violated(vectors @ x)
-        known = all(constraint[:-1] @ x - constraint[-1] > -1e-9 for constraint in self.constraints)
-        if found and known:
-            self.constraints += [np.append(row @ vectors, least) for row, least in found]
+        violated = self.objective.likelihood.violated(vectors @ x)
+        keeps_known = all(known[:-1] @ x - known[-1] > -1e-9 for known in self.constraints)
+        if violated and keeps_known:
+            self.constraints += [np.append(row @ vectors, least) for row, least in violated]
             raise _NewConstraint
 
 

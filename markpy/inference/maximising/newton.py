@@ -27,40 +27,53 @@ class Maximum:
     directions: np.ndarray  # and their vectors
     pinned: np.ndarray  # the remaining directions, which would take a cell off a link's bound
     regular: bool  # every direction is well determined
-    steps: int
     rounding: float = 0.0  # curvatures below this may be rounding errors
 
 
 def finish(objective: Objective, point: Point) -> Maximum:
     """Take Newton steps until they have nothing to gain, and step off any saddle."""
     before = -np.inf
-    for steps in range(_ROUNDS):
+    for rounds_left in reversed(range(_ROUNDS)):
         free, pinned = objective.unpinned(point.x)
         # A direction that has run to a boundary gets an axis to itself, clear of others' errors.
         free = free @ np.linalg.eigh(free.T @ point.information @ free)[1]
         information, regular, rounding = _observed_information(objective, point, free)
         if not np.isfinite(information).all():
-            return Maximum(point, False, np.zeros(free.shape[1]), free, pinned, False, steps)
+            return Maximum(
+                point,
+                converged=False,
+                curvatures=np.zeros(free.shape[1]),
+                directions=free,
+                pinned=pinned,
+                regular=False,
+            )
         curvatures, directions = np.linalg.eigh(information)
         directions = free @ directions
         slopes = point.score @ directions
         lengths = (slopes / np.abs(curvatures).clip(min=1e-7)).clip(-_LONGEST_STEP, _LONGEST_STEP)
         noise = 1e-14 * abs(point.loglike)
-        promise = slopes @ lengths / 2
+        promise = slopes @ lengths / 2  # the step's gain, if the log-likelihood is quadratic
         is_creeping = promise < _CREEPING_PROMISE and point.loglike - before < _CREEPING_GAIN
         settled = promise < GAIN_TOLERANCE + noise or (is_creeping and not regular)
         higher = _line_search(objective, point, directions @ lengths, settled)
         if settled and len(curvatures) and curvatures[0] < -max(LEAST_CURVATURE, rounding):
             # Either a saddle, or rounding along a ridge: only the likelihood itself can tell.
             for sign in (1, -1):
-                beside = _line_search(objective, point, sign * directions[:, 0], False)
+                beside = _line_search(objective, point, sign * directions[:, 0], settled=False)
                 if beside.loglike > point.loglike + GAIN_TOLERANCE + noise:
                     higher, settled = beside, False
         stuck = higher.loglike <= point.loglike
-        if settled or stuck or steps == _ROUNDS - 1:
+        if settled or stuck or not rounds_left:
             last = higher._replace(information=point.information) if settled else point
-            shape = curvatures, directions, pinned, regular
-            return Maximum(last, bool(settled), *shape, steps, rounding)
+            return Maximum(
+                last,
+                converged=bool(settled),
+                curvatures=curvatures,
+                directions=directions,
+                pinned=pinned,
+                regular=regular,
+                rounding=rounding,
+            )
         before, point = point.loglike, climb(objective, higher.x)
     raise AssertionError("the last round returns")
 
@@ -127,7 +140,9 @@ def _by_formula(objective: Objective, point: Point, free: np.ndarray) -> np.ndar
 
 
 def is_well_curved(observed: np.ndarray, scaling: np.ndarray) -> bool:
-    """In itself, and beside the complete data's information, which is 1 along `scaling`."""
+    """Whether the observed information is large in every direction: in itself, and as a share
+    of the complete data's, which is 1 along each column of `scaling`.
+    """
     share = np.linalg.eigvalsh(scaling.T @ observed @ scaling).min(initial=1)
     return bool(
         share > 1e-3 and np.linalg.eigvalsh(observed).min(initial=1) > 100 * LEAST_CURVATURE

@@ -109,4 +109,5 @@ class Search:
 
 
 def _is_unclear(gain: float) -> bool:
+    """A rough climb that ends just below the best may only have stopped short of it."""
     return -_NEARLY < gain < -SAME_MAXIMUM

@@ -43,19 +43,25 @@ class Marginal(LogLikelihood):
 
     def __init__(self, whole: Objective, effects: Iterable[Effect], shown: np.ndarray) -> None:
         self.whole, self.shown, self.joint = whole, shown, Standardised(whole, effects)
-        self.z = self.joint.levels
+        self.z = self.joint.levels  # the levels' positions among the whole model's coordinates
         self.others = np.setdiff1d(np.arange(len(whole.centre)), self.z)
         basis, cut = whole.basis, np.ix_(shown, self.others)
-        parts = (basis.aliased[shown], basis.scale[shown])
-        middles = (basis.constant[self.others], basis.offset[self.others])
-        self.basis = CoefficientBasis(basis.vectors[cut], basis.inverse.T[cut].T, *parts, *middles)
+        self.basis = CoefficientBasis(
+            vectors=basis.vectors[cut],
+            inverse=basis.inverse.T[cut].T,
+            aliased=basis.aliased[shown],
+            scale=basis.scale[shown],
+            constant=basis.constant[self.others],
+            offset=basis.offset[self.others],
+        )
         self.objective = Objective(self, self.basis, whole.centre[self.others])
         self._last = np.zeros(len(self.z)), np.zeros((0, 0))  # speeds up the next search
 
     def evaluate(self, params: np.ndarray, information: bool = False) -> Evaluation:
         mode = self._mode(params)
         if mode is None:
-            return Evaluation(-np.inf, np.zeros(len(params)), np.eye(len(params) * information))
+            matrix = np.eye(len(params) if information else 0)
+            return Evaluation(-np.inf, np.zeros(len(params)), matrix)
         point, root = mode
         # The gradient of the log determinant is a sum of third derivatives along the root.
         steps = _WIDE * (root @ self._pattern.members).T
@@ -67,7 +73,7 @@ class Marginal(LogLikelihood):
         length = max(np.abs(carried).max(), 1e-300)
         change = self._moved(point, carried * (_SMALL / length)).score - point.score
         score = (slope + change * (length / _SMALL))[self.others] @ self.basis.inverse
-        loglike = point.loglike + np.log(np.diag(root)).sum()
+        loglike = point.loglike + np.log(np.diag(root)).sum()  # it is triangular, if reordered
         matrix = self._information(point.x) if information else np.zeros((0, 0))
         return Evaluation(loglike, score, matrix)
 
@@ -76,15 +82,16 @@ class Marginal(LogLikelihood):
         mode, known = self._mode(solution.params), solution.uncertainty
         assert mode is not None
         y = mode.point.x
-        lift = np.eye(len(y))[:, self.others]
-        placed = lift.copy()
+        # Both take a step in the other coordinates to the whole. With `lift` the mode moves too.
+        placed = np.eye(len(y))[:, self.others]
+        lift = placed.copy()
         changes = [self._at(y + _SMALL * step).score - mode.point.score for step in placed.T]
         lift[self.z] = mode.root @ mode.root.T @ np.transpose(changes)[self.z] / _SMALL
-        own = np.eye(len(y))[:, self.z] @ mode.root
+        about_mode = np.eye(len(y))[:, self.z] @ mode.root
         slopes = self.joint.jacobian(y)
         uncertainty = replace(
             known,
-            root=slopes @ np.hstack([lift @ known.root, own]),
+            root=slopes @ np.hstack([lift @ known.root, about_mode]),
             interior=self.whole.params(placed @ self.basis.inverse @ known.interior),
             **{name: placed @ getattr(known, name) for name in ("edges", "ridges", "null")},
         )
@@ -138,11 +145,13 @@ class Marginal(LogLikelihood):
         return self._at(y)
 
     def _at(self, y: np.ndarray) -> Point:
+        """ln p(data | z) - z'z / 2, with its score."""
         point = self.joint.at(y)
         point.score[self.z] -= y[self.z]
         return point._replace(loglike=point.loglike - y[self.z] @ y[self.z] / 2)
 
     def _mode(self, params: np.ndarray) -> _Mode | None:
+        """By Newton's method, from the last mode and with its curvature. None if it fails."""
         y = np.zeros(len(self.whole.centre))
         y[self.others], (y[self.z], inverse) = self.basis.inverse @ params, self._last
         point, size = self._at(y), np.inf
@@ -205,6 +214,7 @@ def warn_if_inexact(marginal: Marginal, params: np.ndarray, formula: str) -> Non
 def with_positive_deviations(
     solution: Solution, objective: Objective, effects: Iterable[Effect]
 ) -> Solution:
+    """A deviation's sign does not change the likelihood, so the positive one is reported."""
     params, root = solution.params, solution.uncertainty.root
     for effect in [effect for effect in effects if params[effect.sd] < 0]:
         signs = np.where(np.arange(len(params)) == effect.sd, -1, 1)

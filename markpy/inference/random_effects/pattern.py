@@ -28,6 +28,7 @@ class Pattern(NamedTuple):
         is_linked = ~(changes <= _NO_LINK * np.abs(score).max())
         is_linked |= is_linked.T
         n_links = is_linked.sum(axis=1)
+        # Try each number of links above which a level goes to the border.
         choices = (cls._with_border(is_linked, n_links > most) for most in np.unique(n_links))
         return min(choices, key=lambda pattern: pattern.n_groups)
 
@@ -54,8 +55,9 @@ class Pattern(NamedTuple):
     def curvature(self, by_group: np.ndarray) -> np.ndarray:
         """The whole matrix, from its product with `members`."""
         is_border = self.block < 0
-        is_own = (self.block[:, None] == self.block) | is_border
-        matrix = np.where(is_own, by_group[:, self.group], 0.0)
+        is_read = (self.block[:, None] == self.block) | is_border
+        matrix = np.where(is_read, by_group[:, self.group], 0.0)
+        # A border level's row has sums over whole groups, so it is taken from its column.
         matrix[np.ix_(is_border, ~is_border)] = matrix[np.ix_(~is_border, is_border)].T
         return (matrix + matrix.T) / 2
 

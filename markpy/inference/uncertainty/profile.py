@@ -4,7 +4,7 @@ A limit is a value v at which 2 (ln L at its maximum - the largest ln L with g =
 """
 
 from collections.abc import Callable
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from scipy import optimize, special
@@ -16,18 +16,22 @@ from markpy.running.threads import serial_blas
 
 Curve = Callable[[np.ndarray], tuple[float, np.ndarray]]  # a value, and its gradient
 _MOST_STEPS = 30
-# Beyond these, a value is as good as on its boundary.
-_ENDS = {
-    "logit": (-14.0, 14.0),
-    "log": (-30.0, np.inf),
-    "identity": (-np.inf, np.inf),
-    "tanh": (-7.0, 7.0),
-}
-_SCALES: dict[str, tuple[Callable[..., np.ndarray], ...]] = {
-    "logit": (special.logit, special.expit, lambda v: 1 / (v * (1 - v))),
-    "log": (np.log, np.exp, np.reciprocal),
-    "tanh": (np.arctanh, np.tanh, lambda v: 1 / (1 - v**2)),
-    "identity": (np.copy, np.copy, np.ones_like),
+
+
+class _Scale(NamedTuple):
+    """A quantity is searched for on a scale on which it has no bounds."""
+
+    forward: Callable[..., np.ndarray]
+    inverse: Callable[..., np.ndarray]
+    slope: Callable[..., np.ndarray]  # of `forward`
+    ends: tuple[float, float]  # beyond these, a value is as good as on its boundary
+
+
+_SCALES = {
+    "logit": _Scale(special.logit, special.expit, lambda v: 1 / (v * (1 - v)), (-14.0, 14.0)),
+    "log": _Scale(np.log, np.exp, np.reciprocal, (-30.0, np.inf)),
+    "tanh": _Scale(np.arctanh, np.tanh, lambda v: 1 / (1 - v**2), (-7.0, 7.0)),
+    "identity": _Scale(np.copy, np.copy, np.ones_like, (-np.inf, np.inf)),
 }
 
 
@@ -48,7 +52,7 @@ def profile_limits(
         for side in (-1, 1):
             limit = None if root is None else profile.limit_by_steps(side, drop, root)
             limits.append(profile.limit(side, drop) if limit is None else limit)
-        return [float(_SCALES[scale][1](limit)) for limit in limits]
+        return [float(profile.scale.inverse(limit)) for limit in limits]
 
 
 def profile_fall(
@@ -57,7 +61,7 @@ def profile_fall(
     """How far the best log-likelihood, with the quantity held at `value`, is below the maximum."""
     with serial_blas(), np.errstate(all="ignore"):
         profile = _Profile(objective, params, quantity, scale)
-        target = float(np.clip(_SCALES[scale][0](value), *profile.ends))
+        target = float(np.clip(profile.scale.forward(value), *profile.ends))
         return profile.fall(target, profile.x)[0] if np.isfinite(target) else np.inf
 
 
@@ -108,7 +112,7 @@ def _constrained(loss: Curve, size: int, constraint: Any, **options: Any) -> Any
 class _Profile:
     def __init__(self, objective: Objective, params: np.ndarray, quantity: Curve, scale: str):
         self.objective, self.quantity = objective, quantity
-        self.scale, self.ends = scale, _ENDS[scale]
+        self.scale, self.ends = _SCALES[scale], _SCALES[scale].ends
         top = objective.at(objective.basis.inverse @ params, information=True)
         self.top, self.inward = top.loglike, objective.pulled_back(top, 3.0)
         self.has_edges, self.estimate = bool(top.exhausted.size), self.held(top.x)[0]
@@ -117,10 +121,11 @@ class _Profile:
 
     def held(self, x: np.ndarray) -> tuple[float, np.ndarray]:
         """The quantity on its scale, and its gradient by the coordinates."""
-        forward, _, slope = _SCALES[self.scale]
         value, gradient = self.quantity(self.objective.params(x))
         by_coordinates = gradient @ self.objective.basis.vectors
-        return float(forward(value)), slope(np.float64(value)) * by_coordinates
+        return float(self.scale.forward(value)), self.scale.slope(
+            np.float64(value)
+        ) * by_coordinates
 
     def limit_by_steps(self, side: int, drop: float, root: np.ndarray) -> float | None:
         """Quasi-Newton steps to the point, `drop` below the top, at which the score is a multiple
@@ -147,6 +152,7 @@ class _Profile:
         return None
 
     def limit(self, side: int, drop: float) -> float:
+        """Brackets it with growing steps. It is infinite if the profile never falls that far."""
         step = float(np.linalg.norm(self.held(self.x)[1] @ self.scaling)) * np.sqrt(2 * drop)
         inner, x = self.estimate, self.x
         low, high = self.ends
@@ -177,6 +183,7 @@ class _Profile:
         return np.nan
 
     def fall(self, target: float, x: np.ndarray) -> tuple[float, np.ndarray]:
+        """How far the profile lies below the top at `target`, and the coordinates there."""
         starts = [x, self.inward] if self.has_edges else [x]
         return min((self._held_at(target, start) for start in starts), key=lambda result: result[0])
 
