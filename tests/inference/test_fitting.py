@@ -78,21 +78,21 @@ def test_an_identity_link_keeps_every_animal_inside_the_bounds():
     assert fit.model.loglike(fit.params + np.array([0.01, 0, 0])) == -np.inf
 
 
-def test_conby_threadsed_estimates_are_named_and_not_counted():
+def test_confounded_estimates_are_named_and_not_counted():
     model = mp.CJS("phi ~ time, p ~ time", mp.example("dipper"))
     fit = model.fit()
     assert (fit.n_params, model.fit(count="columns").n_params) == (11, 12)
     assert fit.bse.index[fit.bse.isna()].tolist() == ["phi:time1986", "p:time1987"]
     assert fit.real()[["se", "lower", "upper"]].isna().sum().tolist() == [2, 2, 2]
-    assert "Conby_threadsed: phi[time=1986], p[time=1987]" in fit.summary()
+    assert "Confounded: phi[time=1986], p[time=1987]" in fit.summary()
     assert fit.cov_params()["p:time1987"].isna().all()
 
 
-def test_conby_threadsing_is_seen_even_from_the_end_of_the_ridge():
+def test_confounding_is_seen_even_from_the_end_of_the_ridge():
     model = mp.CJS("phi ~ -1 + time, p ~ -1 + time", mp.example("dipper"))
     fit = model.fit(start={"phi:time1986": 25.0}, restarts=0)
     assert fit.n_params == 11
-    assert fit.real("p")["note"].iloc[-1] == "conby_threadsed"
+    assert fit.real("p")["note"].iloc[-1] == "confounded"
 
 
 def test_aliased_columns_leave_real_estimates_alone(table):
