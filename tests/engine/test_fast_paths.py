@@ -10,6 +10,7 @@ from studies import random_params, random_table, weighed_table
 import markpy as mp
 from markpy.engine import sampling
 from markpy.engine.chain import pieces
+from markpy.families.choice import choose
 from markpy.inference.maximising.newton import by_differences
 from markpy.inference.random_effects.laplace import Marginal
 from markpy.inference.random_effects.pattern import Pattern
@@ -69,6 +70,16 @@ def test_one_compiled_call_equals_the_tables_and_the_kernel(formula, data, sprea
     np.testing.assert_allclose(fast.information, general.information, rtol=1e-8, atol=1e-7)
 
 
+@pytest.mark.parametrize(("formula", "data"), CASES)
+def test_pieces_equal_whole_histories_even_where_they_save_nothing(monkeypatch, formula, data):
+    monkeypatch.setattr(pieces, "_WORTH_IT", np.inf)
+    model = choose(None, [formula], data(), {})(formula)
+    likelihood, params = model.compiled.process.likelihood, random_params(model)
+    fast, general = likelihood.evaluate(params), without_fast_path(likelihood).evaluate(params)
+    assert fast.loglike == pytest.approx(general.loglike, rel=1e-11)
+    np.testing.assert_allclose(fast.score, general.score, rtol=1e-8, atol=1e-7)
+
+
 @pytest.mark.parametrize(("formula", "data"), [CASES[0], CASES[7]])
 def test_those_cases_include_pieces(formula, data):
     model = mp.fit(formula, data(), restarts=0).model
@@ -84,6 +95,13 @@ def test_the_formula_for_the_curvature_equals_differences(formula):
     sides = [by_differences(objective, point, np.eye(len(point.x)), h) for h in (1e-4, -1e-4)]
     exact = vectors.T @ objective.likelihood.observed_information(params) @ vectors
     np.testing.assert_allclose(exact, np.mean(sides, axis=0), rtol=1e-6, atol=1e-4)
+
+
+def test_a_fast_path_refuses_too_few_weights():
+    model = mp.CJS("phi ~ mass", birds())
+    likelihood = model.compiled.process.likelihood
+    with pytest.raises(ValueError, match="3 weights for"):
+        likelihood.scores(random_params(model), [np.ones(3)])
 
 
 def test_errors_survive_the_square_of_a_year():
@@ -127,6 +145,19 @@ def test_a_start_from_a_sample_reaches_the_same_maximum(monkeypatch, formula, ta
     assert started.model.compiled.process.likelihood.rough() is not None
     assert started.llf == pytest.approx(plain.llf, abs=1e-7)
     assert started.bse.to_numpy() == pytest.approx(plain.bse.to_numpy(), rel=1e-4)
+
+
+@pytest.mark.filterwarnings("ignore:On row 3000")
+def test_a_start_from_a_sample_survives_an_outlier_that_it_left_out(monkeypatch):
+    """At the others' maximum, this animal's chance of surviving rounds to 0."""
+    table = random_table(animals=3000)
+    table["mass"] += np.arange(3000) * 1e-5  # so that no two are pooled
+    table.loc[3000] = ["11000", 1, "F", "a", -9999]
+    plain = mp.fit("phi ~ mass", mp.read(table))
+    monkeypatch.setattr(sampling, "_LARGEST_SHARE", 0.9)
+    started = mp.fit("phi ~ mass", mp.read(table))
+    assert started.model.compiled.process.likelihood.rough() is not None
+    assert started.llf == pytest.approx(plain.llf, abs=1e-7)
 
 
 def test_a_set_that_shares_designs_equals_its_models_alone():
@@ -175,5 +206,7 @@ def test_levels_probed_together_equal_levels_probed_alone(monkeypatch, formula, 
     monkeypatch.setattr(
         Pattern, "of", lambda _, size: Pattern(np.zeros(size, int), np.arange(size))
     )
-    assert quick.loglike == pytest.approx(model.loglike(params), abs=1e-4)
-    np.testing.assert_allclose(quick.score, model.score(params), atol=1e-4)
+    alone = Marginal(compiled.objective, compiled.blocks.effects, compiled.blocks.shown)
+    slow = alone.evaluate(params)
+    assert quick.loglike == pytest.approx(slow.loglike, abs=1e-4)
+    np.testing.assert_allclose(quick.score, slow.score, atol=1e-4)

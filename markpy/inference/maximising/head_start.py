@@ -26,4 +26,6 @@ def head_start(objective: Objective, x: np.ndarray) -> np.ndarray:
         return x
     if not is_well_curved(information, inverse_root(point.information)):
         return x
-    return climb_nearby(objective, point.x, inverse_root(information))[0].x
+    reached, _ = climb_nearby(objective, point.x, inverse_root(information))
+    # An outlier that the sample left out can be impossible at the sample's maximum.
+    return reached.x if np.isfinite(reached.loglike) else x
