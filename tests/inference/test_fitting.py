@@ -5,6 +5,7 @@ from studies import histories, random_table
 
 import markpy as mp
 from markpy.inference.maximising import climb, newton
+from markpy.inference.maximising.em import climb_by_em
 
 LINKS = ["logit", "probit", "loglog", "cloglog", "sin", "log", "identity"]
 # Everyone alive at time 2 was caught then, so that capture probability is estimated at 1.
@@ -46,8 +47,6 @@ def test_em_reaches_the_same_maximum(table, formula):
 
 
 def test_em_arrives_by_itself():
-    from markpy.inference.maximising.em import climb_by_em
-
     objective = mp.CJS("phi ~ time, p ~ time", mp.example("dipper")).compiled.objective
     assert -2 * climb_by_em(objective, objective.centre).loglike == pytest.approx(
         656.9502, abs=1e-4
@@ -128,12 +127,12 @@ def test_restarts_are_seeded_and_reported(table):
 def test_results_do_not_depend_on_the_number_of_threads(monkeypatch):
     model = mp.CJS("phi ~ mass + x", mp.read(random_table(0, 9000, 20).assign(x=np.arange(9000))))
     assert len(model.compiled.objective.likelihood.chunks_at(None)) > 1
-    found = []
+    by_threads = []
     for threads in "12":
         monkeypatch.setenv("MARKPY_THREADS", threads)
         fit = model.fit()
-        found.append([fit.llf, *fit.params, *fit.bse])
-    assert found[0] == found[1]
+        by_threads.append([fit.llf, *fit.params, *fit.bse])
+    assert by_threads[0] == by_threads[1]
 
 
 @pytest.mark.parametrize(
