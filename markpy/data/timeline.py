@@ -10,8 +10,8 @@ import pandas as pd
 
 from markpy.arrays import ragged
 from markpy.data.readers import dates
+from markpy.data.readers.cells import clean
 from markpy.data.readers.options import as_list
-from markpy.data.readers.sheet import clean
 from markpy.data.study import Origin
 from markpy.errors import MarkpyError
 from markpy.language.levels import as_number, label

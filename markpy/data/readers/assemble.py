@@ -8,9 +8,11 @@ import pandas as pd
 
 from markpy.codes import STATE_UNKNOWN
 from markpy.data.names import BUILT_IN, formula_name
+from markpy.data.readers.cells import clean
 from markpy.data.readers.options import Options, as_names, as_numbers
-from markpy.data.readers.sheet import Sheet, Values, as_factor, clean
+from markpy.data.readers.sheet import Sheet
 from markpy.data.readers.side_tables import occasion_covariates
+from markpy.data.readers.values import Values, as_factor
 from markpy.data.study import Study
 from markpy.errors import MarkpyError, warn
 from markpy.language.levels import as_number, plain_number

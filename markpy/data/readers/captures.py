@@ -4,8 +4,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from markpy.data.readers.cells import is_blank
 from markpy.data.readers.options import Options
-from markpy.data.readers.sheet import Sheet, is_blank
+from markpy.data.readers.sheet import Sheet
 from markpy.data.study import Origin
 from markpy.errors import MarkpyError, listing
 

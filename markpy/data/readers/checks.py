@@ -12,8 +12,9 @@ import pandas as pd
 from markpy.codes import NOT_SEEN
 from markpy.data.readers import dates
 from markpy.data.readers.captures import Captures
+from markpy.data.readers.cells import FALSE, TRUE, as_word, is_blank
 from markpy.data.readers.options import Options
-from markpy.data.readers.sheet import FALSE, TRUE, Sheet, as_word, is_blank
+from markpy.data.readers.sheet import Sheet
 from markpy.data.study import Study
 from markpy.errors import MarkpyError, listing
 

@@ -6,7 +6,8 @@ import pandas as pd
 from markpy.data.doubts import CHANGES
 from markpy.data.readers import dates
 from markpy.data.readers.options import Options, as_names
-from markpy.data.readers.sheet import Sheet, Values
+from markpy.data.readers.sheet import Sheet
+from markpy.data.readers.values import Values, as_raw, from_raw
 from markpy.data.study import Origin, Varying
 from markpy.errors import MarkpyError
 from markpy.language.levels import label
@@ -22,18 +23,6 @@ def one_value_each(values: Values, unit: np.ndarray, size: int) -> tuple[Values,
     first = np.full(size, np.nan)
     first[unit[known]] = raw[known]
     return from_raw(first, values), ~np.isnan(raw) & (raw != first[unit])
-
-
-def as_raw(values: Values) -> np.ndarray:
-    if isinstance(values, pd.Categorical):
-        return np.where(values.codes < 0, np.nan, values.codes)
-    return values
-
-
-def from_raw(raw: np.ndarray, like: Values) -> Values:
-    if isinstance(like, pd.Categorical):
-        return pd.Categorical.from_codes(np.nan_to_num(raw, nan=-1).astype(int), like.categories)
-    return raw
 
 
 class Columns:

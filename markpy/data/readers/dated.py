@@ -8,11 +8,12 @@ import pandas as pd
 
 from markpy.data.readers import assemble, checks, side_tables
 from markpy.data.readers.captures import Captures, role_column
-from markpy.data.readers.columns import as_raw, from_raw, one_value_each
+from markpy.data.readers.columns import one_value_each
 from markpy.data.readers.moments import moments
 from markpy.data.readers.options import Options, as_names
 from markpy.data.readers.select import detections
-from markpy.data.readers.sheet import Sheet, Values
+from markpy.data.readers.sheet import Sheet
+from markpy.data.readers.values import Values, as_raw, from_raw
 from markpy.data.timeline import Change, Clock, Timeline
 from markpy.errors import MarkpyError
 

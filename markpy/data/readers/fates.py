@@ -13,7 +13,8 @@ from markpy.data.readers.histories import check_size
 from markpy.data.readers.moments import moments
 from markpy.data.readers.occasions import listed_occasions
 from markpy.data.readers.options import OF_CAPTURES, Options
-from markpy.data.readers.sheet import Sheet, Values
+from markpy.data.readers.sheet import Sheet
+from markpy.data.readers.values import Values
 from markpy.data.study import KNOWN_FATES, NESTS, Study, Varying
 from markpy.errors import MarkpyError, whole_number
 from markpy.language.levels import plain_number

@@ -5,7 +5,7 @@ import re
 import numpy as np
 import pandas as pd
 
-from markpy.data.readers.inp import without_comments
+from markpy.data.readers.inp_text import without_comments
 from markpy.data.readers.options import Options
 from markpy.data.readers.sheet import Sheet
 from markpy.data.study import Origin
@@ -38,7 +38,7 @@ def read_headed(text: str, name: str, options: Options) -> Sheet:
     cells = np.array([words for _, words in body], object)
     origin = Origin(name, "line", np.array([line for line, _ in body]))
     names = [f"{found[2].upper()}:{at + 1}" for at, found in enumerate(headings)]
-    raw = Sheet.of(list(zip(names, cells.T, strict=True)), origin, None, [])
+    raw = Sheet.of(list(zip(names, cells.T, strict=True)), origin)
     raw.decimal = options.decimal
 
     def columns(kind: str) -> list[int]:
@@ -59,4 +59,4 @@ def read_headed(text: str, name: str, options: Options) -> Sheet:
         table.append((headings[at][3] or f"column{at + 1}", values))
     if not len(row):
         raise MarkpyError(f"Every count in {name} is 0. Check its S: column.")
-    return Sheet.of(table, origin.take(row), None, [])
+    return Sheet.of(table, origin.take(row))

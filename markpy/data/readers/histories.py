@@ -10,8 +10,8 @@ import pandas as pd
 
 from markpy import limits
 from markpy.codes import NOT_SAMPLED, NOT_SEEN, STATE_UNKNOWN
+from markpy.data.readers.cells import clean
 from markpy.data.readers.options import Options, as_list
-from markpy.data.readers.sheet import clean
 from markpy.data.study import Origin
 from markpy.errors import MarkpyError, listing, warn, whole_number
 from markpy.language.levels import sort_levels

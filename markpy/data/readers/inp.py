@@ -12,10 +12,11 @@ import numpy as np
 import pandas as pd
 
 from markpy.data.readers import inp_tables
+from markpy.data.readers.cells import clean
 from markpy.data.readers.fates import NEST_COLUMNS
 from markpy.data.readers.inp_text import RECORD, Record, statements_of, without_comments
 from markpy.data.readers.options import Options, as_list, as_names
-from markpy.data.readers.sheet import Sheet, clean
+from markpy.data.readers.sheet import Sheet
 from markpy.data.study import Origin
 from markpy.errors import MarkpyError
 
@@ -59,7 +60,7 @@ def read_inp(text: str, name: str, options: Options) -> tuple[Sheet, Options]:
     origin = Origin(name, "line", np.array([line for line, _ in records]))
     n_groups = width - len(covariates)
     names = [f"frequency {number + 1}" for number in range(n_groups)]
-    counts = Sheet.of(list(zip(names, cells.T[1:], strict=False)), origin, None, [])
+    counts = Sheet.of(list(zip(names, cells.T[1:], strict=False)), origin)
     counts.decimal = options.decimal
     freq = np.ones((len(cells), 1))
     if width:
@@ -78,7 +79,7 @@ def read_inp(text: str, name: str, options: Options) -> tuple[Sheet, Options]:
     columns += [(c, cells[row, 1 + n_groups + at]) for at, c in enumerate(covariates)]
     if options.intervals is None and header.intervals:
         options = replace(options, intervals=header.intervals)
-    sheet = Sheet.of(columns, origin.take(row), None, notes)
+    sheet = Sheet.of(columns, origin.take(row), notes=notes)
     sheet.decimal, sheet.is_summary = options.decimal, header.kind == inp_tables.KNOWN_FATES
     return sheet, replace(options, groups=list(factors), covariates=None)
 

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from markpy.data.readers import grid, headed, inp
+from markpy.data.readers import delimited, headed, inp
 from markpy.data.readers.options import Options, as_list
 from markpy.data.readers.sheet import Sheet
 from markpy.data.readers.source import as_table, name_of, open_source
@@ -37,7 +37,7 @@ def _one_table(source: Any, options: Options) -> tuple[Sheet, Options]:
             if "group" in table.columns and options.groups is None:
                 options = replace(options, groups=["group"])
             return table, options
-        if is_inp and not grid.has_header(inp.without_comments(opened, name), keys):
+        if is_inp and not delimited.has_header(inp.without_comments(opened, name), keys):
             return inp.read_inp(opened, name, options)
     options.refuse("covariates", "a table, whose other columns are all covariates")
     return as_table(opened, name, keys, options), options

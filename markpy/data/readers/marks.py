@@ -7,9 +7,10 @@ import numpy as np
 import pandas as pd
 
 from markpy.data.readers import dates, periods
+from markpy.data.readers.cells import as_word, is_blank
 from markpy.data.readers.options import Options, as_names
 from markpy.data.readers.pooling import intervals_of
-from markpy.data.readers.sheet import Sheet, as_word, is_blank
+from markpy.data.readers.sheet import Sheet
 from markpy.errors import MarkpyError, listing, warn
 
 NUMBERED = re.compile(r"(.*?)[._ ]?(\d+)")

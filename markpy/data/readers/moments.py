@@ -6,8 +6,9 @@ import numpy as np
 import pandas as pd
 
 from markpy.data.readers import dates
+from markpy.data.readers.cells import is_blank
 from markpy.data.readers.options import Options
-from markpy.data.readers.sheet import Sheet, is_blank
+from markpy.data.readers.sheet import Sheet
 
 
 class Moments(NamedTuple):

@@ -8,11 +8,12 @@ import numpy as np
 import pandas as pd
 
 from markpy.data.readers import dates, periods, pooling, side_tables
+from markpy.data.readers.cells import clean
 from markpy.data.readers.histories import check_size
 from markpy.data.readers.moments import Moments, moments
 from markpy.data.readers.options import Options, as_list
 from markpy.data.readers.pooling import Occasions
-from markpy.data.readers.sheet import Sheet, clean
+from markpy.data.readers.sheet import Sheet
 from markpy.errors import MarkpyError, listing
 from markpy.language.levels import as_number, label, plain_number
 

@@ -7,8 +7,9 @@ import pandas as pd
 
 from markpy.data.doubts import ALIKE
 from markpy.data.readers import dates
+from markpy.data.readers.cells import is_blank
 from markpy.data.readers.options import Options
-from markpy.data.readers.sheet import Sheet, is_blank
+from markpy.data.readers.sheet import Sheet
 from markpy.errors import MarkpyError
 from markpy.language.evaluate import CONSTANTS, Evaluator, check_allowed
 from markpy.language.nodes import Node

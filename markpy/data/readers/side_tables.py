@@ -9,9 +9,11 @@ import numpy as np
 import pandas as pd
 
 from markpy.data.readers import dates, periods
+from markpy.data.readers.cells import clean
 from markpy.data.readers.options import Options, as_list
-from markpy.data.readers.sheet import Sheet, Values, clean
+from markpy.data.readers.sheet import Sheet
 from markpy.data.readers.source import open_table
+from markpy.data.readers.values import Values
 from markpy.data.study import Varying
 from markpy.errors import MarkpyError, listing
 from markpy.language.levels import as_number, label, plain_number

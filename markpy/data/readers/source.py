@@ -6,7 +6,7 @@ from typing import Any
 
 import pandas as pd
 
-from markpy.data.readers import grid, r_data
+from markpy.data.readers import delimited, r_data, workbook
 from markpy.data.readers.options import Options
 from markpy.data.readers.sheet import Sheet
 from markpy.data.text import decode, read_bytes
@@ -22,7 +22,7 @@ def open_source(source: Any, keys: Collection[str], options: Options) -> Sheet |
         raise MarkpyError(f"The data must be a path or a DataFrame, not {type(source).__name__}.")
     content, name = read_bytes(source), name_of(source)
     if content.startswith(b"PK\x03\x04"):
-        return grid.workbook_sheet(content, name, keys, options.sheet)
+        return workbook.workbook_sheet(content, name, keys, options.sheet)
     if content.startswith(b"\xd0\xcf\x11\xe0"):
         raise MarkpyError(f"{name} is an old Excel file. Save it as .xlsx or CSV.")
     if name.lower().endswith((".rds", ".rda", ".rdata")):
@@ -37,7 +37,7 @@ def name_of(source: Any) -> str:
 
 
 def as_table(opened: Sheet | str, name: str, keys: Collection[str], options: Options) -> Sheet:
-    sheet = grid.delimited_sheet(opened, name, keys) if isinstance(opened, str) else opened
+    sheet = delimited.delimited_sheet(opened, name, keys) if isinstance(opened, str) else opened
     if options.decimal is not None:
         sheet.decimal = one_of("decimal", options.decimal, (".", ","))
     return sheet

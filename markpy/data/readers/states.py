@@ -4,10 +4,11 @@ import numpy as np
 import pandas as pd
 
 from markpy.arrays import distinct_rows
-from markpy.data.readers.columns import as_raw, from_raw
+from markpy.data.readers.cells import clean, is_blank
 from markpy.data.readers.histories import States
 from markpy.data.readers.options import Options, as_names
-from markpy.data.readers.sheet import Sheet, as_factor, clean, is_blank
+from markpy.data.readers.sheet import Sheet
+from markpy.data.readers.values import as_factor, as_raw, from_raw
 from markpy.errors import MarkpyError
 from markpy.language.levels import label
 

@@ -9,8 +9,9 @@ import numpy as np
 import pandas as pd
 
 from markpy.arrays import distinct_rows
+from markpy.data.readers.cells import clean, is_blank
 from markpy.data.readers.options import Options, as_list, as_names
-from markpy.data.readers.sheet import Sheet, clean, is_blank
+from markpy.data.readers.sheet import Sheet
 from markpy.data.readers.side_tables import side_table
 from markpy.errors import MarkpyError, listing
 from markpy.language.levels import as_number, sort_levels

@@ -7,7 +7,8 @@ import pandas as pd
 
 from markpy.data.readers import assemble, histories, marks
 from markpy.data.readers.options import OF_CAPTURES, Options
-from markpy.data.readers.sheet import Sheet, Values
+from markpy.data.readers.sheet import Sheet
+from markpy.data.readers.values import Values
 from markpy.data.study import Study, Varying
 from markpy.errors import listing, warn
 from markpy.language.levels import label
