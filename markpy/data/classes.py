@@ -25,6 +25,8 @@ def as_classes(study: Study, name: str, breaks: Any, labels: Any) -> Study:
         raise MarkpyError("These data have states already. Read them without state=.")
     values = study.varying[name].values
     known = study.seen & ~np.isnan(values)
+    if not known.any():
+        raise MarkpyError(f"'{name}' has no value on any capture, so it cannot be cut.")
     edges = _edges(values[known], breaks)
     texts = [f"{edge:.6g}" for edge in edges]
     between = [f"{low}-{high}" for low, high in itertools.pairwise(texts)]

@@ -1,19 +1,18 @@
 """`Encounters`: a study as users hold it."""
 
-import textwrap
 from dataclasses import replace
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from markpy.data import m_array
+from markpy.data import m_array, summary
 from markpy.data.classes import as_classes
 from markpy.data.readers.fates import NEST_AGE, nest_columns
 from markpy.data.readers.options import Options
-from markpy.data.study import KNOWN_FATES, NESTS, Study
-from markpy.errors import MarkpyError, known_options, listing
-from markpy.language.levels import label, plain_number
+from markpy.data.study import NESTS, Study
+from markpy.errors import MarkpyError, known_options
+from markpy.language.levels import plain_number
 
 
 class Encounters:
@@ -62,7 +61,7 @@ class Encounters:
     @property
     def n_occasions(self) -> int:
         """The number of capture occasions."""
-        return study_of(self).n_occasions - (self.study.recovered is not None)
+        return study_of(self).n_capture_occasions
 
     def m_array(self) -> pd.DataFrame:
         """The number released on each occasion, and the numbers next caught on each later one."""
@@ -108,21 +107,7 @@ class Encounters:
         return type(self), (self.study,)
 
     def __repr__(self) -> str:
-        study, times = self.study, self.study.times[: self.n_occasions]
-        kind = "Encounters" if study.has_histories else "An m-array"
-        columns = {*study.covariates, *study.varying}
-        problems = [problem for name, problem in study.unusable.items() if name in columns]
-        span = f"{label(times[0])} to {label(times[-1])}"
-        lines = [f"{kind} of {self.n_animals:,} animals on {self.n_occasions} occasions ({span})"]
-        if study.fates == NESTS:
-            lines = [f"Fates of {self.n_animals:,} nests over {self.n_occasions} days ({span})"]
-        elif study.fates == KNOWN_FATES:
-            unit = "animals" if study.has_histories else "intervals of tracking"
-            lines = [f"Known fates of {self.n_animals:,} {unit}, in {self.n_occasions} intervals"]
-        lines += [f"{name}: {text}" for name, text in _facts(study).items() if text]
-        lines += [*study.notes, *(f"Not usable as it is: {problem}" for problem in problems)]
-        lines += [doubt for name, doubt in study.doubts.items() if name in columns]
-        return "\n".join(textwrap.fill(line, 100, subsequent_indent="  ") for line in lines)
+        return summary.of_study(self.study, self.n_animals)
 
 
 def study_of(data: Any) -> Study:
@@ -148,45 +133,3 @@ def captures_of(data: Any) -> Study:
             f"captures. Fit {'NestSurvival' if study.fates == NESTS else 'KnownFate'}."
         )
     return study
-
-
-def _facts(study: Study) -> dict[str, str]:
-    def count(animals: np.ndarray) -> str:
-        return f"{plain_number(study.freq @ animals):,}" if animals.any() else ""
-
-    def levels(name: str) -> str:
-        column = study.covariates[name].array
-        return listing(
-            f"{label(level)} {count(column == level)}" for level in column.categories[:50]
-        )
-
-    def described(name: str) -> str:
-        column = study.covariates[name]
-        missing = f"; missing for {count(column.isna().to_numpy())}" if column.hasnans else ""
-        if isinstance(column.dtype, pd.CategoricalDtype):
-            return f"{name} ({listing(map(label, column.cat.categories), 4)}{missing})"
-        return f"{name} ({column.min():.6g} to {column.max():.6g}{missing})"
-
-    by_occasion = (study.freq @ study.seen)[: study.n_occasions - (study.recovered is not None)]
-    numbers = {}
-    if study.fates == NESTS:
-        numbers = {"Failed": count(study.last_sampled > study.last) or "0"}
-    elif study.fates == KNOWN_FATES:
-        numbers = {"At risk per interval": listing(map(label, by_occasion), 20)}
-    elif study.has_histories:
-        numbers = {
-            "Caught per occasion": listing(map(label, by_occasion), 20),
-            "Caught again": count(study.last > study.first),
-            "Lost on capture": count(study.lost),
-        }
-    return {
-        "Intervals": listing(map(label, study.intervals)) if (study.intervals != 1).any() else "",
-        **numbers,
-        "Found dead": "" if study.recovered is None else count(study.recovered >= 0),
-        "States": listing(study.states) if len(study.states) > 1 else "",
-        "Code for an unknown state": study.unknown or "",
-        "Groups": "; ".join(f"{name} ({levels(name)})" for name in study.groups),
-        "Covariates": listing(described(n) for n in study.covariates if n not in study.groups),
-        "Time-varying covariates": listing(study.varying),
-        "Occasion covariates": listing([*study.by_time, *study.by_group]),
-    }

@@ -21,7 +21,7 @@ def m_array(study: Study, as_recoveries: bool = True) -> pd.DataFrame:
         return _recovery_matrix(study, study.recovered)
     by_state = len(study.states) > 1 and study.unknown is None
     width = len(study.states) if by_state else 1
-    size = study.n_occasions - (study.recovered is not None)
+    size = study.n_capture_occasions
     record, occasion = np.nonzero(study.seen)
     cell = occasion * width + by_state * (study.codes[record, occasion].astype(int) - 1)
     again = np.r_[record[1:] == record[:-1], False]

@@ -122,6 +122,11 @@ class Study:
         return self.codes.shape[1]
 
     @property
+    def n_capture_occasions(self) -> int:
+        """Without the one that only ends the last interval of recoveries."""
+        return self.n_occasions - (self.recovered is not None)
+
+    @property
     def has_states(self) -> bool:
         return len(self.states) > 1 or self.unknown is not None
 

@@ -63,6 +63,9 @@ def test_group_labels_in_the_file(read):
         ("Nest survival group=1;\n1 9 9 0 1;\n2 9 5 1 1;", {}, "line 3 .* before LastPresent"),
         ("occupancy group=1;\n101 3;", {}, "occupancy data.*out of its scope"),
         ("known fate group=1;\n40 3;\n2 3;", {}, "Line 3 .* at risk"),
+        ("11;\n10;", {"groups": {"sex": []}}, "give each factor its levels"),
+        (CLEAN, OPTIONS | {"decimal": "x"}, "decimal='x' is not known"),
+        ("H: H: S: S: RC: RC:\n1 0 2 3 -1 0\n", {}, "RC: columns disagree on line 2"),
     ],
 )
 def test_bad_files(read, text, options, message):
@@ -96,3 +99,14 @@ def test_real_files_in_other_formats(reference):
         mp.read(reference / "inp" / "brownadt.inp").m_array(), adults.m_array()
     )
     assert mp.read(reference / "inp" / "killdeer.inp").n_animals == 18
+
+
+def test_a_table_has_the_label_of_its_own_group(read):
+    labels = "glabel(1)=A;\nglabel(2)=B;\nglabel(3)=C;\n"
+    data = read(labels + "known fate group=2;\n5 1;\nknown fate group=3;\n7 1;")
+    assert "Groups: group (B 5, C 7)" in str(data)
+
+
+def test_the_headed_format_takes_the_decimal_mark(read):
+    text = "H: H: S: COV:mass\n1 0 2 1,250\n1 1 2 2,500\n"
+    assert read(text, decimal=".").to_frame()["mass"].tolist() == [1250, 2500]

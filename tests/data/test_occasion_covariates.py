@@ -59,3 +59,33 @@ def test_a_missing_row_is_an_error_only_where_it_is_needed():
 def test_a_table_that_does_not_fit_is_refused(table, groups, message):
     with pytest.raises(mp.MarkpyError, match=message):
         birds(table, groups)
+
+
+@pytest.mark.parametrize(
+    "table",
+    [
+        EFFORT.replace({"Female": "FEMALE"}),
+        EFFORT.replace({"Female": "Hen"}),
+        EFFORT.assign(sex=EFFORT["sex"].mask(EFFORT.index == 12, "female")),
+    ],
+)
+def test_a_misspelt_group_is_named_as_the_cause(table):
+    cause = "by_time, sex is '(FEMALE|Hen|female)'.* 'Female'"
+    with pytest.warns(mp.MarkpyWarning, match=cause):
+        data = birds(table)
+    with pytest.warns(mp.MarkpyWarning, match=cause), pytest.raises(mp.MarkpyError):
+        mp.CJS("p ~ effort", data)
+
+
+@pytest.mark.filterwarnings("error::markpy.errors.MarkpyWarning")
+def test_a_group_that_the_data_lack_is_no_fault():
+    data = birds(pd.concat([EFFORT, EFFORT[:8].assign(sex="Unknown")]))
+    expected = birds(EFFORT).study.by_group["effort"].values
+    np.testing.assert_array_equal(data.study.by_group["effort"].values, expected)
+
+
+def test_a_column_that_by_time_replaces_is_noted():
+    table = pd.DataFrame({"id": list("aabb"), "time": [1, 2, 1, 2], "rain": [1, 2, 3, 4]})
+    assert "by_time= replaces the captures' own rain" in str(
+        mp.read(table, by_time={"rain": [7, 8]})
+    )

@@ -184,6 +184,9 @@ def test_a_fit_that_misses_nothing_is_questioned():
         ("is.na(x) or not x > 1", "ab"),
         ("time >= '2020-01-02'", "bc"),
         ("time <= '2020-01-02' & id != 'a'", "b"),
+        ("time > '2020-01-02 08:00'", "bc"),
+        ("time <= '2020-01-02 08:00'", "a"),
+        ("time >= '2020-01-01 10:00' & time <= '2020-01-02'", "b"),
     ],
 )
 def test_a_subset_follows_rs_rules_for_na(subset, kept):

@@ -221,3 +221,45 @@ def test_an_accountants_negative_numbers_do_not_become_a_factor(negative):
     table = pd.DataFrame({"ch": ["110", "101", "111"], "x": [negative, negative, "2"]})
     with pytest.raises(mp.MarkpyError, match="not a number"):
         mp.fit("phi ~ x", mp.read(table))
+
+
+def test_stacked_files_with_different_decimal_marks_are_refused(tmp_path):
+    (tmp_path / "a.csv").write_text("ch,mass\n11,1.250\n10,2.125\n")
+    (tmp_path / "b.csv").write_text("ch;mass\n11;3,5\n")
+    with pytest.raises(mp.MarkpyError, match="1.250 in a.csv, .* b.csv has commas"):
+        mp.read([tmp_path / "a.csv", tmp_path / "b.csv"])
+
+
+@pytest.mark.parametrize("decimal", [None, ","])
+def test_a_cell_that_is_a_number_has_no_thousands_mark(decimal):
+    table = pd.DataFrame({"ch": ["11", "10", "01"], "mass": [1.125, 2.375, "3,5"]})
+    assert mp.read(table, decimal=decimal).to_frame()["mass"].tolist() == [1.125, 2.375, 3.5]
+
+
+@pytest.mark.parametrize(
+    ("content", "expected"),
+    [
+        ('ch,x\n11,"1,000"\n10,1\n01,2.5\n11,"-9,999"\n', [1000, np.nan, 2.5, np.nan]),
+        ("ch;x\n11;1.000\n10;1,0\n01;2,5\n11;-9.999\n", [1000, np.nan, 2.5, np.nan]),
+    ],
+)
+def test_missing_codes_are_read_with_the_columns_decimal_mark(read, content, expected):
+    np.testing.assert_array_equal(read(content, missing=[1, -9999]).to_frame()["x"], expected)
+
+
+def test_two_columns_for_one_occasion_make_no_covariate(read):
+    data = read("ch,m1,m01,m2\n11,1,5,3\n10,2,6,4\n")
+    assert data.to_frame()["m1"].tolist() == [1, 2]
+    with pytest.raises(mp.MarkpyError, match="m1, m01, m2 are not one covariate"):
+        mp.CJS("phi ~ m", data)
+
+
+@pytest.mark.parametrize("count", [4, 4.0, np.int64(4)])
+def test_the_number_of_occasions_may_be_any_whole_number(read, count):
+    assert read(LONG, occasions=count).to_frame()["ch"][0] == "1010"
+
+
+@pytest.mark.parametrize("breaks", [2, [30]])
+def test_a_covariate_without_values_cannot_be_cut(read, breaks):
+    with pytest.raises(mp.MarkpyError, match="no value on any capture"):
+        read("ch,m1,m2\n11,,\n10,,\n").cut("m", breaks)

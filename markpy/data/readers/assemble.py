@@ -7,14 +7,13 @@ import numpy as np
 import pandas as pd
 
 from markpy.codes import STATE_UNKNOWN
-from markpy.data.names import BUILT_IN, formula_name
 from markpy.data.readers.cells import clean
 from markpy.data.readers.options import Options, as_names, as_numbers
 from markpy.data.readers.sheet import Sheet
 from markpy.data.readers.side_tables import occasion_covariates
 from markpy.data.readers.values import Values, as_factor
 from markpy.data.study import Study
-from markpy.errors import MarkpyError, warn
+from markpy.errors import MarkpyError
 from markpy.language.levels import as_number, plain_number
 
 _MOST_ANIMALS = 1e12
@@ -33,6 +32,7 @@ def study(
     covariates: Mapping[str, Values],
     sheet: Sheet,
     options: Options,
+    *,
     times: tuple[Any, ...] | None = None,
     gaps: np.ndarray | None = None,
     recovered: np.ndarray | None = None,
@@ -62,9 +62,6 @@ def study(
             f"'{name}' is both a column and an occasion covariate. Rename one; or, if by_time= "
             f"has a row for each {name}, add it to groups=."
         )
-    for name in BUILT_IN & {*columns, *by_time, *by_group}:
-        if groups != [name] or name != "group":
-            warn(f"'{name}' is a built-in variable. In formulas, yours is '{formula_name(name)}'.")
     return Study(
         np.ascontiguousarray(codes),
         freq,

@@ -46,8 +46,14 @@ def read_headed(text: str, name: str, options: Options) -> Sheet:
 
     counts = [raw.numbers(names[at]) for at in columns("S")] or [np.ones(len(cells))]
     freq = np.column_stack(counts)
-    for at in columns("RC"):
-        freq = np.where(raw.numbers(names[at])[:, None] != 0, -np.abs(freq), freq)
+    removals = [raw.numbers(names[at]) != 0 for at in columns("RC")]
+    for is_removed in removals:
+        if (differs := is_removed != removals[0]).any():
+            raise MarkpyError(
+                f"The RC: columns disagree on {origin.describe(int(differs.argmax()))}. Keep one "
+                "such column, and give the animals that were removed a line of their own."
+            )
+        freq = np.where(is_removed[:, None], -np.abs(freq), freq)
     row, group = np.nonzero(freq)
     histories = np.array([",".join(marks) for marks in cells[:, columns("H")]], object)
     table = [("ch", histories[row]), ("freq", pd.Series(freq[row, group]))]
@@ -59,4 +65,6 @@ def read_headed(text: str, name: str, options: Options) -> Sheet:
         table.append((headings[at][3] or f"column{at + 1}", values))
     if not len(row):
         raise MarkpyError(f"Every count in {name} is 0. Check its S: column.")
-    return Sheet.of(table, origin.take(row))
+    sheet = Sheet.of(table, origin.take(row))
+    sheet.decimal = options.decimal
+    return sheet

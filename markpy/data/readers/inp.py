@@ -50,6 +50,12 @@ def read_inp(text: str, name: str, options: Options) -> tuple[Sheet, Options]:
             raise MarkpyError(f"Line {records[0][0]} of {name} comes before any group's heading.")
         tables = [header.tables[group] for group in sorted(header.tables)]
         records, header.groups = inp_tables.AS_RECORDS[header.kind](tables, name), len(tables)
+        # The columns are numbered afresh, since some groups may have no table.
+        header.labels = {
+            column: header.labels[group]
+            for column, group in enumerate(sorted(header.tables), 1)
+            if group in header.labels
+        }
         options = options if header.kind == inp_tables.NESTS else replace(options, live_dead=True)
     if not records:
         raise MarkpyError(f"{name} has no records. Each is a history, a frequency and a semicolon.")
@@ -165,16 +171,10 @@ def _layout(
     records: list[Record], width: int, header: _Header, name: str, options: Options
 ) -> tuple[dict[str, list[Any]], list[str]]:
     """The grouping factors, the last varying fastest over the columns, and the covariates."""
-    covariates = as_names("covariates", options.covariates)
-    if not isinstance(options.groups, Mapping | None) and as_list("groups", options.groups):
-        raise MarkpyError(
-            "For an .inp, groups names the frequency columns in order, as in "
-            "groups={'sex': ['Male', 'Female']}."
-        )
-    given = options.groups if isinstance(options.groups, Mapping) else {}
-    factors = {clean(factor): as_list("groups", levels) for factor, levels in given.items()}
-    n_groups = math.prod(map(len, factors.values())) if factors else header.groups
-    n_groups = n_groups if factors else n_groups or max(header.labels, default=None)
+    covariates, factors = as_names("covariates", options.covariates), _factors(options.groups)
+    n_groups: int | None = math.prod(map(len, factors.values()))
+    if not factors:
+        n_groups = header.groups or max(header.labels, default=None)
     if n_groups is None and (options.covariates is not None or width <= 1):
         n_groups = max(width - len(covariates), min(width, 1))
     if n_groups is not None and not factors and options.covariates is None:
@@ -182,18 +182,28 @@ def _layout(
     if n_groups is None or n_groups + len(covariates) != width or (covariates and not n_groups):
         raise _unsettled(records, width, name, n_groups, covariates)
     if not factors and n_groups > 1:
-        levels = [header.labels.get(at, at) for at in range(1, n_groups + 1)]
-        return {
-            "group": levels if len(set(levels)) == n_groups else list(range(1, n_groups + 1))
-        }, covariates
-    if any(len(set(map(clean, levels))) < len(levels) for levels in factors.values()):
-        if len(factors) > 1:
-            raise MarkpyError(
-                "In groups=, list each factor's levels once; the last varies fastest."
-            )
-    elif len(factors) > 1 and n_groups == 0:
-        raise MarkpyError("In groups=, give each factor its levels.")
+        numbers = list(range(1, n_groups + 1))
+        labels = [header.labels.get(number, number) for number in numbers]
+        factors["group"] = labels if len(set(labels)) == n_groups else [*numbers]
     return factors, covariates
+
+
+def _factors(groups: Any) -> dict[str, list[Any]]:
+    """Those of groups=. A lone factor may repeat a level, which joins those columns."""
+    if not isinstance(groups, Mapping):
+        if as_list("groups", groups):
+            raise MarkpyError(
+                "For an .inp, groups names the frequency columns in order, as in "
+                "groups={'sex': ['Male', 'Female']}."
+            )
+        return {}
+    factors = {clean(factor): as_list("groups", levels) for factor, levels in groups.items()}
+    if not all(factors.values()):
+        raise MarkpyError("In groups=, give each factor its levels.")
+    has_repeats = any(len(set(map(clean, levels))) < len(levels) for levels in factors.values())
+    if has_repeats and len(factors) > 1:
+        raise MarkpyError("In groups=, list each factor's levels once; the last varies fastest.")
+    return factors
 
 
 def _letters(count: int) -> list[str]:

@@ -7,15 +7,18 @@ import numpy as np
 import pandas as pd
 
 from markpy.data.readers import delimited, headed, inp
+from markpy.data.readers.numbers import could_be_thousands
 from markpy.data.readers.options import Options, as_list
 from markpy.data.readers.sheet import Sheet
 from markpy.data.readers.source import as_table, name_of, open_source
 from markpy.data.study import Origin
-from markpy.errors import MarkpyError, listing
+from markpy.errors import MarkpyError, listing, one_of
 
 
 def load(source: Any, options: Options) -> tuple[Sheet, Options]:
     """With the options that describe the table, since some files hold their own."""
+    if options.decimal is not None:
+        one_of("decimal", options.decimal, (".", ","))
     if not isinstance(source, list | tuple):
         return _one_table(source, options)
     if not source:
@@ -52,6 +55,9 @@ def _stacked(sheets: list[Sheet]) -> Sheet:
         origin = sheet.origin
         source = f"table {number}" if origin.source == "the DataFrame" else origin.source
         places += [f"{origin.unit} {each} of {source}" for each in origin.labels.tolist()]
+    if len({sheet.delimiter for sheet in sheets}) > 1:  # then they were saved in different ways
+        for name in names.values():
+            _refuse_mixed_decimals(sheets, name)
     notes, columns = [note for sheet in sheets for note in sheet.notes], []
     for name in names.values():
         own = [sheet.columns.get(sheet.find(name) or "") for sheet in sheets]
@@ -67,3 +73,23 @@ def _stacked(sheets: list[Sheet]) -> Sheet:
     stacked = Sheet.of(columns, origin, sheets[0].delimiter, notes)
     stacked.decimal, stacked.is_summary = sheets[0].decimal, sheets[0].is_summary
     return stacked
+
+
+def _refuse_mixed_decimals(sheets: list[Sheet], name: str) -> None:
+    """A stacked column has one decimal mark, and the other would make 1250 of a table's 1.250."""
+    source_with: dict[str, str] = {}  # by decimal mark
+    at_risk: list[str] = []
+    for sheet in sheets:
+        column = sheet.find(name)
+        if column is None or sheet.columns[column].dtype.kind != "O":
+            continue
+        texts, (mark, ambiguous) = sheet.text(column)[1], sheet.decimal_mark(column)
+        if not ambiguous and any(mark in text for text in texts):
+            source_with[mark] = sheet.origin.source
+            if cell := could_be_thousands(texts, ".") or could_be_thousands(texts, ","):
+                at_risk.append(f"{cell} in {sheet.origin.source}")
+    if at_risk and len(source_with) > 1:
+        raise MarkpyError(
+            f"{name} is {at_risk[0]}, which could be a decimal or thousands: {source_with['.']} "
+            f"has decimal points there, and {source_with[',']} has commas. Save them alike."
+        )

@@ -18,7 +18,7 @@ from markpy.data.readers.select import detections
 from markpy.data.readers.sheet import Sheet
 from markpy.data.readers.states import state_columns, states_of
 from markpy.data.study import Study
-from markpy.errors import MarkpyError
+from markpy.errors import MarkpyError, listing
 from markpy.language.levels import label, plain_number
 
 
@@ -78,16 +78,28 @@ def _study(
     if recovered is not None:
         codes[:, -1] = NOT_SAMPLED
     assemble.claim_columns(sheet, options)
-    cells = captures.animal, occasions.of_row
-    columns = Columns(sheet, captures.origin, cells, len(times), options)
+    columns = Columns(
+        sheet,
+        options,
+        tags=captures.origin.labels,
+        animal=captures.animal,
+        occasion=occasions.of_row,
+        n_occasions=len(times),
+    )
     roles = [options.dead, options.detected, session_column(sheet, options)]
     for name in sheet.others([*captures.used, *state_columns(sheet, options), *roles]):
         columns.add(name)
-    sheet.origin = captures.origin
-    study = assemble.study(codes, freq, columns.fixed, sheet, options, times, gaps, recovered)
+    sheet.notes += columns.notes()
+    sheet.origin = captures.origin  # from here on, a record is an animal and not a row
+    study = assemble.study(
+        codes, freq, columns.fixed, sheet, options, times=times, gaps=gaps, recovered=recovered
+    )
     given = {*study.by_time, *study.by_group}
     by_time = {name: v for name, v in columns.by_time.items() if name not in given}
     varying = {name: v for name, v in columns.varying.items() if name not in given}
+    if replaced := [name for name in (*columns.by_time, *columns.varying) if name in given]:
+        note = f"by_time= replaces the captures' own {listing(replaced)}."
+        study = replace(study, notes=(*study.notes, note))
     study = replace(study, varying=varying, by_time=study.by_time.assign(**by_time))
     return replace(study, states=states.names, unknown=states.unknown, state_parts=parts)
 

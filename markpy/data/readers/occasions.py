@@ -14,7 +14,7 @@ from markpy.data.readers.moments import Moments, moments
 from markpy.data.readers.options import Options, as_list
 from markpy.data.readers.pooling import Occasions
 from markpy.data.readers.sheet import Sheet
-from markpy.errors import MarkpyError, listing
+from markpy.errors import MarkpyError, is_whole, listing
 from markpy.language.levels import as_number, label, plain_number
 
 
@@ -49,9 +49,9 @@ def session_column(sheet: Sheet, options: Options) -> str | None:
 
 def listed_occasions(sheet: Sheet, name: str, options: Options) -> Occasions:
     listed = as_list("occasions", options.occasions)
-    if len(listed) == 1 and isinstance(listed[0], int):
-        check_size(1, listed[0])
-        listed = list(range(1, listed[0] + 1))
+    if len(listed) == 1 and is_whole(listed[0]):
+        check_size(1, int(listed[0]))
+        listed = list(range(1, int(listed[0]) + 1))
     rows, texts = sheet.text(name)
     occasion = side_tables.positions_among(texts, listed, options.dayfirst)[rows]
     sheet.refuse(occasion < 0, name, "It is not among occasions=.")

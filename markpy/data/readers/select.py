@@ -87,8 +87,11 @@ def _as_in_r(node: Node, sheet: Sheet, frame: dict[str, Column], options: Option
         name, text = sorted(node.args, key=lambda arg: arg.kind == "text")
         is_date = text.kind == "text" and dates.standard_days(np.array([text.value])) is not None
         if is_date and name.kind == "name":
-            frame[f"{name} in days"] = _days(sheet, _column(sheet, name), options)
-            sides = {name: Node("name", f"{name} in days")}
+            days, key = _days(sheet, _column(sheet, name), options), f"{name} in days"
+            if len(text.value) == len("2020-01-31"):  # a date alone includes all its hours
+                days, key = np.floor(days), f"{name} in whole days"
+            frame[key] = days
+            sides = {name: Node("name", key)}
             sides[text] = Node("number", dates.as_days([text.value], False)[0])
             return replace(node, args=tuple(sides[arg] for arg in node.args))
     if node.kind == "name" and (sheet.find(node.value) or node.value not in CONSTANTS):
@@ -110,8 +113,7 @@ def _column(sheet: Sheet, name: Node) -> str:
 
 
 def _days(sheet: Sheet, column: str, options: Options) -> np.ndarray:
-    """Whole days, so that a date includes all its hours."""
     rows, texts = sheet.text(column)
     days = dates.as_days(texts, dates.day_order(texts, options.dayfirst, column))[rows]
     sheet.refuse(np.isnan(days) & ~sheet.has(column, is_blank), column, "That is not a date.")
-    return np.asarray(np.floor(days))
+    return np.asarray(days)

@@ -178,7 +178,7 @@ class Sheet:
                 "decimal=',' or decimal='.' to say which mark starts the decimals."
             )
         numbers = np.full(len(texts), np.nan)
-        numbers[~is_empty] = parse_numbers(texts[~is_empty], mark)
+        numbers[~is_empty] = self.parsed(name, texts[~is_empty], mark)
         is_stray = stray_words(texts, numbers, is_empty)
         if not is_stray.any():
             return numbers[codes]
@@ -229,6 +229,16 @@ class Sheet:
             f"{self.quote(name, row)}, which {fault}. Correct it, or leave the cell empty. "
             "If it is meant as a level, name the column in groups=."
         )
+
+    def parsed(self, name: str, texts: np.ndarray, mark: str) -> np.ndarray:
+        """The numbers that some of a column's texts spell, or NaN."""
+        numbers = parse_numbers(texts, mark)
+        if mark == "," and "." in "".join(texts):
+            # A workbook or a DataFrame may mix such text with true numbers, whose 1.125 is no 1125.
+            floats = {clean(cell) for cell in self.columns[name] if isinstance(cell, float)}
+            was_number = pd.Index(texts, dtype=object).isin(floats)
+            numbers[was_number] = parse_numbers(texts[was_number], ".")
+        return numbers
 
     def decimal_mark(self, name: str) -> tuple[str, str | None]:
         """The column's mark; and a cell such as 1,250, if nothing settles what that means."""

@@ -13,7 +13,7 @@ from markpy.data.readers.cells import clean
 from markpy.data.readers.options import Options, as_list
 from markpy.data.readers.sheet import Sheet
 from markpy.data.readers.source import open_table
-from markpy.data.readers.values import Values
+from markpy.data.readers.values import Values, as_raw
 from markpy.data.study import Varying
 from markpy.errors import MarkpyError, listing
 from markpy.language.levels import as_number, label, plain_number
@@ -60,6 +60,11 @@ def occasion_covariates(
             by_group[name] = table
     owner.unusable |= sheet.unusable
     owner.doubts |= sheet.doubts
+    for group, column in keys.items():
+        if problem := _misspelt_level(sheet, column, groups[group]):
+            owner.report(problem)
+            for name in by_group:  # said again beside the error about their missing values
+                owner.doubts[name] = f"{problem} {owner.doubts.get(name, '')}".rstrip()
     return OccasionCovariates(by_time, by_group, tuple(keys) if by_group else ())
 
 
@@ -87,40 +92,65 @@ def _rows_by_group_and_time(
 ) -> np.ndarray:
     """(combinations of the keys' levels, times): the sheet's row, or -1. Others are not needed."""
     rows, texts = sheet.text(time)
-    places, spelt = [positions_among(texts, times, options.dayfirst)[rows]], [rows]
-    if (places[0] < 0).all():
+    occasion = positions_among(texts, times, options.dayfirst)[rows]
+    if (occasion < 0).all():
         raise MarkpyError(
             f"by_time's times ({listing(texts, 4)}) match none of the occasions "
             f"({listing(map(label, times), 4)}). Pass begin= to label the first occasion."
         )
-    shape = [len(groups[name].categories) for name in keys]
-    for name, column in keys.items():
-        rows, texts = sheet.text(column)
-        levels = groups[name].categories.tolist()
-        places.insert(-1, positions_among(texts, levels, None)[rows])
-        spelt.append(rows)
-        if (places[-2] < 0).all():
-            raise MarkpyError(
-                f"by_time's {column} ({listing(texts, 4)}) matches none of the data's groups "
-                f"({listing(map(label, levels), 4)}). Spell them alike."
-            )
+    levels = [_level_of_rows(sheet, column, groups[name]) for name, column in keys.items()]
+    places = [*levels, occasion]
     is_needed = np.min(places, axis=0) >= 0
-    is_repeated = pd.DataFrame(np.transpose(spelt)).duplicated().to_numpy()
-    is_repeated = (
-        is_repeated | is_needed & pd.DataFrame(np.transpose(places)).duplicated().to_numpy()
-    )
+    as_spelt = [sheet.text(column)[0] for column in (time, *keys.values())]
+    is_repeated = _repeats(as_spelt) | (is_needed & _repeats(places))
     advice = "If it has a row for each group, name that column in groups=."
     sheet.refuse(is_repeated, time, f"This time is listed twice. {advice}")
+    shape = [len(groups[name].categories) for name in keys]
     row_of = np.full((*shape, len(times)), -1)
     row_of[tuple(place[is_needed] for place in places)] = np.flatnonzero(is_needed)
     return row_of.reshape(math.prod(shape), len(times))
 
 
+def _level_of_rows(sheet: Sheet, column: str, group: pd.Categorical) -> np.ndarray:
+    """Each row's position among the group's levels, or -1."""
+    rows, texts = sheet.text(column)
+    position = positions_among(texts, group.categories.tolist(), None)
+    if (position < 0).all():
+        raise MarkpyError(
+            f"by_time's {column} ({listing(texts, 4)}) matches none of the data's groups "
+            f"({listing(map(label, group.categories), 4)}). Spell them alike."
+        )
+    return np.asarray(position[rows])
+
+
+def _misspelt_level(sheet: Sheet, column: str, group: pd.Categorical) -> str | None:
+    """A table may list further groups, but not ones that seem to stand for the data's own."""
+    (rows, texts), position = sheet.text(column), _level_of_rows(sheet, column, group)
+    levels = [label(level) for level in group.categories]
+    by_case = {level.casefold(): level for level in levels}
+    without_rows = [levels[at] for at in np.setdiff1d(np.arange(len(levels)), position)]
+    unmatched = [(int(row), texts[rows[row]].casefold()) for row in np.flatnonzero(position < 0)]
+    suspects = [(row, [by_case[text]]) for row, text in unmatched if text in by_case]
+    if not suspects and unmatched and without_rows:
+        suspects = [(unmatched[0][0], without_rows)]
+    if not suspects:
+        return None
+    row, meant = suspects[0]
+    return (
+        f"{sheet.quote(column, row)}, which is none of the data's groups, so that row is not "
+        f"used. If it means {listing(map(repr, meant), 4)}, spell them alike."
+    )
+
+
+def _repeats(columns: list[np.ndarray]) -> np.ndarray:
+    """The rows that equal an earlier one."""
+    return np.asarray(pd.DataFrame(np.transpose(columns)).duplicated())
+
+
 def _as_varying(values: Values, shape: tuple[int, ...]) -> Varying:
     if not isinstance(values, pd.Categorical):
         return Varying(np.asarray(values, float).reshape(shape))
-    codes = np.where(values.codes < 0, np.nan, values.codes)
-    return Varying(codes.reshape(shape), tuple(values.categories.tolist()))
+    return Varying(as_raw(values).reshape(shape), tuple(values.categories.tolist()))
 
 
 def by_transition(source: Any, states: Sequence[str], options: Options) -> pd.DataFrame:

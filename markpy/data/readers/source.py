@@ -10,7 +10,7 @@ from markpy.data.readers import delimited, r_data, workbook
 from markpy.data.readers.options import Options
 from markpy.data.readers.sheet import Sheet
 from markpy.data.text import decode, read_bytes
-from markpy.errors import MarkpyError, one_of
+from markpy.errors import MarkpyError
 
 
 def open_source(source: Any, keys: Collection[str], options: Options) -> Sheet | str:
@@ -38,8 +38,7 @@ def name_of(source: Any) -> str:
 
 def as_table(opened: Sheet | str, name: str, keys: Collection[str], options: Options) -> Sheet:
     sheet = delimited.delimited_sheet(opened, name, keys) if isinstance(opened, str) else opened
-    if options.decimal is not None:
-        sheet.decimal = one_of("decimal", options.decimal, (".", ","))
+    sheet.decimal = options.decimal
     return sheet
 
 

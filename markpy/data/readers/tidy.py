@@ -10,6 +10,7 @@ import pandas as pd
 
 from markpy.arrays import distinct_rows
 from markpy.data.readers.cells import clean, is_blank
+from markpy.data.readers.numbers import could_be_thousands
 from markpy.data.readers.options import Options, as_list, as_names
 from markpy.data.readers.sheet import Sheet
 from markpy.data.readers.side_tables import side_table
@@ -89,10 +90,9 @@ def blank_out(sheet: Sheet, missing: Any, roles: Collection[str | None]) -> None
         codes = {sheet.require(name, "missing"): own for name, own in missing.items()}
     for name, own in codes.items():
         words = {clean(code) for code in as_list("missing", own)}
-        numbers = {as_number(word) for word in words} - {None}
+        numbers = [number for word in words if (number := as_number(word)) is not None]
         rows, texts = sheet.text(name)
-        spelt = (text.replace(",", ".").replace("\u2212", "-") for text in texts)
-        is_code = np.isin(texts, list(words)) | [as_number(text) in numbers for text in spelt]
+        is_code = np.isin(texts, list(words)) | np.isin(_numbers_spelt(sheet, name), numbers)
         if count := int((is_code & (texts != ""))[rows].sum()):
             sheet.notes.append(f"{count:,} cells of {name} are blank, by missing=.")
         if "" in words and "NA" in texts and "NA" not in words:  # then the list is complete
@@ -102,6 +102,20 @@ def blank_out(sheet: Sheet, missing: Any, roles: Collection[str | None]) -> None
             )
         elif count:
             sheet.put(name, pd.Series(sheet.columns[name]).mask(is_code[rows]))
+
+
+def _numbers_spelt(sheet: Sheet, name: str) -> np.ndarray:
+    """The number of each of a column's distinct texts, or NaN."""
+    texts = sheet.text(name)[1]
+    spelt = (text.replace(",", ".").replace("\u2212", "-") for text in texts)
+    numbers = np.array([as_number(text) for text in spelt], float)
+    if could_be_thousands(texts, ",") or could_be_thousands(texts, "."):
+        mark, ambiguous = sheet.decimal_mark(name)
+        if not ambiguous:
+            has_thousands = np.array([{".": ",", ",": "."}[mark] in text for text in texts])
+            parsed = sheet.parsed(name, texts[has_thousands], mark)
+            numbers[has_thousands] = np.where(np.isnan(parsed), numbers[has_thousands], parsed)
+    return numbers
 
 
 def _joined_tag(sheet: Sheet, parts: list[str]) -> str:

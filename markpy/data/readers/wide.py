@@ -8,7 +8,7 @@ import pandas as pd
 from markpy.data.readers import assemble, histories, marks
 from markpy.data.readers.options import OF_CAPTURES, Options
 from markpy.data.readers.sheet import Sheet
-from markpy.data.readers.values import Values
+from markpy.data.readers.values import Values, as_raw
 from markpy.data.study import Study, Varying
 from markpy.errors import listing, warn
 from markpy.language.levels import label
@@ -30,7 +30,7 @@ def read_wide(sheet: Sheet, columns: list[str], options: Options) -> Study:
     if options.live_dead:
         codes, recovered = histories.split_live_dead(codes, sheet.origin)
     freq, covariates = records_of(sheet, columns, options)
-    study = assemble.study(codes, freq, covariates, sheet, options, None, gaps, recovered)
+    study = assemble.study(codes, freq, covariates, sheet, options, gaps=gaps, recovered=recovered)
     return with_varying(replace(study, states=states.names, unknown=states.unknown))
 
 
@@ -54,37 +54,43 @@ def records_of(
 
 def with_varying(study: Study) -> Study:
     """Columns mass1 ... massT, or mass1981 ... as in RMark, become one covariate."""
-    families: dict[str, dict[str, str]] = {}
-    spellings: dict[str, str] = {}
-    for name in study.covariates:
-        found = marks.NUMBERED.fullmatch(name)
-        if found and found[1] and name not in study.groups and len(found[2]) < 10:
-            stem = spellings.setdefault(found[1].casefold(), found[1])
-            families.setdefault(stem, {})[str(int(found[2]))] = name
-    size = study.n_occasions - (study.recovered is not None)
+    size = study.n_capture_occasions
     by_number = [str(number) for number in range(1, study.n_occasions + 1)]
+    numberings = ([label(time) for time in study.times], by_number)
     varying, unusable, doubts = {}, dict(study.unusable), dict(study.doubts)
     used: list[str] = []
-    for stem, members in families.items():
-        choices = ([label(time) for time in study.times], by_number)
-        fitting = [s for s in choices if members.keys() <= set(s) and len(set(s)) == len(s)]
-        if len(members) < 2 or stem in (*study.covariates, *study.by_time, *study.by_group):
+    for stem, number_of in _numbered_columns(study).items():
+        column_at = {number: name for name, number in number_of.items()}
+        if len(column_at) < 2 or stem in (*study.covariates, *study.by_time, *study.by_group):
             continue
-        if not fitting or len(members) < size - 1:
+        fitting = [s for s in numberings if column_at.keys() <= set(s) and len(set(s)) == len(s)]
+        # One occasion may lack a column, since no interval starts at the last.
+        if not fitting or len(column_at) < max(size - 1, len(number_of)):
             unusable[stem] = (
-                f"{listing(members.values(), 4)} are not one covariate, because they do not match "
+                f"{listing(number_of, 4)} are not one covariate, because they do not match "
                 f"the {size} occasions. Name them {stem}1 to {stem}{size}."
             )
             continue
-        names = [members.get(time) for time in fitting[0]]
+        names = [column_at.get(time) for time in fitting[0]]
         varying[stem] = _varying([study.covariates[name].array if name else None for name in names])
-        for name in filter(unusable.__contains__, members.values()):
-            unusable.setdefault(stem, unusable[name])
-        for name in filter(doubts.__contains__, members.values()):
-            doubts.setdefault(stem, doubts[name])
-        used += members.values()
+        for problems in (unusable, doubts):
+            for name in filter(problems.__contains__, number_of):
+                problems.setdefault(stem, problems[name])
+        used += number_of
     covariates = study.covariates.drop(columns=used)
     return replace(study, covariates=covariates, varying=varying, unusable=unusable, doubts=doubts)
+
+
+def _numbered_columns(study: Study) -> dict[str, dict[str, str]]:
+    """The number that ends each column's name, by the stem before it in any letter case."""
+    by_stem: dict[str, dict[str, str]] = {}
+    spellings: dict[str, str] = {}
+    for name in study.covariates:
+        match = marks.NUMBERED.fullmatch(name)
+        if match and match[1] and name not in study.groups and len(match[2]) < 10:
+            stem = spellings.setdefault(match[1].casefold(), match[1])
+            by_stem.setdefault(stem, {})[name] = str(int(match[2]))
+    return by_stem
 
 
 def _varying(columns: list[Values | None]) -> Varying:
@@ -94,5 +100,5 @@ def _varying(columns: list[Values | None]) -> Varying:
         return Varying(np.column_stack([np.asarray(column, float) for column in filled]))
     cells = np.column_stack([np.asarray(column, object) for column in filled])
     factor = Sheet.of_frame(pd.DataFrame({"all": cells.ravel()})).factor("all")
-    codes = np.where(factor.codes < 0, np.nan, factor.codes).reshape(cells.shape)
+    codes = as_raw(factor).reshape(cells.shape)
     return Varying(codes, tuple(factor.categories))
