@@ -16,61 +16,10 @@ from markpy import cli, rbridge
 pytestmark = pytest.mark.filterwarnings("ignore::markpy.errors.MarkpyWarning")
 ROUNDS = int(os.environ.get("MARKPY_FUZZ", 60))
 BITS = [
-    *[
-        "0",
-        "1",
-        "-1",
-        ".",
-        ",",
-        ";",
-        '"',
-        "'",
-        "/*",
-        "*/",
-        "(",
-        ")",
-        "[",
-        "]",
-        "{",
-        "}",
-        "~",
-        "=",
-        ":",
-        "|",
-        "^",
-        "*",
-        "+",
-        "-",
-        "#",
-        "`",
-        "\\",
-        "NA",
-        "1e999",
-        "1e-320",
-        "nan",
-        "null",
-        "true",
-        "A",
-        "é",
-        "99999999999999999999",
-    ],
-    *[
-        "\n",
-        "\r",
-        "\t",
-        " ",
-        "\x00",
-        "",
-        "time",
-        "c(",
-        "I(",
-        "[]",
-        "{}",
-        "ch",
-        "2020-13-45",
-        "(1|id)",
-        "0.5",
-    ],
+    *("0", "1", "-1", ".", ",", ";", '"', "'", "/*", "*/", "(", ")", "[", "]", "{", "}", "~", "="),
+    *(":", "|", "^", "*", "+", "-", "#", "`", "\\", "NA", "1e999", "1e-320", "nan", "null", "true"),
+    *("A", "é", "99999999999999999999", "\n", "\r", "\t", " ", "\x00", "", "time", "c(", "I("),
+    *("[]", "{}", "ch", "2020-13-45", "(1|id)", "0.5"),
 ]
 MARK_OUTPUT = """ INPUT --- rlabel(1)=Phi g1 c1 a0 t1;
  Effective Sample Size = 426
@@ -109,8 +58,8 @@ def damaged(text, seed):
 
 def loaded(path):
     path.write_bytes(gzip.compress(path.read_bytes()))
-    found = mp.load(path)
-    return str(found), found.to_markdown()
+    table = mp.load(path)
+    return str(table), table.to_markdown()
 
 
 def saved(folder):

@@ -15,7 +15,7 @@ from markpy.language.levels import label
 
 
 def as_classes(study: Study, name: str, breaks: Any, labels: Any) -> Study:
-    measured = [known for known, covariate in study.varying.items() if covariate.levels is None]
+    measured = [column for column, covariate in study.varying.items() if covariate.levels is None]
     if name not in measured:
         raise MarkpyError(
             f"'{name}' is not a number that was measured on several occasions."
@@ -44,13 +44,14 @@ def as_classes(study: Study, name: str, breaks: Any, labels: Any) -> Study:
     note = f"The states are classes of {name}."
     if unmeasured.any():
         note += f" {unmeasured.sum():,} captures without a measurement are in an unknown state."
-    others = {known: covariate for known, covariate in study.varying.items() if known != name}
+    others = {column: covariate for column, covariate in study.varying.items() if column != name}
     study = replace(study, varying=others, notes=(*study.notes, note))
     unknown = "?" if unmeasured.any() else None
     return replace(study, codes=codes.astype(np.int8), states=tuple(names), unknown=unknown)
 
 
 def _edges(values: np.ndarray, breaks: Any) -> np.ndarray:
+    """The value at which each class but the lowest starts."""
     if np.ndim(breaks) == 0:
         count = whole_number("The number of classes (or give a list of breaks)", breaks, 2)
         limits.within(count, limits.STATES, "classes", "For breaks, give a list.")

@@ -21,8 +21,11 @@ _MANY_VALUES = 8
 
 
 def _code_for_a_blank(name: str, values: np.ndarray) -> Doubts:
+    """A usual code, such as -999, that lies far beyond all the other values."""
     known = values[~np.isnan(values)]
-    for code in {known.min(), known.max()} & {*_CODES, *_LIKELY_CODES} if len(known) else ():
+    if not len(known):
+        return
+    for code in {known.min(), known.max()} & {*_CODES, *_LIKELY_CODES}:
         others = known[known != code]
         if not len(others) or (code in _LIKELY_CODES and len(np.unique(others)) < _MANY_VALUES):
             continue

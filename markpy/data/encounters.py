@@ -53,6 +53,7 @@ class Encounters:
         study = self.study
         total = study.freq.sum()
         if not study.has_histories:
+            # Each recapture before the last occasion is also among that occasion's releases.
             early = study.lost & (study.last < study.n_occasions - 1)
             again = np.bincount(study.last, study.freq * early, study.n_occasions)
             total = (np.bincount(study.first, study.freq, study.n_occasions) - again).clip(0).sum()

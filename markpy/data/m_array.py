@@ -23,13 +23,14 @@ def m_array(study: Study, as_recoveries: bool = True) -> pd.DataFrame:
     width = len(study.states) if by_state else 1
     size = study.n_capture_occasions
     record, occasion = np.nonzero(study.seen)
-    cell = occasion * width + by_state * (study.codes[record, occasion].astype(int) - 1)
-    again = np.r_[record[1:] == record[:-1], False]
+    state = study.codes[record, occasion].astype(int) - 1 if by_state else 0
+    cell = occasion * width + state
+    again = np.r_[record[1:] == record[:-1], False]  # per capture: the animal has a later one
     counts = np.zeros((size * width,) * 2)
     np.add.at(counts, (cell[again], cell[1:][again[:-1]]), study.freq[record[again]])
     released = np.bincount(cell, study.freq[record] * (again | ~study.lost[record]), size * width)
     times = study.times[:size]
-    labels = [(t, state) for t in times for state in study.states] if by_state else list(times)
+    labels = [(t, name) for t in times for name in study.states] if by_state else list(times)
     table = _table(released[:-width], counts[:-width, width:], labels[:-width], labels[width:])
     if by_state:
         table.index = pd.MultiIndex.from_tuples(table.index, names=["time", "stratum"])
@@ -49,22 +50,28 @@ def study_from(released: Any, recaptures: Any, options: Options) -> Study:
             "animals. Count each release at its next capture only."
         )
     cohort, column = np.nonzero(np.column_stack([counts, never.clip(0)]))
+    # A recaptured animal is lost there, since it counts again in the next row's releases.
     freq = np.column_stack([-counts, never])[cohort, column]
     check_size(len(freq), size + 1)
-    found, records = column < size, np.arange(len(freq))
+    is_met_again, records = column < size, np.arange(len(freq))
     codes = np.zeros((len(freq), size + 1), np.int8)
     codes[records, cohort] = 1
     recovered = None
     if options.live_dead:
-        codes[:, -1], recovered, freq = NOT_SAMPLED, np.where(found, column, -1), np.abs(freq)
+        codes[:, -1], recovered, freq = (
+            NOT_SAMPLED,
+            np.where(is_met_again, column, -1),
+            np.abs(freq),
+        )
     else:
-        codes[records[found], column[found] + 1] = 1
+        codes[records[is_met_again], column[is_met_again] + 1] = 1
     sheet = Sheet({}, Origin("the m-array", "row", cohort + 1))
     study = assemble.study(codes, freq, {}, sheet, options, recovered=recovered)
     return replace(study, has_histories=options.live_dead)  # a recovery matrix loses nothing
 
 
 def _triangle(recaptures: Any, n_rows: int) -> np.ndarray:
+    """(releases, later occasions), with zeros below the diagonal."""
     if isinstance(recaptures, pd.DataFrame):
         recaptures = recaptures.to_numpy()
     rows = [as_list("recaptures", row) for row in as_list("recaptures", recaptures)]
@@ -89,10 +96,12 @@ def _triangle(recaptures: Any, n_rows: int) -> np.ndarray:
 
 
 def _recovery_matrix(study: Study, recovered: np.ndarray) -> pd.DataFrame:
-    size, found = study.n_occasions - 1, recovered >= 0
+    size, is_recovered = study.n_occasions - 1, recovered >= 0
     counts = np.zeros((size, size))
-    np.add.at(counts, (study.first[found], recovered[found]), study.freq[found])
-    released = np.bincount(study.first, study.freq * (found | ~study.lost), size)
+    np.add.at(
+        counts, (study.first[is_recovered], recovered[is_recovered]), study.freq[is_recovered]
+    )
+    released = np.bincount(study.first, study.freq * (is_recovered | ~study.lost), size)
     return _table(released, counts, list(study.times[:-1]), list(study.times[:-1]))
 
 

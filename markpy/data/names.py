@@ -14,7 +14,7 @@ def formula_name(column: str) -> str:
 
 def spellings(columns: Iterable[str]) -> dict[str, str]:
     """What formulas may call each column: its own name, or that in lower case if it is free."""
-    own = {formula_name(column): column for column in columns}
-    lowered = Counter(name.lower() for name in own)
+    exact = {formula_name(column): column for column in columns}
+    lowered = Counter(name.lower() for name in exact)
     free = {name for name, count in lowered.items() if count == 1 and name not in BUILT_IN}
-    return own | {name.lower(): column for name, column in own.items() if name.lower() in free}
+    return exact | {name.lower(): column for name, column in exact.items() if name.lower() in free}

@@ -114,6 +114,7 @@ def _tidied(table: Sheet, options: Options) -> tuple[Sheet, Options]:
     has_captures = _has_captures(table, options)
     if not has_captures:
         table = tidy.without_totals(table)
+    # A plain list of missing codes must spare these: a 0 may well be a flag or a mark.
     roles = [options.released, options.dead, options.detected, options.subset, options.sessions]
     for name in ("id", "time", "state"):
         roles += as_list(name, getattr(options, name)) or [name]
@@ -130,6 +131,7 @@ def _tidied(table: Sheet, options: Options) -> tuple[Sheet, Options]:
 
 
 def _has_captures(table: Sheet, options: Options) -> bool:
+    """Whether the table has a row per capture, and not one per history."""
     if options.continuous or (options.has_any(OF_CAPTURES) and options.ch is None):
         return True
     if options.ch is not None or table.find("ch") or fates.has_columns(table, fates.NEST_COLUMNS):
@@ -138,7 +140,7 @@ def _has_captures(table: Sheet, options: Options) -> bool:
 
 
 def _study(table: Sheet, options: Options) -> Study:
-    """By the reader that its options and its columns point to."""
+    """Made by the reader that the options and the columns point to."""
     if _has_captures(table, options):
         return long.read_long(table, options)
     has_histories = options.ch is not None or table.find("ch")
@@ -153,6 +155,7 @@ def _study(table: Sheet, options: Options) -> Study:
 
 
 def _checked(study: Study) -> Study:
+    """With a warning and a note for each sign that the histories were misread."""
     if study.fates or study.recovered is not None:
         return study
     problems = [problem for check in checks.OF_HISTORIES for problem in check(study)]

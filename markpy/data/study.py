@@ -185,7 +185,7 @@ class Study:
         return np.asarray(values, float)
 
     def known_values(self, column: str) -> tuple[np.ndarray, np.ndarray]:
-        """Every one of those that is not blank, and its record's frequency."""
+        """Each of a covariate's `numbers` that is not blank, and its record's frequency."""
         values = self.numbers(column)
         known = np.nonzero(np.isfinite(values))
         return values[known], self.freq[known[0]]
@@ -216,6 +216,7 @@ class Study:
         """As text, with commas between the entries if a state's name is longer than a letter."""
         examples, kind = distinct_rows([self.history_kind], self.n_records)
         codes = self.codes[examples]
+        # Indexed by code: the negative ones count from the end, and "1" is for a recovery.
         marks = np.array(["0", *self.states, "1", self.unknown or "?", "."], object)
         if self.recovered is not None:
             dead = self.recovered[examples, None] == np.arange(self.n_occasions - 1)

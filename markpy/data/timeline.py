@@ -17,6 +17,11 @@ from markpy.errors import MarkpyError
 from markpy.language.levels import as_number, label
 
 
+def in_periods(times: np.ndarray, periods: np.ndarray) -> np.ndarray:
+    """`periods` is (periods, 2), in order. Each leaves out its start and includes its end."""
+    return np.searchsorted(periods.ravel(), times) % 2 == 1
+
+
 @dataclass(frozen=True, eq=False)
 class Clock:
     """Times are the user's own numbers or, for dates, days since the first."""
@@ -24,8 +29,8 @@ class Clock:
     first_day: float | None = None  # in days since 1970
     dayfirst: bool | None = None
 
-    def read(self, option: str, given: Any) -> np.ndarray:
-        texts = [clean(item) for item in as_list(option, given)]
+    def read(self, option: str, moments: Any) -> np.ndarray:
+        texts = [clean(item) for item in as_list(option, moments)]
         if self.first_day is None:
             times = np.array([as_number(text) for text in texts], float)
         else:
@@ -34,19 +39,19 @@ class Clock:
         if not np.isfinite(times).all():
             kind = "numbers" if self.first_day is None else "dates"
             raise MarkpyError(
-                f"{option} must be {kind}, as the captures' times are; not {given!r:.200}."
+                f"{option} must be {kind}, as the captures' times are; not {moments!r:.200}."
             )
         return times
 
-    def periods(self, option: str, given: Any) -> np.ndarray:
+    def periods(self, option: str, spans: Any) -> np.ndarray:
         """(periods, 2), in order."""
-        rows = given.to_numpy() if isinstance(given, pd.DataFrame) else given
+        rows = spans.to_numpy() if isinstance(spans, pd.DataFrame) else spans
         pairs = [self.read(option, pair) for pair in as_list(option, rows)]
         are_pairs = all(len(pair) == 2 for pair in pairs)
-        found = np.array(sorted(map(tuple, pairs))).reshape(-1, 2) if are_pairs else None
-        if found is None or (np.diff(found.ravel()) < 0).any():
+        bounds = np.array(sorted(map(tuple, pairs))).reshape(-1, 2) if are_pairs else None
+        if bounds is None or (np.diff(bounds.ravel()) < 0).any():
             raise MarkpyError(f"{option} must be pairs of (start, end) that do not overlap.")
-        return found
+        return bounds
 
     def shown(self, times: np.ndarray) -> Any:
         if self.first_day is None:
@@ -64,11 +69,13 @@ class Change:
     animal: np.ndarray | None  # None if it is the same for all
     time: np.ndarray
     values: pd.DataFrame  # one column
-    on_capture: bool = False
+    on_capture: bool = False  # from the captures' own rows, and not from a table beside them
 
 
 @dataclass(frozen=True, eq=False)
 class Timeline:
+    """What `Study` is to occasions. Fields of the same name mean the same."""
+
     animal: np.ndarray  # per capture, in order of animal and time
     time: np.ndarray
     lost: np.ndarray  # per animal, as are the next four: kept at its last capture
@@ -98,8 +105,7 @@ class Timeline:
         return ~(self.is_last & self.lost[self.animal])
 
     def is_closed(self, times: np.ndarray) -> np.ndarray:
-        """A period leaves out its start and includes its end."""
-        return np.searchsorted(self.closed.ravel(), times) % 2 == 1
+        return in_periods(times, self.closed)
 
     def released_at(self, start: float) -> "Timeline":
         """As if every animal had first been let go then."""
@@ -111,10 +117,9 @@ class Timeline:
         """These animals alone, in this order. One that is listed twice becomes two."""
 
         def rows_of(owner: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-            order, counts = (
-                np.argsort(owner, kind="stable"),
-                np.bincount(owner, minlength=len(self.freq)),
-            )
+            """The new animal of each row that is taken, and that row's old number."""
+            order = np.argsort(owner, kind="stable")
+            counts = np.bincount(owner, minlength=len(self.freq))
             new, at = ragged((counts.cumsum() - counts)[animals], counts[animals])
             return new, order[at]
 
@@ -141,6 +146,7 @@ class Timeline:
         )
 
     def is_consistent(self) -> bool:
+        """Whether a timeline that no reader has checked is safe to fit."""
         size = len(self.freq)
         return bool(
             np.array_equal(self.animal[self.is_first], np.arange(size))

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from markpy.codes import STATE_UNKNOWN
+from markpy.codes import is_capture
 from markpy.data.readers.cells import clean
 from markpy.data.readers.options import Options, as_names, as_numbers
 from markpy.data.readers.sheet import Sheet
@@ -20,6 +20,7 @@ _MOST_ANIMALS = 1e12
 
 
 def claim_columns(sheet: Sheet, options: Options) -> None:
+    """Check that groups= and initial_age= name columns, and spell those as the options do."""
     for name in as_names("groups", options.groups):
         sheet.require(name, "groups")
     if isinstance(options.initial_age, str):
@@ -37,13 +38,13 @@ def study(
     gaps: np.ndarray | None = None,
     recovered: np.ndarray | None = None,
 ) -> Study:
-    """`times` and `gaps` are those that the table itself gives."""
+    """A negative frequency is a loss on capture. `times` and `gaps` are the table's own."""
     origin, freq = sheet.origin, np.abs(signed_freq)
-    never = ~((codes > 0) | (codes == STATE_UNKNOWN)).any(axis=1) & (freq > 0)
-    if never.any():
+    never_caught = ~is_capture(codes).any(axis=1) & (freq > 0)
+    if never_caught.any():
         raise MarkpyError(
-            f"The history on {origin.describe(int(never.argmax()))} has no live capture "
-            f"({never.sum():,} in all). Correct it, or remove the record."
+            f"The history on {origin.describe(int(never_caught.argmax()))} has no live capture "
+            f"({never_caught.sum():,} in all). Correct it, or remove the record."
         )
     if not 0 < freq.sum() < _MOST_ANIMALS:
         raise MarkpyError(f"The frequencies in {origin.source} sum to {freq.sum():g}. Check them.")
@@ -55,7 +56,7 @@ def study(
     columns = dict(covariates) | {name: group(covariates, name, sheet) for name in groups}
     factors = {name: columns[name] for name in groups}
     by_time, by_group, keys = occasion_covariates(
-        options, times, recovered is not None, factors, sheet
+        options, times, has_end=recovered is not None, groups=factors, owner=sheet
     )
     for name in columns.keys() & {*by_time, *by_group}:
         raise MarkpyError(
@@ -63,16 +64,16 @@ def study(
             f"has a row for each {name}, add it to groups=."
         )
     return Study(
-        np.ascontiguousarray(codes),
-        freq,
-        signed_freq < 0,
-        pd.DataFrame(columns, index=pd.RangeIndex(len(freq))),
-        times,
-        intervals,
-        ages,
-        origin,
-        pd.DataFrame(by_time, index=pd.RangeIndex(len(times))),
-        tuple(groups),
+        codes=np.ascontiguousarray(codes),
+        freq=freq,
+        lost=signed_freq < 0,
+        covariates=pd.DataFrame(columns, index=pd.RangeIndex(len(freq))),
+        times=times,
+        intervals=intervals,
+        initial_age=ages,
+        origin=origin,
+        by_time=pd.DataFrame(by_time, index=pd.RangeIndex(len(times))),
+        groups=tuple(groups),
         by_group=by_group,
         by_group_keys=keys,
         recovered=recovered,
@@ -82,10 +83,10 @@ def study(
     )
 
 
-def _intervals(given: Any, gaps: np.ndarray | None, count: int) -> np.ndarray:
-    if given is None:
+def _intervals(listed: Any, gaps: np.ndarray | None, count: int) -> np.ndarray:
+    if listed is None:
         return np.ones(count) if gaps is None else gaps
-    intervals = as_numbers("intervals", given)
+    intervals = as_numbers("intervals", listed)
     if len(intervals) != count:
         raise MarkpyError(
             f"intervals has {len(intervals)} entries, but these data have {count} intervals. Give "
@@ -104,6 +105,7 @@ def _times(begin: Any, intervals: np.ndarray) -> tuple[Any, ...]:
 
 
 def group(covariates: Mapping[str, Values], name: str, sheet: Sheet) -> pd.Categorical:
+    """A covariate as a grouping factor. Its cells are then levels, whatever they look like."""
     if name not in covariates:
         raise MarkpyError(f"'{name}' already has another role, so it cannot be a group.")
     sheet.unusable.pop(name, None)
@@ -121,18 +123,18 @@ def group(covariates: Mapping[str, Values], name: str, sheet: Sheet) -> pd.Categ
 
 
 def initial_ages(covariates: Mapping[str, Values], sheet: Sheet, options: Options) -> np.ndarray:
-    given, size = options.initial_age, len(sheet.origin.labels)
-    if not isinstance(given, str):
-        ages = as_numbers("initial_age", 0 if given is None else given)
+    column_or_age, size = options.initial_age, len(sheet.origin.labels)
+    if not isinstance(column_or_age, str):
+        ages = as_numbers("initial_age", 0 if column_or_age is None else column_or_age)
         if len(ages) != 1:
             raise MarkpyError("initial_age must be a column's name, or one age for all animals.")
         return np.full(size, ages[0])
-    cells = pd.Series(covariates.get(given, [None] * size)).astype(object)
+    cells = pd.Series(covariates.get(column_or_age, [None] * size)).astype(object)
     ages = pd.to_numeric(cells, errors="coerce").to_numpy(float)
     if not (ages >= 0).all():
         record = int((~(ages >= 0)).argmax())
         raise MarkpyError(
-            f"The initial age '{given}' is {clean(cells[record]) or 'blank'} for "
+            f"The initial age '{column_or_age}' is {clean(cells[record]) or 'blank'} for "
             f"{sheet.origin.describe(record)}. It must be a number, 0 or more."
         )
     return ages

@@ -13,10 +13,17 @@ from markpy.errors import MarkpyError, listing
 
 @dataclass(frozen=True, eq=False)
 class Captures:
-    animal: np.ndarray
+    animal: np.ndarray  # per row: its animal's number
     origin: Origin  # of the animals
-    released: np.ndarray
-    used: list[str | None]  # the columns that are no covariates
+    released: np.ndarray  # per row
+    tag_column: str
+    time_column: str
+    released_column: str | None
+
+    @property
+    def used(self) -> list[str | None]:
+        """The columns that are no covariates."""
+        return [self.tag_column, self.time_column, self.released_column]
 
     @classmethod
     def of(cls, sheet: Sheet, options: Options, is_live: np.ndarray | bool = True) -> "Captures":
@@ -33,7 +40,8 @@ class Captures:
         released = np.ones(len(sheet), bool)
         if flag:
             released = sheet.flags(flag, "released", is_live) | np.logical_not(is_live)
-        return cls(animal, Origin(sheet.origin.source, "animal", tags), released, [tag, time, flag])
+        origin = Origin(sheet.origin.source, "animal", tags)
+        return cls(animal, origin, released, tag_column=tag, time_column=time, released_column=flag)
 
     def lost(self, sheet: Sheet, when: np.ndarray) -> np.ndarray:
         """Per animal. None may be met after it was kept."""
@@ -58,12 +66,12 @@ class Captures:
 
 def role_column(sheet: Sheet, options: Options, role: str) -> str:
     named = getattr(options, role)
-    found = sheet.find(role) if named is None else sheet.require(named, role)
-    found = found or (sheet.find("date") if role == "time" else None)
-    if found is None:
+    column = sheet.find(role) if named is None else sheet.require(named, role)
+    column = column or (sheet.find("date") if role == "time" else None)
+    if column is None:
         raise MarkpyError(
             f"{sheet.origin.source} has the columns {listing(sheet.columns, 30)}, and none is "
             f"called 'ch' or '{role}'. For a row per history, name the histories' column with ch=. "
             "For a row per capture, name the tag with id= and the occasion with time=."
         )
-    return found
+    return column

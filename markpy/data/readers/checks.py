@@ -18,7 +18,7 @@ from markpy.data.readers.sheet import Sheet
 from markpy.data.study import Study
 from markpy.errors import MarkpyError, listing
 
-Told = Iterator[str]
+Warnings = Iterator[str]
 _NO_TAG = re.compile(
     r"^(?:un(?:tagged|marked|banded|ringed|known|k)|no(?:ne|[ _]?(?:tag|ring|band))|lost|[-?]+)$",
     re.M,
@@ -29,7 +29,7 @@ _FATES = ("fate", "status", "condition", "outcome")
 _CLOCK = re.compile(r"([01]?\d|2[0-3])[:.h]?[0-5]\d(:\d\d)?( ?[ap]m)?", re.I)
 
 
-def _damaged_tags(sheet: Sheet, captures: Captures, options: Options) -> Told:
+def _damaged_tags(sheet: Sheet, captures: Captures, options: Options) -> Warnings:
     joined = "\n".join(captures.origin.labels.tolist())
     if damaged := "E+" in joined and re.findall(r"^\d(?:[.,]\d+)?E\+\d+$", joined, re.M):
         yield (
@@ -38,7 +38,7 @@ def _damaged_tags(sheet: Sheet, captures: Captures, options: Options) -> Told:
         )
 
 
-def _tags_alike(sheet: Sheet, captures: Captures, options: Options) -> Told:
+def _tags_alike(sheet: Sheet, captures: Captures, options: Options) -> Warnings:
     tags = captures.origin.labels
     alike = "\0".join(tags.tolist()).casefold().replace("o", "0").split("\0")
     alike = [tag.lstrip("0") for tag in alike]
@@ -52,21 +52,25 @@ def _tags_alike(sheet: Sheet, captures: Captures, options: Options) -> Told:
         )
 
 
-def _no_tag(sheet: Sheet, captures: Captures, options: Options) -> Told:
+def _no_tag(sheet: Sheet, captures: Captures, options: Options) -> Warnings:
+    """A word or a code that stands for 'untagged' would join many animals into one."""
     tags, counts = captures.origin.labels, np.bincount(captures.animal)
     joined = "\n".join(tags.tolist())
     suspects = {*_NO_TAG.findall(joined.lower()), *re.findall(r"^(?:0+|-9+|9{3,})$", joined, re.M)}
-    for at in (at for at, tag in enumerate(tags) if tag.lower() in suspects) if suspects else ():
+    if not suspects:
+        return
+    for at in (at for at, tag in enumerate(tags) if tag.lower() in suspects):
+        # 000 or 999 may be a true tag: it is doubted if it is far too common, or has no 001.
         stands_out = counts[at] > max(np.delete(counts, at).max(initial=0), 3) + 1
         is_out_of_series = not tags[at].strip("0") and f"{tags[at][1:]}1" not in tags
         if counts[at] > 1 and (stands_out or is_out_of_series or not tags[at].isdigit()):
             yield (
                 f"The tag '{tags[at]}' is on {counts[at]:,} rows, and is read as one animal. If it "
-                f"means untagged, pass subset='{captures.used[0]} != \"{tags[at]}\"'."
+                f"means untagged, pass subset='{captures.tag_column} != \"{tags[at]}\"'."
             )
 
 
-def _not_detected(sheet: Sheet, captures: Captures, options: Options) -> Told:
+def _not_detected(sheet: Sheet, captures: Captures, options: Options) -> Warnings:
     for name in _unused(sheet, captures, _DETECTED) if options.detected is None else ():
         if count := _count(sheet, name, FALSE):
             yield (
@@ -75,8 +79,8 @@ def _not_detected(sheet: Sheet, captures: Captures, options: Options) -> Told:
             )
 
 
-def _deaths(sheet: Sheet, captures: Captures, options: Options) -> Told:
-    if options.has_any("dead released") or captures.used[2]:
+def _deaths(sheet: Sheet, captures: Captures, options: Options) -> Warnings:
+    if options.has_any("dead released") or captures.released_column:
         return
     named = dict.fromkeys(_unused(sheet, captures, _DEAD), TRUE | {"x", "dead", "died"})
     named |= {name: frozenset(["dead", "died"]) for name in sheet.columns if name.lower() in _FATES}
@@ -97,6 +101,7 @@ def _unused(sheet: Sheet, captures: Captures, pattern: re.Pattern[str]) -> list[
 
 
 def refuse_a_clock_for_the_date(sheet: Sheet, options: Options) -> None:
+    """A column called time is taken for the occasions, but beside a date it is often the hour."""
     named_date = (name for name in sheet.columns if "date" in name.casefold())
     time, date = sheet.find("time"), sheet.find("date") or next(named_date, None)
     if options.time is not None or time is None or date is None:
@@ -112,7 +117,7 @@ def refuse_a_clock_for_the_date(sheet: Sheet, options: Options) -> None:
         )
 
 
-def _never_missed(study: Study) -> Told:
+def _never_missed(study: Study) -> Warnings:
     if study.freq.sum() >= 10 and study.n_occasions > 1 and not (study.codes == NOT_SEEN).any():
         yield (
             f"No history has a 0, so every animal counts as seen on every occasion; the marks are "
@@ -120,7 +125,8 @@ def _never_missed(study: Study) -> Told:
         )
 
 
-def _live_and_dead(study: Study) -> Told:
+def _live_and_dead(study: Study) -> Warnings:
+    """LDLD pairs that are read as captures have a pattern that true captures would break."""
     if study.n_occasions % 2 or study.n_occasions < 4:
         return
     second = study.seen[:, 1::2]
@@ -136,7 +142,7 @@ def _live_and_dead(study: Study) -> Told:
         )
 
 
-def _an_occasion_each(study: Study) -> Told:
+def _an_occasion_each(study: Study) -> Warnings:
     alone = int((study.freq @ study.seen == 1).sum())
     if alone >= max(20, 0.8 * study.n_occasions, 0.5 * study.freq.sum()):
         yield (
@@ -145,14 +151,14 @@ def _an_occasion_each(study: Study) -> Told:
         )
 
 
-OF_CAPTURES: list[Callable[[Sheet, Captures, Options], Told]] = [
+OF_CAPTURES: list[Callable[[Sheet, Captures, Options], Warnings]] = [
     _damaged_tags,
     _tags_alike,
     _no_tag,
     _not_detected,
     _deaths,
 ]
-OF_HISTORIES: list[Callable[[Study], Told]] = [_never_missed, _live_and_dead, _an_occasion_each]
+OF_HISTORIES: list[Callable[[Study], Warnings]] = [_never_missed, _live_and_dead, _an_occasion_each]
 
 
 def check_captures(sheet: Sheet, captures: Captures, options: Options) -> None:

@@ -1,6 +1,5 @@
 """Tables with a row per capture, read in continuous time."""
 
-from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -8,13 +7,13 @@ import pandas as pd
 
 from markpy.data.readers import assemble, checks, side_tables
 from markpy.data.readers.captures import Captures, role_column
-from markpy.data.readers.columns import one_value_each
+from markpy.data.readers.columns import at_first_capture_only, one_value_each
 from markpy.data.readers.moments import moments
 from markpy.data.readers.options import Options, as_names
 from markpy.data.readers.select import detections
 from markpy.data.readers.sheet import Sheet
-from markpy.data.readers.values import Values, as_raw, from_raw
-from markpy.data.timeline import Change, Clock, Timeline
+from markpy.data.readers.values import Values
+from markpy.data.timeline import Change, Clock, Timeline, in_periods
 from markpy.errors import MarkpyError
 
 
@@ -25,30 +24,21 @@ def read_dated(sheet: Sheet, options: Options) -> Timeline:
     if options.detected is not None:
         sheet = sheet.take(detections(sheet, options))
         del sheet.columns[options.detected]
-    captures, column = Captures.of(sheet, options), role_column(sheet, options, "time")
+    captures = Captures.of(sheet, options)
     checks.check_captures(sheet, captures, options)
     if name := sheet.find("freq") or sheet.find("state"):
         raise MarkpyError(f"Continuous-time data have no '{name}'. Remove or rename that column.")
-    found = moments(sheet, column, options)
-    if found is None:
-        raise MarkpyError(f"The column {column} must hold dates or numbers.")
-    dayfirst = options.dayfirst if options.dayfirst is not None or not found[1] else True
-    clock = Clock() if found[1] is None else Clock(float(found[0].min()), dayfirst)
-    time, end = found[0] - (clock.first_day or 0), clock.read("end", options.end)
-    if len(end) != 1:
-        raise MarkpyError(
-            "Continuous time needs end=, the last time at which a capture could count."
-        )
-    problem = f"after the study's end, {clock.label(end[0])}. Correct one of them."
-    captures.refuse(sheet, time > end[0], problem)
-    lost, order = captures.lost(sheet, time), np.lexsort([time, captures.animal])
-    rows = order[np.r_[True, (np.diff(captures.animal[order]) != 0) | (np.diff(time[order]) != 0)]]
-    if len(rows) < len(order):
-        sheet.report(f"{len(order) - len(rows):,} rows repeat an animal's time, and count once.")
+    time, end, clock = _times(sheet, captures, options)
+    lost = captures.lost(sheet, time)
+    rows = _distinct_captures(sheet, captures.animal, time)
+    first_rows = rows[np.unique(captures.animal[rows], return_index=True)[1]]
+    closed = clock.periods("closed", options.closed)
+    is_recapture = time > time[first_rows][captures.animal]
+    problem = "in a period of closed=, when nobody was looking. Correct one of them."
+    captures.refuse(sheet, is_recapture & in_periods(time, closed), problem)
 
     assemble.claim_columns(sheet, options)
-    firsts = rows[np.unique(captures.animal[rows], return_index=True)[1]]
-    is_first = np.isin(np.arange(len(sheet)), firsts)
+    is_first = np.isin(np.arange(len(sheet)), first_rows)
     fixed, changes = _columns(sheet, captures, time, is_first, options)
     for option in ("by_time", "changes"):
         listed = _changes(option, getattr(options, option), captures, clock, options)
@@ -58,48 +48,83 @@ def read_dated(sheet: Sheet, options: Options) -> Timeline:
                     f"'{name}' is both in {option} and in the captures. Keep it in one."
                 )
             changes[name] = change
-    by_row, sheet.origin = sheet.origin, captures.origin
+    sheet.origin = captures.origin  # from here on, a record is an animal and not a row
     groups = as_names("groups", options.groups)
     fixed |= {name: assemble.group(fixed, name, sheet) for name in groups}
     ages = None if options.initial_age is None else assemble.initial_ages(fixed, sheet, options)
-    table = pd.DataFrame(fixed, pd.RangeIndex(len(lost)))
-    per_animal = (lost, np.ones(len(lost)), table, ages, captures.origin)
-    closed = clock.periods("closed", options.closed)
-    animal, last = captures.animal[rows], float(end[0])
-    timeline = Timeline(animal, time[rows], *per_animal, last, closed, clock)
-    timeline = replace(timeline, changes=changes, groups=tuple(groups))
-    timeline = replace(timeline, unusable=dict(sheet.unusable), notes=tuple(sheet.notes))
-    timeline = replace(timeline, doubts=dict(sheet.doubts))
-    sheet.origin, again = by_row, time > timeline.time[timeline.is_first][captures.animal]
-    problem = "in a period of closed=, when nobody was looking. Correct one of them."
-    captures.refuse(sheet, again & timeline.is_closed(time), problem)
-    return timeline
+    return Timeline(
+        animal=captures.animal[rows],
+        time=time[rows],
+        lost=lost,
+        freq=np.ones(len(lost)),
+        covariates=pd.DataFrame(fixed, pd.RangeIndex(len(lost))),
+        initial_age=ages,
+        origin=captures.origin,
+        end=end,
+        closed=closed,
+        clock=clock,
+        changes=changes,
+        groups=tuple(groups),
+        unusable=dict(sheet.unusable),
+        doubts=dict(sheet.doubts),
+        notes=tuple(sheet.notes),
+    )
+
+
+def _times(sheet: Sheet, captures: Captures, options: Options) -> tuple[np.ndarray, float, Clock]:
+    """Each row's time, the study's end, and the clock that both are on."""
+    column = role_column(sheet, options, "time")
+    when = moments(sheet, column, options)
+    if when is None:
+        raise MarkpyError(f"The column {column} must hold dates or numbers.")
+    clock = Clock()
+    if when.are_dates:
+        clock = Clock(float(when.values.min()), when.day_order_for(options))
+    time, ends = when.values - (clock.first_day or 0), clock.read("end", options.end)
+    if len(ends) != 1:
+        raise MarkpyError(
+            "Continuous time needs end=, the last time at which a capture could count."
+        )
+    problem = f"after the study's end, {clock.label(ends[0])}. Correct one of them."
+    captures.refuse(sheet, time > ends[0], problem)
+    return time, float(ends[0]), clock
+
+
+def _distinct_captures(sheet: Sheet, animal: np.ndarray, time: np.ndarray) -> np.ndarray:
+    """The rows in order of animal and time, without those that repeat both."""
+    order = np.lexsort([time, animal])
+    rows = order[np.r_[True, (np.diff(animal[order]) != 0) | (np.diff(time[order]) != 0)]]
+    if len(rows) < len(order):
+        sheet.report(f"{len(order) - len(rows):,} rows repeat an animal's time, and count once.")
+    return rows
 
 
 def _columns(
     sheet: Sheet, captures: Captures, time: np.ndarray, is_first: np.ndarray, options: Options
 ) -> tuple[dict[str, Values], dict[str, Change]]:
+    """The captures' other columns: those that are fixed for an animal, and those that change."""
     fixed, changes = {}, {}
     for name in sheet.others(captures.used):
         values = sheet.values(name)
         if isinstance(options.initial_age, str) and name == options.initial_age:
-            values = from_raw(np.where(is_first, as_raw(values), np.nan), values)
-        own, differs = one_value_each(values, captures.animal, len(captures.origin.labels))
+            values = at_first_capture_only(values, is_first)
+        per_animal, differs = one_value_each(values, captures.animal, len(captures.origin.labels))
         if not differs.any():
-            fixed[name] = own
+            fixed[name] = per_animal
         elif name in as_names("groups", options.groups):
             captures.refuse(sheet, differs, f"with another {name}. A group must not change.")
         else:
-            changes[name] = _known(captures.animal, time, values, True)
+            changes[name] = _known(captures.animal, time, values, on_capture=True)
     return fixed, changes
 
 
 def _changes(
     option: str, source: Any, captures: Captures, clock: Clock, options: Options
 ) -> dict[str, Change]:
+    """The covariates in the table of by_time= or of changes=."""
     if source is None:
         return {}
-    keys = ["time", "id"][: 1 + (option == "changes")]
+    keys = ["time", "id"] if option == "changes" else ["time"]
     sheet = side_tables.side_table(source, option, keys, options)
     keys = [sheet.require(key, option) for key in keys]
     rows, texts = sheet.text(keys[0])
@@ -110,13 +135,17 @@ def _changes(
         sheet.refuse(animal < 0, keys[1], "No animal with this tag was caught.")
     is_repeated = pd.DataFrame({"time": time, "id": animal}).duplicated().to_numpy()
     sheet.refuse(is_repeated, keys[0], "This time is listed twice.")
-    found = {name: _known(animal, time, sheet.values(name), False) for name in sheet.others(keys)}
+    changes = {
+        name: _known(animal, time, sheet.values(name), on_capture=False)
+        for name in sheet.others(keys)
+    }
     for problem in sheet.unusable.values():
         raise MarkpyError(problem)
-    return found
+    return changes
 
 
 def _known(animal: np.ndarray | None, time: np.ndarray, values: Values, on_capture: bool) -> Change:
+    """The values that are not blank, in order of time."""
     at = np.flatnonzero(~pd.isna(values))
     at = at[np.argsort(time[at], kind="stable")]
     whose = None if animal is None else animal[at]

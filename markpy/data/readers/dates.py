@@ -30,14 +30,14 @@ def day_order(texts: Any, dayfirst: Any, name: str) -> bool:
         if not isinstance(dayfirst, bool):
             raise MarkpyError(f"dayfirst must be True or False, not {dayfirst!r}.")
         return dayfirst
-    found = [match for text in texts if (match := _DAY_OR_MONTH_FIRST.fullmatch(text))]
-    day, month = (next((m[0] for m in found if int(m[at]) > 12), None) for at in (1, 2))
+    matches = [match for text in texts if (match := _DAY_OR_MONTH_FIRST.fullmatch(text))]
+    day, month = (next((m[0] for m in matches if int(m[at]) > 12), None) for at in (1, 2))
     if day and month:
         raise MarkpyError(
             f"{name} mixes day-first dates ({day}) with month-first ones ({month}). Write them "
             "all as year-month-day."
         )
-    doubtful = next((m[0] for m in found if int(m[1]) != int(m[2])), None)
+    doubtful = next((m[0] for m in matches if int(m[1]) != int(m[2])), None)
     if doubtful and not day and not month:
         raise MarkpyError(
             f"The date {doubtful} in {name} could be day-first or month-first, and no other date "
@@ -55,6 +55,7 @@ def standard_days(texts: np.ndarray) -> np.ndarray | None:
 
 
 def without_zones(texts: np.ndarray) -> np.ndarray:
+    """Without offsets from UTC, such as +10:00, so that the local clock time is left."""
     if not _ZONE.search(texts[0]):
         return texts
     return np.array([_ZONE.sub(r"\1", text) for text in texts], object)
@@ -102,10 +103,10 @@ def _on_the_24_hour_clock(time: re.Match[str]) -> str:
 
 
 def _year_first(text: str, dayfirst: bool) -> str:
-    found = _DAY_OR_MONTH_FIRST.fullmatch(text)
-    if not found:
+    match = _DAY_OR_MONTH_FIRST.fullmatch(text)
+    if not match:
         return text
-    day, month = (found[1], found[2]) if dayfirst else (found[2], found[1])
-    year = int(found[3])
-    year += 0 if len(found[3]) == 4 else 2000 if year < 69 else 1900  # as POSIX has it
-    return f"{year:04}-{month:0>2}-{day:0>2}{found[4]}"
+    day, month = (match[1], match[2]) if dayfirst else (match[2], match[1])
+    year = int(match[3])
+    year += 0 if len(match[3]) == 4 else 2000 if year < 69 else 1900  # as POSIX has it
+    return f"{year:04}-{month:0>2}-{day:0>2}{match[4]}"

@@ -9,6 +9,7 @@ import pandas as pd
 from markpy import limits
 from markpy.codes import NOT_SAMPLED, NOT_SEEN
 from markpy.data.readers import assemble, dates, wide
+from markpy.data.readers.cells import as_word
 from markpy.data.readers.histories import check_size
 from markpy.data.readers.moments import moments
 from markpy.data.readers.occasions import listed_occasions
@@ -106,13 +107,12 @@ def _days(sheet: Sheet, names: list[str], options: Options) -> tuple[list[np.nda
     dayfirst = dates.day_order(texts, options.dayfirst, " and ".join(names))
     columns, are_dates = [], set()
     for name in names:
-        days, order = moments(sheet, name, replace(options, dayfirst=dayfirst)) or (
-            sheet.numbers(name),
-            None,
-        )
-        are_dates.add(order is not None)
+        when = moments(sheet, name, replace(options, dayfirst=dayfirst))
+        days = sheet.numbers(name) if when is None else when.values
+        is_date = when is not None and when.are_dates
+        are_dates.add(is_date)
         advice = "It must be a whole number or a date. For other times, list them in occasions=."
-        sheet.refuse((days % 1 != 0) & (order is None) | (np.abs(days) > 1e9), name, advice)
+        sheet.refuse(((days % 1 != 0) & (not is_date)) | (np.abs(days) > 1e9), name, advice)
         columns.append(np.floor(days).astype(int))
     if len(are_dates) > 1:
         raise MarkpyError(f"{' and '.join(names)} must all be dates, or all be numbers.")
@@ -124,9 +124,8 @@ def _date_labels(first: int, size: int) -> tuple[str, ...]:
 
 
 def _has_died(sheet: Sheet, name: str) -> np.ndarray:
-    rows, texts = sheet.text(name)
-    words = [text.casefold().removesuffix(".0") for text in texts]
-    died, lived = (np.isin(words, list(known))[rows] for known in (_DIED, _LIVED))
+    died = sheet.has(name, lambda text: as_word(text) in _DIED)
+    lived = sheet.has(name, lambda text: as_word(text) in _LIVED)
     advice = "It must be 1 for a death or failure, and 0 otherwise; or dead, alive or censored."
     sheet.refuse(~(died | lived), name, advice)
     return died

@@ -27,7 +27,7 @@ def read_headed(text: str, name: str, options: Options) -> Sheet:
         raise MarkpyError(
             f"{name} needs a header of H:, S:, RC: and COV: columns, and then records."
         )
-    headings = [found for word in rows[start][1] if (found := _HEADING.fullmatch(word))]
+    headings = [match for word in rows[start][1] if (match := _HEADING.fullmatch(word))]
     body = rows[start + 1 :]
     for line, words in body:
         if len(words) != len(headings):
@@ -37,7 +37,7 @@ def read_headed(text: str, name: str, options: Options) -> Sheet:
             )
     cells = np.array([words for _, words in body], object)
     origin = Origin(name, "line", np.array([line for line, _ in body]))
-    names = [f"{found[2].upper()}:{at + 1}" for at, found in enumerate(headings)]
+    names = [f"{match[2].upper()}:{at + 1}" for at, match in enumerate(headings)]
     raw = Sheet.of(list(zip(names, cells.T, strict=True)), origin)
     raw.decimal = options.decimal
 

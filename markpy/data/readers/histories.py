@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 
 from markpy import limits
-from markpy.codes import NOT_SAMPLED, NOT_SEEN, STATE_UNKNOWN
+from markpy.codes import NOT_SAMPLED, NOT_SEEN, STATE_UNKNOWN, is_capture
 from markpy.data.readers.cells import clean
 from markpy.data.readers.options import Options, as_list
 from markpy.data.study import Origin
@@ -59,30 +59,23 @@ def encode(
         return f"The history '{texts[at][:60]}' on {origin.describe(int((rows == at).argmax()))}"
 
     entries = _entries([text.lstrip("'") for text in texts], rows, place, options)
-    width = len(entries[0])
-    check_size(len(rows), width)
-    if all(isinstance(entry, str) for entry in entries):
-        points = np.frombuffer("".join(entries).encode("utf-32-le"), np.uint32)  # type: ignore[arg-type]
-        positions, found = pd.factorize(points)
-        marks = [chr(point) for point in found]
-    else:
-        positions, found = pd.factorize(np.array([m for entry in entries for m in entry], object))
-        marks = found.tolist()
+    check_size(len(rows), len(entries[0]))
+    marks, by_entry = _distinct_marks(entries)
 
-    def place_of(mark: int) -> str:
-        return place(int((positions == mark).argmax()) // width)
+    def place_of(mark: int, columns: slice = slice(None)) -> str:
+        return place(int((by_entry[:, columns] == mark).any(axis=1).argmax()))
 
-    # In live and dead pairs, the second is 1 or 0 whatever the states are called.
-    by_entry = positions.reshape(-1, width)
-    has_pairs = options.live_dead and width % 2 == 0
-    for at in np.unique(by_entry[:, 1::2]) if has_pairs else ():
-        if marks[at] not in ("0", "1", "."):
-            raise MarkpyError(
-                f"{place(int((by_entry[:, 1::2] == at).any(axis=1).argmax()))} has '{marks[at]}' "
-                "in "
-                "place of a recovery. With live_dead=True the second of each pair is 1 or 0."
-            )
-    live = [marks[at] for at in np.unique(by_entry[:, ::2])] if has_pairs else marks
+    live = marks
+    if options.live_dead and by_entry.shape[1] % 2 == 0:
+        # The second of each pair is 1 or 0, whatever the states are called.
+        recoveries = slice(1, None, 2)
+        for at in np.unique(by_entry[:, recoveries]):
+            if marks[at] not in ("0", "1", "."):
+                raise MarkpyError(
+                    f"{place_of(at, recoveries)} has '{marks[at]}' in place of a recovery. With "
+                    "live_dead=True the second of each pair is 1 or 0."
+                )
+        live = [marks[at] for at in np.unique(by_entry[:, ::2])]
     seen = [mark for mark in live if mark not in ("0", ".")]
     states = States.of(sort_levels(seen), options)
     if {"0", "."} & {*states.names, states.unknown}:
@@ -96,10 +89,23 @@ def encode(
     if not options.states and len({name.isdigit() for name in states.names}) > 1:
         warn(f"The histories mix digits and letters: {listing(states.names)}. Each is a state.")
     fixed = {"0": NOT_SEEN, ".": NOT_SAMPLED}
-    codes = [
+    codes = [  # a mark that is neither a state nor fixed is a recovery's 1
         states.code(m, place_of(at)) if m in seen else fixed.get(m, 1) for at, m in enumerate(marks)
     ]
     return np.array(codes, np.int8)[by_entry][rows], states
+
+
+def _distinct_marks(entries: Sequence[Sequence[str]]) -> tuple[list[str], np.ndarray]:
+    """The marks that are used; and (histories, entries), each entry's position among them."""
+    if all(isinstance(entry, str) for entry in entries):  # as code points, which is far faster
+        points = np.frombuffer("".join(map(str, entries)).encode("utf-32-le"), np.uint32)
+        positions, distinct = pd.factorize(points)
+        marks = [chr(point) for point in distinct]
+    else:
+        every_mark = np.array([mark for entry in entries for mark in entry], object)
+        positions, distinct = pd.factorize(every_mark)
+        marks = distinct.tolist()
+    return marks, positions.reshape(len(entries), -1)
 
 
 def check_size(records: int, occasions: int) -> None:
@@ -121,9 +127,8 @@ def split_live_dead(codes: np.ndarray, origin: Origin) -> tuple[np.ndarray, ...]
     live, dead = codes[:, ::2], ~np.isin(codes[:, 1::2], (NOT_SEEN, NOT_SAMPLED))
     recovered = np.where(dead.any(axis=1), dead.argmax(axis=1), -1)
     later = np.arange(live.shape[1]) > recovered[:, None]
-    lives_on = (recovered >= 0) & (later & (~np.isin(live, (NOT_SEEN, NOT_SAMPLED)) | dead)).any(
-        axis=1
-    )
+    is_met = is_capture(live) | dead
+    lives_on = (recovered >= 0) & (later & is_met).any(axis=1)
     has_dot = np.asarray((codes[:, 1::2] == NOT_SAMPLED).any(axis=1))
     faults = {"goes on after the animal was found dead": lives_on}
     faults["has . in place of a recovery (to say that none was sought, fix r to 0)"] = has_dot
@@ -155,21 +160,22 @@ def _entries(
         entries = [[mark.strip() for mark in text.split(",")] for text in texts]
     elif " " in joined:
         entries = ["".join(text.split()) for text in texts]
-    stripped = all(text.isdigit() and (text == "0" or text[0] != "0") for text in texts)
+    may_have_lost_zeros = all(text.isdigit() and (text == "0" or text[0] != "0") for text in texts)
+    entries_per_occasion = 2 if options.live_dead else 1
     lengths = np.array([len(entry) for entry in entries])
     if options.occasions is not None:
-        width = whole_number("occasions", options.occasions, 1) * (1 + bool(options.live_dead))
+        width = whole_number("occasions", options.occasions, 1) * entries_per_occasion
         check_size(len(rows), width)
-        if stripped and lengths.max() <= width:
+        if may_have_lost_zeros and lengths.max() <= width:
             return [text.zfill(width) for text in texts]
     else:
         width = Counter(lengths[rows].tolist()).most_common(1)[0][0]
     if (lengths != width).any():
         advice = "Correct it, so that all histories have the same length."
-        if stripped and options.occasions is None:
+        if may_have_lost_zeros and options.occasions is None:
             advice += (
                 " None starts with 0, so a spreadsheet may have stripped the leading zeros. If so, "
-                f"pass occasions={lengths.max() // (1 + bool(options.live_dead))} (the number of "
+                f"pass occasions={lengths.max() // entries_per_occasion} (the number of "
                 f"occasions) to put them back, or {_AS_TEXT}."
             )
         at = int(rows[(lengths != width)[rows].argmax()])

@@ -37,7 +37,7 @@ class _Header:
     intervals: list[str] | None = None
     kind: str = ""  # of the tables, each of which has a group's rows
     tables: dict[int, list[Record]] = field(default_factory=dict)
-    current: list[Record] | None = None
+    current: list[Record] | None = None  # the table that records now go to
 
 
 def read_inp(text: str, name: str, options: Options) -> tuple[Sheet, Options]:
@@ -48,14 +48,7 @@ def read_inp(text: str, name: str, options: Options) -> tuple[Sheet, Options]:
     if header.tables:
         if records:
             raise MarkpyError(f"Line {records[0][0]} of {name} comes before any group's heading.")
-        tables = [header.tables[group] for group in sorted(header.tables)]
-        records, header.groups = inp_tables.AS_RECORDS[header.kind](tables, name), len(tables)
-        # The columns are numbered afresh, since some groups may have no table.
-        header.labels = {
-            column: header.labels[group]
-            for column, group in enumerate(sorted(header.tables), 1)
-            if group in header.labels
-        }
+        records = _records_of_tables(header, name)
         options = options if header.kind == inp_tables.NESTS else replace(options, live_dead=True)
     if not records:
         raise MarkpyError(f"{name} has no records. Each is a history, a frequency and a semicolon.")
@@ -90,11 +83,24 @@ def read_inp(text: str, name: str, options: Options) -> tuple[Sheet, Options]:
     return sheet, replace(options, groups=list(factors), covariates=None)
 
 
+def _records_of_tables(header: _Header, name: str) -> list[Record]:
+    """With a frequency column per table. The header is made to describe those columns."""
+    groups = sorted(header.tables)  # some may have a label but no table
+    header.groups = len(groups)
+    header.labels = {
+        column: header.labels[group]
+        for column, group in enumerate(groups, 1)
+        if group in header.labels
+    }
+    return inp_tables.AS_RECORDS[header.kind]([header.tables[group] for group in groups], name)
+
+
 def _all_text(levels: list[Any]) -> bool:
     return all(isinstance(level, str) for level in levels)
 
 
 def _records(text: str, name: str, header: _Header) -> list[Record]:
+    """Those outside any table. MARK's own statements, and the tables, go into `header`."""
     records: list[Record] = []
     for start, statement in statements_of(text):
         words = statement.split()
@@ -110,16 +116,16 @@ def _note_statement(statement: str, place: str, header: _Header) -> bool:
     lowered = statement.lower()
     if lowered.startswith(("proc estimate", "proc stop")):
         return False
-    if found := re.fullmatch(r"glabel ?\( ?(\d{1,6}) ?\) ?= ?(.+)", statement, re.I):
-        header.labels[int(found[1])] = found[2]
+    if match := re.fullmatch(r"glabel ?\( ?(\d{1,6}) ?\) ?= ?(.+)", statement, re.I):
+        header.labels[int(match[1])] = match[2]
     elif lowered.startswith("proc chmatrix"):
-        found = re.search(r"groups ?= ?(\d{1,6})\b", lowered)
-        header.groups = int(found[1]) if found else None
+        match = re.search(r"groups ?= ?(\d{1,6})\b", lowered)
+        header.groups = int(match[1]) if match else None
     elif lowered.startswith("time interval"):
         header.intervals = statement.replace("=", " ").split()[2:]
     elif kind := next(filter(lowered.startswith, inp_tables.AS_RECORDS), None):
-        found = re.search(r"group ?= ?(\d{1,6})\b", lowered)
-        group = int(found[1]) if found else len(header.tables) + 1
+        match = re.search(r"group ?= ?(\d{1,6})\b", lowered)
+        group = int(match[1]) if match else len(header.tables) + 1
         if header.kind not in ("", kind) or group in header.tables:
             raise MarkpyError(
                 f"{place} starts {kind} data again, or after another kind. Correct it."
@@ -136,11 +142,11 @@ def _note_statement(statement: str, place: str, header: _Header) -> bool:
 
 def _mend_semicolons(records: list[Record], text: str, name: str, notes: list[str]) -> list[Record]:
     """Splits records that a missing semicolon joined, where the widths leave no doubt."""
-    length = len(records[0][1][0])
+    length = len(records[0][1][0])  # of a history
     usual = Counter(len(words) for _, words in records)
     width = min(usual, key=lambda size: (-usual[size], size))
     lines = without_comments(text, name).split("\n") if len(usual) > 1 or len(records) < 3 else []
-    if len(records) < 3:
+    if len(records) < 3:  # too few to show the usual width, so the first line gives it
         first = lines[records[0][0] - 1].split(";")[0].split()
         if first and all(_splits(words, len(first), length) for _, words in records):
             width = len(first)
@@ -164,6 +170,7 @@ def _mend_semicolons(records: list[Record], text: str, name: str, notes: list[st
 
 
 def _splits(words: list[str], width: int, length: int) -> bool:
+    """Whether the words make whole records, each of which starts with a history."""
     return len(words) % width == 0 and all(len(word) == length for word in words[::width])
 
 
@@ -214,6 +221,7 @@ def _letters(count: int) -> list[str]:
 def _unsettled(
     records: list[Record], width: int, name: str, n_groups: int | None, covariates: list[str]
 ) -> MarkpyError:
+    """The error for columns that could be groups or covariates, with calls that would do."""
     columns = zip(*(words[1:] for _, words in records[:5000]), strict=True)
     whole = [all(re.fullmatch(r"-?\d+", word) for word in column) for column in columns]
     likely = min(n_groups or max([*whole, False].index(False), 1), max(width, 1))

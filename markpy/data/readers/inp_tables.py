@@ -21,16 +21,19 @@ def _recovery_records(matrices: list[list[Record]], name: str) -> list[Record]:
             )
         size = len(counts[0])
         for cohort, (line, _) in enumerate(rows[:-1]):
-            found, released = np.array(counts[cohort], float), float(counts[-1][cohort] or 0)
-            if len(found) == size and not found[:cohort].any():
-                found = found[cohort:]
-            has_its_length = len(found) == size - cohort and size <= 500
-            if not has_its_length or found.min() < 0 or found.sum() > released:
+            recoveries, released = np.array(counts[cohort], float), float(counts[-1][cohort] or 0)
+            if len(recoveries) == size and not recoveries[:cohort].any():
+                recoveries = recoveries[cohort:]
+            has_its_length = len(recoveries) == size - cohort and size <= 500
+            if not has_its_length or recoveries.min() < 0 or recoveries.sum() > released:
                 raise MarkpyError(
                     f"Line {line} of {name} must have {size - cohort} recoveries that sum to no "
                     f"more than the {released:g} released. Correct it."
                 )
-            for year, count in [*enumerate(found, cohort), (None, released - found.sum())]:
+            for year, count in [
+                *enumerate(recoveries, cohort),
+                (None, released - recoveries.sum()),
+            ]:
                 pairs = [f"{int(t == cohort)}{int(t == year)}" for t in range(size)]
                 records.append(
                     (line, ["".join(pairs), *_counts(repr(float(count)), group, matrices)])

@@ -60,8 +60,8 @@ def _stacked(sheets: list[Sheet]) -> Sheet:
             _refuse_mixed_decimals(sheets, name)
     notes, columns = [note for sheet in sheets for note in sheet.notes], []
     for name in names.values():
-        own = [sheet.columns.get(sheet.find(name) or "") for sheet in sheets]
-        pairs = zip(own, sheets, strict=True)
+        by_table = [sheet.columns.get(sheet.find(name) or "") for sheet in sheets]
+        pairs = zip(by_table, sheets, strict=True)
         parts = [pd.Series([None] * len(s) if cells is None else cells) for cells, s in pairs]
         are_alike = all(part.dtype == parts[0].dtype for part in parts)
         parts = parts if are_alike else [part.astype(object) for part in parts]

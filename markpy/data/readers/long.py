@@ -46,12 +46,13 @@ def read_long(sheet: Sheet, options: Options) -> Study:
     recovered = None
     if options.dead is not None:
         recovered = _recoveries(sheet, captures, occasions, when, is_dead)
+    # A death lies in the interval after its occasion, so half a step later.
     freq = np.where(captures.lost(sheet, occasions.of_row + is_dead / 2), -1.0, 1.0)
     live = np.flatnonzero(~is_dead)
-    if options.pool is not None:
+    if options.pool is not None:  # in time order, so that an occasion keeps its earliest state
         ranks = pd.factorize(when[live], sort=True)[0]  # small whole numbers sort fastest
         live = live[np.argsort(ranks.astype(np.min_scalar_type(ranks.max())), kind="stable")]
-    if (live[1:] < live[:-1]).any() or is_dead.any():
+    if (live[1:] < live[:-1]).any() or is_dead.any():  # copying is slow, so only what is needed
         needed = [*sheet.others(captures.used), *as_names("groups", options.groups)]
         sheet.columns = {name: cells for name, cells in sheet.columns.items() if name in needed}
         sheet = sheet.take(live)
@@ -94,10 +95,10 @@ def _study(
     study = assemble.study(
         codes, freq, columns.fixed, sheet, options, times=times, gaps=gaps, recovered=recovered
     )
-    given = {*study.by_time, *study.by_group}
-    by_time = {name: v for name, v in columns.by_time.items() if name not in given}
-    varying = {name: v for name, v in columns.varying.items() if name not in given}
-    if replaced := [name for name in (*columns.by_time, *columns.varying) if name in given]:
+    from_table = {*study.by_time, *study.by_group}
+    by_time = {name: v for name, v in columns.by_time.items() if name not in from_table}
+    varying = {name: v for name, v in columns.varying.items() if name not in from_table}
+    if replaced := [name for name in (*columns.by_time, *columns.varying) if name in from_table]:
         note = f"by_time= replaces the captures' own {listing(replaced)}."
         study = replace(study, notes=(*study.notes, note))
     study = replace(study, varying=varying, by_time=study.by_time.assign(**by_time))
@@ -112,6 +113,7 @@ def _codes(
     n_occasions: int,
     options: Options,
 ) -> np.ndarray:
+    """(animals, occasions): the histories, from each row's `state`."""
     animal, occasion = captures.animal, occasions.of_row
     codes = np.zeros((len(captures.origin.labels), n_occasions), np.int8)
     for is_known in (state <= 0, state > 0):  # the first known state is written last

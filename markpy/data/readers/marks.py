@@ -21,8 +21,8 @@ def history_columns(sheet: Sheet, options: Options) -> list[str]:
     """`ch`, or the one run of numbered columns that holds a mark per occasion."""
     if options.ch is not None:
         return [sheet.require(name, "ch") for name in as_names("ch", options.ch)]
-    if found := sheet.find("ch"):
-        return [found]
+    if column := sheet.find("ch"):
+        return [column]
     by_form = itertools.groupby(sheet.columns, _form)
     runs = [list(names) for form, names in by_form if "#" in form]
     runs = [run for run in runs if len(run) > 1 and _holds_marks(sheet, run)]
@@ -64,7 +64,8 @@ def intervals(sheet: Sheet, columns: list[str], options: Options) -> np.ndarray 
 
 
 def _check_numbers(sheet: Sheet, columns: list[str], options: Options) -> None:
-    numbers = [int(found[2]) for name in columns if (found := NUMBERED.fullmatch(name[-30:]))]
+    """Warn if the numbers in the headings are out of order, or unevenly spaced."""
+    numbers = [int(match[2]) for name in columns if (match := NUMBERED.fullmatch(name[-30:]))]
     steps = set(np.diff(numbers).tolist())
     are_alike = len(set(map(len, re.findall(r"\D+", "".join(columns))))) <= 1
     if options.ch is None and min(steps, default=1) < 0 and are_alike:
@@ -124,6 +125,7 @@ def _pair_of(marks: set[str]) -> tuple[str, str] | None:
 
 
 def _form(name: str) -> str:
+    """What a run of occasions' headings have in common: # stands for a number or a date."""
     if dates.looks_like_date(name) or periods.are_periods([name]):
         return "#date"
     return re.sub(r"\d+", "#", name.casefold())

@@ -19,6 +19,10 @@ class Moments(NamedTuple):
     def are_dates(self) -> bool:
         return self.dayfirst is not None
 
+    def day_order_for(self, options: Options) -> bool | None:
+        """For dates in an option. False proves nothing, since year-first dates give it too."""
+        return True if options.dayfirst is None and self.dayfirst else options.dayfirst
+
 
 def moments(sheet: Sheet, name: str, options: Options) -> Moments | None:
     """None if the column holds neither numbers nor dates."""
@@ -33,7 +37,8 @@ def moments(sheet: Sheet, name: str, options: Options) -> Moments | None:
         return Moments(days[rows], dates.day_order([], options.dayfirst, name))
     sheet.refuse(sheet.has(name, is_blank), name, "Fill it in, or leave such rows out by subset=.")
     is_date = np.array([dates.looks_like_date(text) for text in texts])
-    if isinstance(sheet.values(name), np.ndarray) and not (is_date.all() and len(texts[0]) == 8):
+    is_packed = is_date.all() and len(texts[0]) == len("20200131")
+    if isinstance(sheet.values(name), np.ndarray) and not is_packed:
         return Moments(sheet.numbers(name), None)
     if is_date[rows].mean() < 0.5:
         return Moments(sheet.numbers(name), None) if name in sheet.unusable else None

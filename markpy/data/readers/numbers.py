@@ -36,8 +36,8 @@ def decimal_marks(texts: Iterable[str]) -> set[str]:
 def could_be_thousands(texts: Iterable[str], mark: str) -> str | None:
     """A value such as 1,234, which is a thousand times larger under the other convention."""
     joined = "\n".join(texts)
-    found = _THOUSANDS[mark].search(joined) if mark in joined else None
-    return found.group() if found else None
+    match = _THOUSANDS[mark].search(joined) if mark in joined else None
+    return match.group() if match else None
 
 
 def parse_numbers(texts: np.ndarray, mark: str) -> np.ndarray:

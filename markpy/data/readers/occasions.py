@@ -1,4 +1,4 @@
-"""The step `time`: from a column of times to occasions, and the intervals between them."""
+"""The step `occasions`: from a column of times to occasions, and the intervals between them."""
 
 import re
 from dataclasses import replace
@@ -23,23 +23,23 @@ def occasions_of(sheet: Sheet, name: str, options: Options, is_dead: np.ndarray)
         options.refuse("intervals", "data whose intervals come from unit=")
     if options.pool is not None:
         options.refuse("occasions", "pooled captures, whose occasions come from pool=")
-        found = pooling.pooled(sheet, name, moments(sheet, name, options), options)
+        occasions = pooling.pooled(sheet, name, moments(sheet, name, options), options)
     elif options.occasions is not None:
-        found = listed_occasions(sheet, name, options)
+        occasions = listed_occasions(sheet, name, options)
     else:
-        found = _own_occasions(sheet, name, options, is_dead)
+        occasions = _distinct_times(sheet, name, options, is_dead)
     if options.sessions is not None:
         options.refuse("intervals", "data whose intervals come from sessions=")
         column = session_column(sheet, options)
         quiet = replace(options, intervals=())  # its gaps are no intervals between occasions
-        own = None if column is None else _own_occasions(sheet, column, quiet, is_dead)
-        found = pooling.in_sessions(sheet, found, own, options)
+        sessions = None if column is None else _distinct_times(sheet, column, quiet, is_dead)
+        occasions = pooling.in_sessions(sheet, occasions, sessions, options)
     else:
-        gaps = pooling.intervals_of(sheet, found.days, found.gaps, options)
-        found = replace(found, gaps=gaps)
+        gaps = pooling.intervals_of(sheet, occasions.days, occasions.gaps, options)
+        occasions = replace(occasions, gaps=gaps)
     if options.pool is not None:
-        pooling.report_long_occasions(sheet, found, ~is_dead)
-    return found
+        pooling.report_long_occasions(sheet, occasions, ~is_dead)
+    return occasions
 
 
 def session_column(sheet: Sheet, options: Options) -> str | None:
@@ -48,6 +48,7 @@ def session_column(sheet: Sheet, options: Options) -> str | None:
 
 
 def listed_occasions(sheet: Sheet, name: str, options: Options) -> Occasions:
+    """Those of occasions=, which lists the times or counts them from 1."""
     listed = as_list("occasions", options.occasions)
     if len(listed) == 1 and is_whole(listed[0]):
         check_size(1, int(listed[0]))
@@ -65,32 +66,33 @@ def listed_occasions(sheet: Sheet, name: str, options: Options) -> Occasions:
     numbers = np.array(listed, float)
     if not (np.isfinite(numbers).all() and (np.diff(numbers).round(10) > 0).all()):
         raise MarkpyError("occasions= must list the times in rising order.")
-    found = _numbered(sheet, name, occasion, numbers, options)
-    return replace(found, labels=tuple(map(plain_number, listed)))
+    occasions = _numbered(sheet, name, occasion, numbers, options)
+    return replace(occasions, labels=tuple(map(plain_number, listed)))
 
 
-def _own_occasions(sheet: Sheet, name: str, options: Options, is_dead: np.ndarray) -> Occasions:
+def _distinct_times(sheet: Sheet, name: str, options: Options, is_dead: np.ndarray) -> Occasions:
+    """An occasion for each time that the column holds."""
     if sheet.columns[name].dtype.kind not in "iufM":
         rows, texts = sheet.text(name)
         if (days := periods.period_days(texts.tolist())) is not None:
             days, examples, occasion = np.unique(days, return_index=True, return_inverse=True)
             return Occasions(occasion[rows], tuple(texts[examples]), days=days)
-    found = moments(sheet, name, options)
-    if found is None:
+    when = moments(sheet, name, options)
+    if when is None:
         return _named(sheet, name, options)
     # A death falls in the interval that holds it. Only a whole number can name a further one.
-    is_occasion = ~is_dead | (not found.are_dates and not (found.values % 1).any())
-    distinct = np.unique(found.values[is_occasion])
-    occasion = np.searchsorted(distinct, found.values, "right") - 1
+    is_occasion = ~is_dead | (not when.are_dates and not (when.values % 1).any())
+    distinct = np.unique(when.values[is_occasion])
+    occasion = np.searchsorted(distinct, when.values, "right") - 1
     sheet.refuse(occasion < 0, name, "That death is before the first capture. Correct it.")
-    if not found.are_dates:
+    if not when.are_dates:
         _report_gaps(sheet, name, distinct, options)
-        return replace(_numbered(sheet, name, occasion, distinct, options), moments=found.values)
-    return _dated(sheet, name, occasion, distinct, found)
+        return replace(_numbered(sheet, name, occasion, distinct, options), moments=when.values)
+    return _dated(sheet, name, occasion, distinct, when)
 
 
 def _dated(
-    sheet: Sheet, name: str, occasion: np.ndarray, distinct: np.ndarray, found: Moments
+    sheet: Sheet, name: str, occasion: np.ndarray, distinct: np.ndarray, when: Moments
 ) -> Occasions:
     check_size(1, len(distinct))
     n_days = len(np.unique(np.floor(distinct)))
@@ -100,16 +102,18 @@ def _dated(
             "To join the captures of the same day, pass pool='day'."
         )
     labels = tuple(map(dates.date_label, distinct))
-    return Occasions(occasion, labels, days=distinct, moments=found.values)
+    return Occasions(occasion, labels, days=distinct, moments=when.values)
 
 
 def _numbered(
     sheet: Sheet, name: str, occasion: np.ndarray, numbers: np.ndarray, options: Options
 ) -> Occasions:
+    """The gaps between numbers are the intervals, unless the numbers are dates in disguise."""
     labels = tuple(int(t) if t.is_integer() else t for t in numbers.tolist())
     gaps = np.array([plain_number(gap) for gap in np.diff(numbers).round(10)], float)
     is_unsettled = not options.has_any("intervals unit")
-    if numbers[0] > 1e7 and (days := periods.heading_days([*map(label, labels)], None)) is not None:
+    is_yyyymmdd = numbers[0] > 1e7
+    if is_yyyymmdd and (days := periods.heading_days([*map(label, labels)], None)) is not None:
         are_days = (np.diff(days) == gaps).all()  # as they are within one month
         return Occasions(occasion, labels, gaps if are_days else None, days)
     if (months := periods.packed_months(numbers)) is not None:
@@ -131,7 +135,7 @@ def _report_gaps(sheet: Sheet, name: str, distinct: np.ndarray, options: Options
     gaps = np.diff(distinct).round(10)
     if options.intervals is not None or not len(gaps) or distinct[0] > 100_000:
         return
-    if 15_000 < distinct[0] < distinct[-1] < 60_000:
+    if 15_000 < distinct[0] < distinct[-1] < 60_000:  # 1941 to 2064, as spreadsheets count days
         sheet.report(
             f"{name} looks like a spreadsheet's dates. Its gaps, in days, are the intervals."
         )
@@ -143,6 +147,7 @@ def _report_gaps(sheet: Sheet, name: str, distinct: np.ndarray, options: Options
 
 
 def _named(sheet: Sheet, name: str, options: Options) -> Occasions:
+    """Names are ordered by a factor's levels, or else by the number that ends each."""
     factor, way_out = sheet.factor(name), "List them in order with occasions=."
     if isinstance(sheet.columns[name].dtype, pd.CategoricalDtype):
         labels = [label(level) for level in factor.categories]

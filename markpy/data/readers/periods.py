@@ -16,7 +16,7 @@ _WINTER = re.compile(r"((?:1[89]|20)\d\d) ?[-/_\u2013] ?(\d\d|\d{4})")
 _MONTH_OF_YEAR = re.compile(rf"({'|'.join(_MONTHS)})[a-z]*[-/ .']+(\d\d)", re.I)
 _YEAR_AND_MONTH = re.compile(r"((?:19|20)\d\d)(0[1-9]|1[0-2])")
 _PREFIX = re.compile(r"[A-Za-z][._]?(?=\d{4}[-/.]|\d\d?\.\d\d?\.)")  # R puts X before a digit
-_UNEVEN = 1.15
+_UNEVEN = 1.15  # the longest gap over the shortest; calendar months stay below it
 
 
 def period_days(labels: Sequence[str]) -> np.ndarray | None:
@@ -44,6 +44,7 @@ def heading_days(labels: Sequence[str], dayfirst: Any) -> np.ndarray | None:
 
 
 def _implausibility(days: np.ndarray) -> tuple[bool, bool]:
+    """Ranks a reading of dates: rising is best, and then evenly spaced."""
     return bool((np.diff(days) <= 0).any()), is_uneven(np.diff(days))
 
 
@@ -60,11 +61,15 @@ def could_be_packed_dates(numbers: np.ndarray) -> bool:
         return bool(np.isin((numbers % 1 * 100).round(6), range(1, 13)).all())
     if (numbers % 1).any() or not 10_000 < numbers.min() <= numbers.max() < 1e8:
         return False
-    if 1_900_000 < numbers.min() < 2_100_000 and (numbers % 1000 <= 366).all():
+    if 1_900_000 < numbers.min() < 2_100_000 and (numbers % 1000 <= 366).all():  # yyyyddd
         return bool(np.ptp(numbers // 1000))
     year = 10_000 if numbers.max() > 1e6 else 100
-    ends = (numbers // 100 % 100, numbers % 100), (numbers // year % 100, numbers // year // 100)
-    pairs = (*ends, ends[1][::-1])
+    before_year = numbers // year
+    pairs = [  # of a month and a day
+        (numbers // 100 % 100, numbers % 100),  # year, month, day
+        (before_year % 100, before_year // 100),  # day, month, year
+        (before_year // 100, before_year % 100),  # month, day, year
+    ]
     return any(((m > 0) & (m <= 12) & (d > 0) & (d <= 31)).all() for m, d in pairs)
 
 
@@ -101,19 +106,21 @@ def _by_numbers(text: str) -> list[Any]:
 
 
 def _winters(labels: Sequence[str]) -> np.ndarray | None:
-    found = [match for text in labels if (match := _WINTER.fullmatch(text))]
-    if len(found) < len(labels) or any((int(m[1]) + 1 - int(m[2])) % 100 for m in found):
+    """The start of each season such as 2015-16, in days, if all the labels are such."""
+    matches = [match for text in labels if (match := _WINTER.fullmatch(text))]
+    if len(matches) < len(labels) or any((int(m[1]) + 1 - int(m[2])) % 100 for m in matches):
         return None
-    if all(len(m[2]) == 2 and 0 < int(m[2]) <= 12 for m in found):
+    if all(len(m[2]) == 2 and 0 < int(m[2]) <= 12 for m in matches):
         return None  # these are also years and months, in the same order
-    return months_as_days(np.array([int(m[1]) * 12 for m in found]))
+    return months_as_days(np.array([int(m[1]) * 12 for m in matches]))
 
 
 def _months_of_years(labels: Sequence[str]) -> np.ndarray | None:
-    found = [match for text in labels if (match := _MONTH_OF_YEAR.fullmatch(text))]
-    if len(found) < len(labels):
+    """The start of each month such as Sep-19, in days, if all the labels are such."""
+    matches = [match for text in labels if (match := _MONTH_OF_YEAR.fullmatch(text))]
+    if len(matches) < len(labels):
         return None
-    month, number = np.array([[_MONTHS.index(m[1].lower()), int(m[2])] for m in found]).T
+    month, number = np.array([[_MONTHS.index(m[1].lower()), int(m[2])] for m in matches]).T
     year = number + np.where(number + 2000 > 1971 + dates.today() / 365.25, 1900, 2000)
     months = year * 12 + month
     could_be_days = ((number >= 1) & (number <= 31)).all()

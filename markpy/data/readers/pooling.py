@@ -20,55 +20,55 @@ _FIRST_MONDAY = 4  # in days since 1970
 
 @dataclass(frozen=True, eq=False)
 class Occasions:
-    of_row: np.ndarray
+    of_row: np.ndarray  # each row's occasion, from 0
     labels: tuple[Any, ...]
     gaps: np.ndarray | None = None  # None if each interval counts as 1
     days: np.ndarray | None = None  # when each starts, if that is known
     moments: np.ndarray | None = None  # each row's own time, if it is finer than its occasion
 
 
-def pooled(sheet: Sheet, name: str, found: Moments | None, options: Options) -> Occasions:
-    if found is None or (isinstance(options.pool, str) and not found.are_dates):
+def pooled(sheet: Sheet, name: str, when: Moments | None, options: Options) -> Occasions:
+    if when is None or (isinstance(options.pool, str) and not when.are_dates):
         raise MarkpyError(
             f"pool= needs dates, and {name} has none. Name their column with time=. If a "
             "spreadsheet has made numbers of them, save them as year-month-day."
         )
-    occasions = _periods("pool", found, options)
+    occasions = _periods("pool", when, options)
     advice = "That is before the first start in pool=. Add a start, or leave it out by subset=."
     sheet.refuse(occasions.of_row < 0, name, advice)
     by = f"by {options.pool}" if isinstance(options.pool, str) else "from their start dates"
     sheet.notes.append(f"The captures were pooled into {len(occasions.labels):,} occasions, {by}.")
-    return replace(occasions, moments=found.values)
+    return replace(occasions, moments=when.values)
 
 
 def in_sessions(
-    sheet: Sheet, found: Occasions, column: Occasions | None, options: Options
+    sheet: Sheet, occasions: Occasions, column: Occasions | None, options: Options
 ) -> Occasions:
     """`column` has the rows' sessions, if `sessions=` names one."""
     if column is None:
-        if found.days is None:
+        if occasions.days is None:
             raise MarkpyError(
                 f"sessions={options.sessions!r:.60} names no column, and there are no dates to "
                 "make sessions of. Name a column of sessions, or the dates' column with time=."
             )
-        sessions = _periods("sessions", Moments(found.days, bool(options.dayfirst)), options)
+        sessions = _periods("sessions", Moments(occasions.days, bool(options.dayfirst)), options)
         session_of = sessions.of_row
         if session_of[0] < 0:
-            raise MarkpyError(f"{found.labels[0]} is before the first start in sessions=.")
+            raise MarkpyError(f"{occasions.labels[0]} is before the first start in sessions=.")
     else:
         sessions = column
-        found, session_of = _within(found, column)
+        occasions, session_of = _within(occasions, column)
     starts = np.flatnonzero(np.diff(session_of, prepend=-1))
     used = session_of[starts]
     gaps = None if sessions.gaps is None else np.diff(np.r_[0, sessions.gaps.cumsum()][used])
     days = None if sessions.days is None else sessions.days[used]
-    if found.days is not None and (days is None or options.unit is not None):
-        days = found.days[starts]
+    if occasions.days is not None and (days is None or options.unit is not None):
+        days = occasions.days[starts]
     between = intervals_of(sheet, days, gaps, options)
     intervals = np.zeros(len(session_of) - 1)
     intervals[starts[1:] - 1] = 1 if between is None else between
     sheet.notes.append(f"The occasions were joined into {len(starts):,} sessions.")
-    return replace(found, gaps=intervals)
+    return replace(occasions, gaps=intervals)
 
 
 def intervals_of(
@@ -93,11 +93,11 @@ def intervals_of(
     return gaps
 
 
-def report_long_occasions(sheet: Sheet, found: Occasions, is_live: np.ndarray) -> None:
-    assert found.moments is not None
-    size, rows, times = len(found.labels), found.of_row[is_live], found.moments[is_live]
-    if found.gaps is not None:  # a session is one occasion here
-        rows = np.r_[0, np.cumsum(found.gaps > 0)][rows]
+def report_long_occasions(sheet: Sheet, occasions: Occasions, is_live: np.ndarray) -> None:
+    assert occasions.moments is not None
+    size, rows, times = len(occasions.labels), occasions.of_row[is_live], occasions.moments[is_live]
+    if occasions.gaps is not None:  # a session is one occasion here
+        rows = np.r_[0, np.cumsum(occasions.gaps > 0)][rows]
     first, last = np.full(size, np.inf), np.full(size, -np.inf)
     np.minimum.at(first, rows, times)
     np.maximum.at(last, rows, times)
@@ -109,7 +109,7 @@ def report_long_occasions(sheet: Sheet, found: Occasions, is_live: np.ndarray) -
 
 
 def long_occasions(bounds: np.ndarray) -> str | None:
-    """`bounds` has the start and the end of each."""
+    """A warning, if any occasion is too long to pass for an instant. `bounds` is (start, end)."""
     middles, lengths = bounds.mean(axis=1), bounds[:, 1] - bounds[:, 0]
     share = (np.maximum(lengths[1:], lengths[:-1]) / np.diff(middles)).max(initial=0)
     if share > LONG_OCCASION:
@@ -117,23 +117,23 @@ def long_occasions(bounds: np.ndarray) -> str | None:
     return None
 
 
-def _periods(option: str, found: Moments, options: Options) -> Occasions:
-    given = getattr(options, option)
-    if isinstance(given, str):
-        return _calendar(one_of(option, given, periods.DAYS_IN), found.values)
-    dayfirst = options.dayfirst if options.dayfirst is not None or not found.dayfirst else True
-    clock = Clock(0.0, dayfirst) if found.are_dates else Clock()
-    starts = clock.read(option, as_list(option, given))
+def _periods(option: str, when: Moments, options: Options) -> Occasions:
+    """The period of each time, by pool= or sessions=; -1 if it is before them all."""
+    period_or_starts = getattr(options, option)
+    if isinstance(period_or_starts, str):
+        return _calendar(one_of(option, period_or_starts, periods.DAYS_IN), when.values)
+    clock = Clock(0.0, when.day_order_for(options)) if when.are_dates else Clock()
+    starts = clock.read(option, as_list(option, period_or_starts))
     if not len(starts) or (np.diff(starts) <= 0).any():
         raise MarkpyError(f"{option} must list the periods' starts in rising order.")
-    period = np.searchsorted(starts, found.values, "right") - 1
-    if found.are_dates:
+    period = np.searchsorted(starts, when.values, "right") - 1
+    if when.are_dates:
         return Occasions(period, tuple(map(dates.date_label, starts)), days=starts)
     return Occasions(period, tuple(map(plain_number, starts)), np.diff(starts))
 
 
 def _calendar(period: str, days: np.ndarray) -> Occasions:
-    """Those in which there is a row. A week starts on Monday."""
+    """The days, weeks, months or years in which there is a row. A week starts on Monday."""
     whole_days = np.floor(days + 1e-9).astype(int)
     if period in ("day", "week"):
         length = int(periods.DAYS_IN[period])
@@ -149,18 +149,18 @@ def _calendar(period: str, days: np.ndarray) -> Occasions:
     return Occasions(of_row, tuple(labels), np.diff(counts).astype(float), starts)
 
 
-def _within(found: Occasions, sessions: Occasions) -> tuple[Occasions, np.ndarray]:
+def _within(occasions: Occasions, sessions: Occasions) -> tuple[Occasions, np.ndarray]:
     """The occasions, and each one's session. Their numbers may start afresh in each session."""
-    examples, pair = distinct_rows([sessions.of_row, found.of_row], len(found.of_row))
-    session_of, occasion = sessions.of_row[examples], found.of_row[examples]
+    examples, pair = distinct_rows([sessions.of_row, occasions.of_row], len(occasions.of_row))
+    session_of, occasion = sessions.of_row[examples], occasions.of_row[examples]
     if (np.diff(occasion) > 0).all():
         # A listed occasion that has no row stays with the session before it.
-        before = np.searchsorted(occasion, np.arange(len(found.labels)), "right") - 1
-        return found, session_of[before.clip(min=0)]
-    if found.days is not None:
+        before = np.searchsorted(occasion, np.arange(len(occasions.labels)), "right") - 1
+        return occasions, session_of[before.clip(min=0)]
+    if occasions.days is not None:
         at = int((np.diff(occasion) <= 0).argmax()) + 1
         raise MarkpyError(
-            f"The sessions overlap in time, at {found.labels[occasion[at]]}. Correct the column "
+            f"The sessions overlap in time, at {occasions.labels[occasion[at]]}. Correct the column "
             "that sessions= names."
         )
     return Occasions(pair, tuple(sessions.labels[at] for at in session_of)), session_of

@@ -23,10 +23,10 @@ _ORDERINGS = ("<", "<=", ">", ">=", "==", "!=")
 def selected(sheet: Sheet, options: Options) -> Sheet:
     """An expression becomes a column, named by its own text. It is worked out on all the rows."""
     for option in _EXPRESSIONS:
-        given = getattr(options, option)
-        if isinstance(given, str) and not sheet.find(given):
-            sheet.put(given, pd.Series(_worked_out(sheet, option, given, options)))
-        elif not isinstance(given, str | None) and option != "initial_age":
+        text = getattr(options, option)
+        if isinstance(text, str) and not sheet.find(text):
+            sheet.put(text, pd.Series(_worked_out(sheet, option, text, options)))
+        elif not isinstance(text, str | None) and option != "initial_age":
             raise MarkpyError(f"{option} must be a column's name, or an expression in quotes.")
     if options.subset is None:
         return sheet

@@ -30,18 +30,23 @@ class OccasionCovariates(NamedTuple):
 def occasion_covariates(
     options: Options,
     times: tuple[Any, ...],
+    *,
     has_end: bool,
     groups: Mapping[str, pd.Categorical],
     owner: Sheet,
 ) -> OccasionCovariates:
-    """Those of `by_time=`, which may have a row for each group as well as for each time."""
-    given = options.by_time
-    if given is None:
+    """Those of `by_time=`, which may have a row for each group as well as for each time.
+
+    With `has_end`, the last time only closes an interval of recoveries. `owner` is the table of
+    captures, which collects the notes.
+    """
+    source = options.by_time
+    if source is None:
         return OccasionCovariates({}, {}, ())
-    if isinstance(given, Mapping) and not {"time", options.time} & given.keys():
-        given, times = _with_times(given, len(times) - has_end), tuple(range(len(times)))
+    if isinstance(source, Mapping) and not {"time", options.time} & source.keys():
+        source, times = _with_times(source, len(times) - has_end), tuple(range(len(times)))
     names = ["time", *as_list("time", options.time)]
-    sheet = side_table(given, "by_time", names, options)
+    sheet = side_table(source, "by_time", names, options)
     time = next(filter(None, map(sheet.find, names)), None)
     if time is None:
         raise MarkpyError(
@@ -68,8 +73,8 @@ def occasion_covariates(
     return OccasionCovariates(by_time, by_group, tuple(keys) if by_group else ())
 
 
-def _with_times(given: Mapping[str, Any], count: int) -> dict[str, Any]:
-    lists: dict[str, Any] = {name: as_list(f"by_time['{name}']", v) for name, v in given.items()}
+def _with_times(by_name: Mapping[str, Any], count: int) -> dict[str, Any]:
+    lists: dict[str, Any] = {name: as_list(f"by_time['{name}']", v) for name, v in by_name.items()}
     for name, values in lists.items():
         if len(values) != count:
             raise MarkpyError(
@@ -77,8 +82,8 @@ def _with_times(given: Mapping[str, Any], count: int) -> dict[str, Any]:
                 "per occasion. An interval reads the one at its start, so a value that is "
                 "never read may be None."
             )
-        if isinstance(getattr(given[name], "dtype", None), pd.CategoricalDtype):
-            lists[name] = pd.Categorical(given[name])
+        if isinstance(getattr(by_name[name], "dtype", None), pd.CategoricalDtype):
+            lists[name] = pd.Categorical(by_name[name])
     return {"time": range(count), **lists}
 
 

@@ -20,6 +20,7 @@ def state_columns(sheet: Sheet, options: Options) -> list[str]:
 
 
 def states_of(sheet: Sheet, options: Options) -> tuple[np.ndarray, States, pd.DataFrame | None]:
+    """Each row's code, the states, and the parts of each state if they are joint."""
     names = state_columns(sheet, options)
     if not names:
         options.refuse("unknown", "a table without a state column")

@@ -24,17 +24,22 @@ _ABSENT = " not among the animals"  # a column, which no file's can be called
 
 def without_totals(sheet: Sheet) -> Sheet:
     """A pivot table has a row of its columns' sums, at the bottom or the top."""
-    rows = (len(sheet) - 1, 0) if 2 < len(sheet) < _MOST_ROWS_OF_A_PIVOT else ()
-    for row in (row for row in rows if _holds_totals(sheet, row)):
-        sheet.report(f"The totals on {sheet.origin.describe(row)} were left out.")
-        return sheet.take(np.arange(len(sheet)) != row)
+    if not 2 < len(sheet) < _MOST_ROWS_OF_A_PIVOT:
+        return sheet
+    for row in (len(sheet) - 1, 0):
+        if _holds_totals(sheet, row):
+            sheet.report(f"The totals on {sheet.origin.describe(row)} were left out.")
+            return sheet.take(np.arange(len(sheet)) != row)
     return sheet
 
 
 def _holds_totals(sheet: Sheet, row: int) -> bool:
-    own = {n: clean(np.asarray(cells.take([row]), object)[0]) for n, cells in sheet.columns.items()}
-    is_named = any(map(_TOTAL.fullmatch, own.values()))
-    candidates = [name for name, cell in own.items() if (as_number(cell) or 0) > 1]
+    """Whether several of its cells are their columns' sums. A word such as Total counts as one."""
+    cell_of = {
+        n: clean(np.asarray(cells.take([row]), object)[0]) for n, cells in sheet.columns.items()
+    }
+    is_named = any(map(_TOTAL.fullmatch, cell_of.values()))
+    candidates = [name for name, cell in cell_of.items() if (as_number(cell) or 0) > 1]
     least = 2 if is_named else 3
     if len(candidates) < least or (not is_named and len(sheet) < 10):
         return False
@@ -60,13 +65,13 @@ def add_animals(sheet: Sheet, options: Options, tag_parts: list[str]) -> None:
     tag = sheet.require(options.id or "id", "animals= needs the tags. id")
     other = side_table(options.animals, "animals", tag_parts, options)
     rows, tags = other.text(_joined_tag(other, tag_parts))
-    own, own_tags = sheet.text(tag)
-    is_used = pd.Index(tags).isin(own_tags) & [not is_blank(text) for text in tags]
+    tag_of_capture, tags_caught = sheet.text(tag)
+    is_used = pd.Index(tags).isin(tags_caught) & [not is_blank(text) for text in tags]
     is_again = pd.Index(rows).duplicated() & is_used[rows]
     other.refuse(is_again, tag if len(tag_parts) > 1 else tag_parts[0], "It is listed twice.")
-    row_of = np.full(len(tags) + 1, -1)
+    row_of = np.full(len(tags) + 1, -1)  # the extra one is for a tag that is not listed
     row_of[rows] = np.arange(len(rows))
-    row = row_of[pd.Index(tags).get_indexer(own_tags)][own]
+    row = row_of[pd.Index(tags).get_indexer(tags_caught)][tag_of_capture]
     for name in other.others([tag, *tag_parts]):
         if sheet.find(name):
             raise MarkpyError(f"'{name}' is both in animals= and in the captures. Keep it in one.")
@@ -87,9 +92,11 @@ def blank_out(sheet: Sheet, missing: Any, roles: Collection[str | None]) -> None
     """A plain list of codes is for every column but the `roles`."""
     codes = dict.fromkeys(sheet.others(roles), missing)
     if isinstance(missing, Mapping):
-        codes = {sheet.require(name, "missing"): own for name, own in missing.items()}
-    for name, own in codes.items():
-        words = {clean(code) for code in as_list("missing", own)}
+        codes = {
+            sheet.require(name, "missing"): column_codes for name, column_codes in missing.items()
+        }
+    for name, column_codes in codes.items():
+        words = {clean(code) for code in as_list("missing", column_codes)}
         numbers = [number for word in words if (number := as_number(word)) is not None]
         rows, texts = sheet.text(name)
         is_code = np.isin(texts, list(words)) | np.isin(_numbers_spelt(sheet, name), numbers)
@@ -142,13 +149,14 @@ def _joined_date(sheet: Sheet, parts: list[str]) -> str:
         "and a clock time."
     )
     sheet.refuse(stamps == "?", parts[0], advice)
-    for name in parts[1:] if len(parts) == 2 and parts[1].casefold() == "time" else ():
-        del sheet.columns[name]  # its name is a built-in variable's
+    if len(parts) == 2 and parts[1].casefold() == "time":
+        del sheet.columns[parts[1]]  # its name is a built-in variable's
     sheet.put("_".join(parts), stamps)
     return "_".join(parts)
 
 
 def _stamp(first: str, second: str, day: str | None = None) -> str:
+    """The parts as one date. It is empty if a part is blank, and ? if they make no date."""
     if is_blank(first) or is_blank(second) or (day is not None and is_blank(day)):
         return ""
     if re.fullmatch(r"\d{4}", first):
