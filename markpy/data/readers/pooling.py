@@ -160,7 +160,7 @@ def _within(occasions: Occasions, sessions: Occasions) -> tuple[Occasions, np.nd
     if occasions.days is not None:
         at = int((np.diff(occasion) <= 0).argmax()) + 1
         raise MarkpyError(
-            f"The sessions overlap in time, at {occasions.labels[occasion[at]]}. Correct the column "
-            "that sessions= names."
+            f"The sessions overlap in time, at {occasions.labels[occasion[at]]}. Correct the "
+            "column that sessions= names."
         )
     return Occasions(pair, tuple(sessions.labels[at] for at in session_of)), session_of
