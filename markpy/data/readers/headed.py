@@ -5,7 +5,7 @@ import re
 import numpy as np
 import pandas as pd
 
-from markpy.data.readers.inp import without_comments
+from markpy.data.readers.inp_text import without_comments
 from markpy.data.readers.options import Options
 from markpy.data.readers.sheet import Sheet
 from markpy.data.study import Origin
@@ -27,7 +27,7 @@ def read_headed(text: str, name: str, options: Options) -> Sheet:
         raise MarkpyError(
             f"{name} needs a header of H:, S:, RC: and COV: columns, and then records."
         )
-    headings = [found for word in rows[start][1] if (found := _HEADING.fullmatch(word))]
+    headings = [match for word in rows[start][1] if (match := _HEADING.fullmatch(word))]
     body = rows[start + 1 :]
     for line, words in body:
         if len(words) != len(headings):
@@ -37,8 +37,8 @@ def read_headed(text: str, name: str, options: Options) -> Sheet:
             )
     cells = np.array([words for _, words in body], object)
     origin = Origin(name, "line", np.array([line for line, _ in body]))
-    names = [f"{found[2].upper()}:{at + 1}" for at, found in enumerate(headings)]
-    raw = Sheet.of(list(zip(names, cells.T, strict=True)), origin, None, [])
+    names = [f"{match[2].upper()}:{at + 1}" for at, match in enumerate(headings)]
+    raw = Sheet.of(list(zip(names, cells.T, strict=True)), origin)
     raw.decimal = options.decimal
 
     def columns(kind: str) -> list[int]:
@@ -46,8 +46,14 @@ def read_headed(text: str, name: str, options: Options) -> Sheet:
 
     counts = [raw.numbers(names[at]) for at in columns("S")] or [np.ones(len(cells))]
     freq = np.column_stack(counts)
-    for at in columns("RC"):
-        freq = np.where(raw.numbers(names[at])[:, None] != 0, -np.abs(freq), freq)
+    removals = [raw.numbers(names[at]) != 0 for at in columns("RC")]
+    for is_removed in removals:
+        if (differs := is_removed != removals[0]).any():
+            raise MarkpyError(
+                f"The RC: columns disagree on {origin.describe(int(differs.argmax()))}. Keep one "
+                "such column, and give the animals that were removed a line of their own."
+            )
+        freq = np.where(is_removed[:, None], -np.abs(freq), freq)
     row, group = np.nonzero(freq)
     histories = np.array([",".join(marks) for marks in cells[:, columns("H")]], object)
     table = [("ch", histories[row]), ("freq", pd.Series(freq[row, group]))]
@@ -59,4 +65,6 @@ def read_headed(text: str, name: str, options: Options) -> Sheet:
         table.append((headings[at][3] or f"column{at + 1}", values))
     if not len(row):
         raise MarkpyError(f"Every count in {name} is 0. Check its S: column.")
-    return Sheet.of(table, origin.take(row), None, [])
+    sheet = Sheet.of(table, origin.take(row))
+    sheet.decimal = options.decimal
+    return sheet

@@ -12,10 +12,11 @@ import numpy as np
 import pandas as pd
 
 from markpy.data.readers import inp_tables
+from markpy.data.readers.cells import clean
 from markpy.data.readers.fates import NEST_COLUMNS
 from markpy.data.readers.inp_text import RECORD, Record, statements_of, without_comments
 from markpy.data.readers.options import Options, as_list, as_names
-from markpy.data.readers.sheet import Sheet, clean
+from markpy.data.readers.sheet import Sheet
 from markpy.data.study import Origin
 from markpy.errors import MarkpyError
 
@@ -36,7 +37,7 @@ class _Header:
     intervals: list[str] | None = None
     kind: str = ""  # of the tables, each of which has a group's rows
     tables: dict[int, list[Record]] = field(default_factory=dict)
-    current: list[Record] | None = None
+    current: list[Record] | None = None  # the table that records now go to
 
 
 def read_inp(text: str, name: str, options: Options) -> tuple[Sheet, Options]:
@@ -47,8 +48,7 @@ def read_inp(text: str, name: str, options: Options) -> tuple[Sheet, Options]:
     if header.tables:
         if records:
             raise MarkpyError(f"Line {records[0][0]} of {name} comes before any group's heading.")
-        tables = [header.tables[group] for group in sorted(header.tables)]
-        records, header.groups = inp_tables.AS_RECORDS[header.kind](tables, name), len(tables)
+        records = _records_of_tables(header, name)
         options = options if header.kind == inp_tables.NESTS else replace(options, live_dead=True)
     if not records:
         raise MarkpyError(f"{name} has no records. Each is a history, a frequency and a semicolon.")
@@ -59,7 +59,7 @@ def read_inp(text: str, name: str, options: Options) -> tuple[Sheet, Options]:
     origin = Origin(name, "line", np.array([line for line, _ in records]))
     n_groups = width - len(covariates)
     names = [f"frequency {number + 1}" for number in range(n_groups)]
-    counts = Sheet.of(list(zip(names, cells.T[1:], strict=False)), origin, None, [])
+    counts = Sheet.of(list(zip(names, cells.T[1:], strict=False)), origin)
     counts.decimal = options.decimal
     freq = np.ones((len(cells), 1))
     if width:
@@ -78,9 +78,21 @@ def read_inp(text: str, name: str, options: Options) -> tuple[Sheet, Options]:
     columns += [(c, cells[row, 1 + n_groups + at]) for at, c in enumerate(covariates)]
     if options.intervals is None and header.intervals:
         options = replace(options, intervals=header.intervals)
-    sheet = Sheet.of(columns, origin.take(row), None, notes)
+    sheet = Sheet.of(columns, origin.take(row), notes=notes)
     sheet.decimal, sheet.is_summary = options.decimal, header.kind == inp_tables.KNOWN_FATES
     return sheet, replace(options, groups=list(factors), covariates=None)
+
+
+def _records_of_tables(header: _Header, name: str) -> list[Record]:
+    """With a frequency column per table. The header is made to describe those columns."""
+    groups = sorted(header.tables)  # some may have a label but no table
+    header.groups = len(groups)
+    header.labels = {
+        column: header.labels[group]
+        for column, group in enumerate(groups, 1)
+        if group in header.labels
+    }
+    return inp_tables.AS_RECORDS[header.kind]([header.tables[group] for group in groups], name)
 
 
 def _all_text(levels: list[Any]) -> bool:
@@ -88,6 +100,7 @@ def _all_text(levels: list[Any]) -> bool:
 
 
 def _records(text: str, name: str, header: _Header) -> list[Record]:
+    """Those outside any table. MARK's own statements, and the tables, go into `header`."""
     records: list[Record] = []
     for start, statement in statements_of(text):
         words = statement.split()
@@ -103,16 +116,16 @@ def _note_statement(statement: str, place: str, header: _Header) -> bool:
     lowered = statement.lower()
     if lowered.startswith(("proc estimate", "proc stop")):
         return False
-    if found := re.fullmatch(r"glabel ?\( ?(\d{1,6}) ?\) ?= ?(.+)", statement, re.I):
-        header.labels[int(found[1])] = found[2]
+    if match := re.fullmatch(r"glabel ?\( ?(\d{1,6}) ?\) ?= ?(.+)", statement, re.I):
+        header.labels[int(match[1])] = match[2]
     elif lowered.startswith("proc chmatrix"):
-        found = re.search(r"groups ?= ?(\d{1,6})\b", lowered)
-        header.groups = int(found[1]) if found else None
+        match = re.search(r"groups ?= ?(\d{1,6})\b", lowered)
+        header.groups = int(match[1]) if match else None
     elif lowered.startswith("time interval"):
         header.intervals = statement.replace("=", " ").split()[2:]
     elif kind := next(filter(lowered.startswith, inp_tables.AS_RECORDS), None):
-        found = re.search(r"group ?= ?(\d{1,6})\b", lowered)
-        group = int(found[1]) if found else len(header.tables) + 1
+        match = re.search(r"group ?= ?(\d{1,6})\b", lowered)
+        group = int(match[1]) if match else len(header.tables) + 1
         if header.kind not in ("", kind) or group in header.tables:
             raise MarkpyError(
                 f"{place} starts {kind} data again, or after another kind. Correct it."
@@ -129,11 +142,11 @@ def _note_statement(statement: str, place: str, header: _Header) -> bool:
 
 def _mend_semicolons(records: list[Record], text: str, name: str, notes: list[str]) -> list[Record]:
     """Splits records that a missing semicolon joined, where the widths leave no doubt."""
-    length = len(records[0][1][0])
+    length = len(records[0][1][0])  # of a history
     usual = Counter(len(words) for _, words in records)
     width = min(usual, key=lambda size: (-usual[size], size))
     lines = without_comments(text, name).split("\n") if len(usual) > 1 or len(records) < 3 else []
-    if len(records) < 3:
+    if len(records) < 3:  # too few to show the usual width, so the first line gives it
         first = lines[records[0][0] - 1].split(";")[0].split()
         if first and all(_splits(words, len(first), length) for _, words in records):
             width = len(first)
@@ -157,6 +170,7 @@ def _mend_semicolons(records: list[Record], text: str, name: str, notes: list[st
 
 
 def _splits(words: list[str], width: int, length: int) -> bool:
+    """Whether the words make whole records, each of which starts with a history."""
     return len(words) % width == 0 and all(len(word) == length for word in words[::width])
 
 
@@ -164,16 +178,10 @@ def _layout(
     records: list[Record], width: int, header: _Header, name: str, options: Options
 ) -> tuple[dict[str, list[Any]], list[str]]:
     """The grouping factors, the last varying fastest over the columns, and the covariates."""
-    covariates = as_names("covariates", options.covariates)
-    if not isinstance(options.groups, Mapping | None) and as_list("groups", options.groups):
-        raise MarkpyError(
-            "For an .inp, groups names the frequency columns in order, as in "
-            "groups={'sex': ['Male', 'Female']}."
-        )
-    given = options.groups if isinstance(options.groups, Mapping) else {}
-    factors = {clean(factor): as_list("groups", levels) for factor, levels in given.items()}
-    n_groups = math.prod(map(len, factors.values())) if factors else header.groups
-    n_groups = n_groups if factors else n_groups or max(header.labels, default=None)
+    covariates, factors = as_names("covariates", options.covariates), _factors(options.groups)
+    n_groups: int | None = math.prod(map(len, factors.values()))
+    if not factors:
+        n_groups = header.groups or max(header.labels, default=None)
     if n_groups is None and (options.covariates is not None or width <= 1):
         n_groups = max(width - len(covariates), min(width, 1))
     if n_groups is not None and not factors and options.covariates is None:
@@ -181,18 +189,28 @@ def _layout(
     if n_groups is None or n_groups + len(covariates) != width or (covariates and not n_groups):
         raise _unsettled(records, width, name, n_groups, covariates)
     if not factors and n_groups > 1:
-        levels = [header.labels.get(at, at) for at in range(1, n_groups + 1)]
-        return {
-            "group": levels if len(set(levels)) == n_groups else list(range(1, n_groups + 1))
-        }, covariates
-    if any(len(set(map(clean, levels))) < len(levels) for levels in factors.values()):
-        if len(factors) > 1:
-            raise MarkpyError(
-                "In groups=, list each factor's levels once; the last varies fastest."
-            )
-    elif len(factors) > 1 and n_groups == 0:
-        raise MarkpyError("In groups=, give each factor its levels.")
+        numbers = list(range(1, n_groups + 1))
+        labels = [header.labels.get(number, number) for number in numbers]
+        factors["group"] = labels if len(set(labels)) == n_groups else [*numbers]
     return factors, covariates
+
+
+def _factors(groups: Any) -> dict[str, list[Any]]:
+    """Those of groups=. A lone factor may repeat a level, which joins those columns."""
+    if not isinstance(groups, Mapping):
+        if as_list("groups", groups):
+            raise MarkpyError(
+                "For an .inp, groups names the frequency columns in order, as in "
+                "groups={'sex': ['Male', 'Female']}."
+            )
+        return {}
+    factors = {clean(factor): as_list("groups", levels) for factor, levels in groups.items()}
+    if not all(factors.values()):
+        raise MarkpyError("In groups=, give each factor its levels.")
+    has_repeats = any(len(set(map(clean, levels))) < len(levels) for levels in factors.values())
+    if has_repeats and len(factors) > 1:
+        raise MarkpyError("In groups=, list each factor's levels once; the last varies fastest.")
+    return factors
 
 
 def _letters(count: int) -> list[str]:
@@ -203,6 +221,7 @@ def _letters(count: int) -> list[str]:
 def _unsettled(
     records: list[Record], width: int, name: str, n_groups: int | None, covariates: list[str]
 ) -> MarkpyError:
+    """The error for columns that could be groups or covariates, with calls that would do."""
     columns = zip(*(words[1:] for _, words in records[:5000]), strict=True)
     whole = [all(re.fullmatch(r"-?\d+", word) for word in column) for column in columns]
     likely = min(n_groups or max([*whole, False].index(False), 1), max(width, 1))

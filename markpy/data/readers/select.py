@@ -7,8 +7,9 @@ import pandas as pd
 
 from markpy.data.doubts import ALIKE
 from markpy.data.readers import dates
+from markpy.data.readers.cells import is_blank
 from markpy.data.readers.options import Options
-from markpy.data.readers.sheet import Sheet, is_blank
+from markpy.data.readers.sheet import Sheet
 from markpy.errors import MarkpyError
 from markpy.language.evaluate import CONSTANTS, Evaluator, check_allowed
 from markpy.language.nodes import Node
@@ -22,10 +23,10 @@ _ORDERINGS = ("<", "<=", ">", ">=", "==", "!=")
 def selected(sheet: Sheet, options: Options) -> Sheet:
     """An expression becomes a column, named by its own text. It is worked out on all the rows."""
     for option in _EXPRESSIONS:
-        given = getattr(options, option)
-        if isinstance(given, str) and not sheet.find(given):
-            sheet.put(given, pd.Series(_worked_out(sheet, option, given, options)))
-        elif not isinstance(given, str | None) and option != "initial_age":
+        text = getattr(options, option)
+        if isinstance(text, str) and not sheet.find(text):
+            sheet.put(text, pd.Series(_worked_out(sheet, option, text, options)))
+        elif not isinstance(text, str | None) and option != "initial_age":
             raise MarkpyError(f"{option} must be a column's name, or an expression in quotes.")
     if options.subset is None:
         return sheet
@@ -86,8 +87,11 @@ def _as_in_r(node: Node, sheet: Sheet, frame: dict[str, Column], options: Option
         name, text = sorted(node.args, key=lambda arg: arg.kind == "text")
         is_date = text.kind == "text" and dates.standard_days(np.array([text.value])) is not None
         if is_date and name.kind == "name":
-            frame[f"{name} in days"] = _days(sheet, _column(sheet, name), options)
-            sides = {name: Node("name", f"{name} in days")}
+            days, key = _days(sheet, _column(sheet, name), options), f"{name} in days"
+            if len(text.value) == len("2020-01-31"):  # a date alone includes all its hours
+                days, key = np.floor(days), f"{name} in whole days"
+            frame[key] = days
+            sides = {name: Node("name", key)}
             sides[text] = Node("number", dates.as_days([text.value], False)[0])
             return replace(node, args=tuple(sides[arg] for arg in node.args))
     if node.kind == "name" and (sheet.find(node.value) or node.value not in CONSTANTS):
@@ -109,8 +113,7 @@ def _column(sheet: Sheet, name: Node) -> str:
 
 
 def _days(sheet: Sheet, column: str, options: Options) -> np.ndarray:
-    """Whole days, so that a date includes all its hours."""
     rows, texts = sheet.text(column)
     days = dates.as_days(texts, dates.day_order(texts, options.dayfirst, column))[rows]
     sheet.refuse(np.isnan(days) & ~sheet.has(column, is_blank), column, "That is not a date.")
-    return np.asarray(np.floor(days))
+    return np.asarray(days)
