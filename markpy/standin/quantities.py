@@ -68,7 +68,7 @@ class Reported:
         """Each by group, and then by time."""
         kind, seen = self.model.header.type, self.model.lives.seen.ravel()
         if kind.entry in (Entry.TRACKED, Entry.NESTS):
-            yield self._of("S Overall Survival", lambda real: real("phi").prod(axis=-1), "logit")
+            yield self._of("S Overall Survival", self._overall_survival, "logit")
         elif kind.entry is Entry.RECRUITMENT:
             yield self._of("Lambda Population Change", self._growth, "count")
             yield self._of(
@@ -108,6 +108,10 @@ class Reported:
         return Quantities(
             name, lambda params: applied(self.values(params)[None])[0], jacobian, scale
         )
+
+    def _overall_survival(self, real: Callable[[str], np.ndarray]) -> np.ndarray:
+        """From the first occasion to the last. Each S is per unit of time."""
+        return np.asarray((real("phi") ** self.model.header.intervals).prod(axis=-1))
 
     def _growth(self, real: Callable[[str], np.ndarray]) -> np.ndarray:
         name = self.model.header.type.parameters[-1]

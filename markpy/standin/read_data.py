@@ -56,8 +56,10 @@ def read_data(source: Source) -> tuple[Header, Records]:
     source.put_back()
     if "psi" in header.type.parameters and len(set(header.states)) != header.n_states:
         raise source.error(f"strata= must name {header.n_states} different states before this.")
-    if len(header.covariates) != header.n_covariates:
-        raise source.error(f"icovariates must name {header.n_covariates} covariates before this.")
+    if not len(header.covariates) == len(set(header.covariates)) == header.n_covariates:
+        raise source.error(
+            f"icovariates must name {header.n_covariates} different covariates before this."
+        )
     if tables:
         by_group = [tables.get(group, []) for group in range(1, header.n_groups + 1)]
         rows += inp_tables.AS_RECORDS[_table_of(header.type)](by_group, source.name)

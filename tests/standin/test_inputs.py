@@ -98,6 +98,16 @@ def test_a_fit_is_an_ordinary_one(read):
         fit.bootstrap()
 
 
+def test_overall_survival_spans_the_intervals(read):
+    """Half of the 100 tracked animals are alive at the end."""
+    fit = read("""proc chmatrix occasions=2 groups=1 etype=Known; time interval 2 3;
+        1010 50; 1011 30; 1100 20;
+        proc estimate link=Logit; group=1 S rows=1 cols=2 Square; 1 2;
+        design matrix constraints=2 covariates=2 identity; proc stop;""").fit()
+    survival = fit.derived("survival")[["estimate", "se"]].iloc[0]
+    assert survival.tolist() == pytest.approx([0.5, 0.05], abs=1e-5)
+
+
 def test_classes_are_in_order_of_falling_p(read):
     for seed in range(4):
         assert np.diff(read(MIXTURE).fit(seed=seed).real("p")["estimate"]) < 0
@@ -126,6 +136,7 @@ def test_parameters_that_the_design_confounds_are_not_counted(read):
         (LIVE, "ICMeans", "ICMeans events=2", "Line 1 .*option 'events'"),
         (LIVE, "NOLOOP", "MCMC", "Line 7 .*option 'mcmc'"),
         (LIVE, "model={made up}", "random effects", "Line 8 .*statement 'random effects'"),
+        (LIVE.replace("icovar=1", "icovar=2"), "s mass;", "s mass mass;", "2 different cov"),
         (LIVE, "1 2 1;", "1 2;", "Line 2 .*3 values, not 2"),
         (LIVE, "0101 3 2 0", "010 3 2 0", "Line 6 .*4 characters"),
         (LIVE, "0101 3 2 0", "0102 3 2 0", "Line 6 .*mark other than"),
