@@ -15,7 +15,8 @@ from markpy.models.estimand import RESULTS, stack
 from markpy.rbridge.judging import Other, OurCell, TheirCell
 from markpy.standin.listing import MADE_BY
 
-_NUMBER = r"[-+]?(?:\d+\.\d*|\.\d+)(?:E?[-+]\d+)?|NaN|[-+]?Infinity"
+# MARK writes an exponent with E or with no letter, and the stand-in writes it with e.
+_NUMBER = r"[-+]?(?:\d+\.\d*|\.\d+)(?:[Ee]?[-+]\d+)?|NaN|[-+]?Infinity"
 _ROW = re.compile(r"\s*(\d{1,7}):(.*)")
 
 

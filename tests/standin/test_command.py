@@ -50,6 +50,11 @@ def test_the_files_hold_the_fit():
     assert sorted(path.name for path in Path().iterdir()) == ["m.inp", "m.out", "m.res", "m.vcv"]
 
 
+def test_a_small_estimate_reads_back_with_its_exponent():
+    answer(LIVE.replace("parm(5)=0.4", "parm(5)=0.00002"))
+    assert rbridge.read_output("m.out").real["estimate"][4] == 2e-5
+
+
 def test_popan_lists_n_and_stores_f0():
     answer(POPAN)
     stored = np.frombuffer(dict(records())["REAL PAR"], "<f8")[4]
