@@ -47,7 +47,9 @@ def from_r(frame: Any) -> pd.DataFrame:
         frame = r["get"](frame, envir=robjects().globalenv)
     if not isinstance(frame, robjects().DataFrame):
         raise MarkpyError("from_r takes an R data frame. Convert it with as.data.frame first.")
-    return pd.DataFrame({name: _column(name, frame[at]) for at, name in enumerate(frame.names)})
+    names = list(frame.names)
+    columns = pd.DataFrame({at: _column(name, frame[at]) for at, name in enumerate(names)})
+    return columns.set_axis(names, axis="columns")  # a dict by name would hide a repeated one
 
 
 def as_r(value: Any) -> Any:
@@ -113,6 +115,9 @@ def _column(name: str, vector: Any) -> Any:
     r = robjects().r
     if not r["is.atomic"](vector)[0] or r["NCOL"](vector)[0] > 1:
         raise MarkpyError(f"The column '{name}' holds a list or a matrix. Split or remove it in R.")
+    if "integer64" in vector.rclass:  # data.table's long tags: integers' bits, kept in doubles
+        integers = np.array(r["unclass"](vector).memoryview()).view(np.int64)
+        return pd.arrays.IntegerArray(integers, integers == np.iinfo(np.int64).min)
     missing = np.array(r["is.na"](vector), bool).ravel()
     if r["is.factor"](vector)[0]:
         codes = np.where(missing, -1, np.array(r["as.integer"](vector)) - 1)

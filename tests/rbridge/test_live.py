@@ -182,6 +182,13 @@ def test_frames_cross_both_ways(r, tmp_path):
     assert mp.read(tmp_path / "two.rds").to_frame()["ch"].tolist() == ["001", "010"]
 
 
+def test_a_frame_from_r_keeps_repeated_names_and_long_tags(r):
+    twice = rbridge.from_r(r("data.frame(a = 1:2, a = 3:4, check.names = FALSE)"))
+    assert (list(twice.columns), twice.values.tolist()) == (["a", "a"], [[1, 3], [2, 4]])
+    tags = r("list2DF(list(tag = structure(c(5e-324, 1e-323, -0), class = 'integer64')))")
+    assert rbridge.from_r(tags)["tag"].fillna(-1).tolist() == [1, 2, -1]
+
+
 def test_fits_and_tables_go_into_r(r):
     table = mp.select(mp.example("dipper"), {"phi": ["1", "flood"]})
     rbridge.to_r(table, "ranked"), rbridge.to_r(table.best, "best")
