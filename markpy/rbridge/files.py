@@ -6,13 +6,15 @@ import re
 from typing import Any
 
 import numpy as np
+import pandas as pd
 
 from markpy import limits
 from markpy.data.encounters import Encounters, study_of
-from markpy.data.study import NESTS
+from markpy.data.study import KNOWN_FATES, NESTS, Study
 from markpy.data.text import FilePath, write_file
 from markpy.errors import MarkpyError, listing, warn
-from markpy.language.levels import label
+from markpy.estimates.fitted import Fitted
+from markpy.language.levels import as_number, label
 from markpy.rbridge import syntax
 from markpy.rbridge.check import fits_in
 from markpy.rbridge.translation import Translation
@@ -32,8 +34,9 @@ def write_script(fit_or_table: Fit | ModelTable, path: FilePath) -> None:
     loaded = ""
     for fit in fits_in(fit_or_table):
         translation, name = Translation(fit.model), syntax.text(fit.model.formula)
-        parts.append("" if translation.data_script() == loaded else translation.data_script())
-        loaded = translation.data_script()
+        if (data_script := translation.data_script()) != loaded:
+            parts.append(data_script)
+            loaded = data_script
         parts += [
             f"# markpy: -2lnL {-2 * fit.llf:.4f}, K {fit.n_params}",
             translation.model_script(),
@@ -42,7 +45,7 @@ def write_script(fit_or_table: Fit | ModelTable, path: FilePath) -> None:
     parts.append(
         'print(t(sapply(fits, function(fit) unlist(fit$results[c("lnl", "npar", "AICc")]))))\n'
     )
-    write_file(path, "\n".join([*filter(None, parts), "options(before)\n"]))
+    write_file(path, "\n".join([*parts, "options(before)\n"]))
 
 
 def write_inp(source: Encounters | Fit | ModelTable, path: FilePath) -> dict[str, Any]:
@@ -59,23 +62,20 @@ def write_inp(source: Encounters | Fit | ModelTable, path: FilePath) -> dict[str
         raise MarkpyError(
             f"MARK needs one character per state, not {listing(study.states)}. Rename them."
         )
-    designs = [design for fit in fits for design in fit.model.blocks.designs]
-    used = [study.column_named.get(name, "") for design in designs for name in design.variables]
-    is_factor = {name: study.covariates[name].dtype == "category" for name in study.covariates}
-    groups = {n: study.covariates[n].array for n in [*study.groups, *used] if is_factor.get(n)}
+    if study.fates == KNOWN_FATES:
+        warn(
+            "An .inp cannot say that its histories are known fates. Fit them with markpy.KnownFate "
+            "or MARK's Known Fate type, since markpy.fit would take them for dead recoveries."
+        )
+    groups = _groups(study, fits)
     levels = {name: list(map(label, factor.categories)) for name, factor in groups.items()}
-    sizes = [len(found) for found in levels.values()]
+    sizes = [len(labels) for labels in levels.values()]
     limits.within(math.prod(sizes), limits.DESIGN_COLUMNS, "groups", "Use fewer factors.")
-    numbers = {n: study.covariates[n].to_numpy() for n in study.covariates if not is_factor[n]}
-    for name, varying in study.varying.items():
-        if varying.levels is None:
-            unread = np.arange(study.n_occasions) < study.first[:, None]
-            values = np.where(unread & np.isnan(varying.values), 0, varying.values)
-            if np.isfinite(values).all():
-                numbers |= {f"{name}{at}": column for at, column in enumerate(values.T, 1)}
-    numbers = {name: values for name, values in numbers.items() if np.isfinite(values).all()}
-    written = {*groups, *numbers}
-    left_out = [n for n in [*study.covariates, *study.varying] if not {n, f"{n}1"} & written]
+    covariates, written = _covariates(study)
+    initial_age = _initial_age_option(study, covariates)
+    left_out = [n for n in [*study.covariates, *study.varying] if n not in {*groups, *written}]
+    if initial_age is None:
+        left_out.append("the initial ages")
     if left_out:
         warn(
             f"An .inp holds groups and numbers without gaps, so it leaves out {listing(left_out)}."
@@ -84,15 +84,68 @@ def write_inp(source: Encounters | Fit | ModelTable, path: FilePath) -> dict[str
     counts = np.zeros((study.n_records, math.prod(sizes)))
     group = np.ravel_multi_index([f.codes for f in groups.values()], sizes) if groups else 0
     counts[np.arange(study.n_records), group] = np.where(study.lost, -study.freq, study.freq)
-    rows = np.column_stack([counts, *numbers.values()]).tolist()
-    names = ["/".join(each) for each in itertools.product(*levels.values())] if groups else []
-    facts = {"groups": names, "covariates": numbers, "intervals": map(label, study.intervals)}
-    texts = (f"{name}: {', '.join(values)}" for name, values in facts.items())
-    comments = [re.sub(r"[^\w .,:/+-]", "_", text, flags=re.A) for text in texts]
-    lines = [f"/* {comment} */" for comment in comments]
+    rows = np.column_stack([counts, *covariates.values()]).tolist()
+    lines = _comments(study, levels, list(covariates))
     for history, row in zip(study.histories(), rows, strict=True):
         lines.append(f"{history} {' '.join(map(syntax.number, row))};")
     write_file(path, "\n".join([*lines, ""]))
-    options = {"groups": levels, "covariates": list(numbers), "intervals": study.intervals.tolist()}
-    options |= {"unknown": study.unknown, "live_dead": study.recovered is not None}
-    return {name: value for name, value in options.items() if value}
+
+    options = {
+        "groups": levels,
+        "covariates": list(covariates),
+        "intervals": study.intervals.tolist(),
+        "initial_age": initial_age,
+        "unknown": study.unknown,
+        "live_dead": study.recovered is not None,
+    }
+    return {name: value for name, value in options.items() if value} | _begin_option(study)
+
+
+def _groups(study: Study, fits: list[Fitted]) -> dict[str, pd.Categorical]:
+    """The study's groups, and then the factors without gaps that a model uses."""
+    designs = [design for fit in fits for design in fit.model.blocks.designs]
+    used = [study.column_named.get(name, "") for design in designs for name in design.variables]
+    factors = study.covariates.select_dtypes("category").dropna(axis="columns")
+    return {name: factors[name].array for name in [*study.groups, *used] if name in factors}
+
+
+def _covariates(study: Study) -> tuple[dict[str, np.ndarray], list[str]]:
+    """The file's numeric columns, and the study's variables that they hold.
+
+    A covariate that changes has a column for each occasion: mass1, mass2 and so on.
+    """
+    numbers = study.covariates.select_dtypes(exclude="category")
+    columns = {n: numbers[n].to_numpy() for n in numbers if np.isfinite(numbers[n]).all()}
+    variables = list(columns)
+    is_before_marking = np.arange(study.n_occasions) < study.first[:, None]
+    for name, varying in study.varying.items():
+        if varying.levels is not None:
+            continue
+        values = np.where(is_before_marking & np.isnan(varying.values), 0, varying.values)
+        if np.isfinite(values).all():
+            columns |= {f"{name}{at}": column for at, column in enumerate(values.T, 1)}
+            variables.append(name)
+    return columns, variables
+
+
+def _initial_age_option(study: Study, covariates: dict[str, np.ndarray]) -> float | str | None:
+    """The one age of all animals, or the covariate that holds their ages. None if neither does."""
+    ages = study.initial_age
+    if (ages == ages[0]).all():
+        return float(ages[0])
+    names = (name for name in study.covariates if name in covariates)
+    return next((name for name in names if np.array_equal(covariates[name], ages)), None)
+
+
+def _begin_option(study: Study) -> dict[str, float]:
+    """A formula may compare `time` with a year, so the occasions must keep their numbers."""
+    begin = as_number(study.times[0])
+    return {} if begin is None or begin == 1 else {"begin": begin}
+
+
+def _comments(study: Study, levels: dict[str, list[str]], covariates: list[str]) -> list[str]:
+    """What the user must type into MARK. No name may end its comment or its statement."""
+    groups = ["/".join(each) for each in itertools.product(*levels.values())] if levels else []
+    facts = {"groups": groups, "covariates": covariates, "intervals": map(label, study.intervals)}
+    texts = [f"{name}: {', '.join(values)}" for name, values in facts.items()]
+    return ["/* " + re.sub(r"[^\w .,:/+-]", "_", text, flags=re.A) + " */" for text in texts]

@@ -5,6 +5,7 @@ import subprocess
 import sys
 
 import pytest
+from conftest import simulated
 from studies import random_table
 
 import markpy as mp
@@ -85,6 +86,36 @@ def test_inp_reads_back(tmp_path):
     assert again.params.to_dict() == pytest.approx(fit.params.to_dict(), abs=1e-6)
     with pytest.warns(mp.MarkpyWarning, match="leaves out site"):
         rbridge.write_inp(fit.model.data, tmp_path / "study.inp")
+
+
+@pytest.mark.parametrize("initial_age", ["born", 1])
+def test_inp_reads_back_with_its_ages_and_years(tmp_path, initial_age):
+    table = random_table()[["ch"]].assign(born=lambda rows: rows.index % 2)
+    formula = "phi ~ I(Age >= 2), p ~ I(time > 2003)"
+    fit = mp.fit(formula, mp.read(table, initial_age=initial_age, begin=2001))
+    options = rbridge.write_inp(fit, tmp_path / "study.inp")
+    again = mp.fit(formula, mp.read(tmp_path / "study.inp", **options))
+    assert again.params.to_dict() == pytest.approx(fit.params.to_dict(), abs=1e-6)
+
+
+def test_inp_says_how_to_fit_known_fates_again(tmp_path):
+    data = mp.read(simulated("tracked"))
+    with pytest.warns(mp.MarkpyWarning, match="markpy.KnownFate"):
+        options = rbridge.write_inp(data, tmp_path / "study.inp")
+    again = mp.KnownFate("S ~ x", mp.read(tmp_path / "study.inp", **options)).fit()
+    assert again.llf == pytest.approx(mp.fit("S ~ x", data).llf, abs=1e-6)
+
+
+def test_inp_names_each_column_with_gaps_that_it_leaves_out(tmp_path):
+    table = random_table()
+    has_gap = table.index < 9
+    table = table.assign(
+        mass1=table["mass"], mass=table["mass"].mask(has_gap), sex=table["sex"].mask(has_gap)
+    )
+    fit = mp.fit("phi ~ sex, distribution(sex) ~ 1", mp.read(table.drop(columns="site")))
+    with pytest.warns(mp.MarkpyWarning, match=r"leaves out sex(,| and) mass\."):
+        options = rbridge.write_inp(fit, tmp_path / "study.inp")
+    assert options["covariates"] == ["mass1"]
 
 
 @pytest.mark.parametrize(
