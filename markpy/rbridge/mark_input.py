@@ -167,7 +167,7 @@ class _Process(Process):
         )
 
     def _reals(self, name: str, at: np.ndarray) -> Estimand:
-        every, labels = self.quantities.of_reals(), self.matrices.specification.labels["r"]
+        every, labels = self.quantities.of_reals(), self.matrices.specification.real_labels
         seen = self.quantities.seen_with_each_real()[at]
         return Estimand(
             name=name,
@@ -199,7 +199,7 @@ class _Compiled(Compiled):
 
 
 def _beta_labels(matrices: MatrixModel) -> list[str]:
-    given = matrices.specification.labels["b"]
+    given = matrices.specification.beta_labels
     labels = [given.get(at, "") for at in range(matrices.reals.n_betas)]
     are_distinct = all(labels) and len(set(labels)) == len(labels)
     return labels if are_distinct else [f"{at}:{label}" for at, label in enumerate(labels, 1)]

@@ -9,6 +9,7 @@ import numpy as np
 from markpy.errors import listing, warn
 from markpy.inference.criteria import criterion
 from markpy.inference.ml import Solution
+from markpy.inference.uncertainty.curvature import Errors
 from markpy.inference.uncertainty.notes import (
     BOUNDARY,
     CONFOUNDED,
@@ -26,7 +27,8 @@ from markpy.standin.quantities import Quantities, Reported
 
 # RMark needs a number for every error. Along a flat direction, this one gives limits of 0 and 1.
 _FLAT_ERROR = 100.0
-_HUGE = 1e99
+_HUGE = 1e99  # stands for infinity
+_NEARLY_ZERO = 1e-15
 
 
 class Estimates(NamedTuple):
@@ -43,29 +45,30 @@ class Answer:
     saturated: conventions.Saturated
     betas: Estimates
     reals: Estimates
-    added_to_reals: np.ndarray  # in the listing alone
+    added_to_reals: np.ndarray  # POPAN's animals seen: the listing has N, and the .vcv file f0
     derived: list[Estimates]
     order: np.ndarray  # of the betas, with any that are not identified last
 
     @classmethod
     def of(cls, model: MatrixModel, solution: Solution) -> "Answer":
-        reported, size = Reported(model), model.reals.n_betas
-        betas = _estimates(
-            model, solution, Quantities("beta", np.copy, lambda _: np.eye(size), "identity")
-        )
-        # RMark does not count a beta that is exactly 0.
-        betas.columns[0, (betas.columns[0] == 0) & model.objective.basis.vectors.any(axis=1)] = (
-            1e-15
-        )
+        reported = Reported(model)
+        betas = _betas(model, solution)
         reals, added = _reals(model, solution, reported), reported.seen_with_each_real()
-        reals.columns[2:] += added
+        reals.columns[2:] += added  # the limits are N's in both files
         derived = [_estimates(model, solution, each) for each in reported.derived()]
-        for each in (each for each in (reals, *derived) if (each.notes == UNBOUNDED).any()):
-            numbers = listing(np.flatnonzero(each.notes == UNBOUNDED) + 1)
-            warn(f"{model.name} sets no upper limit to {each.name} {numbers}. Do not report it.")
-        saturated = conventions.saturated(model.header, model.records)
+        for each in (reals, *derived):
+            if (each.notes == UNBOUNDED).any():
+                which = f"{each.name} {listing(np.flatnonzero(each.notes == UNBOUNDED) + 1)}"
+                warn(f"{model.name} sets no upper limit to {which}. Do not report it.")
         return cls(
-            model, solution, saturated, betas, reals, added, derived, _order(model, solution)
+            model=model,
+            solution=solution,
+            saturated=conventions.saturated(model.header, model.records),
+            betas=betas,
+            reals=reals,
+            added_to_reals=added,
+            derived=derived,
+            order=_order(model, solution),
         )
 
     @property
@@ -76,49 +79,76 @@ class Answer:
         return criterion(name, self.solution.loglike, self.n_params, self.model.n_effective, 1.0)
 
 
+def _betas(model: MatrixModel, solution: Solution) -> Estimates:
+    identity = np.eye(model.reals.n_betas)
+    quantities = Quantities("beta", np.copy, lambda _: identity, "identity")
+    errors = solution.uncertainty.errors(model.objective, solution.params, quantities.jacobian)
+    notes = np.select(
+        [errors.confounded, errors.on_edge, errors.on_ridge], [CONFOUNDED, BOUNDARY, FLAT], ""
+    )
+    # On a boundary, a beta is wherever the search stopped.
+    covariance = _covariance(model, solution, quantities, errors, is_arbitrary=notes != "")
+    betas = _with_limits(quantities, solution.params, covariance, notes)
+    # RMark does not count a beta that is exactly 0.
+    is_used = model.objective.basis.vectors.any(axis=1)
+    betas.columns[0, (betas.columns[0] == 0) & is_used] = _NEARLY_ZERO
+    return betas
+
+
 def _estimates(model: MatrixModel, solution: Solution, quantities: Quantities) -> Estimates:
-    known, params, basis = solution.uncertainty, solution.params, model.objective.basis
-    estimate, errors = (
-        quantities.value(params),
-        known.errors(model.objective, params, quantities.jacobian),
-    )
-    scales, notes = (
-        np.broadcast_to(quantities.scale, len(estimate)),
-        np.full(len(estimate), "", object),
-    )
+    """Reals or derived values. One on a boundary is well determined, and keeps its small error."""
+    estimate = quantities.value(solution.params)
+    errors = solution.uncertainty.errors(model.objective, solution.params, quantities.jacobian)
+    scales = np.broadcast_to(quantities.scale, len(estimate))
+    notes = np.full(len(estimate), "", object)
     for scale in set(scales):
         by_scale = notes_of(estimate, errors, scale, quantities.least, quantities.value)
         notes[scales == scale] = by_scale[scales == scale]
-    if quantities.name == "beta":
-        notes = np.select(
-            [errors.confounded, errors.on_edge, errors.on_ridge], [CONFOUNDED, BOUNDARY, FLAT], ""
-        )
-    is_arbitrary = (notes != "") & ((notes != BOUNDARY) | (quantities.name == "beta"))
-    slopes = quantities.jacobian(params) * is_arbitrary[:, None]
-    flat = np.hstack(
+    is_arbitrary = (notes != "") & (notes != BOUNDARY)
+    covariance = _covariance(model, solution, quantities, errors, is_arbitrary)
+    return _with_limits(quantities, estimate, covariance, notes)
+
+
+def _covariance(
+    model: MatrixModel,
+    solution: Solution,
+    quantities: Quantities,
+    errors: Errors,
+    is_arbitrary: np.ndarray,
+) -> np.ndarray:
+    """By the delta method. An arbitrary quantity also varies hugely along each flat direction."""
+    uncertainty, params, basis = solution.uncertainty, solution.params, model.objective.basis
+    flat_directions = np.hstack(
         [
-            basis.vectors @ known.edges,
-            basis.vectors @ known.ridges,
+            basis.vectors @ uncertainty.edges,
+            basis.vectors @ uncertainty.ridges,
             basis.aliased / basis.scale[:, None],
         ]
     )
-    along = _FLAT_ERROR * slopes @ flat
+    slopes = quantities.jacobian(params) * is_arbitrary[:, None]
+    flat_factor = _FLAT_ERROR * slopes @ flat_directions
     # The curvature at the maximum may not show what the design leaves open.
-    is_unshown = is_arbitrary & (
-        np.linalg.norm(along, axis=1) < np.linalg.norm(errors.factor, axis=1)
-    )
-    variances = is_unshown * (_FLAT_ERROR * errors.slope) ** 2
+    is_unshown = np.linalg.norm(flat_factor, axis=1) < np.linalg.norm(errors.factor, axis=1)
+    variances = (is_arbitrary & is_unshown) * (_FLAT_ERROR * errors.slope) ** 2
     if quantities.own_variance is not None:
         variances = variances + quantities.own_variance(params)
     with np.errstate(all="ignore"):
-        covariance = errors.factor @ errors.factor.T + along @ along.T + np.diag(variances)
-        columns = np.array([estimate, np.sqrt(np.diag(covariance)), estimate, estimate])
+        return errors.factor @ errors.factor.T + flat_factor @ flat_factor.T + np.diag(variances)
+
+
+def _with_limits(
+    quantities: Quantities, estimate: np.ndarray, covariance: np.ndarray, notes: np.ndarray
+) -> Estimates:
+    """Every number is finite. Where a limit cannot be worked out, it is the estimate."""
+    scales = np.broadcast_to(quantities.scale, len(estimate))
+    with np.errstate(all="ignore"):
+        se = np.sqrt(np.diag(covariance))
+        columns = np.array([estimate, se, estimate, estimate])
         for scale in set(scales):
-            bounds = (
-                count_limits(estimate, columns[1], quantities.least)
-                if scale == "count"
-                else limits(estimate, columns[1], scale)
-            )
+            if scale == "count":
+                bounds = count_limits(estimate, se, quantities.least)
+            else:
+                bounds = limits(estimate, se, scale)
             columns[2:] = np.where((scales == scale) & ~np.isnan(bounds), bounds, columns[2:])
     finite = partial(np.nan_to_num, posinf=_HUGE, neginf=-_HUGE)
     return Estimates(
@@ -127,28 +157,34 @@ def _estimates(model: MatrixModel, solution: Solution, quantities: Quantities) -
 
 
 def _reals(model: MatrixModel, solution: Solution, reported: Reported) -> Estimates:
-    quantities, given = reported.of_reals(), model.specification
+    quantities = reported.of_reals()
     reals = _estimates(model, solution, quantities)
     reals.notes[~model.reals.is_free] = FIXED
-    if (
-        "f" in model.layout
-    ):  # as in MARK, recruitment's limits are on the logit scale if they can be
-        at = np.flatnonzero(model.reals.is_rate & (reals.columns[0] > 0) & (reals.columns[0] < 1))
-        reals.columns[2:, at] = limits(reals.columns[0, at], reals.columns[1, at], "logit")
-    for real in (
-        real for real in given.profiled if reals.notes[real] not in (FIXED, CONFOUNDED, UNBOUNDED)
-    ):
-        from markpy.inference.uncertainty.profile import profile_limits  # slow to import
-
-        def held(params: np.ndarray, real: int = real) -> tuple[float, np.ndarray]:
-            return quantities.value(params)[real], quantities.jacobian(params)[real]
-
-        scale, drop = "log" if model.reals.is_rate[real] else "logit", given.c_hat * Z**2 / 2
-        bounds = np.array(profile_limits(model.objective, solution.params, held, scale, drop))
-        reals.columns[2:, real] = np.where(np.isnan(bounds), reals.columns[2:, real], bounds).clip(
-            max=_HUGE
-        )
+    estimate, se, bounds = reals.columns[0], reals.columns[1], reals.columns[2:]
+    # As in MARK, recruitment's limits are on the logit scale if they can be.
+    if "f" in model.layout:
+        at = np.flatnonzero(model.reals.is_rate & (estimate > 0) & (estimate < 1))
+        bounds[:, at] = limits(estimate[at], se[at], "logit")
+    for real in model.specification.profiled:
+        if reals.notes[real] not in (FIXED, CONFOUNDED, UNBOUNDED):
+            profiled = _profile_limits(model, solution, quantities, real)
+            bounds[:, real] = np.where(
+                np.isnan(profiled), bounds[:, real], profiled.clip(max=_HUGE)
+            )
     return reals
+
+
+def _profile_limits(
+    model: MatrixModel, solution: Solution, reals: Quantities, real: int
+) -> np.ndarray:
+    from markpy.inference.uncertainty.profile import profile_limits  # slow to import
+
+    def value_and_slope(params: np.ndarray) -> tuple[float, np.ndarray]:
+        return reals.value(params)[real], reals.jacobian(params)[real]
+
+    scale = "log" if model.reals.is_rate[real] else "logit"
+    drop = model.specification.c_hat * Z**2 / 2  # in the log-likelihood
+    return np.array(profile_limits(model.objective, solution.params, value_and_slope, scale, drop))
 
 
 def _order(model: MatrixModel, solution: Solution) -> np.ndarray:

@@ -22,13 +22,12 @@ def main(arguments: Sequence[str] | None = None) -> int:
     if words in (["-v"], ["--version"], ["-h"], ["--help"]):
         print(VERSION_LINE, _USAGE, sep="\n")
         return 0
-    given = {name.casefold(): value for name, _, value in (word.partition("=") for word in words)}
-    if given.get("r", "").endswith(".resbatch"):  # RMark leaves out a space
-        given["r"] = given["r"].removesuffix("batch")
-    paths = {name: Path(given[name]) for name in "iovr" if given.get(name)}
-    if not {"i", "o"} <= paths.keys() or len({path.resolve() for path in paths.values()}) < len(
-        paths
-    ):
+    options = {name.casefold(): value for name, _, value in (word.partition("=") for word in words)}
+    if options.get("r", "").endswith(".resbatch"):  # RMark leaves out a space
+        options["r"] = options["r"].removesuffix("batch")
+    paths = {name: Path(options[name]) for name in "iovr" if options.get(name)}
+    are_distinct = len({path.resolve() for path in paths.values()}) == len(paths)
+    if not ("i" in paths and "o" in paths and are_distinct):
         _say(f"error: i= and o= are needed, and each file must be another. {_USAGE}")
         return 2
     if "numpy" not in sys.modules:  # its threads take longer to start than a small fit
@@ -39,15 +38,12 @@ def main(arguments: Sequence[str] | None = None) -> int:
         for name in paths.keys() - {"i"}:  # an earlier answer must not pass for this one
             paths[name].unlink(missing_ok=True)
         try:
-            for name in given.keys() - {"i", "o", "v", "r", "batch", "threads"}:
-                raise MarkpyError(f"markpy does not have the argument '{name}'. {_USAGE}")
+            if unknown := sorted(options.keys() - {"i", "o", "v", "r", "batch", "threads"}):
+                raise MarkpyError(f"markpy does not have the argument '{unknown[0]}'. {_USAGE}")
             return _answer(paths)
         except (MarkpyError, MemoryError) as error:
-            reason = (
-                str(error)
-                if isinstance(error, MarkpyError)
-                else "There is too little memory for it."
-            )
+            is_refusal = isinstance(error, MarkpyError)
+            reason = str(error) if is_refusal else "There is too little memory for it."
             _say(f"error: {reason}")
             _write(paths["o"], refusal(reason).encode())
             return 2
@@ -73,8 +69,9 @@ def _answer(paths: dict[str, Path]) -> int:
         _say(f"warning: {message}")
     # The listing comes last, since it tells RMark that there is an answer.
     contents = {"r": b"", "v": vcv_of(answer), "o": listing_of(answer, messages).encode()}
-    for name in (name for name in contents if name in paths):
-        _write(paths[name], contents[name])
+    for name, content in contents.items():
+        if name in paths:
+            _write(paths[name], content)
     return 0 if answer.solution.converged else 1
 
 

@@ -32,13 +32,13 @@ def install(folder: str, force: bool) -> list[str]:
             f"{path} cannot be written ({error.strerror}). Choose another folder."
         ) from None
     lines = [f"{path} now runs markpy. Report markpy, and not MARK, as the source of its results."]
-    found = shutil.which("mark")
+    first_on_path = shutil.which("mark")
     if not any(Path(each).resolve() == path.parent.resolve() for each in os.get_exec_path()):
         lines.append(
             f"{path.parent} is not on PATH, so RMark will not find it. Add it there, and restart R."
         )
-    elif found and Path(found).resolve() != path.resolve():
-        lines.append(f"{found} comes earlier on PATH, so RMark will run that instead.")
+    elif first_on_path and Path(first_on_path).resolve() != path.resolve():
+        lines.append(f"{first_on_path} comes earlier on PATH, so RMark will run that instead.")
     return lines
 
 

@@ -36,12 +36,15 @@ def layout_of(source: Source, header: Header, pims: list[Pim]) -> dict[str, Cell
     """By the names of the chain's tallies. A mixture's classes are its hidden states."""
     matrices = _Matrices(source, header, pims)
     layout = dict(_closed(matrices) if header.type.entry is Entry.CLOSED else _open(matrices))
-    for pim in (pim for pim in matrices.unread.values() if pim.indices.size):
-        raise source.error(f"{header.type.name} has no such index matrix.", pim.line)
+    for pim in matrices.unread.values():
+        if pim.indices.size:
+            raise source.error(f"{header.type.name} has no such index matrix.", pim.line)
     return layout
 
 
 class _Matrices:
+    """The index matrices by parameter, place and group. Each must be read exactly once."""
+
     def __init__(self, source: Source, header: Header, pims: list[Pim]) -> None:
         self.source, self.header = source, header
         self.unread: dict[tuple[str, str, int], Pim] = {}
@@ -91,10 +94,12 @@ class _Matrices:
 def _open(matrices: _Matrices) -> Iterator[tuple[str, Cells]]:
     header, kind = matrices.header, matrices.header.type
     size, places = len(header.intervals), header.states or [""]
-    n_live = size - kind.has_pairs  # nobody learns where a live animal is after the last interval
+    # With recoveries, nobody learns where a live animal is after the last interval.
+    n_live = size - 1 if kind.has_pairs else size
     enters_unseen = kind.entry in (Entry.BIRTHS, Entry.RECRUITMENT)
 
     def by_state(name: str, n_columns: int, length: int, n_classes: int = 1) -> np.ndarray:
+        """(groups, cohorts, length, states or classes), with 0 after the matrix's last column."""
         table = _joined(
             [matrices.read(name, n_columns, place, n_classes) for place in places], axis=3
         )
@@ -107,16 +112,12 @@ def _open(matrices: _Matrices) -> Iterator[tuple[str, Cells]]:
         return Cells(table, kind, ("stratum",), first_time)
 
     n_columns = n_live if kind.name == "Brownie" else size
-    yield (
-        "phi",
-        plain(
-            by_state("phi", n_columns, size, 1 if enters_unseen else header.n_classes),
-            Kind.SURVIVAL,
-        ),
-    )
+    n_survival_classes = 1 if enters_unseen else header.n_classes
+    yield "phi", plain(by_state("phi", n_columns, size, n_survival_classes), Kind.SURVIVAL)
     if "p" in kind.parameters:
-        table = by_state("p", n_live + enters_unseen, size + enters_unseen, header.n_classes)
-        yield "p", plain(table, first_time=int(not enters_unseen))
+        n_first = 1 if enters_unseen else 0  # only then has the first occasion a p
+        table = by_state("p", n_live + n_first, size + n_first, header.n_classes)
+        yield "p", plain(table, first_time=1 - n_first)
     for name in {"r", "f", "F", "Lambda", "Gamma"} & set(kind.parameters):
         is_rate = enters_unseen and name != "Gamma"
         table = by_state(name, n_live if name == "F" else size, size)
@@ -127,10 +128,8 @@ def _open(matrices: _Matrices) -> Iterator[tuple[str, Cells]]:
         yield "pi", Cells(matrices.shares(), Kind.SHARES, ("stratum",))
     if "pent" in kind.parameters:
         later = matrices.read("pent", size).transpose(0, 1, 3, 2)
-        yield (
-            "pent",
-            Cells(_joined([np.full((1, 1, 1, 1), REST), later], axis=3), Kind.SHARES, ("time",)),
-        )
+        shares = _joined([np.full((1, 1, 1, 1), REST), later], axis=3)
+        yield "pent", Cells(shares, Kind.SHARES, ("time",))
         yield "f0", Cells(matrices.read("f0", 1)[..., 0], Kind.RATE)
 
 
@@ -139,18 +138,18 @@ def _moves(matrices: _Matrices, n_columns: int, length: int) -> np.ndarray:
     states, rows = matrices.header.states, []
     for source in states:
         places = [f"{source} to {target}" for target in states]
-        is_given = [matrices.has("psi", place) for place in places]
-        if n_columns and sum(is_given) != len(states) - 1:
+        has_matrix = [matrices.has("psi", place) for place in places]
+        if n_columns and sum(has_matrix) != len(states) - 1:
             raise matrices.source.error(
                 f"Psi from {source} needs an index matrix for all moves but one."
             )
         cells = []
-        for at, (place, given) in enumerate(zip(places, is_given, strict=True)):
-            table = (
-                matrices.read("psi", n_columns, place)
-                if given
-                else np.full((1, 1, n_columns, 1), REST)
-            )
+        for at, place in enumerate(places):
+            if has_matrix[at]:
+                table = matrices.read("psi", n_columns, place)
+            else:
+                table = np.full((1, 1, n_columns, 1), REST)
+            # No move in the last interval of a live-dead study is seen, so any shares will do.
             after = np.full((1, 1, length - n_columns, 1), ZERO if at else REST)
             cells.append(_joined([table, after], axis=2))
         rows.append(_joined(cells, axis=3)[:, :, :, None])
@@ -166,10 +165,8 @@ def _closed(matrices: _Matrices) -> Iterator[tuple[str, Cells]]:
         """With a last axis of p and c."""
         if kind.is_steady:
             return matrices.read("p", 1, place, n_classes).repeat(length, axis=2)[..., None]
-        p, c = (
-            matrices.read("p", length, place, n_classes),
-            matrices.read("c", length - 1, place, n_classes),
-        )
+        p = matrices.read("p", length, place, n_classes)
+        c = matrices.read("c", length - 1, place, n_classes)
         return np.stack([p, _joined([p[:, :, :1], c], axis=2)], axis=4)
 
     p = _joined([captures(*pair) for pair in zip(places, lengths, strict=True)], axis=2)
@@ -181,13 +178,8 @@ def _closed(matrices: _Matrices) -> Iterator[tuple[str, Cells]]:
         shares = _joined([matrices.shares(place) for place in places], axis=2)
         yield "pi", Cells(shares[:, :, session_of], Kind.SHARES, ("stratum",))
     if kind.estimates_size:
-        yield (
-            "f0",
-            Cells(
-                _joined([matrices.read("f0", 1, place) for place in places], axis=2)[..., 0],
-                Kind.RATE,
-            ),
-        )
+        f0 = _joined([matrices.read("f0", 1, place) for place in places], axis=2)
+        yield "f0", Cells(f0[..., 0], Kind.RATE)
 
 
 def _between_sessions(matrices: _Matrices, size: int) -> Iterator[tuple[str, Cells]]:

@@ -28,7 +28,7 @@ def refusal(reason: str) -> str:
 
 def listing_of(answer: Answer, warnings: Sequence[str]) -> str:
     model, solution = answer.model, answer.solution
-    name, header, labels = f"{{ {_safe(model.name)} }}", model.header, model.specification.labels
+    name, header, specification = f"{{ {_safe(model.name)} }}", model.header, model.specification
     n_animals = model.records.freq.sum()
     state = "converged" if solution.converged else "DID NOT CONVERGE: do not use these numbers"
     facts = (
@@ -60,8 +60,8 @@ def listing_of(answer: Answer, warnings: Sequence[str]) -> str:
             lines.append(
                 "".join(f" {beta + 1}" for beta in answer.order[at : at + _ORDER_PER_LINE])
             )
-    lines += ["", f" {model.specification.link.upper()} Link Function Parameters of {name}"]
-    lines += _table(answer.betas.columns, answer.betas.notes, labels["b"], 26)
+    lines += ["", f" {specification.link.upper()} Link Function Parameters of {name}"]
+    lines += _table(answer.betas.columns, answer.betas.notes, specification.beta_labels, width=26)
     lines += ["", f" Real Function Parameters of {name}"]
     if header.n_covariates:
         width = max(map(len, header.covariates)) + 2
@@ -73,14 +73,14 @@ def listing_of(answer: Answer, warnings: Sequence[str]) -> str:
         for covariate, value in zip(header.covariates, model.covariate_values, strict=True):
             lines.append(f" {_safe(covariate)[:width]:<{width}}{value:15.8g}")
     reals = answer.reals.columns + np.outer([1, 0, 0, 0], answer.added_to_reals)
-    lines += _table(reals, answer.reals.notes, labels["r"], 27)
+    lines += _table(reals, answer.reals.notes, specification.real_labels, width=27)
     for derived in answer.derived:
         groups = np.arange(len(derived.notes)) * header.n_groups // len(derived.notes)
         names = {at: header.groups.get(group, "") for at, group in enumerate(groups.tolist())}
         lines += [
             "",
             f" Derived: {derived.name}, by group and then by time",
-            *_table(derived.columns, derived.notes, names, 27),
+            *_table(derived.columns, derived.notes, names, width=27),
         ]
     return "\n".join([*lines, "", " proc stop", ""])
 

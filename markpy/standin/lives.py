@@ -31,6 +31,8 @@ Window = tuple[np.ndarray, np.ndarray]  # per record: the first and last occasio
 
 
 class Lives:
+    """Makes the likelihood of any records, under one input file's model."""
+
     def __init__(
         self, header: Header, layout: dict[str, Cells], reals: Reals, seen: np.ndarray
     ) -> None:
@@ -38,10 +40,12 @@ class Lives:
         self.header, self.layout, self.reals, self.seen = header, layout, reals, seen
         self.type, self.session_of = header.type, header.session_of
         self.intervals = header.intervals[::-1] if self.type.is_reversed else header.intervals
-        self.starts = np.flatnonzero(np.diff(self.session_of, prepend=-1))
+        self.starts = header.session_starts
+        # Emigration, for good or for a while, adds a hidden state.
         size = header.n_states * header.n_classes + ("F" in layout) + ("away" in layout)
         is_catchable = np.array([True, False]) if "F" in layout else None
         self.hidden = HiddenStates.of(tuple(map(str, range(size))), is_catchable)
+        # The first and last occasion of each stretch in which an animal may go wholly unseen.
         self.periods: list[tuple[int, int]] = []
         if self.type.entry in (Entry.CLOSED, Entry.RECRUITMENT):
             ends = np.r_[self.starts[1:], len(self.session_of)] - 1
@@ -67,16 +71,13 @@ class Lives:
         first = records.first
         if entry is Entry.CLOSED:
             first = self.starts[self.session_of[first]]
-        own = first, first
-        if entry in (Entry.BIRTHS, Entry.RECRUITMENT):
-            own = (
-                np.zeros_like(first),
-                np.where(records.seen.any(axis=1), first, records.n_occasions - 1),
-            )
-        is_given = entry in (Entry.FIRST_CAPTURE, Entry.TRACKED, Entry.NESTS)
-        histories = Histories.of(
-            events, records.lost, records.recovered, window or own, not is_given
-        )
+        if window is None and entry in (Entry.BIRTHS, Entry.RECRUITMENT):
+            latest = np.where(records.seen.any(axis=1), first, records.n_occasions - 1)
+            window = np.zeros_like(first), latest
+        elif window is None:
+            window = first, first
+        detects_entry = entry not in (Entry.FIRST_CAPTURE, Entry.TRACKED, Entry.NESTS)
+        histories = Histories.of(events, records.lost, records.recovered, window, detects_entry)
         if entry is Entry.CLOSED:
             return histories.in_sessions(self.session_of)
         if entry is Entry.TRACKED:
@@ -124,9 +125,11 @@ class Lives:
             histories = self.histories(records)
             with np.errstate(all="ignore"):  # the tallies have no values yet
                 chain = self.chain(histories, tallies.by_name)
-            passes = chain.passes(histories.never_caught(self.periods * with_empty, is_recruited))
+            periods = self.periods if with_empty else []
+            passes = chain.passes(histories.never_caught(periods, is_recruited))
             kernel = _Kernel(tallies, partial(chain.expect_all, passes=passes), chain)
-        return Chunk([tallies.reals], kernel, np.where(records.freq, records.freq, 1.0))
+        weights = np.where(records.freq > 0, records.freq, 1.0)  # a group's unseen count once
+        return Chunk([tallies.reals], kernel, weights)
 
     def unseen(self, groups: np.ndarray, sessions: np.ndarray) -> UnseenTable:
         """f0 in those cells."""
@@ -137,27 +140,23 @@ class Lives:
         return UnseenTable(f0, self.seen[groups, sessions])
 
     def _chunk(self, records: Records) -> Chunk:
-        chunk, entry, size = (
-            self.chances(records, with_empty=True),
-            self.type.entry,
-            records.n_occasions,
-        )
+        """The chances of the histories, with what the type makes of the animals never seen."""
+        chunk = self.chances(records, with_empty=True)
+        entry, size = self.type.entry, records.n_occasions
         is_real, f0 = records.freq > 0, None
         if not is_real.all():
             session, row = np.indices((self.seen.shape[1], int((~is_real).sum()))).reshape(2, -1)
             f0 = self.unseen(records.group[~is_real][row], session)
         if entry is Entry.CLOSED:
-            is_seen = np.maximum.reduceat(records.seen, self.starts, axis=1)
+            is_seen = records.seen_in_sessions(self.starts)
             return with_never_seen(
                 chunk, NeverSeen.in_sessions(is_seen, is_real, self.type.estimates_size, f0, size)
             )
         if entry is Entry.RECRUITMENT:
             return with_never_seen(chunk, NeverSeen.given_any_capture(len(records), size))
-        return (
-            chunk
-            if f0 is None
-            else with_never_seen(chunk, NeverSeen.counted_apart(is_real, f0, size))
-        )
+        if f0 is None:
+            return chunk
+        return with_never_seen(chunk, NeverSeen.counted_apart(is_real, f0, size))
 
 
 class _Kernel:
@@ -186,10 +185,11 @@ class _Kernel:
 
 
 def _fast_path(records: Records, tallies: dict[str, Tally]) -> Expect:
+    """Survival and recapture alone need no sums over hidden states."""
     both = tallies["phi"], tallies["p"]
     bounds = records.first.astype(np.int32), records.last.astype(np.int32)
     kernel = one_state_kernel((records.codes, *bounds, records.lost), [each.rows for each in both])
     tables = [each.values[..., None] for each in both]
-    values = [Values(table, None, table, table) for table in tables]
+    values = [Values(eta=table, fixed=None, real=table, table=table) for table in tables]
     counts = [each.counts[..., None] for each in both]
     return lambda weights: kernel(weights, values, counts)

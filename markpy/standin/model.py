@@ -16,12 +16,12 @@ from markpy.inference.uncertainty.curvature import with_hidden_ridges
 from markpy.running.threads import serial_blas
 from markpy.standin import conventions
 from markpy.standin.classes import relabelled
-from markpy.standin.layout import Kind, layout_of
+from markpy.standin.layout import layout_of
 from markpy.standin.lives import Lives
 from markpy.standin.possible import possible_histories
 from markpy.standin.read_data import read_data
-from markpy.standin.read_model import Design, read_model
-from markpy.standin.reals import Reals
+from markpy.standin.read_model import read_model
+from markpy.standin.reals import reals_of
 from markpy.standin.records import Records
 from markpy.standin.source import Source
 from markpy.standin.starts import coordinates_of, in_its_own_period
@@ -29,12 +29,14 @@ from markpy.standin.types import Entry
 
 
 class MatrixModel:
+    """Index matrices send each cell to a real, and a design matrix makes the reals from betas."""
+
     def __init__(self, path: Path) -> None:
         self.source = source = Source(path)
         self.header, self.records = header, records = read_data(source)
         self.specification, design = read_model(source, header)
         self.layout = layout_of(source, header, self.specification.pims)
-        self.reals = self._reals(design)
+        self.reals = reals_of(source, self.specification, design, self.layout)
         self.name = self.specification.name or source.name
         self.n_effective = conventions.sample_size(header, records)
         if not self.n_effective > 0:
@@ -50,11 +52,12 @@ class MatrixModel:
     @cached_property
     def covariate_values(self) -> np.ndarray:
         """At which the reals are reported."""
-        given, records = self.specification.covariate_values, self.records
-        return np.average(records.covariates, 0, records.freq) if given is None else given
+        requested, records = self.specification.covariate_values, self.records
+        return np.average(records.covariates, 0, records.freq) if requested is None else requested
 
     @property
     def effort(self) -> Effort:
+        """Mixtures, and states that are never seen, often have several maxima."""
         header = self.header
         if header.n_classes > 1:
             return Effort(always=8)
@@ -66,38 +69,40 @@ class MatrixModel:
         )
 
     def solve(self, settings: Settings, start: np.ndarray | None = None) -> Solution:
-        objective, given = self.objective, self.specification.initial if start is None else start
+        objective = self.objective
+        initial = self.specification.initial if start is None else start
         with serial_blas():
-            x = (
-                objective.centre
-                if given is None
-                else objective.possible(objective.basis.inverse @ given)
-            )
-            self._refuse_impossible_histories(objective.params(x))
+            if initial is None:
+                params = objective.params(objective.centre)
+            else:
+                params = objective.params(objective.possible(objective.basis.inverse @ initial))
+            self._refuse_impossible_histories(params)
             settings = settings._replace(effort=self.effort)
             climbed = partial(maximise, objective, name=self.name, refined=lambda _: None)
-            _, solution, is_regular = climbed(objective.params(x), settings)
-            if given is None and (usual := self._relabelled(solution)) is not None:
-                _, again, is_regular = climbed(usual, settings._replace(restarts=0))
+            _, solution, is_regular = climbed(params, settings)
+            # A user who gives initial values has chosen the order of a mixture's classes.
+            if initial is None and (in_order := self._relabelled(solution)) is not None:
+                _, again, is_regular = climbed(in_order, settings._replace(restarts=0))
                 solution = replace(again, n_starts=solution.n_starts, n_agreed=solution.n_agreed)
-            solution = in_its_own_period(solution, self.reals, objective.basis, given)
+            solution = in_its_own_period(solution, self.reals, objective.basis, initial)
             return self._counted(solution, is_regular)
 
     def _relabelled(self, solution: Solution) -> np.ndarray | None:
+        """The same maximum with a mixture's classes in order, if the design can write it."""
         is_mixture = self.header.n_classes > 1
-        usual = relabelled(self.lives, self.pooled, solution.params) if is_mixture else None
-        if usual is None or abs(self.likelihood.evaluate(usual).loglike - solution.loglike) > 1e-6:
+        params = relabelled(self.lives, self.pooled, solution.params) if is_mixture else None
+        if (
+            params is None
+            or abs(self.likelihood.evaluate(params).loglike - solution.loglike) > 1e-6
+        ):
             return None
-        return usual
+        return params
 
     def _counted(self, solution: Solution, is_regular: bool) -> Solution:
         """A regular maximum proves full rank, unless it is ln N! that bends the likelihood."""
-        objective, uncertainty, has_size = (
-            self.objective,
-            solution.uncertainty,
-            self.header.type.estimates_size,
-        )
-        if size := len(objective.centre) * (has_size or not is_regular):
+        objective, uncertainty = self.objective, solution.uncertainty
+        has_size, size = self.header.type.estimates_size, len(objective.centre)
+        if size and (has_size or not is_regular):
             draw = partial(
                 possible_histories, self.lives, self.pooled, objective.params(objective.centre)
             )
@@ -109,41 +114,6 @@ class MatrixModel:
             poisson = replace(objective, likelihood=in_poisson_form(self.likelihood))
             uncertainty = with_hidden_ridges(uncertainty, poisson, solution.params)
         return replace(solution, uncertainty=uncertainty)
-
-    def _reals(self, design: Design) -> Reals:
-        given, size = self.specification, len(design.numbers)
-        written = given.links or [given.link.casefold()] * size
-        links = np.array([link.partition("(")[0] for link in written], object)
-        sets = np.where(links == "mlogit", np.unique(written, return_inverse=True)[1], -1)
-        fixed, is_rate, is_chance = (
-            np.full(size, np.nan),
-            np.zeros(size, bool),
-            np.zeros(size, bool),
-        )
-        fixed[list(given.fixed)] = list(given.fixed.values())
-        is_size = np.zeros(size, bool)
-        for name, cells in self.layout.items():
-            used = cells.indices[cells.indices >= 0]
-            (is_rate if cells.kind is Kind.RATE else is_chance)[used] = True
-            is_size[used] |= name == "f0"
-            if name in ("f0", "Lambda") and not given.links:  # as in MARK, whatever link= says
-                links[used] = "log"
-        is_free = np.isnan(fixed)
-        faults = {
-            "is fixed outside 0 to 1": (fixed < 0) | (fixed > 1) & is_chance,
-            "serves both as a probability and as a number": is_rate & is_chance & is_free,
-            "counts animals, so its link must be Log": is_size & is_free & (links != "log"),
-            "counts animals, so it cannot have an individual covariate": is_size
-            & is_free
-            & design.products.any(axis=1),
-            "is POPAN's N, which cannot be fixed": is_size & ~is_free & ("pent" in self.layout),
-        }
-        for fault, reals in faults.items():
-            if reals.any():
-                raise self.source.error(
-                    f"The real {reals.argmax() + 1} {fault}. Correct it.", design.line
-                )
-        return Reals(design, links, np.where(is_free, sets, -1), fixed, is_rate)
 
     def _with_unseen(self, records: Records) -> Records:
         """With a record for each group's never-seen animals, if the likelihood counts them."""
@@ -182,15 +152,17 @@ class MatrixModel:
         impossible = np.flatnonzero(np.isneginf(self.likelihood.by_record(params)))
         if len(impossible):
             record = self.pooled.take(impossible[:1])
-            marks = np.array(["0", *(self.header.states or "1"), "."])[record.codes[0]]
-            if self.header.type.has_pairs:
-                marks = np.char.add(
-                    marks[:-1],
-                    (np.arange(len(marks) - 1) == record.recovered[0]).astype(int).astype(str),
-                )
-            history = "".join(marks[::-1] if self.header.type.is_reversed else marks)
+            history = self._as_written(record)
             raise self.source.error(
                 f"The history {history} is impossible under the fixed values ({len(impossible):,} "
                 "in all). MARK would give it a tiny chance. Correct it, or free that real.",
                 int(record.lines[0]),
             )
+
+    def _as_written(self, record: Records) -> str:
+        """One record's history, in the input file's characters."""
+        marks = np.array(["0", *(self.header.states or "1"), "."])[record.codes[0]]
+        if self.header.type.has_pairs:
+            is_dead = np.arange(len(marks) - 1) == record.recovered[0]
+            marks = np.char.add(marks[:-1], np.where(is_dead, "1", "0"))
+        return "".join(marks[::-1] if self.header.type.is_reversed else marks)

@@ -19,6 +19,8 @@ _LEAST_COPIES = 4
 
 
 class _Notebook(Course):
+    """Writes down what the fieldwork sees of simulated lives."""
+
     def __init__(self, chain: Chain, codes: np.ndarray) -> None:
         super().__init__(chain)
         self.codes = np.where(codes == NOT_SAMPLED, NOT_SAMPLED, NOT_SEEN).astype(np.int8)
@@ -35,12 +37,11 @@ def possible_histories(
     if entry in (Entry.TRACKED, Entry.NESTS):
         return KernelHistories(lives.likelihood(_fates(lives, records, random)))
     chosen, start = _releases(lives, records, size, random)
-    latest = start + (records.n_occasions - 1) * (entry in (Entry.BIRTHS, Entry.RECRUITMENT))
+    enters_unseen = entry in (Entry.BIRTHS, Entry.RECRUITMENT)
+    latest = start + records.n_occasions - 1 if enters_unseen else start
     chain = lives.chain(lives.histories(chosen, (start, latest)), lives.tallies(chosen).at(params))
-    course, fate = (
-        _Notebook(chain, chosen.codes),
-        EvenFate(len(chosen), chain.histories.still == 0, random),
-    )
+    course = _Notebook(chain, chosen.codes)
+    fate = EvenFate(len(chosen), chain.histories.still == 0, random)
     first_states = np.arange(lives.hidden.size) == chosen.first_state[:, None] - 1
     recovered, _ = draw_lives(course, first_states if "psi" in lives.layout else None, fate, random)
     drawn = chosen.living(course.codes, recovered)
@@ -67,31 +68,26 @@ def _releases(
     entry, start = lives.type.entry, records.first
     if entry is not Entry.FIRST_CAPTURE:
         start = lives.starts[lives.session_of[start]]
-    at = np.flatnonzero(
-        (records.freq > 0)
-        & ~(records.lost & (records.first == records.last) & (entry is Entry.FIRST_CAPTURE))
-    )
+    is_informative = records.freq > 0
+    if entry is Entry.FIRST_CAPTURE:  # an animal lost at its marking was never released
+        is_informative &= ~(records.lost & (records.first == records.last))
+    at = np.flatnonzero(is_informative)
     at = at if len(at) else np.arange(len(records))
-    real = records.take(at)
-    _, cohorts = distinct_rows([real.group, start[at], real.first_state], len(at))
-    unsampled = real.codes == NOT_SAMPLED
+    candidates = records.take(at)
+    _, cohorts = distinct_rows([candidates.group, start[at], candidates.first_state], len(at))
+    unsampled = candidates.codes == NOT_SAMPLED
     traits = np.column_stack(
-        [lives.reals.variables(real.covariates), unsampled[:, unsampled.any(axis=0)]]
+        [lives.reals.variables(candidates.covariates), unsampled[:, unsampled.any(axis=0)]]
     )
     at = at[spanning(traits, cohorts, random)]
     starts = start[at]
     if lives.type.estimates_size:  # any group may be met in any session
         unseen = np.flatnonzero(records.freq == 0)
-        at, starts = (
-            np.r_[at, unseen.repeat(len(lives.starts))],
-            np.r_[starts, np.tile(lives.starts, len(unseen))],
-        )
+        at = np.r_[at, unseen.repeat(len(lives.starts))]
+        starts = np.r_[starts, np.tile(lives.starts, len(unseen))]
     members = np.bincount(records.group[at])
-    copies = (
-        np.ceil(size / np.count_nonzero(members) / members[records.group[at]])
-        .astype(int)
-        .clip(min=_LEAST_COPIES)
-    )
+    per_group = size / np.count_nonzero(members)
+    copies = np.ceil(per_group / members[records.group[at]]).astype(int).clip(min=_LEAST_COPIES)
     return records.take(at.repeat(copies)), starts.repeat(copies)
 
 
@@ -115,5 +111,6 @@ def _fates(lives: Lives, records: Records, random: Generator) -> Records:
     codes = np.full((len(row), records.n_occasions), NOT_SAMPLED, np.int8)
     codes[animals, interval] = 1
     if lives.type.entry is Entry.NESTS:
-        codes[animals, interval + 1], interval = NOT_SEEN, np.full(len(row), -1)
-    return records.take(row).living(codes, interval)
+        codes[animals, interval + 1] = NOT_SEEN  # a nest's failure is no recovery
+        return records.take(row).living(codes, recovered=np.full(len(row), -1))
+    return records.take(row).living(codes, recovered=interval)

@@ -37,8 +37,12 @@ class Header:
 
     @property
     def session_of(self) -> np.ndarray:
-        """In a closed type. Elsewhere it is not read."""
+        """Each occasion's session. Outside a robust design, all are in one."""
         return np.r_[0, np.cumsum((self.intervals > 0) & self.type.has_sessions)]
+
+    @property
+    def session_starts(self) -> np.ndarray:
+        return np.flatnonzero(np.diff(self.session_of, prepend=-1))
 
 
 def read_data(source: Source) -> tuple[Header, Records]:
@@ -51,7 +55,7 @@ def read_data(source: Source) -> tuple[Header, Records]:
             current.append((source.line, text.split()))
         elif re.match(r"proc\s+estimate", text, re.I):
             break
-        elif group := _note(source, header, " ".join(text.split())):
+        elif group := _read_statement(source, header, " ".join(text.split())):
             current = tables.setdefault(group, [])
     source.put_back()
     if "psi" in header.type.parameters and len(set(header.states)) != header.n_states:
@@ -75,10 +79,7 @@ def _header(source: Source) -> Header:
             f"markpy has no model of the type '{options.get('etype', '')[:30]}'; use Program MARK "
             f"for it. markpy has {listing((each.name for each in TYPES.values()), 40)}."
         )
-    for name in options.keys() - _OPTIONS:
-        raise source.error(
-            f"markpy does not have the option '{name[:30]}'. Leave it out, or use MARK."
-        )
+    source.refuse_other_options(options, _OPTIONS)
 
     def count(name: str, least: int, most: int, default: str = "") -> int:
         return source.whole_number(options.get(name, default), f"{name}=", least, most)
@@ -95,24 +96,25 @@ def _header(source: Source) -> Header:
     )
 
 
-def _note(source: Source, header: Header, text: str) -> int:
-    """Returns the group whose table it starts, or 0."""
-    if found := re.fullmatch(r"glabel ?\( ?(\d{1,6}) ?\) ?= ?(.*)", text, re.I):
-        header.groups[int(found[1]) - 1] = found[2]
-    elif found := re.fullmatch(r"time intervals?\b ?=?(.*)", text, re.I):
-        words, count = found[1].split(), len(header.intervals)
+def _read_statement(source: Source, header: Header, text: str) -> int:
+    """Puts what it says into the header. Returns the group whose table it starts, or 0."""
+    if match := re.fullmatch(r"glabel ?\( ?(\d{1,6}) ?\) ?= ?(.*)", text, re.I):
+        header.groups[int(match[1]) - 1] = match[2]
+    elif match := re.fullmatch(r"time intervals?\b ?=?(.*)", text, re.I):
+        words, count = match[1].split(), len(header.intervals)
+        # For nests, RMark writes one interval too many.
         has_spare = header.type.entry is Entry.NESTS and len(words) == count + 1
         header.intervals = source.numbers(words, "time interval", count + has_spare)[:count]
         if (header.intervals < 0).any():
             raise source.error("A time interval cannot be negative.")
-    elif found := re.fullmatch(r"strata\b ?=?(.*)", text, re.I):
-        header.states = found[1].split()
+    elif match := re.fullmatch(r"strata\b ?=?(.*)", text, re.I):
+        header.states = match[1].split()
         if "psi" not in header.type.parameters or any(len(state) > 1 for state in header.states):
             raise source.error("strata needs a multistate type, and one character for each state.")
-    elif found := re.fullmatch(r"icovariates (.*)", text, re.I):
-        header.covariates = found[1].split()
-    elif found := re.fullmatch(f"{_table_of(header.type)} group ?= ?(.*)", text, re.I):
-        return source.whole_number(found[1], "group=", 1, header.n_groups)
+    elif match := re.fullmatch(r"icovariates (.*)", text, re.I):
+        header.covariates = match[1].split()
+    elif match := re.fullmatch(f"{_table_of(header.type)} group ?= ?(.*)", text, re.I):
+        return source.whole_number(match[1], "group=", 1, header.n_groups)
     else:
         raise source.error(f"markpy does not have '{text[:40]}' for the type {header.type.name}.")
     return 0
@@ -146,39 +148,31 @@ def _records(source: Source, header: Header, rows: list[Record]) -> Records:
     codes, recovered = (_nests if are_nests else _histories)(source, header, texts, lines)
     freq = values[row, group]
     records = Records(
-        codes[row],
-        recovered[row],
-        freq < 0,
-        np.abs(freq),
-        group,
-        values[row, n_groups:],
-        lines[row],
+        codes=codes[row],
+        recovered=recovered[row],
+        lost=freq < 0,
+        freq=np.abs(freq),
+        group=group,
+        covariates=values[row, n_groups:],
+        lines=lines[row],
     )
     _refuse(source, records.lines, ~records.seen.any(axis=1), "has no live capture")
     if not header.type.takes_losses:
-        _refuse(
-            source,
-            records.lines,
-            records.lost,
-            f"has a negative frequency, which markpy refuses in {header.type.name}",
-        )
-    return (
-        replace(records, codes=records.codes[:, ::-1].copy())
-        if header.type.is_reversed
-        else records
-    )
+        problem = f"has a negative frequency, which markpy refuses in {header.type.name}"
+        _refuse(source, records.lines, records.lost, problem)
+    if header.type.is_reversed:
+        return replace(records, codes=records.codes[:, ::-1].copy())
+    return records
 
 
 def _histories(
     source: Source, header: Header, texts: list[str], lines: np.ndarray
 ) -> tuple[np.ndarray, np.ndarray]:
-    kind, length = header.type, header.n_occasions * (1 + header.type.has_pairs)
-    _refuse(
-        source,
-        lines,
-        np.array([len(text) != length for text in texts]),
-        f"must have {length} characters",
-    )
+    """The codes, and the interval in which each record was found dead, or -1."""
+    kind = header.type
+    length = 2 * header.n_occasions if kind.has_pairs else header.n_occasions
+    is_misfit = np.array([len(text) != length for text in texts])
+    _refuse(source, lines, is_misfit, f"must have {length} characters")
     marks = np.frombuffer("".join(texts).encode("utf-32-le"), np.uint32).reshape(-1, length)
     live, dead = (marks[:, ::2], marks[:, 1::2]) if kind.has_pairs else (marks, marks[:, :0])
     meanings = {state: at for at, state in enumerate(header.states or ["1"], 1)}
@@ -190,12 +184,8 @@ def _histories(
     if not kind.has_pairs:
         return codes, np.full(len(codes), -1)
     is_dead = dead == ord("1")
-    _refuse(
-        source,
-        lines,
-        ~(is_dead | (dead == ord("0"))).all(axis=1),
-        "must have 1 or 0 for each recovery",
-    )
+    is_binary = (is_dead | (dead == ord("0"))).all(axis=1)
+    _refuse(source, lines, ~is_binary, "must have 1 or 0 for each recovery")
     was_dead, seen = is_dead.cumsum(axis=1) - is_dead > 0, codes > 0
     _refuse(source, lines, (was_dead & (seen | is_dead)).any(axis=1), "goes on after a death")
     if kind.entry is Entry.TRACKED:
@@ -203,12 +193,9 @@ def _histories(
             source, lines, (is_dead & ~seen).any(axis=1), "has a death while it was not tracked"
         )
     elif "p" not in kind.parameters:
-        _refuse(
-            source,
-            lines,
-            seen.sum(axis=1) > 1,
-            f"has a live recapture, which {kind.name} cannot use",
-        )
+        problem = f"has a live recapture, which {kind.name} cannot use"
+        _refuse(source, lines, seen.sum(axis=1) > 1, problem)
+    # The last interval ends on one more occasion, which is never sampled.
     codes = np.column_stack([codes, np.full(len(codes), NOT_SAMPLED, np.int8)])
     return codes, np.where(is_dead.any(axis=1), is_dead.argmax(axis=1), -1)
 
@@ -216,29 +203,20 @@ def _histories(
 def _nests(
     source: Source, header: Header, texts: list[str], lines: np.ndarray
 ) -> tuple[np.ndarray, np.ndarray]:
-    _refuse(
-        source,
-        lines,
-        np.array([text.count(" ") != 3 for text in texts]),
-        "must follow Nest Survival Group=",
-    )
+    """As `_histories`. A nest has the days when it was found, last alive and last checked."""
+    is_misfit = np.array([text.count(" ") != 3 for text in texts])
+    _refuse(source, lines, is_misfit, "must follow Nest Survival Group=")
     days = as_numbers(" ".join(texts).split()).reshape(-1, 4)
     found, alive, checked, fate = days.T
     is_sound = (
         (found >= 1) & (found <= alive) & (alive <= checked) & (checked <= header.n_occasions)
     )
     is_sound &= (days % 1 == 0).all(axis=1) & np.isin(fate, (0, 1))
-    _refuse(
-        source,
-        lines,
-        ~is_sound,
-        f"must have three days in order, from 1 to {header.n_occasions}, and a fate of 0 or 1",
-    )
+    problem = f"must have three days in order, from 1 to {header.n_occasions}, and a fate of 0 or 1"
+    _refuse(source, lines, ~is_sound, problem)
     found, alive, checked = days.T[:3].astype(int) - 1
-    codes, records = (
-        np.full((len(days), max(checked.max(), 1) + 1), NOT_SAMPLED, np.int8),
-        np.arange(len(days)),
-    )
+    codes = np.full((len(days), max(checked.max(), 1) + 1), NOT_SAMPLED, np.int8)
+    records = np.arange(len(days))
     codes[records[fate == 1], checked[fate == 1]] = NOT_SEEN
     codes[records, found] = codes[records, alive] = 1
     is_dropped = (fate == 1) & (alive == checked)

@@ -16,7 +16,10 @@ LINKS = ("logit", "log", "sin", "identity", "loglog", "cloglog")
 MOST_REALS = 10_000  # the covariances of this many fill 800 MB
 _MOST_INDICES = 200_000_000
 _OPTIONS = {"link", "noloop", "varest", "simanneal"}
-_PIM = r"group *= *(\S+) +(\S+) +(.*?)rows *= *(\S+) +cols *= *(\S+) +(S?Triang|Square)(.*)"
+_PIM = (
+    r"group *= *(?P<group>\S+) +(?P<label>\S+) +(?P<place>.*?)"
+    r"rows *= *(?P<rows>\S+) +cols *= *(?P<cols>\S+) +(?P<shape>S?Triang|Square)(?P<shorthand>.*)"
+)
 
 
 class Pim(NamedTuple):
@@ -51,27 +54,26 @@ class Specification:
     covariate_values: np.ndarray | None = None
     profiled: list[int] = field(default_factory=list)
     c_hat: float = 1.0  # of those profiles
-    labels: dict[str, dict[int, str]] = field(default_factory=lambda: {"b": {}, "r": {}})
+    beta_labels: dict[int, str] = field(default_factory=dict)
+    real_labels: dict[int, str] = field(default_factory=dict)
 
 
 def read_model(source: Source, header: Header) -> tuple[Specification, Design]:
     options = options_of(source.require("proc +estimate(.*)", "proc estimate")[1])
-    for name in options.keys() - _OPTIONS:
-        raise source.error(
-            f"markpy does not have the option '{name[:30]}'. Leave it out, or use MARK."
-        )
+    source.refuse_other_options(options, _OPTIONS)
     model, design = Specification(options.get("link", "")), None
     if model.link.casefold() not in (*LINKS, "parm-specific"):
         raise source.error(f"markpy does not have link={model.link[:30]}. It has {listing(LINKS)}.")
     while not source.take_if("proc +stop"):
-        if found := source.take_if(r"([br])label *\( *(\d{1,9}) *\) *=(.*)"):
-            model.labels[found[1].lower()][int(found[2]) - 1] = " ".join(found[3].split())
-        elif found := source.take_if(_PIM):
-            model.pims.append(_pim(source, header, found, sum(p.indices.size for p in model.pims)))
-        elif design is None and (found := source.take_if("design +matrix(.*)")):
-            design = _design(source, header, options_of(found[1]))
+        if match := source.take_if(r"([br])label *\( *(\d{1,9}) *\) *=(.*)"):
+            labels = model.beta_labels if match[1].lower() == "b" else model.real_labels
+            labels[int(match[2]) - 1] = " ".join(match[3].split())
+        elif match := source.take_if(_PIM):
+            model.pims.append(_pim(source, header, match, sum(p.indices.size for p in model.pims)))
+        elif design is None and (match := source.take_if("design +matrix(.*)")):
+            design = _design(source, header, options_of(match[1]))
         else:
-            _note(source, header, model)
+            _read_statement(source, header, model)
     if design is None:
         raise source.error("There is no design matrix before this.")
     if source.has_more:
@@ -80,33 +82,31 @@ def read_model(source: Source, header: Header) -> tuple[Specification, Design]:
     return model, design
 
 
-def _note(source: Source, header: Header, model: Specification) -> None:
-    if found := source.take_if("model *= *\\{(.*)\\}"):
-        model.name = " ".join(found[1].split())
-    elif found := source.take_if("fixed *= *(.*)"):
-        for _ in range(source.whole_number(found[1], "fixed=", 0, MOST_REALS)):
+def _read_statement(source: Source, header: Header, model: Specification) -> None:
+    if match := source.take_if("model *= *\\{(.*)\\}"):
+        model.name = " ".join(match[1].split())
+    elif match := source.take_if("fixed *= *(.*)"):
+        for _ in range(source.whole_number(match[1], "fixed=", 0, MOST_REALS)):
             fix = source.require(r"parm *\( *(\S+?) *\) *=(.*)", "a fixed value, as parm(1)=0")
             real = source.whole_number(fix[1], "A real's number", 1, MOST_REALS)
             model.fixed[real - 1] = float(source.numbers(fix[2].split(), "parm", 1)[0])
-    elif found := source.take_if("links *= *(.*)"):
-        pattern, count = (
-            rf"{'|'.join(LINKS)}|mlogit *\( *\d+ *\)",
-            source.whole_number(found[1], "links=", 1, MOST_REALS),
-        )
+    elif match := source.take_if("links *= *(.*)"):
+        count = source.whole_number(match[1], "links=", 1, MOST_REALS)
+        pattern = rf"{'|'.join(LINKS)}|mlogit *\( *\d+ *\)"
         links = (
             source.require(pattern, f"one of {listing(LINKS)} or mlogit(k)") for _ in range(count)
         )
         model.links = ["".join(link[0].split()).casefold() for link in links]
-    elif found := source.take_if("initial(.*)"):
-        model.initial = source.numbers(found[1].split(), "initial", len(found[1].split()))
-    elif found := source.take_if("icvalues *=(.*)"):
-        words = found[1].replace(",", " ").split()
+    elif match := source.take_if("initial(.*)"):
+        model.initial = source.numbers(match[1].split(), "initial", len(match[1].split()))
+    elif match := source.take_if("icvalues *=(.*)"):
+        words = match[1].replace(",", " ").split()
         model.covariate_values = source.numbers(words, "icvalues", header.n_covariates)
-    elif found := source.take_if(r"profile +intervals +chat *= *(\S+)(.*)"):
-        model.c_hat = float(source.numbers([found[1]], "chat=", 1)[0])
+    elif match := source.take_if(r"profile +intervals +chat *= *(\S+)(.*)"):
+        model.c_hat = float(source.numbers([match[1]], "chat=", 1)[0])
         model.profiled = [
             source.whole_number(word, "A real's number", 1, MOST_REALS) - 1
-            for word in found[2].split()
+            for word in match[2].split()
         ]
         if not model.c_hat > 0:
             raise source.error("chat= must be above 0.")
@@ -117,11 +117,12 @@ def _note(source: Source, header: Header, model: Specification) -> None:
         )
 
 
-def _pim(source: Source, header: Header, found: re.Match[str], so_far: int) -> Pim:
-    group, line = source.whole_number(found[1], "group=", 1, header.n_groups), source.line
-    shape, shorthand = found[6].casefold(), options_of(found[7])
-    n_columns = source.whole_number(found[5], "cols=", 0, limits.OCCASIONS)
-    n_rows = source.whole_number(found[4], "rows=", 0, limits.OCCASIONS * limits.STATES)
+def _pim(source: Source, header: Header, match: re.Match[str], so_far: int) -> Pim:
+    """`so_far` counts the earlier matrices' indices. Constant=k or Time=k replaces the rows."""
+    group, line = source.whole_number(match["group"], "group=", 1, header.n_groups), source.line
+    shape, shorthand = match["shape"].casefold(), options_of(match["shorthand"])
+    n_columns = source.whole_number(match["cols"], "cols=", 0, limits.OCCASIONS)
+    n_rows = source.whole_number(match["rows"], "rows=", 0, limits.OCCASIONS * limits.STATES)
     limits.within(
         so_far + n_rows * n_columns,
         _MOST_INDICES,
@@ -137,18 +138,26 @@ def _pim(source: Source, header: Header, found: re.Match[str], so_far: int) -> P
     has_cell = np.tile(has_cell, (n_classes, 1, 1))
     indices = np.full(has_cell.shape, -1, np.int32)
     if shorthand.keys() - {"constant", "time"} or len(shorthand) > 1:
-        raise source.error(f"markpy does not have '{found[7].strip()[:30]}' in an index matrix.")
-    for kind, start in shorthand.items():
-        by_column = (
-            source.whole_number(start, f"{kind}=", 1, MOST_REALS)
-            - 1
-            + np.arange(n_columns) * (kind == "time")
+        raise source.error(
+            f"markpy does not have '{match['shorthand'].strip()[:30]}' in an index matrix."
         )
+    for kind, start in shorthand.items():
+        first = source.whole_number(start, f"{kind}=", 1, MOST_REALS) - 1
+        by_column = first + np.arange(n_columns) if kind == "time" else np.full(n_columns, first)
         indices = np.where(has_cell, by_column, -1).astype(np.int32)
     if n_columns and not shorthand:
         counts = np.count_nonzero(has_cell, axis=2).ravel().tolist()
-        indices[has_cell] = _rows_of_indices(source, f"A row of {found[2][:20]}'s indices", counts)
-    return Pim(group - 1, found[2], " ".join(found[3].split()), indices, shape != "square", line)
+        indices[has_cell] = _rows_of_indices(
+            source, f"A row of {match['label'][:20]}'s indices", counts
+        )
+    return Pim(
+        group=group - 1,
+        label=match["label"],
+        place=" ".join(match["place"].split()),
+        indices=indices,
+        is_triangular=shape != "square",
+        line=line,
+    )
 
 
 def _rows_of_indices(source: Source, what: str, counts: list[int]) -> np.ndarray:
@@ -171,8 +180,8 @@ def _rows_of_indices(source: Source, what: str, counts: list[int]) -> np.ndarray
 
 
 def _design(source: Source, header: Header, options: dict[str, str]) -> Design:
-    for name in options.keys() - {"constraints", "covariates", "identity"}:
-        raise source.error(f"markpy does not have '{name[:30]}' in a design matrix.")
+    if unknown := sorted(options.keys() - {"constraints", "covariates", "identity"}):
+        raise source.error(f"markpy does not have '{unknown[0][:30]}' in a design matrix.")
     n_reals = source.whole_number(options.get("constraints", ""), "constraints=", 1, MOST_REALS)
     size = source.whole_number(
         options.get("covariates", ""), "covariates=", 0, limits.DESIGN_COLUMNS
@@ -187,7 +196,7 @@ def _design(source: Source, header: Header, options: dict[str, str]) -> Design:
         return design
     places = {name.casefold(): at for at, name in enumerate(header.covariates)}
     places |= {name: at for at, name in enumerate(header.covariates)}
-    known: dict[str, tuple[float, int]] = {}
+    known: dict[str, tuple[float, int]] = {}  # each distinct cell's number and product
     for real in range(n_reals if size else 0):
         text = " ".join(source.take("the design matrix's last row").split())
         cells = re.sub(r" ?([(,]) ?| (\))", r"\1\2", text).split() if "(" in text else text.split()
@@ -197,7 +206,8 @@ def _design(source: Source, header: Header, options: dict[str, str]) -> Design:
             )
         for cell in dict.fromkeys(cells).keys() - known.keys():
             number, factors = _cell(source, cell, places)
-            design.factors += [factors] if factors else []
+            if factors:
+                design.factors.append(factors)
             known[cell] = number, len(design.factors) - 1 if factors else 0
         design.numbers[real], design.products[real] = zip(
             *map(known.__getitem__, cells), strict=True
@@ -233,14 +243,13 @@ def _require_agreement(source: Source, model: Specification, design: Design) -> 
                 f"It has the real {pim.indices.max() + 1}, but the design has {n_reals} rows.",
                 pim.line,
             )
-    is_specific = model.link.casefold() == "parm-specific"
-    faults = {
-        f"links= must list {n_reals * is_specific} links": len(model.links)
-        != n_reals * is_specific,
-        f"initial must have {size} values": model.initial is not None
-        and len(model.initial) != size,
-        f"no real above {n_reals} can be fixed or profiled": max([*model.fixed, *model.profiled, 0])
-        >= n_reals,
-    }
-    for fault in filter(faults.__getitem__, faults):
-        raise source.error(f"With this design matrix and link={model.link}, {fault}.", design.line)
+    n_links = n_reals if model.link.casefold() == "parm-specific" else 0
+    if len(model.links) != n_links:
+        fault = f"links= must list {n_links} links"
+    elif model.initial is not None and len(model.initial) != size:
+        fault = f"initial must have {size} values"
+    elif max([*model.fixed, *model.profiled], default=0) >= n_reals:
+        fault = f"no real above {n_reals} can be fixed or profiled"
+    else:
+        return
+    raise source.error(f"With this design matrix and link={model.link}, {fault}.", design.line)

@@ -17,6 +17,8 @@ from markpy.standin.reals import Reals
 
 
 class Flat(NamedTuple):
+    """A `RealTable` at one set of betas."""
+
     params: np.ndarray
     values: np.ndarray  # (2, size): the reals and their slopes
 
@@ -43,6 +45,7 @@ class RealTable(Table):
         self.groups, size = list(_grouped(reals, wanted)), len(reals.fixed) + N_CONSTANTS
         self._constants = np.nan_to_num(np.r_[reals.fixed, np.zeros(N_CONSTANTS)])
         self._constants[ONE] = 1
+        # A real's place for row i of the variables is first + i * stride.
         self._first, self._stride = np.arange(size), np.zeros(size, int)
         self._linked: list[Linked] = []
         self._spans: list[slice] = []
@@ -51,11 +54,13 @@ class RealTable(Table):
             varies = reals.is_individual[cells[is_real]].any()
             rows = variables if varies else variables[:1]
             self._first[cells[is_real]] = size + np.flatnonzero(is_real)
-            self._stride[cells[is_real]] = cells.size * (len(rows) > 1)
+            self._stride[cells[is_real]] = cells.size if len(rows) > 1 else 0
             is_clipped = isinstance(response, Binomial) and response.link.passes_bounds
-            matrix = design.numbers[cells.ravel()], design.products[cells.ravel()]
-            self._linked.append(Linked(link, MARGIN / 2 * is_clipped, size, is_real, *matrix, rows))
-            self._spans.append(slice(size, size := size + cells.size * len(rows)))
+            margin = MARGIN / 2 if is_clipped else 0.0
+            numbers, products = design.numbers[cells.ravel()], design.products[cells.ravel()]
+            self._linked.append(Linked(link, margin, size, is_real, numbers, products, rows))
+            self._spans.append(slice(size, size + cells.size * len(rows)))
+            size = self._spans[-1].stop
         self.size = size
 
     def varies(self, indices: np.ndarray) -> bool:
@@ -86,22 +91,22 @@ class RealTable(Table):
 
     def complete_loglike(self, values: Flat, counts: np.ndarray) -> float:
         ordinary = self._ordinary(values, counts)
-        return sum(table.complete_loglike(own, own_counts) for table, own, own_counts in ordinary)
+        return sum(table.complete_loglike(linked, events) for table, linked, events in ordinary)
 
     def add_information(self, values: Flat, counts: np.ndarray, matrix: np.ndarray) -> None:
-        for table, own_values, own_counts in self._ordinary(values, counts):
-            table.add_information(own_values, own_counts, matrix)
+        for table, linked, events in self._ordinary(values, counts):
+            table.add_information(linked, events, matrix)
 
     def add_pinned(self, values: Flat, counts: np.ndarray, matrix: np.ndarray) -> None:
-        for table, own_values, own_counts in self._ordinary(values, counts):
-            table.add_pinned(own_values, own_counts, matrix)
+        for table, linked, events in self._ordinary(values, counts):
+            table.add_pinned(linked, events, matrix)
 
     def violated(self, params: np.ndarray, values: Flat, counts: np.ndarray) -> list[Constraint]:
         return [
             constraint
-            for table, own_values, own_counts in self._ordinary(values, counts)
+            for table, linked, events in self._ordinary(values, counts)
             if isinstance(table.response, Binomial)
-            for constraint in table.violated(params, own_values, own_counts)
+            for constraint in table.violated(params, linked, events)
         ]
 
     @cached_property
@@ -117,20 +122,22 @@ class RealTable(Table):
     def _ordinary(
         self, values: Flat, counts: np.ndarray
     ) -> Iterator[tuple[LinearTable, Values, np.ndarray]]:
-        """Each table with its values, and with counts of its own kind."""
+        """Each table with its values, and with counts of its linked kind."""
         for table, span in zip(self.tables, self._spans, strict=True):
-            own = table.values(values.params)
-            successes, exposure = counts[:, span].reshape(2, *own.real.shape)
+            linked = table.values(values.params)
+            successes, exposure = counts[:, span].reshape(2, *linked.real.shape)
             if isinstance(table.response, Multinomial):
                 # Adding the same exposure to all of a set changes no derivative.
                 spared = exposure.max(axis=-1, keepdims=True) - exposure
-                yield table, own, successes + own.real * spared
+                yield table, linked, successes + linked.real * spared
             else:
                 is_rate = isinstance(table.response, Rate)
-                yield table, own, np.array([successes, exposure * (1 if is_rate else 1 - own.real)])
+                failures = exposure if is_rate else exposure * (1 - linked.real)
+                yield table, linked, np.array([successes, failures])
 
 
 def _grouped(reals: Reals, wanted: np.ndarray) -> Iterator[Group]:
+    """The wanted reals that are free, with the rest of their mlogit sets, by link and kind."""
     in_set = reals.sets >= 0
     wanted = (wanted | np.isin(reals.sets, reals.sets[wanted & in_set])) & reals.is_free
     traits = zip(
@@ -149,6 +156,7 @@ def _grouped(reals: Reals, wanted: np.ndarray) -> Iterator[Group]:
         by_set: dict[int, list[int]] = {}
         for real in members:
             by_set.setdefault(int(reals.sets[real]), []).append(real)
+        # A row for each set, padded with idle cells. The last column is the reference.
         width = max(map(len, by_set.values())) + 1
         cells = np.array([each + [-1] * (width - len(each)) for each in by_set.values()])
         fixed = np.where(cells < 0, 0.0, np.nan)

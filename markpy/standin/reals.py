@@ -6,7 +6,9 @@ from functools import cached_property
 import numpy as np
 
 from markpy.engine.tables.predictor import Multiplied, Predictor
-from markpy.standin.read_model import Design
+from markpy.standin.layout import Cells, Kind
+from markpy.standin.read_model import Design, Specification
+from markpy.standin.source import Source
 
 
 @dataclass(frozen=True, eq=False)
@@ -30,8 +32,8 @@ class Reals:
     @cached_property
     def is_individual(self) -> np.ndarray:
         """It, or another of its mlogit set, depends on a covariate."""
-        own = self.design.products.any(axis=1) & self.is_free
-        return own | np.isin(self.sets, self.sets[own & (self.sets >= 0)])
+        has_covariate = self.design.products.any(axis=1) & self.is_free
+        return has_covariate | np.isin(self.sets, self.sets[has_covariate & (self.sets >= 0)])
 
     def variables(self, covariates: np.ndarray) -> np.ndarray:
         """(rows, products): each product of these covariates that the design has."""
@@ -50,18 +52,60 @@ class Reals:
         reals, is_idle = cells.ravel(), cells.ravel()[:, None] < 0
         numbers = np.where(is_idle, 0.0, self.design.numbers[reals])
         products = self.design.products[reals] * (numbers != 0)
-        index, is_own = np.arange(len(reals)).reshape(1, *cells.shape), products.any(axis=0)
-        plain = Multiplied(np.flatnonzero(~is_own), numbers[:, ~is_own], None)
-        if not is_own.any():
-            return Predictor(self.n_betas, 0, index, plain, shape=index.shape)
+        index, is_crossed = np.arange(len(reals)).reshape(1, *cells.shape), products.any(axis=0)
+        plain = Multiplied(np.flatnonzero(~is_crossed), numbers[:, ~is_crossed], None)
+        if not is_crossed.any():
+            return Predictor(self.n_betas, n_offsets=0, index=index, plain=plain, shape=index.shape)
         shape, crossed = (len(variables), *cells.shape), []
-        for columns in _never_together(numbers != 0, np.flatnonzero(is_own)):
+        for columns in _never_together(numbers != 0, np.flatnonzero(is_crossed)):
             multiplier = variables[:, products[:, columns].sum(axis=1)].reshape(shape)
             crossed.append(Multiplied(columns, numbers[:, columns], multiplier))
         classes = np.zeros(len(variables), np.int32)
         return Predictor(
-            self.n_betas, 0, index, plain, tuple(crossed), classes=classes, shape=shape
+            self.n_betas,
+            n_offsets=0,
+            index=index,
+            plain=plain,
+            crossed=tuple(crossed),
+            classes=classes,
+            shape=shape,
         )
+
+
+def reals_of(
+    source: Source, specification: Specification, design: Design, layout: dict[str, Cells]
+) -> Reals:
+    """Each real's link, fixed value and kind. It refuses a real that cannot serve its cells."""
+    size = len(design.numbers)
+    written = specification.links or [specification.link.casefold()] * size
+    links = np.array([link.partition("(")[0] for link in written], object)
+    sets = np.where(links == "mlogit", np.unique(written, return_inverse=True)[1], -1)
+    fixed = np.full(size, np.nan)
+    fixed[list(specification.fixed)] = list(specification.fixed.values())
+    is_rate, is_chance, is_size = np.zeros((3, size), bool)
+    for name, cells in layout.items():
+        used = cells.indices[cells.indices >= 0]
+        if cells.kind is Kind.RATE:
+            is_rate[used] = True
+        else:
+            is_chance[used] = True
+        if name == "f0":
+            is_size[used] = True
+        if name in ("f0", "Lambda") and not specification.links:  # as in MARK, whatever link= says
+            links[used] = "log"
+    is_free, has_covariate = np.isnan(fixed), design.products.any(axis=1)
+    is_free_size = is_size & is_free
+    faults = {
+        "is fixed outside 0 to 1": (fixed < 0) | ((fixed > 1) & is_chance),
+        "serves both as a probability and as a number": is_rate & is_chance & is_free,
+        "counts animals, so its link must be Log": is_free_size & (links != "log"),
+        "counts animals, so it cannot have an individual covariate": is_free_size & has_covariate,
+        "is POPAN's N, which cannot be fixed": is_size & ~is_free & ("pent" in layout),
+    }
+    for fault, has_it in faults.items():
+        if has_it.any():
+            raise source.error(f"The real {has_it.argmax() + 1} {fault}. Correct it.", design.line)
+    return Reals(design, links, np.where(is_free, sets, -1), fixed, is_rate)
 
 
 def _never_together(is_used: np.ndarray, columns: np.ndarray) -> list[np.ndarray]:

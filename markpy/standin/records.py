@@ -21,7 +21,7 @@ class Records:
     freq: np.ndarray
     group: np.ndarray
     covariates: np.ndarray  # (records, covariates)
-    lines: np.ndarray
+    lines: np.ndarray  # in the input file
 
     def __len__(self) -> int:
         return len(self.freq)
@@ -56,6 +56,10 @@ class Records:
     def history_kind(self) -> np.ndarray:
         keys = [kinds_of(self.codes)[1], self.recovered, self.lost]
         return distinct_rows(keys, len(self))[1]
+
+    def seen_in_sessions(self, starts: np.ndarray) -> np.ndarray:
+        """(records, sessions). `starts` has each session's first occasion."""
+        return np.maximum.reduceat(self.seen, starts, axis=1)
 
     def take(self, at: np.ndarray) -> "Records":
         return Records(*(getattr(self, name)[at] for name in _PER_RECORD))

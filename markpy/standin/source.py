@@ -1,6 +1,7 @@
 """An input file, taken one statement at a time."""
 
 import re
+from collections.abc import Collection, Iterable
 from functools import cache
 from pathlib import Path
 
@@ -48,18 +49,25 @@ class Source:
         """The next statement, if all of it matches. Case and the kind of space do not matter."""
         if not self.has_more:
             return None
-        found = _compiled(pattern).fullmatch(self._statements[self._at][1])
-        if found:
+        match = _compiled(pattern).fullmatch(self._statements[self._at][1])
+        if match:
             self.take("")
-        return found
+        return match
 
     def require(self, pattern: str, what: str) -> re.Match[str]:
-        if found := self.take_if(pattern):
-            return found
+        if match := self.take_if(pattern):
+            return match
         raise self.error(f"This must be {what}, not '{self.take(what)[:40]}'.")
 
     def error(self, problem: str, line: int | None = None) -> MarkpyError:
         return MarkpyError(f"Line {line or self.line} of {self.name}: {problem}")
+
+    def refuse_other_options(self, options: Iterable[str], known: Collection[str]) -> None:
+        for name in options:
+            if name not in known:
+                raise self.error(
+                    f"markpy does not have the option '{name[:30]}'. Leave it out, or use MARK."
+                )
 
     def whole_number(self, text: str, what: str, least: int, most: int) -> int:
         if not (re.fullmatch("[0-9]{1,12}", text) and least <= int(text) <= most):

@@ -21,19 +21,17 @@ def coordinates_of(lives: Lives, records: Records) -> tuple[CoefficientBasis, np
     """The basis, and the coordinates that bring each real nearest to a typical value."""
     reals, random, size = lives.reals, np.random.default_rng(0), lives.reals.n_betas
     variables = reals.variables(records.covariates)
-    mean, own = variables.mean(axis=0), reals.is_individual
+    mean, is_individual = variables.mean(axis=0), reals.is_individual
     # Random sums over the records span all that the records do, with a usual spread.
     n_draws = int(reals.design.products.any(axis=0).sum()) + _SPARE_DRAWS
-    draws = mean + random.normal(size=(n_draws, len(records))) @ (variables - mean) / np.sqrt(
-        len(records)
-    )
+    weights = random.normal(size=(n_draws, len(records)))
+    draws = mean + weights @ (variables - mean) / np.sqrt(len(records))
+    # The last column is an offset, so that a predictor of 0 stands for the typical value.
     typical = _typical_predictors(lives, records)[:, None]
-    rows = [np.hstack([reals.matrix(mean), -typical])[reals.is_free & ~own]]
-    rows += [
-        np.hstack([reals.matrix(draw), -typical])[own] / np.sqrt(n_draws)
-        for draw in draws
-        if own.any()
-    ]
+    rows = [np.hstack([reals.matrix(mean), -typical])[reals.is_free & ~is_individual]]
+    if is_individual.any():
+        for draw in draws:
+            rows.append(np.hstack([reals.matrix(draw), -typical])[is_individual] / np.sqrt(n_draws))
     matrix = np.vstack(rows)
     is_used = np.abs(matrix[:, :size]).max(axis=0, initial=0) > 0
     ones = np.ones(len(matrix)) * np.sqrt(reals.is_free.sum() / max(len(matrix), 1))
@@ -42,7 +40,12 @@ def coordinates_of(lives: Lives, records: Records) -> tuple[CoefficientBasis, np
     scale[is_used] = inner.scale
     aliased = np.hstack([used @ inner.aliased, idle])
     basis = CoefficientBasis(
-        used @ inner.vectors, inner.inverse @ used.T, aliased, scale, inner.constant, inner.offset
+        vectors=used @ inner.vectors,
+        inverse=inner.inverse @ used.T,
+        aliased=aliased,
+        scale=scale,
+        constant=inner.constant,
+        offset=inner.offset,
     )
     return basis, -basis.offset
 
@@ -78,9 +81,9 @@ def in_its_own_period(
     """Many sine betas give one real. Each is moved to the half period in which it started."""
     numbers = reals.design.numbers * reals.is_free[:, None]
     is_plain = (reals.links == "sin") & ((numbers != 0).sum(axis=1) == 1) & ~reals.is_individual
-    is_periodic = ((numbers == 0) | (numbers == 1) & is_plain[:, None]).all(axis=0) & numbers.any(
-        axis=0
-    )
+    # A beta may be moved only if each real that it enters is a sine of that beta alone.
+    is_harmless = (numbers == 0) | ((numbers == 1) & is_plain[:, None])
+    is_periodic = is_harmless.all(axis=0) & numbers.any(axis=0)
     if not is_periodic.any():
         return solution
     params = solution.params

@@ -12,7 +12,7 @@ from markpy.standin.records import Records, kinds_of
 
 
 class Tallies:
-    """Their arrays are filled again for each evaluation."""
+    """A tally for each parameter but f0. Their arrays are filled again for each evaluation."""
 
     def __init__(
         self, reals: Reals, layout: dict[str, Cells], intervals: np.ndarray, records: Records
@@ -30,7 +30,7 @@ class Tallies:
         self._tables: list[Chances | Shares] = []
         for name, (indices, rows) in classes.items():
             cells, patterns = layout[name], np.zeros(len(indices), int)
-            if self.reals.varies(indices):
+            if self.reals.varies(indices):  # a row for each class and pattern of covariates
                 examples, kinds = distinct_rows([rows, pattern], len(rows))
                 indices, patterns, rows = indices[rows[examples]], pattern[examples], kinds
             powers = intervals if cells.kind is Kind.SURVIVAL else np.ones(indices.shape[1])
@@ -43,8 +43,10 @@ class Tallies:
             else:
                 by_cell = powers[: places.shape[1]].repeat(places[0, 0].size)
                 self._tables.append(Chances(places, by_cell, cells.kind is Kind.RATE))
-            own = self._tables[-1].table, self._tables[-1].counts, rows.astype(np.int32)
-            self.by_name[name] = Tally(*own, cells.axes, cells.first_time)
+            table = self._tables[-1]
+            self.by_name[name] = Tally(
+                table.table, table.counts, rows.astype(np.int32), cells.axes, cells.first_time
+            )
 
     def fill(self, flat: Flat) -> None:
         for table in self._tables:

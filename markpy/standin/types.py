@@ -5,6 +5,8 @@ from typing import NamedTuple
 
 
 class Entry(Enum):
+    """How animals come into the study, and so what the likelihood conditions on."""
+
     FIRST_CAPTURE = "first capture"
     TRACKED = "known fates"
     NESTS = "nests"
@@ -33,7 +35,7 @@ class DataType(NamedTuple):
         return "f0" in self.parameters
 
     def named(self, label: str) -> str:
-        """The parameter that MARK calls so."""
+        """markpy's name for the parameter that has this label in MARK."""
         renamed = {"S": "phi", "Phi": "phi", "Psi": "psi", "N": "f0", "Gamma''": "GammaDoublePrime"}
         renamed |= {"Gamma'": "GammaPrime"} | ({"Gamma": "phi"} if self.is_reversed else {})
         return renamed.get(label, label)
@@ -73,10 +75,12 @@ _ALL = [
     _type("PradLambdaMix", Entry.RECRUITMENT, "phi pi p Lambda"),
     _type("PradSenMix", Entry.RECRUITMENT, "phi pi p Gamma"),
 ]
-for _closed, _robust, _own in _CLOSED_FORMS:
-    _is_steady, _between = "c" not in _own.split(), "phi GammaDoublePrime GammaPrime"
-    _ALL.append(_type(_closed, Entry.CLOSED, _own, is_steady=_is_steady))
+for _closed, _robust, _within in _CLOSED_FORMS:
+    _is_steady, _between = "c" not in _within.split(), "phi GammaDoublePrime GammaPrime"
+    _ALL.append(_type(_closed, Entry.CLOSED, _within, is_steady=_is_steady))
     _ALL.append(
-        _type(_robust, Entry.CLOSED, f"{_between} {_own}", is_steady=_is_steady, has_sessions=True)
+        _type(
+            _robust, Entry.CLOSED, f"{_between} {_within}", is_steady=_is_steady, has_sessions=True
+        )
     )
 TYPES = {each.name.casefold(): each for each in _ALL}
