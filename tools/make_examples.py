@@ -87,11 +87,8 @@ def finches() -> pd.DataFrame:
     """
     random, count, occasions = np.random.default_rng(2009), 1000, 8
     entry = random.choice(occasions, count, p=[0.3, *[0.1] * 7])
-    marks, alive, ill = (
-        np.full((count, occasions), "0"),
-        np.zeros(count, bool),
-        np.zeros(count, bool),
-    )
+    marks = np.full((count, occasions), "0")
+    alive, ill = np.zeros(count, bool), np.zeros(count, bool)
 
     def happens(if_healthy: float, if_ill: float) -> np.ndarray:
         return random.random(count) < np.where(ill, if_ill, if_healthy)
@@ -129,10 +126,8 @@ def cod(
         now = np.ceil(
             now + random.exponential(size=count) / rate / np.exp(0.7 * (len(captures) > 1))
         )
-        seen, released = (
-            seen & released & (now <= np.minimum(death, days)),
-            random.random(count) > 1 / 3,
-        )
+        seen = seen & released & (now <= np.minimum(death, days))
+        released = random.random(count) > 1 / 3
     table = pd.concat(captures).sort_values(["id", "day"])
     table.insert(1, "date", pd.Timestamp("2015-01-01") + pd.to_timedelta(table.pop("day"), "D"))
     return table
