@@ -14,12 +14,15 @@ from markpy.formula.designs.prediction import CellRows
 from markpy.language.values import like, raw
 from markpy.models.compiled import Compiled
 
-_FROM_HISTORY = {"seen_now": 0, "seen_before": 1}  # and how many occasions back each looks
+# The variables that are read off an animal's history, and how many occasions back each looks.
+FROM_HISTORY = {"seen_now": 0, "seen_before": 1}
 _MOST_CELLS = 20_000_000
 
 
 @dataclass(frozen=True, eq=False)
 class CellList:
+    """Each array has an entry per cell."""
+
     design: Design
     records: np.ndarray
     occasions: np.ndarray
@@ -29,13 +32,13 @@ class CellList:
     @classmethod
     def of(cls, design: Design, records: np.ndarray) -> "CellList":
         """Every cell of these records, with the record varying fastest, as in an R array."""
-        axes = [axis for axis in design.parameter.axes if axis.name not in _FROM_HISTORY]
+        axes = [axis for axis in design.parameter.axes if axis.name not in FROM_HISTORY]
         occasions = design.cells.occasions.ravel()
         shape = (len(records), len(occasions), *(len(raw(a.variables[a.name])) for a in axes))
         limits.within(np.prod(shape, dtype=float), _MOST_CELLS, "cells for R", "Check a subset.")
         row, time, *rest = np.unravel_index(np.arange(np.prod(shape)), shape, "F")
         positions = {axis.name: at for axis, at in zip(axes, rest, strict=True)}
-        for name, back in _FROM_HISTORY.items():
+        for name, back in FROM_HISTORY.items():
             positions[name] = design.study.seen[records[row], occasions[time] - back].astype(int)
         return cls(design, records[row], occasions[time], positions)
 
@@ -48,6 +51,7 @@ class CellList:
         return CellList(self.design, self.records[at], self.occasions[at], positions, values)
 
     def gather(self, table: np.ndarray, rows: np.ndarray) -> np.ndarray:
+        """Each cell's entry in a table of (rows, times, *axes). `rows` has each cell's row."""
         time = np.searchsorted(self.design.cells.occasions.ravel(), self.occasions)
         places = [rows, time, *(self.positions[axis.name] for axis in self.design.parameter.axes)]
         return entries_at(table, places)
@@ -63,8 +67,12 @@ class CellList:
         design = self.design
         records, row = np.unique(self.records, return_inverse=True)
         tables = frames.with_axes(design, design.cells.record_frame(design.variables, records))
-        found = {name: like(table, self.gather(raw(table), row)) for name, table in tables.items()}
-        return found if self.values is None else found | dict.fromkeys(design.drifting, self.values)
+        columns = {
+            name: like(table, self.gather(raw(table), row)) for name, table in tables.items()
+        }
+        if self.values is not None:
+            columns |= dict.fromkeys(design.drifting, self.values)
+        return columns
 
     def rows(self) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
         """markpy's design matrix, offsets and fixed values."""
@@ -80,11 +88,11 @@ class CellList:
 
 def refuse(model: Compiled, engine: str, faults: Mapping[str, object]) -> None:
     """`faults` maps the name of each thing that the engine lacks to whether the model has it."""
-    found = [name for name, present in faults.items() if present]
-    if found:
+    lacking = [name for name, present in faults.items() if present]
+    if lacking:
         raise MarkpyError(
             f"{model.formula} cannot be translated for {engine}, which lacks "
-            f"{' and '.join(found)}. Try another engine, or check a model without that."
+            f"{' and '.join(lacking)}. Try another engine, or check a model without that."
         )
 
 

@@ -28,23 +28,23 @@ def cross_check(
     fits, notes = fits_in(fit_or_table), []
     if fits[0].c_hat != 1:
         notes.append(f"The fits are compared without their c-hat of {fits[0].c_hat:.4g}.")
-        fits = [Fitted(fit.model, fit.solution) for fit in fits]
+        fits = [Fitted(fit.model, fit.solution, c_hat=1.0) for fit in fits]
     if output is None:
         name = one_of("engine", "rmark" if engine is None else engine, _ENGINES)
         return CrossCheck(f'the engine "{name}"', [_ENGINES[name](fit) for fit in fits], notes)
     if engine is not None or len(fits) > 1:
         raise MarkpyError("output= holds one model's results. Give one fit, and no engine.")
-    found = mark_output.read_output(output)
-    if found.is_by_markpy:
+    results = mark_output.read_output(output)
+    if results.is_by_markpy:
         raise MarkpyError(
             f"{output} was made by markpy, standing in for MARK, so it is no check on markpy. "
             "Give a listing that Program MARK made."
         )
-    other = mark_output.as_other(fits[0], found)
-    return CrossCheck(f"MARK's {found.model} in {output}", [other.against(fits[0])], notes)
+    other = mark_output.as_other(fits[0], results)
+    return CrossCheck(f"MARK's {results.model} in {output}", [other.against(fits[0])], notes)
 
 
-def fits_in(given: object) -> list[Fitted]:
-    if not isinstance(given, Fit | ModelTable):
-        raise MarkpyError(f"Give a fit or a table of fits, not {type(given).__name__}.")
-    return [given.fitted] if isinstance(given, Fit) else [fit.fitted for fit in given]
+def fits_in(source: object) -> list[Fitted]:
+    if not isinstance(source, Fit | ModelTable):
+        raise MarkpyError(f"Give a fit or a table of fits, not {type(source).__name__}.")
+    return [source.fitted] if isinstance(source, Fit) else [fit.fitted for fit in source]

@@ -53,11 +53,12 @@ def from_r(frame: Any) -> pd.DataFrame:
 
 
 def as_r(value: Any) -> Any:
+    """As `to_r`, but it takes arrays and mappings too."""
     ro = robjects()
     if isinstance(value, Encounters | ModelTable):
         value = value.to_frame()
     if isinstance(value, Fit):
-        value = _parts(value)
+        value = _as_list(value)
     if value is None:
         return ro.NULL
     if isinstance(value, pd.DataFrame):
@@ -72,7 +73,7 @@ def as_r(value: Any) -> Any:
     return ro.r["array"](vector, ro.IntVector(array.shape)) if array.ndim > 1 else vector
 
 
-def _parts(fit: Fit) -> dict[str, Any]:
+def _as_list(fit: Fit) -> dict[str, Any]:
     return {
         "family": fit.fitted.model.family,
         "formula": fit.fitted.model.formula,

@@ -14,10 +14,10 @@ from markpy.inference.uncertainty.profile import profile_fall
 from markpy.models.estimand import Estimand
 from markpy.rbridge.report import Comparison, Row
 
-NEG2LNL = 0.01
-ESTIMATE = 0.1  # in standard errors: what that much in -2lnL allows
-ERROR = 0.05  # relative
-_FLOOR = 1e-5
+_NEG2LNL_TOLERANCE = 0.01
+_ESTIMATE_TOLERANCE = 0.1  # in standard errors: what that much in -2lnL allows
+_ERROR_TOLERANCE = 0.05  # relative
+_FLOOR = 1e-5  # of any tolerance; a smaller error counts as 0
 _AT_BOUNDARY = 0.005
 _USELESS_ERROR = 0.5  # no probability can vary that much
 _VAST_ERROR = 100  # of a coefficient
@@ -60,7 +60,7 @@ class TheirCell(NamedTuple):
 
 
 @dataclass(frozen=True, eq=False)
-class Other:
+class OtherFit:
     """Another program's fit."""
 
     neg2lnl: float
@@ -72,8 +72,8 @@ class Other:
     n_curved: int | None = None  # the rank of its Hessian, if its n_params counts columns
     coefficient_errors: Sequence[float] = ()
 
-    def against(self, fit: Fitted, given_notes: Sequence[str] = ()) -> Comparison:
-        notes, ours = list(given_notes), -2 * fit.llf
+    def against(self, fit: Fitted, engine_notes: Sequence[str] = ()) -> Comparison:
+        notes, ours = list(engine_notes), -2 * fit.llf
         worse_optimum = other_count = ""
         if self._stopped_short(fit):
             worse_optimum = "worse optimum"
@@ -88,9 +88,9 @@ class Other:
         size = fit.n_effective if self.n_effective is None else self.n_effective
         aicc = self.neg2lnl + 2 * self.n_params + small_sample_penalty(self.n_params, size)
         rows = [
-            Row.of("-2lnL", ours, self.neg2lnl, NEG2LNL, worse_optimum),
+            Row.of("-2lnL", ours, self.neg2lnl, _NEG2LNL_TOLERANCE, worse_optimum),
             Row.of("K", fit.n_params, self.n_params, 0, other_count),
-            Row.of("AICc", fit.criterion(), aicc, NEG2LNL, worse_optimum or other_count),
+            Row.of("AICc", fit.criterion(), aicc, _NEG2LNL_TOLERANCE, worse_optimum or other_count),
         ]
         if self.n_effective is not None:
             rows.append(Row.of("effective sample size", fit.n_effective, size, 0.5))
@@ -102,10 +102,11 @@ class Other:
         return Comparison(fit, rows, notes)
 
     def _stopped_short(self, fit: Fitted) -> bool:
-        if self.params is None or not self.neg2lnl > -2 * fit.llf + NEG2LNL:
+        """Its -2lnL is worse, and markpy's likelihood gives both programs' values again."""
+        if self.params is None or not self.neg2lnl > -2 * fit.llf + _NEG2LNL_TOLERANCE:
             return False
         at_theirs, at_ours = -2 * fit.model.evaluate(self.params).loglike, -2 * fit.loglike_now()
-        return max(abs(at_theirs - self.neg2lnl), abs(at_ours + 2 * fit.llf)) < NEG2LNL
+        return max(abs(at_theirs - self.neg2lnl), abs(at_ours + 2 * fit.llf)) < _NEG2LNL_TOLERANCE
 
     def _why_counts_differ(self, fit: Fitted) -> str:
         """Empty unless both have one design, and the evidence accounts for the whole difference."""
@@ -142,7 +143,7 @@ def _estimate_row(fit: Fitted, theirs: TheirCell, excuse: str) -> Row:
     ours = theirs.ours
     if ours is None:
         return Row.of(theirs.name, np.nan, theirs.estimate, np.nan, excuse)
-    tolerance = ESTIMATE * ours.se + _FLOOR if np.isfinite(ours.se) else _AT_BOUNDARY
+    tolerance = _ESTIMATE_TOLERANCE * ours.se + _FLOOR if np.isfinite(ours.se) else _AT_BOUNDARY
     row = Row.of(ours.name, ours.estimate, theirs.estimate, tolerance, excuse)
     has_no_single_value = ours.note in (*ARBITRARY, UNBOUNDED)
     if not row.agrees and has_no_single_value and _fits_as_well(fit, ours, theirs.estimate):
@@ -151,6 +152,7 @@ def _estimate_row(fit: Fitted, theirs: TheirCell, excuse: str) -> Row:
 
 
 def _fits_as_well(fit: Fitted, cell: OurCell, value: float) -> bool:
+    """Whether markpy's likelihood is as high with the cell held at this value."""
     if fit.model.blocks.is_mixed:  # there is no profile
         return False
     estimand, params = cell.estimand, fit.solution.params
@@ -160,13 +162,14 @@ def _fits_as_well(fit: Fitted, cell: OurCell, value: float) -> bool:
         return estimand.value(at)[cell.position] - least, estimand.jacobian(at)[cell.position]
 
     scale, objective = estimand.scale.replace("count", "log"), fit.model.objective_at(params)
-    return 2 * profile_fall(objective, params, quantity, scale, value - least) < NEG2LNL
+    return 2 * profile_fall(objective, params, quantity, scale, value - least) < _NEG2LNL_TOLERANCE
 
 
 def _error_row(ours: OurCell, their_se: float, held: list[np.ndarray], excuse: str) -> Row:
     """`held` has the factors of the cells that only the other program put on a boundary."""
-    tolerance = ERROR * ours.se + _FLOOR
+    tolerance = _ERROR_TOLERANCE * ours.se + _FLOOR
     if not excuse and held:
+        # The error given those cells: what is left after regressing this cell on them.
         known = np.transpose(held)
         unexplained = ours.factor - known @ np.linalg.lstsq(known, ours.factor, rcond=1e-9)[0]
         if abs(np.linalg.norm(unexplained) - their_se) <= tolerance:

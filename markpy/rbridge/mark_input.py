@@ -65,7 +65,8 @@ class MarkInput:
         """As `Model.fit`. By default it starts from the file's initial values."""
         if start is not None:
             start = self.compiled.checked(start.params if isinstance(start, Fit) else start)
-        fit = MatrixFit(self, self.matrices.solve(Settings("ml", restarts, seed, count), start))
+        settings = Settings(restarts=restarts, seed=seed, counting=count)
+        fit = MatrixFit(self, self.matrices.solve(settings, start))
         fit.fitted.warn_of_unbounded_population()
         return fit
 
@@ -89,17 +90,16 @@ def _refuse_or_fail(missing: str, of_formulas: tuple[str, ...]) -> NoReturn:
 
 
 class MatrixFit(Fit):
+    """A fit that refuses whatever needs the animals or a formula."""
+
     plot = plot_animal = bootstrap = smoothed = most_likely_paths = draw_paths = _needs_a_formula
-    loglike_by_animal = transition_matrix = likelihood_ratio_test = analysis_of_deviance = (
-        _needs_a_formula
-    )
-    _stored = _needs_a_formula
+    loglike_by_animal = transition_matrix = _stored = _needs_a_formula
+    likelihood_ratio_test = analysis_of_deviance = _needs_a_formula
 
     def _paper_table(self) -> PaperTable:
-        notes = [
-            f"Model: {self.model.formula}.",
-            *([] if self.converged else ["The fit did not converge."]),
-        ]
+        notes = [f"Model: {self.model.formula}."]
+        if not self.converged:
+            notes.append("The fit did not converge.")
         return frame_table(self.real(), notes)
 
 
@@ -161,9 +161,16 @@ class _Process(Process):
             {"group": [header.groups.get(at, at + 1) for at in group], "time": time + 1}
         )
         nowhere = np.zeros(size, bool)
-        _, value, jacobian, scale, least, own_variance = quantities
         return Estimand(
-            name, cells, value, jacobian, str(scale), nowhere, nowhere, least, own_variance
+            name=name,
+            cells=cells,
+            value=quantities.value,
+            jacobian=quantities.jacobian,
+            scale=str(quantities.scale),
+            is_fixed=nowhere,
+            without_data=nowhere,
+            least=quantities.least,
+            own_variance=quantities.own_variance,
         )
 
     def _reals(self, name: str, at: np.ndarray) -> Estimand:
@@ -191,16 +198,13 @@ class _Compiled(Compiled):
         self.process = process = _Process(matrices)
         self.family = matrices.header.type.name
         self.formula = self.name = self.given = matrices.name
-        self.blocks, self.reported, self.objective = (
-            process.blocks,
-            process.reported,
-            matrices.objective,
-        )
+        self.blocks, self.reported = process.blocks, process.reported
+        self.objective = matrices.objective
 
 
 def _beta_labels(matrices: MatrixModel) -> list[str]:
-    given = matrices.specification.beta_labels
-    labels = [given.get(at, "") for at in range(matrices.reals.n_betas)]
+    written = matrices.specification.beta_labels
+    labels = [written.get(at, "") for at in range(matrices.reals.n_betas)]
     are_distinct = all(labels) and len(set(labels)) == len(labels)
     return labels if are_distinct else [f"{at}:{label}" for at, label in enumerate(labels, 1)]
 
@@ -209,7 +213,6 @@ def _reals_by_parameter(matrices: MatrixModel) -> dict[str, np.ndarray]:
     kind, by_name = matrices.header.type, dict[str, np.ndarray]()
     for pim in matrices.specification.pims:
         name = pim.label if pim.label in ("N", "Gamma") else kind.named(pim.label)
-        by_name[name] = np.union1d(
-            by_name.get(name, pim.indices[:0].ravel()), pim.indices[pim.indices >= 0]
-        )
+        reals = pim.indices[pim.indices >= 0]
+        by_name[name] = np.union1d(by_name.get(name, reals), reals)
     return {name: reals for name, reals in by_name.items() if len(reals)}

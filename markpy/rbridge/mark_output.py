@@ -12,12 +12,19 @@ from markpy.errors import MarkpyError
 from markpy.estimates.fitted import Fitted
 from markpy.language.levels import as_number, label
 from markpy.models.estimand import RESULTS, stack
-from markpy.rbridge.judging import Other, OurCell, TheirCell
+from markpy.rbridge.judging import OtherFit, OurCell, TheirCell
 from markpy.standin.listing import MADE_BY
 
 # MARK writes an exponent with E or with no letter, and the stand-in writes it with e.
 _NUMBER = r"[-+]?(?:\d+\.\d*|\.\d+)(?:[Ee]?[-+]\d+)?|NaN|[-+]?Infinity"
 _ROW = re.compile(r"\s*(\d{1,7}):(.*)")
+# The parts of RMark's label for a real, such as "Psi sA toB gFemale c1 a0 t1".
+_LABEL = {
+    "group": r" g(.*?) [cat]\d",
+    "stratum": r" s(\S) ",
+    "tostratum": r" to(\S) ",
+    "time": r" t([\d.]+)",
+}
 
 
 @dataclass(frozen=True, eq=False)
@@ -41,10 +48,10 @@ def read_output(path: FilePath) -> MarkOutput:
     lines = [line[:400].strip() for line in text.splitlines()]
 
     def figure(name: str, required: bool = True) -> float:
-        found = [line for line in lines if re.match(rf"(?:{name})\s*(\{{.*)?=", line)]
-        if len(found) > 1:
-            raise MarkpyError(f"{path} holds {len(found)} models. Save each one's output alone.")
-        value = _fortran(found[0].rpartition("=")[2]) if found else np.nan
+        stated = [line for line in lines if re.match(rf"(?:{name})\s*(\{{.*)?=", line)]
+        if len(stated) > 1:
+            raise MarkpyError(f"{path} holds {len(stated)} models. Save each one's output alone.")
+        value = _fortran(stated[0].rpartition("=")[2]) if stated else np.nan
         if required and not np.isfinite(value):
             raise MarkpyError(
                 f"{path} has no {name}, so it is not the output of a finished MARK run. Give the "
@@ -52,17 +59,19 @@ def read_output(path: FilePath) -> MarkOutput:
             )
         return value
 
-    fitted = (
-        figure("-2logL"),
-        int(figure("Number of Estimated Parameters")),
-        figure("Effective Sample Size"),
+    neg2lnl = figure("-2logL")  # first, to refuse a file that has no such line
+    title = next(line for line in lines if re.match(r"-2logL\s*[{=]", line))
+    return MarkOutput(
+        model=title.partition("{")[2].rpartition("}")[0].strip(),
+        neg2lnl=neg2lnl,
+        n_params=int(figure("Number of Estimated Parameters")),
+        n_effective=figure("Effective Sample Size"),
+        aicc=figure("AICc", required=False),
+        deviance=figure("DEVIANCE", required=False),
+        beta=_table(lines, "Link", "blabel", str(path)),
+        real=_table(lines, "Real", "rlabel", str(path)),
+        is_by_markpy=MADE_BY in text,
     )
-    name = next(line for line in lines if re.match(r"-2logL\s*[{=]", line)).partition("{")[2]
-    beta = _table(lines, "Link", "blabel", str(path))
-    real = _table(lines, "Real", "rlabel", str(path))
-    criteria = figure("AICc", False), figure("DEVIANCE", False)
-    name = name.rpartition("}")[0].strip()
-    return MarkOutput(name, *fitted, *criteria, beta, real, MADE_BY in text)
 
 
 def _fortran(text: str) -> float:
@@ -72,28 +81,32 @@ def _fortran(text: str) -> float:
 
 
 def _table(lines: list[str], kind: str, label_name: str, path: str) -> pd.DataFrame:
+    """MARK cuts labels short in its tables, so they come from its echo of the input if they can."""
     labels = dict(re.findall(rf"{label_name}\((\d+)\)=([^;\n]*)", "\n".join(lines)))
     titles = (at for at, line in enumerate(lines) if f"{kind} Function Parameters of" in line)
     start = next(titles, len(lines))
     rows: list[list[object]] = []
     for line in lines[start + 1 :]:
-        found = _ROW.fullmatch(line)
+        row = _ROW.fullmatch(line)
         if re.search("Parameters of|Real Function|Derived:|proc stop", line) and rows:
             break
-        if not found:
+        if not row:
             continue
-        numbers = list(re.finditer(_NUMBER, found[2]))[-4:]
-        if int(found[1]) != len(rows) + 1 or len(numbers) < 4:
+        numbers = list(re.finditer(_NUMBER, row[2]))[-4:]
+        if int(row[1]) != len(rows) + 1 or len(numbers) < 4:
             raise MarkpyError(f"{path} is damaged at '{line}'. Run MARK again.")
-        shown = found[2][: numbers[0].start()].strip()
-        rows.append([labels.get(found[1], shown).strip(), *(_fortran(n[0]) for n in numbers)])
+        shown = row[2][: numbers[0].start()].strip()
+        rows.append([labels.get(row[1], shown).strip(), *(_fortran(n[0]) for n in numbers)])
     if not rows or len(rows) < len(labels):
         raise MarkpyError(f"{path} is cut short in its {kind.lower()} estimates. Run MARK again.")
     return pd.DataFrame(rows, columns=["label", *RESULTS[:4]])
 
 
-def as_other(fit: Fitted, output: MarkOutput, skipped: Collection[str] = ()) -> Other:
-    """`skipped` are parameters whose covariates MARK sets to other values than markpy does."""
+def as_other(fit: Fitted, output: MarkOutput, skipped: Collection[str] = ()) -> OtherFit:
+    """Pairs each of MARK's reals with markpy's nearest, among the cells that fit its label.
+
+    `skipped` are parameters whose covariates MARK sets to other values than markpy does.
+    """
     estimands = [block.reals for block in fit.model.reported.values()]
     our_cells = [cell for estimand in estimands for cell in OurCell.all_of(fit, estimand)]
     ours, cells = stack([fit.estimate(estimand) for estimand in estimands]), []
@@ -109,7 +122,7 @@ def as_other(fit: Fitted, output: MarkOutput, skipped: Collection[str] = ()) -> 
         cells.append(TheirCell(theirs.label, theirs.estimate, theirs.se, nearest))
     beta = output.beta["estimate"].to_numpy()
     params = beta if len(beta) == len(fit.params) and np.isfinite(beta).all() else None
-    return Other(
+    return OtherFit(
         neg2lnl=output.neg2lnl,
         n_params=output.n_params,
         n_columns=len(beta),
@@ -129,7 +142,7 @@ def _parameter(text: str, names: pd.Series) -> str:
 def _narrowed(fit: Fitted, rows: pd.DataFrame, text: str, begin: float) -> pd.DataFrame:
     """The cells that fit what RMark's label says of group, states and time."""
     study = fit.model.study
-    said = {name: found[1] for name, rule in _LABEL.items() if (found := re.search(rule, text))}
+    said = {name: match[1] for name, rule in _LABEL.items() if (match := re.search(rule, text))}
     if (time := as_number(said.pop("time", ""))) is not None and study.intervals.all():
         said["time"] = label(study.times[int(np.abs(study.elapsed - (time - begin)).argmin())])
     for name in rows.columns.drop(["parameter", *RESULTS]):
@@ -138,14 +151,6 @@ def _narrowed(fit: Fitted, rows: pd.DataFrame, text: str, begin: float) -> pd.Da
             matches = levels == said[name]
         else:
             inside = [level for level in set(levels) if level in said.get("group", "")]
-            matches = levels == (max(inside, key=len) if len(inside) == 1 else None)
+            matches = levels == (inside[0] if len(inside) == 1 else None)
         rows = rows[matches] if matches.any() else rows
     return rows
-
-
-_LABEL = {
-    "group": r" g(.*?) [cat]\d",
-    "stratum": r" s(\S) ",
-    "tostratum": r" to(\S) ",
-    "time": r" t([\d.]+)",
-}

@@ -1,5 +1,6 @@
 """The engines "r" and "marked": R builds the design from the formula, and fits it afresh."""
 
+import math
 from dataclasses import replace
 from typing import Any
 
@@ -15,13 +16,14 @@ from markpy.models.blocks import Block
 from markpy.models.compiled import Compiled
 from markpy.models.life import walk_of
 from markpy.rbridge import session, syntax
-from markpy.rbridge.cells import CellList, refuse, refuse_extensions
+from markpy.rbridge.cells import FROM_HISTORY, CellList, refuse, refuse_extensions
 from markpy.rbridge.convert import as_r
-from markpy.rbridge.judging import Other, OurCell, TheirCell
+from markpy.rbridge.judging import OtherFit, OurCell, TheirCell
 from markpy.rbridge.report import Comparison
-from markpy.rbridge.rmark_limits import STATE_LETTERS
+from markpy.rbridge.rmark_names import STATE_LETTERS
 
-_MOST_PROBES = 60
+_MOST_PROBES = 60  # the cells of each parameter whose estimates are compared
+_STATES = ("stratum", "tostratum")
 _OUR_OWN = (
     "This engine is markpy's own code: a second likelihood, written in base R and fitted with R's "
     "model.matrix and optim. It is not an independent package."
@@ -31,10 +33,13 @@ _OUR_OWN = (
 def in_base_r(fit: Fitted) -> Comparison:
     model = fit.model
     used = {name for design in model.blocks.designs for name in design.variables}
-    flags = used & {"seen_now", "seen_before"}
+    flags = [name for name in FROM_HISTORY if name in used]
     faults = {f"{', '.join(flags)} with a drifting covariate": flags and model.study.drifting}
     refuse(model, 'the engine "r"', _lacking(model, has_walks=True) | faults)
-    return _refit(fit, "fit_in_base_r", [_OUR_OWN])
+    facts = _study_facts(model)
+    if model.study.drifting:
+        facts |= _walk_facts(model, fit.params.to_numpy())
+    return _refit(fit, "fit_in_base_r", facts, [_OUR_OWN])
 
 
 def in_marked(fit: Fitted) -> Comparison:
@@ -53,7 +58,9 @@ def in_marked(fit: Fitted) -> Comparison:
     }
     refuse(model, "marked", _lacking(model, has_walks=False) | faults)
     session.require("marked")
-    return _refit(fit, "fit_in_marked", [])
+    names = tuple(STATE_LETTERS[: len(study.states)]) if "psi" in model.blocks else ("1",)
+    histories = replace(study, states=names).histories()[model.process.pool.examples]
+    return _refit(fit, "fit_in_marked", _study_facts(model) | {"histories": histories}, [])
 
 
 def _lacking(model: Compiled, has_walks: bool) -> dict[str, object]:
@@ -62,11 +69,11 @@ def _lacking(model: Compiled, has_walks: bool) -> dict[str, object]:
     return {f"the {model.family} model": not is_served}
 
 
-@session.plain_objects()
-def _refit(fit: Fitted, function: str, notes: list[str]) -> Comparison:
-    model, study, records = fit.model, fit.model.study, fit.model.process.pool.examples
+def _study_facts(model: Compiled) -> dict[str, Any]:
+    """The list that the R code calls `study`, with a row for each pool of identical animals."""
+    study, records = model.study, model.process.pool.examples
     freq, lost = model.process.pool.weights, study.lost[records]
-    facts: dict[str, Any] = {
+    return {
         "codes": study.codes[records].astype(int),
         "freq": freq,
         "signed": np.where(lost, -freq, freq),
@@ -75,32 +82,33 @@ def _refit(fit: Fitted, function: str, notes: list[str]) -> Comparison:
         "intervals": study.intervals,
         "states": len(study.states),
     }
-    names = tuple(STATE_LETTERS[: len(study.states)]) if "psi" in model.blocks else ("1",)
-    if function == "fit_in_marked":
-        facts["histories"] = replace(study, states=names).histories()[records]
-    if model.study.drifting:
-        facts |= _walk(model, fit.params.to_numpy())
+
+
+@session.plain_objects()
+def _refit(fit: Fitted, function: str, facts: dict[str, Any], notes: list[str]) -> Comparison:
+    model = fit.model
     parts = {name: _Part(model, block, facts) for name, block in model.blocks.items()}
     with session.scratch_folder():
-        given = as_r({name: part.for_r for name, part in parts.items()})
-        found = session.call(function, given, as_r(facts))
-    predictors = zip(parts.values(), found.rx2("predictors"), strict=True)
+        r_parts = as_r({name: part.for_r for name, part in parts.items()})
+        findings = session.call(function, r_parts, as_r(facts))
+    predictors = zip(parts.values(), findings.rx2("predictors"), strict=True)
     params = [part.cells.nearest_coefficients(np.array(eta)) for part, eta in predictors]
     ours = [cell for part in parts.values() for cell in OurCell.all_of(fit, part.probed)]
-    theirs = zip(ours, found.rx2("estimate"), found.rx2("se"), strict=True)
-    columns = int(found.rx2("columns")[0])
-    other = Other(
-        neg2lnl=found.rx2("neg2lnl")[0],
+    theirs = zip(ours, findings.rx2("estimate"), findings.rx2("se"), strict=True)
+    columns = int(findings.rx2("columns")[0])
+    other = OtherFit(
+        neg2lnl=findings.rx2("neg2lnl")[0],
         n_params=columns,
         n_columns=columns,
         cells=[TheirCell(cell.name, estimate, se, cell) for cell, estimate, se in theirs],
         params=np.concatenate(params),
-        n_curved=int(found.rx2("curved")[0]),
+        n_curved=int(findings.rx2("curved")[0]),
     )
     return other.against(fit, notes)
 
 
-def _walk(model: Compiled, params: np.ndarray) -> dict[str, Any]:
+def _walk_facts(model: Compiled, params: np.ndarray) -> dict[str, Any]:
+    """The drifting covariate, and an even grid as wide and as fine as markpy's quadrature."""
     records, lives = model.process.pool.examples, walk_of(model)
     quadrature = lives.quadrature(params, 0)
     assert isinstance(quadrature, Quadrature)
@@ -135,19 +143,19 @@ class _Part:
         probes = at[examples]
         if every.values is not None and design.drifting:  # not far out on the grid
             probes = probes[probes % shape[0] < len(records)]
-        probes = probes[:: max(-(-len(probes) // _MOST_PROBES), 1)]
+        probes = probes[:: max(math.ceil(len(probes) / _MOST_PROBES), 1)]
         self.probed = block.estimand(every.take(probes).frame(), len(probes))
 
         names = {name: f"v{number}" for number, name in enumerate(frame, 1)}
         render, parameter = syntax.Renderer(design, names), design.parameter
         table = frames.to_table(self.cells.frame(), len(examples), categorical=True)
         link, reference = design.submodel.link or parameter.link, parameter.reference
+        fixes = design.submodel.fixes
         self.for_r = {
             "cells": table.rename(columns=names),
             "formula": render.terms(),
-            "conditions": [render.condition(fix.conditions) for fix in design.submodel.fixes]
-            or None,
-            "values": [fix.value for fix in design.submodel.fixes] or None,
+            "conditions": [render.condition(fix.conditions) for fix in fixes] or None,
+            "values": [fix.value for fix in fixes] or None,
             "link": link,
             "index": index.reshape(shape, order="F"),
             "probes": probes + 1,
@@ -159,17 +167,12 @@ class _Part:
             self.for_r["reference"] = is_reference.reshape(shape, order="F")
 
 
-_STATES = ("stratum", "tostratum")
-
-
 def _with_grid(
     model: Compiled, block: Block, facts: dict[str, Any]
 ) -> tuple[CellList, np.ndarray, tuple[int, ...]]:
     """Each animal's measured values, and then a grid for the earliest animal of each kind."""
-    records, grid = (
-        model.process.pool.examples,
-        walk_of(model).walk.covariates[0].from_z(facts["grid"]),
-    )
+    records = model.process.pool.examples
+    grid = walk_of(model).walk.covariates[0].from_z(facts["grid"])
     order = np.argsort(facts["first"], kind="stable")
     earliest = records[order[np.unique(facts["kind"][order], return_index=True)[1]]]
     rows = np.r_[records, earliest.repeat(len(grid))]

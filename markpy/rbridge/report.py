@@ -26,6 +26,7 @@ class Row(NamedTuple):
     def of(
         cls, quantity: str, ours: float, theirs: float, tolerance: float, excuse: str = ""
     ) -> "Row":
+        """An `excuse` is a verified reason for a difference, which then passes."""
         close = bool(abs(ours - theirs) <= tolerance or ours == theirs)
         note = "" if close else excuse
         return cls(quantity, ours, theirs, tolerance, close or bool(excuse), note)
@@ -50,8 +51,8 @@ class CrossCheck:
 
     def __init__(self, engine: str, comparisons: Sequence[Comparison], notes: list[str]) -> None:
         self._engine, self._comparisons, self._notes = engine, comparisons, notes
-        self.agrees = all(row.agrees for found in comparisons for row in found.rows)
-        self.fit_compared = all(found.fit_compared for found in comparisons)
+        self.agrees = all(row.agrees for comparison in comparisons for row in comparison.rows)
+        self.fit_compared = all(comparison.fit_compared for comparison in comparisons)
 
     def to_frame(self) -> pd.DataFrame:
         rows = [(c.fit.model.formula, *row) for c in self._comparisons for row in c.rows]
@@ -59,15 +60,15 @@ class CrossCheck:
 
     def __repr__(self) -> str:
         lines = [f"markpy against {self._engine}"]
-        for found in self._comparisons:
-            table = pd.DataFrame(found.rows)
+        for comparison in self._comparisons:
+            table = pd.DataFrame(comparison.rows)
             shown = table[(table.index < _MOST_ROWS_SHOWN) | ~table["agrees"]]
             shown = shown.assign(agrees=np.where(shown["agrees"], "yes", "NO"))
             formats = {"markpy": ".9g", "other": ".9g", "tolerance": ".2g"}
-            lines += ["", found.fit.model.formula, text_table(shown, formats)]
+            lines += ["", comparison.fit.model.formula, text_table(shown, formats)]
             if len(shown) < len(table):
                 lines.append(f"... and {len(table) - len(shown)} more that agree; see to_frame().")
-        notes = dict.fromkeys(note for found in self._comparisons for note in found.notes)
+        notes = dict.fromkeys(note for comparison in self._comparisons for note in comparison.notes)
         subject = "The fits" if self.fit_compared else "The designs"
         verdict = f"{subject} {'agree' if self.agrees else 'DO NOT AGREE'}."
         lines += [f"\n{textwrap.fill(note, 100)}" for note in [*notes, *self._notes, verdict]]

@@ -2,6 +2,7 @@
 
 import os
 from dataclasses import replace
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -29,18 +30,21 @@ _STAND_IN = (
     "design alone. Put Program MARK earlier on the PATH."
 )
 _ANIMALS_PER_COHORT = 5
+_BUILT_IN = ("time", "Time", "age", "Age", "cohort", "Cohort")  # in both sides' design data
 
 
 def compare(fit: Fitted) -> Comparison:
     translation = Translation(fit.model)
     session.require("RMark")
     with session.plain_objects(), session.scratch_folder() as folder:
-        made = session.call("rmark_design", translation.script())
-        designs = [_Matched(translation, design, made) for design in fit.model.blocks.designs]
+        rmark_model = session.call("rmark_design", translation.script())
+        designs = [
+            _Matched(translation, design, rmark_model) for design in fit.model.blocks.designs
+        ]
         rows = [row for design in designs for row in design.rows()]
         if not session.call("mark_is_installed")[0]:
             return Comparison(fit, rows, [_NO_MARK], fit_compared=False)
-        failure = session.call("run_mark", made)[0].strip()
+        failure = session.call("run_mark", rmark_model)[0].strip()
         if not (folder / "check.out").is_file():
             raise MarkpyError(
                 f"RMark got no output from MARK, which may not have started ({failure}). Check "
@@ -52,27 +56,40 @@ def compare(fit: Fitted) -> Comparison:
     beta = output.beta["estimate"].to_numpy()
     theirs = [d.cells.nearest_coefficients(d.theirs @ beta) for d in designs]
     other = mark_output.as_other(fit, output, skipped=translation.precomputed)
-    found = replace(other, params=np.concatenate(theirs)).against(fit)
-    return replace(found, rows=rows + found.rows)
+    comparison = replace(other, params=np.concatenate(theirs)).against(fit)
+    return replace(comparison, rows=rows + comparison.rows)
+
+
+class _RMarkRows(NamedTuple):
+    """What RMark has for some cells."""
+
+    matrix: np.ndarray
+    fixed: np.ndarray  # NaN in a free cell
+    data: pd.DataFrame
 
 
 class _Matched:
     """One parameter's cells, for some animals of every group and cohort, on both sides."""
 
-    def __init__(self, translation: Translation, design: Design, made: object) -> None:
+    def __init__(self, translation: Translation, design: Design, rmark_model: object) -> None:
         study, target = translation.study, translation.target
-        spread = np.arange(study.n_records) % _ANIMALS_PER_COHORT
-        keys = [translation.group_of, study.first, spread * bool(translation.covariates)]
+        keys = [translation.group_of, study.first]
+        if translation.covariates:
+            keys.append(np.arange(study.n_records) % _ANIMALS_PER_COHORT)
         cells = CellList.of(design, distinct_rows(keys, study.n_records)[0])
+        # RMark makes two parameters of one such as p, whose axis c marks the recaptures.
         names = target.called(design)
         sides = cells.positions[names[-1]] if len(names) > 1 else 0
         parts = [np.flatnonzero(cells.in_use & (sides == side)) for side in range(len(names))]
         self.cells = cells.take(np.concatenate(parts))
         pairs = zip(parts, names, strict=True)
-        found = [_their_rows(translation, cells.take(at), name, made) for at, name in pairs]
-        self.theirs, self.fixed = (np.concatenate([part[at] for part in found]) for at in (0, 1))
+        their_rows = [
+            _their_rows(translation, cells.take(at), name, rmark_model) for at, name in pairs
+        ]
+        self.theirs = np.concatenate([part.matrix for part in their_rows])
+        self.fixed = np.concatenate([part.fixed for part in their_rows])
         # Without cohorts, the script gives RMark its own columns for times.
-        self.data = found[0][2] if target.by_cohort else pd.DataFrame()
+        self.data = their_rows[0].data if target.by_cohort else pd.DataFrame()
 
     def rows(self) -> list[Row]:
         name, frame = self.cells.design.parameter.name, self.cells.frame()
@@ -100,26 +117,24 @@ class _Matched:
         return rows
 
 
-_BUILT_IN = ("time", "Time", "age", "Age", "cohort", "Cohort")
-
-
 def _their_rows(
-    translation: Translation, cells: CellList, name: str, made: object
-) -> tuple[np.ndarray, np.ndarray, pd.DataFrame]:
-    """RMark's design matrix, fixed values and design data in these cells."""
+    translation: Translation, cells: CellList, name: str, rmark_model: object
+) -> _RMarkRows:
     places = translation.target.places(cells.design, name)
     known = {"occasion": cells.occasions, **cells.positions}
     wanted = {"record": cells.records}
     if translation.target.by_cohort:
         wanted["marked"] = translation.study.first[cells.records]
     wanted |= {place: known[place] for place in places}
-    found = session.call("rmark_rows", made, name, as_r(pd.DataFrame(wanted) + 1), as_r(places))
-    entries = np.array(found.rx2("entries"))
+    answer = session.call(
+        "rmark_rows", rmark_model, name, as_r(pd.DataFrame(wanted) + 1), as_r(places)
+    )
+    entries = np.array(answer.rx2("entries"))
     matrix = np.zeros(entries.shape)
-    for number, entry in enumerate(found.rx2("kinds"), 1):
+    for number, entry in enumerate(answer.rx2("kinds"), 1):
         row, column = np.nonzero(entries == number)
         matrix[row, column] = _value(entry, translation, cells.take(row))
-    return matrix, np.array(found.rx2("fixed")), from_r(found.rx2("data"))
+    return _RMarkRows(matrix, np.array(answer.rx2("fixed")), from_r(answer.rx2("data")))
 
 
 def _value(entry: str, translation: Translation, cells: CellList) -> np.ndarray:
@@ -132,9 +147,9 @@ def _value(entry: str, translation: Translation, cells: CellList) -> np.ndarray:
             continue
         table = translation.covariates[name]
         times = translation.begin + np.r_[0, translation.intervals.cumsum()]
-        occasion = (
-            int(np.abs(times - float(factor[len(name) :])).argmin()) if table.shape[1] > 1 else 0
-        )
+        occasion = 0
+        if table.shape[1] > 1:  # the name ends in a time
+            occasion = int(np.abs(times - float(factor.removeprefix(name))).argmin())
         value *= table[cells.records, max(occasion - translation.target.lag, 0)]
     return value
 

@@ -8,9 +8,10 @@ from markpy.formula.parameter import Timing
 from markpy.models.compiled import Compiled
 from markpy.rbridge.cells import refuse
 
+# A label may be rounded to just below its time, hence the 1e-12.
 _BY_TIME = "findInterval(as.numeric(as.character(d$time)) * (1 + 1e-12), times)"
 _SESSION_STARTS = "which(c(TRUE, intervals > 0))"
-_SHARERS = ("c", "GammaPrime")
+_SHARERS = ("c", "GammaPrime")  # an axis in markpy, and a parameter with share = TRUE in RMark
 _PRADEL = {"f": "Pradrec", "Lambda": "Pradlambda", "Gamma": "Pradsen"}
 
 
@@ -41,12 +42,12 @@ class RMarkModel:
             return cls("Nest", (f"nocc = {study.n_occasions}",), by_cohort=False)
         if study.fates:
             return cls("Known", by_cohort=False)
-        if study.recovered is None and (own := blocks.keys() & _PRADEL):
-            name = _PRADEL[own.pop()]
+        if study.recovered is None and (recruitment := blocks.keys() & _PRADEL):
+            name = _PRADEL[recruitment.pop()]
             is_link_barker = (name, model.options["form"]) == ("Pradrec", "LinkBarker")
             return cls("LinkBarker" if is_link_barker else name, by_cohort=False)
         if "phi" not in blocks:
-            size = model.options["mixtures"] or 1 + ("pi" in model.blocks)
+            size = model.options["mixtures"] or (2 if "pi" in blocks else 1)
             full, conditional = ("FullHet", "HugFullHet") if size > 1 else ("Closed", "Huggins")
             name = full if "f0" in blocks else conditional
             return cls(name, (f"mixtures = {size}",), by_cohort=False, is_closed=True)

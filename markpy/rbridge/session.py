@@ -48,7 +48,8 @@ def require(package: str) -> None:
 
 
 @cache
-def _ours() -> Any:
+def _r_functions() -> Any:
+    """An environment with the code of r/, apart from the user's variables."""
     r = robjects().r
     space = r["new.env"](parent=r["getNamespace"]("stats"))
     for file in resources.files(__package__).joinpath("r").iterdir():
@@ -58,10 +59,10 @@ def _ours() -> Any:
 
 def call(function: str, *arguments: Any) -> Any:
     """One of the functions in r/, with its printing and its warnings held back."""
-    found = _ours()["quietly"](function, *arguments)
-    if "failure" in list(found.names):
-        raise MarkpyError(f"R stopped with: {found.rx2('failure')[0].strip()}")
-    return found.rx2("value")
+    answer = _r_functions()["quietly"](function, *arguments)
+    if "failure" in list(answer.names):
+        raise MarkpyError(f"R stopped with: {answer.rx2('failure')[0].strip()}")
+    return answer.rx2("value")
 
 
 @contextmanager

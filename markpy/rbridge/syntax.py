@@ -14,6 +14,10 @@ from markpy.language.values import Column, Factor
 
 _COMPARISONS = ("==", "!=", "<", ">", "<=", ">=", "%in%")
 _SUMMARIES = ("mean", "median", "sd", "min", "max")
+_SPLINE_ARGUMENTS = {
+    "bs": ("x", "df", "knots", "degree", "intercept"),
+    "ns": ("x", "df", "knots", "intercept"),
+}
 
 
 def text(value: object) -> str:
@@ -29,8 +33,12 @@ def number(value: float) -> str:
     return repr(float(value)).removesuffix(".0")
 
 
+def constant(value: str | float) -> str:
+    return text(value) if isinstance(value, str) else number(value)
+
+
 def vector(values: Iterable[Any]) -> str:
-    items = [text(item) if isinstance(item, str) else number(item) for item in values]
+    items = [constant(item) for item in values]
     lines = [", ".join(items[at : at + 8]) for at in range(0, len(items), 8)]
     return "c(" + ",\n  ".join(lines) + ")"
 
@@ -45,9 +53,9 @@ def column(values: Column, levels: Iterable[str] | None = None) -> str:
     return f"factor({codes}, 1:{len(values.levels)}, {names})"
 
 
-def safe_names(given: Iterable[Any], stem: str, pattern: str = r"[A-Za-z0-9]+") -> list[str]:
+def safe_names(values: Iterable[Any], stem: str, pattern: str = r"[A-Za-z0-9]+") -> list[str]:
     """The names as they are if R, RMark and MARK all can take them; else numbered."""
-    names = [label(name) for name in given]
+    names = [label(name) for name in values]
     if all(re.fullmatch(pattern, name) for name in names):
         return names
     return [f"{stem}{at}" for at in range(1, len(names) + 1)]
@@ -62,11 +70,11 @@ class Renderer:
 
     def terms(self, atoms: Mapping[Node, str] | None = None) -> str:
         """The right-hand side, term by term, with its atoms rendered or renamed."""
-        found = self.design.terms
-        spelt = atoms or {node: self(node) for node in found.atoms}
-        terms = [":".join(spelt[atom] for atom in term) for term in found.terms]
-        listed = [*terms, *(spelt[node] for node in found.offsets)]
-        return "~ " + " + ".join(listed or ["1"] if found.intercept else ["-1", *listed])
+        model_terms = self.design.terms
+        spelt = atoms or {node: self(node) for node in model_terms.atoms}
+        terms = [":".join(spelt[atom] for atom in term) for term in model_terms.terms]
+        listed = [*terms, *(spelt[node] for node in model_terms.offsets)]
+        return "~ " + " + ".join(listed or ["1"] if model_terms.intercept else ["-1", *listed])
 
     def condition(self, nodes: Iterable[Node]) -> str:
         return " & ".join(f"as.logical({self(node)})" for node in nodes) or "TRUE"
@@ -74,7 +82,7 @@ class Renderer:
     def __call__(self, node: Node) -> str:
         check_allowed(node)
         if node.kind in ("number", "text"):
-            return vector([node.value])[2:-1]
+            return constant(node.value)
         if node.kind == "name":
             known = {name: name.upper() if name[0] in "TF" else name for name in CONSTANTS}
             return self.names.get(node.value) or known[node.value]
@@ -98,9 +106,9 @@ class Renderer:
 
     def _call(self, node: Node, args: list[str]) -> str:
         name, learned = node.value, self.design.learned.get(node)
-        given = dict(zip(node.keywords, args, strict=True))
-        plain = [arg for key, arg in zip(node.keywords, args, strict=True) if not key]
-        x = given.get("x") or (plain or args)[0]
+        by_keyword = dict(zip(node.keywords, args, strict=True))
+        positional = [arg for key, arg in zip(node.keywords, args, strict=True) if not key]
+        x = by_keyword.get("x") or (positional or args)[0]
         if name in _SUMMARIES and learned is not None:
             return f"({number(learned)})"
         if name == "scale" and learned is not None:
@@ -109,9 +117,11 @@ class Renderer:
             constants = f"list(alpha = {vector(learned[0])}, norm2 = {vector([1, *learned[1]])})"
             return f"poly({x}, {len(learned[0])}, coefs = {constants})"
         if name in ("bs", "ns") and learned is not None:
-            order = ["x", "df", "knots", *["degree"] * (name == "bs"), "intercept"]
-            given |= dict(zip([key for key in order if key not in given], plain, strict=False))
-            rest = "".join(f", {key} = {given[key]}" for key in order[3:] if key in given)
+            order = _SPLINE_ARGUMENTS[name]
+            by_keyword |= dict(
+                zip([key for key in order if key not in by_keyword], positional, strict=False)
+            )
+            rest = "".join(f", {key} = {by_keyword[key]}" for key in order[3:] if key in by_keyword)
             ends = f"Boundary.knots = {vector(learned[[0, -1]])}"
             return f"splines::{name}({x}, knots = {vector(learned[1:-1])}, {ends}{rest})"
         keys = [f"{key.replace('_', '.')} = " if key else "" for key in node.keywords]

@@ -1,13 +1,13 @@
 """A model as RMark calls. One script serves both as a file and for the live cross-check."""
 
-import re
-from dataclasses import dataclass, field, replace
+from collections.abc import Mapping
+from dataclasses import replace
 
 import numpy as np
 
 from markpy.arrays import distinct_rows
 from markpy.data.names import BUILT_IN
-from markpy.data.readers.fates import NEST_COLUMNS, nest_columns
+from markpy.data.readers.fates import nest_columns
 from markpy.data.study import NESTS, Study
 from markpy.formula.designs.coding import Part, product
 from markpy.formula.designs.design import Design
@@ -19,39 +19,19 @@ from markpy.language.values import ColumnSet, Factor, from_pandas, raw
 from markpy.models.compiled import Compiled
 from markpy.rbridge import syntax
 from markpy.rbridge.cells import CellList, refuse, refuse_extensions
-from markpy.rbridge.rmark_limits import STATE_LETTERS, is_individual, lacking, own_atoms
+from markpy.rbridge.rmark_limits import individual_atoms, is_individual, lacking
 from markpy.rbridge.rmark_models import RMarkModel
-
-_TAKEN = {
-    *BUILT_IN,
-    *NEST_COLUMNS,
-    "ch",
-    "freq",
-    "Freq",
-    "AgeDay1",
-    "NestAge",
-    "fix",
-    "occ",
-    "cells",
-    "if",
-    "in",
-    "for",
-    "else",
-    "next",
-    "pi",
-}
+from markpy.rbridge.rmark_names import DESIGN_COLUMNS, STATE_LETTERS, is_safe, renamed
 
 
-@dataclass
 class Translation:
     """Factors become groups, and each product of individual covariates becomes one covariate."""
 
-    model: Compiled
-    covariates: dict[str, np.ndarray] = field(default_factory=dict)  # (records, 1 or occasions)
-    precomputed: set[str] = field(default_factory=set)  # the parameters that needed it
-
-    def __post_init__(self) -> None:
-        self.study, self.target = self.model.study, RMarkModel.of(self.model)
+    def __init__(self, model: Compiled) -> None:
+        self.model, self.study, self.target = model, model.study, RMarkModel.of(model)
+        # Translating the parameters fills these two.
+        self.covariates: dict[str, np.ndarray] = {}  # (records, 1 or occasions)
+        self.precomputed: set[str] = set()  # the parameters with a covariate that markpy worked out
         refuse_extensions(self.model)
         refuse(self.model, "RMark", lacking(self.model))
         intervals = self.study.intervals
@@ -59,7 +39,7 @@ class Translation:
         self.groups = _groups(self.study, self.model.blocks.designs)
         codes = [factor.codes for factor in self.groups.values()]
         self.examples, self.group_of = distinct_rows(codes[::-1], self.study.n_records)
-        self.group_names = dict(zip(self.groups, _names(list(self.groups), "g"), strict=True))
+        self.group_names = renamed(list(self.groups), "g")
         self.states = syntax.safe_names(self.study.states, "", "[A-Za-z1-9]")
         if self.states != list(self.study.states):
             self.states = list(STATE_LETTERS[: len(self.states)])
@@ -134,9 +114,10 @@ class Translation:
         return ", ".join(layouts)
 
     def _parameter(self, design: Design, name: str) -> str:
+        """The R code that gives one of RMark's parameters its design data and its formula."""
         places, (owner, *sharers) = self.target.places(design, name), self.target.called(design)
         shared = [n for n in design.variables if not is_individual(design, n)]
-        names = dict(zip(shared, _names(shared, "v", keep=BUILT_IN), strict=True))
+        names = renamed(shared, "v", keep=BUILT_IN)
         render = syntax.Renderer(design, names)
         lines = [
             f"\n# {syntax.text(design.submodel)}",
@@ -145,8 +126,10 @@ class Translation:
             "cells <- data.frame(row.names = seq_len(nrow(d)))",
             *(f"cells${names[n]} <- {self._variable(design, n, places)}" for n in shared),
         ]
-        formula = self._formula(design, render, lines)
-        lines += ["d$fix <- NA"] if design.submodel.fixes else []
+        formula, column_lines = self._formula(design, render)
+        lines += column_lines
+        if design.submodel.fixes:
+            lines.append("d$fix <- NA")
         for fix in design.submodel.fixes:
             picked = f"which(rep_len(with(cells, {render.condition(fix.conditions)}), nrow(d)))"
             lines.append(f"d$fix[{picked}] <- {syntax.number(fix.value)}")
@@ -157,7 +140,7 @@ class Translation:
             lines.append(f"parameters${name} <- list(formula = {formula}{link}{share})")
         return "\n".join(lines)
 
-    def _variable(self, design: Design, name: str, given: dict[str, str]) -> str:
+    def _variable(self, design: Design, name: str, rmark_places: dict[str, str]) -> str:
         """A shared variable in the user's own levels, for each row of RMark's design data."""
         variable, study = design.variables[name], self.study
         if name in ("Time", "Age", "Cohort", "age") and self.target.by_cohort:
@@ -175,50 +158,54 @@ class Translation:
         if variable.scope is Scope.CLASS:
             levels = syntax.column(_levels(self.groups[column]))
             return f"{levels}[as.integer(d${self.group_names[column]})]"
+        # It is the same for every animal: a table by occasion and axes, which R indexes flat.
         table = variable.read(np.array([0]), np.array([0]))
         first = int(design.cells.occasions.flat[0])
-        places = [f"occasion - {first}", *(given.get(a.name, "1") for a in design.parameter.axes)]
+        places = [
+            f"occasion - {first}",
+            *(rmark_places.get(a.name, "1") for a in design.parameter.axes),
+        ]
         index, stride = ["1"], 1
         for place, size in reversed(list(zip(places, raw(table).shape[TIME:], strict=True))):
-            index += [f"({place} - 1) * {stride}"] if size > 1 else []
+            if size > 1:
+                index.append(f"({place} - 1) * {stride}")
             stride *= size
         return f"{syntax.column(table)}[rep_len({' + '.join(index)}, nrow(d))]"
 
-    def _formula(self, design: Design, render: syntax.Renderer, lines: list[str]) -> str:
-        """Adds the lines that make its columns. RMark reads column names back as code, and sets
-        individual covariates to 1 inside functions, so its formula holds plain names alone."""
-        own = own_atoms(design)
+    def _formula(self, design: Design, render: syntax.Renderer) -> tuple[str, list[str]]:
+        """RMark's formula, and the lines that make its columns.
+
+        RMark reads column names back as code, and sets individual covariates to 1 inside
+        functions, so its formula holds plain names alone.
+        """
+        individual = individual_atoms(design)
         atoms = design.evaluate(design.terms.atoms, render.frame)
-        plain = not any(isinstance(atom, ColumnSet) for atom in atoms.values())
-        plain &= not any(isinstance(atoms[node], Factor) for node in own)
-        spelt: dict[Node, str] = {}
-        for at, node in enumerate([node for node in atoms if node not in own], 1):
-            spelt[node] = render(node) if node.kind == "name" else f"term{at}"
-            if node.kind == "named" and self._can_name_a_column(node.value):
-                spelt[node] = node.value
-            spelt[node] += "_" if spelt[node] in _RMARK_NEEDS else ""
-            values = f"with(cells, {render(node)})"
-            if isinstance(atom := atoms[node], Factor):
-                levels = f"{values}, {syntax.vector(map(label, atom.levels))}"
-                if not atom.is_logical and (node.kind != "name" or node.value == "age"):
-                    levels = (
-                        f"as.integer(factor({values})), 1:{len(atom.levels)}"  # R's labels differ
-                    )
-                values = f"factor({levels}, {syntax.vector(syntax.safe_names(atom.levels, 'L'))})"
-                plain &= len(atom.levels) > 1
-            lines.append(f"d${spelt[node]} <- {values}")
-        if plain and all(len(set(term) & set(own)) <= 1 for term in design.terms.terms):
-            return render.terms(spelt | {n: self._covariate(design, ((n, 0),)) for n in own})
+        shared = [node for node in atoms if node not in individual]
+        names = {node: self._column_name(node, render, at) for at, node in enumerate(shared, 1)}
+        lines = [f"d${names[node]} <- {_values(node, atoms[node], render)}" for node in shared]
+        if _rmark_can_expand(design, atoms, individual):
+            names |= {node: self._covariate(design, ((node, 0),)) for node in individual}
+            return render.terms(names), lines
         terms = ["-1"]
         for at, column in enumerate(design.columns, 1):
-            factors = [_part(spelt[n], atoms[n], k) for n, k in column.parts if n not in own]
+            factors = [_part(names[n], atoms[n], k) for n, k in column.parts if n in shared]
             lines.append(f"d$column{at} <- as.numeric({' * '.join(factors) or 1})")
-            parts = tuple(part for part in column.parts if part[0] in own)
+            parts = tuple(part for part in column.parts if part[0] in individual)
             terms.append(f"column{at}" + (f":{self._covariate(design, parts)}" if parts else ""))
         lines.append("for (name in grep('^column', names(d))) d[[name]][is.na(d[[name]])] <- 0")
-        return f"~ {' + '.join(terms)}"
+        return f"~ {' + '.join(terms)}", lines
+
+    def _column_name(self, node: Node, render: syntax.Renderer, number: int) -> str:
+        if node.kind == "name":
+            name = render(node)
+        elif node.kind == "named" and self._can_name_a_column(node.value):
+            name = node.value
+        else:
+            name = f"term{number}"
+        return f"{name}_" if name in DESIGN_COLUMNS else name
 
     def _covariate(self, design: Design, parts: tuple[Part, ...]) -> str:
+        """The name of the covariate that is the product of these. It is added if it is new."""
         nodes, everyone = [node for node, _ in parts], np.arange(self.study.n_records)
         cells = CellList.of(design, everyone)
         cells = cells.take(np.arange(len(everyone) * design.cells.occasions.size))
@@ -246,23 +233,44 @@ class Translation:
     def _can_name_a_column(self, name: str) -> bool:
         """Design data stay in R, so a name there may be longer than MARK allows."""
         taken = (*self.group_names.values(), *self.covariates)
-        return _is_safe(name, most=60) and not name.startswith(taken)
+        return is_safe(name, longest=60) and not name.startswith(taken)
 
     def _can_name_a_covariate(self, name: str) -> bool:
         """RMark would take a dummy column, such as sexM or toB, for a covariate of that name."""
         designs = self.model.blocks.designs
         factors = {name for d in designs for name in d.variables if not is_individual(d, name)}
-        factors |= {n.value for d in designs for n in d.named.values() if n not in own_atoms(d)}
+        factors |= {
+            n.value for d in designs for n in d.named.values() if n not in individual_atoms(d)
+        }
         prefixes = (*factors, *self.group_names.values())
         is_free = name not in self.covariates and not name.startswith(prefixes)
-        return is_free and _names([name], "") == [name]
+        return is_free and is_safe(name)
 
 
-_RMARK_NEEDS = {"time", "age", "cohort", "group", "session", "mixture", "c", "GammaPrime"}
-_RMARK_NEEDS |= {"stratum", "tostratum"}
+def _values(node: Node, atom: object, render: syntax.Renderer) -> str:
+    """R's expression for an atom that all animals share. A factor keeps markpy's levels."""
+    values = f"with(cells, {render(node)})"
+    if not isinstance(atom, Factor):
+        return values
+    labels = syntax.vector(syntax.safe_names(atom.levels, "L"))
+    if atom.is_logical or (node.kind == "name" and node.value != "age"):
+        return f"factor({values}, {syntax.vector(map(label, atom.levels))}, {labels})"
+    # R labels these levels otherwise, so they are matched by their order.
+    return f"factor(as.integer(factor({values})), 1:{len(atom.levels)}, {labels})"
+
+
+def _rmark_can_expand(design: Design, atoms: Mapping[Node, object], individual: list[Node]) -> bool:
+    """Whether RMark makes markpy's columns from the terms. If not, each column is spelt out."""
+    for node, atom in atoms.items():
+        if isinstance(atom, ColumnSet):
+            return False
+        if isinstance(atom, Factor) and (node in individual or len(atom.levels) < 2):
+            return False
+    return all(len(set(term) & set(individual)) <= 1 for term in design.terms.terms)
 
 
 def _part(name: str, atom: object, at: int) -> str:
+    """R's expression for one of an atom's columns."""
     if isinstance(atom, Factor):
         return f"(as.integer(d${name}) == {at + 1})"
     return f"d${name}[, {at + 1}]" if isinstance(atom, ColumnSet) else f"d${name}"
@@ -272,19 +280,8 @@ def _levels(factor: Factor) -> Factor:
     return Factor(np.arange(len(factor.levels)), factor.levels)
 
 
-def _names(names: list[str], stem: str, keep: frozenset[str] = frozenset()) -> list[str]:
-    """MARK takes ten characters, and RMark adds times and levels to the end of a name."""
-    kept = [name in keep or _is_safe(name, most=10) for name in names]
-    return [name if kept[at] else f"{stem}{at + 1}" for at, name in enumerate(names)]
-
-
-def _is_safe(name: str, most: int) -> bool:
-    reserved = "term|column|(to.|TRUE|FALSE|NULL|NA|NaN|Inf|while|break|repeat|function)$"
-    is_free = name not in _TAKEN and not re.match(reserved, name)
-    return is_free and len(name) <= most and bool(re.fullmatch("[A-Za-z][A-Za-z_]+", name))
-
-
 def _groups(study: Study, designs: list[Design]) -> dict[str, Factor]:
+    """RMark's design data know a factor or an initial age only as a group."""
     used = [n for d in designs for n, v in d.variables.items() if v.scope is Scope.CLASS]
     columns = [*study.groups, *(study.column_named.get(name, "") for name in used)]
     groups = {n: from_pandas(study.covariates[n]) for n in columns if n in study.covariates}

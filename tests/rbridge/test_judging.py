@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 import markpy as mp
-from markpy.rbridge.judging import Other, OurCell, TheirCell
+from markpy.rbridge.judging import OtherFit, OurCell, TheirCell
 
 
 @pytest.fixture(scope="module")
@@ -18,7 +18,7 @@ def copy_of(fit, **changed_estimates):
     blocks = fit.model.reported.values()
     ours = [cell for block in blocks for cell in OurCell.all_of(fit, block.reals)]
     cells = [TheirCell(c.name, changed_estimates.get(c.name, c.estimate), c.se, c) for c in ours]
-    return Other(-2 * fit.llf, fit.n_params, len(fit.params), cells, None)
+    return OtherFit(-2 * fit.llf, fit.n_params, len(fit.params), cells, None)
 
 
 def failures(other, fit):

@@ -191,7 +191,8 @@ def test_a_frame_from_r_keeps_repeated_names_and_long_tags(r):
 
 def test_fits_and_tables_go_into_r(r):
     table = mp.select(mp.example("dipper"), {"phi": ["1", "flood"]})
-    rbridge.to_r(table, "ranked"), rbridge.to_r(table.best, "best")
+    rbridge.to_r(table, "ranked")
+    rbridge.to_r(table.best, "best")
     assert r("ranked$aicc[1] - best$AICc")[0] == 0
     assert r("best$coefficients[['phi:flood']]")[0] == table.best.params["phi:flood"]
 
