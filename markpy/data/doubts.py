@@ -31,9 +31,10 @@ def _code_for_a_blank(name: str, values: np.ndarray) -> Doubts:
             continue
         low, high = np.quantile(others, [0.25, 0.75])
         if np.abs(others - code).min() > max(high - low, abs(code) / 10):
+            count = len(known) - len(others)
             yield (
                 int((values == code).argmax()),
-                f"as in {len(known) - len(others):,} cells, while the rest lie from "
+                f"{f'as in {count:,} cells, ' if count > 1 else ''}while the rest lie from "
                 f"{others.min():g} to {others.max():g}. It is taken as a real value. If it means "
                 f"'not measured', pass missing={{{name!r}: [{code:g}]}}.",
             )

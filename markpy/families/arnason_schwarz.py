@@ -7,7 +7,6 @@ from markpy.errors import known_options
 from markpy.families.model import Model
 from markpy.formula.statements import Formula
 from markpy.models.compiled import Compiled
-from markpy.models.effort import effort_for
 from markpy.models.life import Life
 from markpy.models.parts.entry.first_capture import FirstCapture, require_open_design
 from markpy.models.parts.observation.capture import Capture
@@ -47,6 +46,4 @@ def recipe(data: Encounters, formula: Formula, **options: Any) -> Life:
     study = as_modelled(data, formula, options)
     require_open_design(study, formula)
     strata = strata_of(study, formula, options)
-    return life_of(
-        study, formula, options, FirstCapture(study), strata, [Capture()], effort=effort_for(strata)
-    )
+    return life_of(study, formula, options, FirstCapture(study), strata, [Capture()])

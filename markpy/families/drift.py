@@ -8,7 +8,6 @@ from markpy.errors import known_options
 from markpy.families.model import Model
 from markpy.formula.statements import Formula
 from markpy.models.compiled import Compiled
-from markpy.models.effort import effort_for
 from markpy.models.life import Life
 from markpy.models.parts.entry.first_capture import (
     FirstCapture,
@@ -63,6 +62,4 @@ def recipe(data: Encounters, formula: Formula, **options: Any) -> Life:
     require_open_design(marked_animals(data), formula)
     study, notes = from_first_measurement(as_modelled(data, formula, options, must_drift=True))
     state = strata_of(study, formula, options) if study.has_states else Alive()
-    return life_of(
-        study, formula, options, FirstCapture(study), state, [Capture()], notes, effort_for(state)
-    )
+    return life_of(study, formula, options, FirstCapture(study), state, [Capture()], notes)

@@ -9,7 +9,6 @@ from markpy.errors import MarkpyError, known_options, listing, one_of
 from markpy.families.model import Model
 from markpy.formula.statements import Formula
 from markpy.models.compiled import Compiled
-from markpy.models.effort import effort_for
 from markpy.models.life import Life
 from markpy.models.parts.entry.first_capture import FirstCapture, from_first_measurement
 from markpy.models.parts.interfaces import Observation, State
@@ -75,9 +74,7 @@ def recipe(data: Encounters, formula: Formula, **options: Any) -> Life:
         observations = [Capture(without_last_interval(P, study)), SeberRecovery()]
     in_place_of_fidelity = ", with states in place of F" if study.has_states else ""
     notes.append(f"This is {form}'s form{in_place_of_fidelity}.")
-    return life_of(
-        study, formula, options, FirstCapture(study), state, observations, notes, effort_for(state)
-    )
+    return life_of(study, formula, options, FirstCapture(study), state, observations, notes)
 
 
 def _form(study: Study, formula: Formula, asked: str | None) -> str:

@@ -75,9 +75,14 @@ class Compiled:
 
     def on(self, data: Encounters) -> "Compiled":
         """The model on a replicate of its data, in which copies of an animal are other animals."""
-        model = Compiled(self.family, self.recipe, self.given, data, self.options)
+        model = Compiled(self.family, self.recipe, self.given, data, self.options, self._learned)
         model.effects_per_animal = self.effects_per_animal
         return model
+
+    @property
+    def _learned(self) -> dict[str, Mapping[Node, Any]]:
+        """Its centres and knots, with which another model's coefficients mean the same."""
+        return {name: block.design.learned for name, block in self.blocks.items()}
 
     def block(self, name: str) -> Block:
         blocks = {**self.reported, **self.process.convertible}
@@ -125,8 +130,7 @@ class Compiled:
             return None
         statements = tags.twin_formula(self.blocks.designs, self.effects_per_animal)
         formula = ", ".join([*self.definitions, statements])
-        learned = {name: block.design.learned for name, block in self.blocks.items()}
-        twin = _again(self.family, self.recipe, formula, self.data, self.options, learned)
+        twin = _again(self.family, self.recipe, formula, self.data, self.options, self._learned)
         labels = tags.twin_labels(self.blocks.shown_labels, self.effects_per_animal)
         return Twin(twin, np.equal.outer(twin.blocks.shown_labels, labels).astype(float))
 

@@ -4,21 +4,19 @@ import numpy as np
 
 from markpy.data.study import Study, once_per_study
 from markpy.inference.maximising.search import Effort
-from markpy.models.parts.interfaces import Parts, State
+from markpy.models.parts.interfaces import Parts
 from markpy.models.parts.state.strata import Strata
 
 _ENOUGH_RECAPTURES, _ENOUGH_PER_INTERVAL = 75, 10  # in each state; see docs/simulations.md
 
 
-def effort_for(state: State) -> Effort:
-    """States that are seldom or never observed give a likelihood several maxima."""
-    if not isinstance(state, Strata):
-        return Effort()
-    return Effort(12 if state.is_latent else 0, on_signs=12, for_edges=12, patience=12, most=60)
-
-
-def adjusted(effort: Effort, study: Study, parts: Parts) -> Effort:
-    """More for hidden classes, and less for plenty of plain recaptures."""
+def effort_for(study: Study, parts: Parts) -> Effort:
+    """More for hidden classes and for states, and less for plenty of plain recaptures."""
+    effort, state = Effort(), parts.state
+    if isinstance(state, Strata) and study.has_states:
+        effort = Effort(
+            12 if state.is_latent else 0, on_signs=12, for_edges=12, patience=12, most=60
+        )
     always = max([effort.always, *(classes.restarts for classes in parts.classes)])
     hides_more = always or parts.classes or parts.walk or study.recovered is not None
     if parts.entry.is_capture and not hides_more and is_well_observed(study):

@@ -16,10 +16,9 @@ from markpy.engine.possible import KernelHistories
 from markpy.errors import MarkpyError
 from markpy.formula.parameter import Parameter
 from markpy.formula.statements import Formula, submodels
-from markpy.inference.maximising.search import Effort
 from markpy.models.blocks import Block, Blocks, block_of
 from markpy.models.compiled import Compiled
-from markpy.models.effort import adjusted
+from markpy.models.effort import effort_for
 from markpy.models.estimand import Estimand
 from markpy.models.lives.chain import ChainLives
 from markpy.models.lives.walk.lives import WalkLives
@@ -47,10 +46,9 @@ class Life(Process):
         formula: Formula,
         parts: Parts,
         notes: Sequence[str] = (),
-        effort: Effort = Process.effort,
     ) -> None:
         self.study, self.freq, self.parts = study, study.freq, parts
-        entry, self.effort = parts.entry, adjusted(effort, study, parts)
+        entry, self.effort = parts.entry, effort_for(study, parts)
         self.blocks = Blocks(_blocks(study, formula, parts))
         self.reported = dict(self.blocks)
         for part in parts:

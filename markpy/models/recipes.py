@@ -6,7 +6,6 @@ from typing import Any
 from markpy.data.encounters import Encounters
 from markpy.data.study import Study
 from markpy.formula.statements import Formula
-from markpy.inference.maximising.search import Effort
 from markpy.models.life import Life
 from markpy.models.parts.classes.blanks import with_blanks
 from markpy.models.parts.classes.choice import classes_of
@@ -16,7 +15,6 @@ from markpy.models.parts.observation.unknown_states import UnknownStates
 from markpy.models.parts.state.drifting.covariate import is_asked_for, with_drifting
 from markpy.models.parts.state.drifting.part import Drifting
 from markpy.models.parts.state.strata import Strata, state_axis, with_states
-from markpy.models.process import Process
 from markpy.models.records import marked_animals
 
 Options = Mapping[str, Any]
@@ -52,7 +50,6 @@ def life_of(
     state: State,
     observations: Sequence[Observation],
     notes: Sequence[str] = (),
-    effort: Effort = Process.effort,
 ) -> Life:
     """With any drifting covariates and hidden classes, and what reveals a state or a covariate."""
     walk = Drifting.if_any(study, formula, options, enters_unseen=not entry.is_capture)
@@ -62,9 +59,5 @@ def life_of(
     ]
     classes = classes_of(study, formula, options["mixtures"], state, is_closed=entry.is_closed)
     return Life(
-        study,
-        formula,
-        Parts(entry, state, [*observations, *revealing], classes, walk),
-        notes,
-        effort,
+        study, formula, Parts(entry, state, [*observations, *revealing], classes, walk), notes
     )

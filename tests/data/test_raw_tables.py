@@ -288,3 +288,25 @@ def test_the_options_are_flags_and_keys(tmp_path, monkeypatch, capsys):
         warnings.simplefilter("ignore")
         assert cli.main(["select", "set.toml", "--quiet"]) == 0
     assert f"{mp.fit('phi ~ 1', expected).aicc:.2f}" in capsys.readouterr().out
+
+
+def ringed_in_june():
+    """Each bird is ringed in June, and found dead the next March."""
+    years = np.arange(2000, 2006).repeat(4)
+    ringed = pd.DataFrame({"id": range(24), "time": [f"{y}-06-10" for y in years], "dead": False})
+    return pd.concat([ringed, ringed.assign(time=[f"{y + 1}-03-01" for y in years], dead=True)])
+
+
+def test_deaths_before_the_season_of_marking_are_pointed_out():
+    with pytest.warns(mp.MarkpyWarning, match="24 of the 24 deaths come before"):
+        mp.read(ringed_in_june(), dead="dead", pool="year")
+    data = mp.read(ringed_in_june(), dead="dead", pool=[f"{y}-06-01" for y in range(2000, 2006)])
+    assert (data.study.recovered == data.study.first).all()
+
+
+def test_numbered_sessions_on_uneven_dates_are_pointed_out():
+    table = timed(["2020-01-01", "2020-02-01", "2020-02-02", "2021-03-01"])
+    table["visit"] = np.array([1, 2, 2, 3])[OCCASION]
+    with pytest.warns(mp.MarkpyWarning, match="last from 31 to 394 days"):
+        mp.read(table, sessions="visit")
+    assert mp.read(table, sessions="visit", unit="day").study.intervals.tolist() == [31, 0, 394]

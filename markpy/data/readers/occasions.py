@@ -39,6 +39,7 @@ def occasions_of(sheet: Sheet, name: str, options: Options, is_dead: np.ndarray)
         occasions = replace(occasions, gaps=gaps)
     if options.pool is not None:
         pooling.report_long_occasions(sheet, occasions, ~is_dead)
+        pooling.report_early_deaths(sheet, occasions, is_dead)
     return occasions
 
 

@@ -11,10 +11,11 @@ from markpy.data.readers.moments import Moments
 from markpy.data.readers.options import Options, as_list
 from markpy.data.readers.sheet import Sheet
 from markpy.data.timeline import Clock
-from markpy.errors import MarkpyError, one_of
+from markpy.errors import MarkpyError, listing, one_of, suggestion
 from markpy.language.levels import plain_number
 
 LONG_OCCASION = 0.2  # of the interval beside it
+_MOST_EARLY_DEATHS = 0.2  # as a share of them all
 _FIRST_MONDAY = 4  # in days since 1970
 
 
@@ -46,6 +47,11 @@ def in_sessions(
 ) -> Occasions:
     """`column` has the rows' sessions, if `sessions=` names one."""
     if column is None:
+        if isinstance(options.sessions, str) and options.sessions not in periods.DAYS_IN:
+            raise MarkpyError(
+                f"sessions={options.sessions!r} names no column, and is not one of the periods "
+                f"{listing(periods.DAYS_IN)}.{suggestion(options.sessions, sheet.columns)}"
+            )
         if occasions.days is None:
             raise MarkpyError(
                 f"sessions={options.sessions!r:.60} names no column, and there are no dates to "
@@ -65,6 +71,9 @@ def in_sessions(
     if occasions.days is not None and (days is None or options.unit is not None):
         days = occasions.days[starts]
     between = intervals_of(sheet, days, gaps, options)
+    are_numbered = sessions.days is None and options.unit is None
+    if are_numbered and days is not None and gaps is not None:
+        _report_uneven_numbers(sheet, np.diff(days), gaps)
     intervals = np.zeros(len(session_of) - 1)
     intervals[starts[1:] - 1] = 1 if between is None else between
     sheet.notes.append(f"The occasions were joined into {len(starts):,} sessions.")
@@ -93,6 +102,30 @@ def intervals_of(
     return gaps
 
 
+def _report_uneven_numbers(sheet: Sheet, lengths: np.ndarray, gaps: np.ndarray) -> None:
+    if periods.is_uneven(lengths / gaps):
+        sheet.report(
+            f"The intervals are the gaps between the sessions' numbers, but they last from "
+            f"{lengths.min():g} to {lengths.max():g} days. Pass unit= to use their lengths."
+        )
+
+
+def report_early_deaths(sheet: Sheet, occasions: Occasions, is_dead: np.ndarray) -> None:
+    """A death before its period's marking season makes the animal survive the interval before."""
+    if occasions.days is None or occasions.moments is None or is_dead.all() or not is_dead.any():
+        return
+    into_period = occasions.moments - occasions.days[occasions.of_row]
+    season = np.quantile(into_period[~is_dead], 0.25)
+    n_early = int((into_period[is_dead] < season).sum())
+    if n_early > max(_MOST_EARLY_DEATHS * is_dead.sum(), 2):
+        sheet.report(
+            f"Marking is under way about {season:.0f} days into each period, and {n_early:,} of "
+            f"the {is_dead.sum():,} deaths come before that. Those animals count as having survived "
+            "the interval before, which inflates survival. In pool=, list the dates on which "
+            "each season's marking starts."
+        )
+
+
 def report_long_occasions(sheet: Sheet, occasions: Occasions, is_live: np.ndarray) -> None:
     assert occasions.moments is not None
     size, rows, times = len(occasions.labels), occasions.of_row[is_live], occasions.moments[is_live]
@@ -102,10 +135,13 @@ def report_long_occasions(sheet: Sheet, occasions: Occasions, is_live: np.ndarra
     np.minimum.at(first, rows, times)
     np.maximum.at(last, rows, times)
     if problem := long_occasions(np.column_stack([first, last])[np.isfinite(first)]):
-        sheet.report(
-            f"{problem} Read the data with continuous=True and fit ContinuousTime, or measure the "
-            "bias with its pooling_bias."
-        )
+        advice = "Shorten the season of marking with subset=, or allow for that bias."
+        if is_live.all():  # continuous time has no dead recoveries
+            advice = (
+                "Read the data with continuous=True and fit ContinuousTime, or measure the bias "
+                "with its pooling_bias."
+            )
+        sheet.report(f"{problem} {advice}")
 
 
 def long_occasions(bounds: np.ndarray) -> str | None:

@@ -27,7 +27,6 @@ from markpy.data.readers.values import (
     logical_values,
     stray_words,
 )
-from markpy.data.readers.values import as_factor as as_factor
 from markpy.data.study import Origin
 from markpy.errors import MarkpyError, listing, suggestion, warn
 

@@ -8,7 +8,7 @@ import pandas as pd
 
 from markpy.data.dated_encounters import DatedEncounters
 from markpy.data.names import BUILT_IN
-from markpy.data.readers.sheet import as_factor
+from markpy.data.readers.values import as_factor
 from markpy.data.timeline import Change, Timeline
 from markpy.errors import MarkpyError, listing
 from markpy.formula.parameter import Axis

@@ -27,8 +27,9 @@ def without_states(study: Study, may_pool: bool) -> Study:
     if not isinstance(may_pool, bool | np.bool_):
         raise MarkpyError(f"pool_states must be True or False, not {may_pool!r}.")
     if not may_pool:
+        unknown = f" and {study.unknown} for an unknown one" if study.unknown else ""
         raise MarkpyError(
-            f"These data have the states {listing(study.states)}, and CJS has none. Fit "
+            f"These data have the states {listing(study.states)}{unknown}, and CJS has none. Fit "
             "ArnasonSchwarz, or pass pool_states=True to count them all as plain captures."
         )
     codes = np.where(study.seen, np.int8(1), study.codes)
