@@ -21,6 +21,7 @@ class Cells:
 
     Attributes
     ----------
+    everyone : (records,) the records' numbers
     class_of : (records,) each record's class
     frame : every variable that is not an individual's own, as a table of classes
     exists : the table's cells, less those before marking
@@ -29,6 +30,7 @@ class Cells:
 
     def __init__(self, study: Study, parameter: Parameter, variables: Mapping[str, Variable]):
         self.study, self.parameter, self.variables = study, parameter, variables
+        self.everyone = np.arange(study.n_records)
         self.occasions = parameter.along(TIME, parameter.timing.occasions(study.n_occasions))
         shared = {name: v for name, v in variables.items() if v.scope is not Scope.ANIMAL}
         self.by_cohort = any(variable.by_cohort for variable in shared.values())
@@ -54,7 +56,11 @@ class Cells:
         self.frame = {name: _without_idle_levels(frame[name], self.exists) for name in frame}
 
     def _classes(self, variables: Iterable[Variable]) -> tuple[np.ndarray, ...]:
-        """Per class an example record, an occasion of marking; per record a class; group counts."""
+        """Sorts the records into classes.
+
+        Returns each class's example record, each class's occasion of marking, each record's
+        class, and the number of RMark's groups in each class.
+        """
         study = self.study
         keys = [key for variable in variables for key in variable.keys]
         examples, class_of = distinct_rows(keys, study.n_records)
@@ -125,6 +131,7 @@ class Cells:
         return table.reshape(self.study.n_records, *self.occasions.shape[TIME:])
 
     def needed_if(self, lost: np.ndarray) -> np.ndarray:
+        """The cells that would be read, were these the records lost on their last capture."""
         study, timing = self.study, self.parameter.timing
         occasions = self.occasions.ravel()
         needed = timing.applies(occasions, study.first[:, None])

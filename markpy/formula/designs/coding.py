@@ -16,6 +16,7 @@ from markpy.language.values import ColumnSet, Factor
 
 Atom = np.ndarray | Factor | ColumnSet
 Part = tuple[Node, int]  # an atom, and one of its levels or basis columns
+Parts = tuple[Part, ...]  # a column is their product
 
 
 @dataclass(frozen=True)
@@ -23,24 +24,22 @@ class ModelColumn:
     """A product of parts. The intercept has none."""
 
     name: str
-    parts: tuple[Part, ...]
+    parts: Parts
     effect: str | None = None  # the random effect that it is a level of, such as "time"
 
 
 def model_columns(terms: Terms, atoms: Mapping[Node, Atom]) -> list[ModelColumn]:
     """The columns of R's model.matrix, in its order and with its names."""
     columns = [ModelColumn("(Intercept)", ())] if terms.intercept else []
-    needs_intercept = not terms.intercept
+    needs_intercept = not terms.intercept  # then the first factor keeps all its levels
     for position, term in enumerate(terms.terms):
         choices = []
         for atom in term:
             value = atoms[atom]
             suffixes = list(enumerate(_suffixes(value)))
-            if isinstance(value, Factor) and _has_margin(atom, term, terms.terms[:position]):
-                if not needs_intercept:
-                    suffixes = suffixes[1:]
-                needs_intercept = False
-            elif isinstance(value, Factor):
+            if isinstance(value, Factor):
+                if not needs_intercept and _has_margin(atom, term, terms.terms[:position]):
+                    suffixes = suffixes[1:]  # the first level is the baseline
                 needs_intercept = False
             choices.append([(f"{atom}{suffix}", (atom, at)) for at, suffix in suffixes])
         if len(columns) + math.prod(map(len, choices)) > limits.DESIGN_COLUMNS:
@@ -71,7 +70,7 @@ def _levels_of_effect(term: tuple[Node, ...], atoms: Mapping[Node, Atom]) -> lis
     return [ModelColumn(f"{effect}[{':'.join(levels)}]", parts, effect) for levels, parts in pairs]
 
 
-def product(parts: tuple[Part, ...], atoms: Mapping[Node, Atom]) -> np.ndarray:
+def product(parts: Parts, atoms: Mapping[Node, Atom]) -> np.ndarray:
     result = np.array(1.0)
     for atom, at in parts:
         value = atoms[atom]
@@ -80,6 +79,15 @@ def product(parts: tuple[Part, ...], atoms: Mapping[Node, Atom]) -> np.ndarray:
         else:
             result = result * (value.columns[..., at] if isinstance(value, ColumnSet) else value)
     return result
+
+
+def stacked(columns: list[Parts], atoms: Mapping[Node, Atom], shape: tuple[int, ...]) -> np.ndarray:
+    """(*shape, columns): each column's product of parts."""
+    matrix = np.empty((*shape, len(columns)))
+    with np.errstate(all="ignore"):
+        for number, parts in enumerate(columns):
+            matrix[..., number] = product(parts, atoms)
+    return matrix
 
 
 def _has_margin(atom: Node, term: tuple[Node, ...], earlier: tuple[tuple[Node, ...], ...]) -> bool:

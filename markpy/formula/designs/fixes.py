@@ -1,15 +1,68 @@
 """Fixed values: which cells `p[time == 1983] = 0` picks."""
 
 from collections.abc import Sequence
+from dataclasses import dataclass
 
 import numpy as np
 
 from markpy.errors import warn
+from markpy.formula.designs.atoms import class_evaluator, record_evaluator
+from markpy.formula.designs.cells import Cells
+from markpy.formula.designs.grid import Grid
 from markpy.formula.parameter import Parameter
 from markpy.formula.statements import Statement
 from markpy.language.evaluate import Evaluator
 from markpy.language.nodes import Node
 from markpy.language.values import ExpressionError, numeric
+
+
+@dataclass(frozen=True, eq=False)
+class FixedCells:
+    """The cells of one parameter that its statements fix."""
+
+    statements: tuple[Statement, ...]
+    conditions: list[Node]  # of all the statements
+    table: np.ndarray | None  # NaN in the free cells; None if all are free
+    by_record: bool  # a condition uses an animal's own values, so the table is not of classes
+
+    @classmethod
+    def of(cls, grid: Grid, statements: tuple[Statement, ...]) -> "FixedCells":
+        if not statements:
+            return NONE_FIXED
+        cells, parameter = grid.cells, grid.parameter
+        conditions = [node for fix in statements for node in fix.conditions]
+        by_record = grid.is_individual(*conditions)
+        if by_record:
+            every_record = parameter.along(0, np.ones(grid.study.n_records, bool))
+            modelled = cells.of_records(cells.modelled) & every_record
+            evaluator = record_evaluator(grid, conditions, counted=cells.needed)
+        else:
+            modelled, evaluator = cells.modelled, class_evaluator(grid)
+        table = _fixed_table(statements, evaluator, modelled, parameter)
+        totals = np.nansum(table, axis=-1, keepdims=True)
+        if parameter.reference is not None and (totals > 1 + 1e-9).any():
+            raise statements[-1].target.node.error(
+                f"The fixed values of {parameter.name} sum to {totals.max():g} "
+                f"{cells.describe(totals == totals.max(), by_record)}. They must sum to 1 or less."
+            )
+        return cls(statements, conditions, table, by_record)
+
+    def free_by_class(self, cells: Cells) -> np.ndarray:
+        """The cells of the table of classes that have a linear predictor, for some animals."""
+        if self.table is None or self.by_record:
+            return cells.modelled
+        return np.asarray(cells.modelled & np.isnan(self.table))
+
+    def free_among(self, cells: Cells, needed: np.ndarray) -> np.ndarray:
+        """Those of the `needed` cells, which are by record, that have a linear predictor."""
+        needed = needed & cells.of_records(cells.modelled)
+        if self.table is None:
+            return needed
+        free = np.isnan(self.table)
+        return needed & (free if self.by_record else cells.of_records(free))
+
+
+NONE_FIXED = FixedCells(statements=(), conditions=[], table=None, by_record=False)
 
 
 def matches(conditions: Sequence[Node], evaluator: Evaluator) -> np.ndarray:
@@ -18,15 +71,16 @@ def matches(conditions: Sequence[Node], evaluator: Evaluator) -> np.ndarray:
     for condition in conditions:
         try:
             truth = numeric(evaluator(condition))
+            is_test = np.isin(truth[~np.isnan(truth)], (0, 1)).all() and any(condition.names())
         except ExpressionError:
-            truth = np.array(2.0)
-        if not np.isin(truth[~np.isnan(truth)], (0, 1)).all() or not any(condition.names()):
+            is_test = False
+        if not is_test:
             raise condition.error(f"{condition} is not a test. Write one such as time == 3.")
         matched = matched & (truth == 1)
     return matched
 
 
-def fixed_table(
+def _fixed_table(
     fixes: Sequence[Statement], evaluator: Evaluator, modelled: np.ndarray, parameter: Parameter
 ) -> np.ndarray:
     """Each cell's fixed value, or NaN where it is free."""
@@ -56,6 +110,7 @@ def fixed_table(
 def _warn_if_reference_meant(
     matched: np.ndarray, reference: np.ndarray, modelled: np.ndarray, where: Node
 ) -> None:
+    """A condition that takes in a whole row, as stratum == "A" does, means its free cells."""
     spared = (modelled & ~matched).any(axis=-1)
     if ((matched & reference).any(axis=-1) & spared).any():
         warn(

@@ -46,7 +46,7 @@ def reported_cells(design: Grid, spelt_out: Container[str] = ()) -> tuple[Flat, 
             measured, freq = design.study.known_values(design.integrated[name])
             listed[name] = np.array([np.average(measured, weights=freq)])
             continue
-        column = cells.record_frame([name], np.arange(design.study.n_records))[name]
+        column = cells.record_frame([name], cells.everyone)[name]
         if isinstance(column, Factor) or _is_made_a_factor(design, name, named):
             listed[name] = like(column, np.unique(raw(column)[~is_missing(column)]))
             continue
@@ -71,7 +71,7 @@ def design_cells(design: Grid) -> tuple[Flat, int]:
     cells = design.cells
     tables, where = dict(cells.frame), cells.modelled
     if design.individual:
-        tables = cells.record_frame(design.variables, np.arange(design.study.n_records))
+        tables = cells.record_frame(design.variables, cells.everyone)
         marked = design.parameter.along(0, design.study.first)
         applies = design.parameter.timing.applies(cells.occasions, marked)
         where = cells.of_records(where) & applies
@@ -130,7 +130,7 @@ def _by_group(design: Design, name: str, table: pd.DataFrame) -> Column | None:
     keys = {formula_name(key): from_pandas(study.covariates[key]) for key in study.by_group_keys}
     if not all(key in table for key in ("time", *keys)):
         return None
-    by_record = design.cells.record_frame([name], np.arange(study.n_records))[name]
+    by_record = design.cells.record_frame([name], design.cells.everyone)[name]
     when = _positions_in_time(design, raw(by_record))
     if when is None:
         return None

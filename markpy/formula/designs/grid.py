@@ -14,7 +14,8 @@ from markpy.language.nodes import Node, first_of
 
 
 class Grid:
-    """
+    """The variables that some expressions use, and the cells that those make.
+
     Attributes
     ----------
     individual : the variables that are an animal's own; the rest are shared by a class
@@ -71,7 +72,11 @@ class Grid:
         node = self.named[name]
         return node, repr([self.learned.get(inner) for inner in node.walk()])
 
+    def is_individual(self, *nodes: Node) -> bool:
+        """Whether any of these uses a variable that is an animal's own."""
+        return any(name in self.individual for name in self.names_in(nodes))
+
     def names_in(self, nodes: Iterable[Node], known: Container[str] = ()) -> list[str]:
         """The data's variables that these need, if the named variables in `known` are given."""
-        found = (name.value for node in nodes for name in node.names(known))
-        return [name for name in dict.fromkeys(found) if name in self.variables]
+        mentioned = (name.value for node in nodes for name in node.names(known))
+        return [name for name in dict.fromkeys(mentioned) if name in self.variables]

@@ -17,7 +17,7 @@ Flat = dict[str, Column]
 def by_record(grid: Grid, node: Node) -> Column | None:
     """A named variable's table; or None if it is a constant, or has several columns."""
     names = grid.names_in([node])
-    frame = grid.cells.record_frame(names, np.arange(grid.study.n_records))
+    frame = grid.cells.record_frame(names, grid.cells.everyone)
     value = Evaluator(frame, dict(grid.learned))(node)
     return value if names and isinstance(value, Factor | np.ndarray) else None
 
@@ -62,8 +62,7 @@ def labelled(grid: Grid, frame: Flat, size: int, labels: Frame) -> tuple[Flat, i
     alone = [name for name in labels if not is_on_an_axis(grid, grid.named[name])]
     for name, table in labels.items():
         node = grid.named[name]
-        is_individual = any(each in grid.individual for each in grid.names_in([node]))
-        if isinstance(table, Factor) and is_individual and name in alone:
+        if isinstance(table, Factor) and grid.is_individual(node) and name in alone:
             levels = Factor(np.unique(table.codes[table.codes >= 0]), table.levels)
             frame, size = crossed(frame, size, name, levels)
         else:
