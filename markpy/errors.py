@@ -5,6 +5,7 @@ import functools
 import importlib
 import inspect
 import numbers
+import threading
 import warnings
 from collections.abc import Callable, Collection, Iterable, Iterator
 from contextlib import contextmanager
@@ -22,8 +23,17 @@ class MarkpyWarning(UserWarning):
     """A result came back, but read this before you use it."""
 
 
+class _Local(threading.local):
+    is_silenced = False
+
+
+_local = _Local()
+
+
 def warn(message: str) -> None:
     """Issue a MarkpyWarning that points at the user's own line."""
+    if _local.is_silenced:
+        return
     frame, level = inspect.currentframe(), 1
     while frame and frame.f_globals.get("__name__", "").partition(".")[0] == "markpy":
         frame, level = frame.f_back, level + 1
@@ -32,10 +42,16 @@ def warn(message: str) -> None:
 
 @contextmanager
 def silenced() -> Iterator[None]:
-    """Without markpy's own warnings, for work whose warnings have been given or would mislead."""
-    with warnings.catch_warnings():
-        warnings.simplefilter("ignore", MarkpyWarning)
+    """Without markpy's own warnings, for work whose warnings have been given or would mislead.
+
+    It holds for this thread alone. Python's filters are shared by all threads, so two that set and
+    restored them out of turn would leave the warnings off for good.
+    """
+    before, _local.is_silenced = _local.is_silenced, True
+    try:
         yield
+    finally:
+        _local.is_silenced = before
 
 
 def listing(items: Iterable[object], most: int = 12) -> str:

@@ -31,6 +31,7 @@ def run_jobs(
     n_jobs = None if n_jobs is None else int(n_jobs)
     backend, _ = joblib.parallel.get_active_backend()
     n_workers = backend.effective_n_jobs(joblib.effective_n_jobs(n_jobs))
+    # A Dask cluster with one worker may still be another machine.
     if n_workers == 1 and "Dask" not in type(backend).__name__:
         return map(work, items)
     # In a batch, a finished job would wait for a slow one.

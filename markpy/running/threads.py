@@ -15,7 +15,14 @@ from markpy.errors import MarkpyError
 T = TypeVar("T")
 R = TypeVar("R")
 _MOST_BY_DEFAULT = 8
-_local = threading.local()
+
+
+class _Local(threading.local):
+    is_alone = False
+    is_serial = False
+
+
+_local = _Local()
 
 
 def thread_count() -> int:
@@ -31,7 +38,8 @@ def thread_count() -> int:
 
 
 def in_parallel(function: Callable[[T], R], items: Sequence[T]) -> list[R]:
-    if len(items) < 2 or getattr(_local, "alone", False) or (count := thread_count()) == 1:
+    """The caller works through the items too, so it never waits for a busy pool."""
+    if len(items) < 2 or _local.is_alone or (count := thread_count()) == 1:
         return [function(item) for item in items]
     results: list[Any] = [None] * len(items)
     waiting = list(range(len(items)))[::-1]
@@ -58,17 +66,17 @@ def in_parallel(function: Callable[[T], R], items: Sequence[T]) -> list[R]:
 @contextmanager
 def one_thread() -> Iterator[None]:
     """For work that already has a core to itself, where more threads would only compete."""
-    before, _local.alone = getattr(_local, "alone", False), True
+    before, _local.is_alone = _local.is_alone, True
     try:
         yield
     finally:
-        _local.alone = before
+        _local.is_alone = before
 
 
 @contextmanager
 def serial_blas() -> Iterator[None]:
     """BLAS threads would compete with ours, and would make the rounding depend on the machine."""
-    if getattr(_local, "is_serial", False):  # setting the limit takes longer than a small fit
+    if _local.is_serial:  # setting the limit takes longer than a small fit
         yield
         return
     _local.is_serial = True

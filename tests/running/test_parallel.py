@@ -5,6 +5,8 @@ import signal
 import subprocess
 import sys
 import threading
+import time
+import warnings
 
 import joblib
 import pandas as pd
@@ -12,6 +14,7 @@ import pytest
 from distributed import Client, LocalCluster
 
 import markpy as mp
+from markpy.errors import silenced, warn
 from markpy.running import jobs, threads
 
 MODELS = {"phi": ["1", "time", "mass", "sex * time"], "p": ["1", "sex", "nothing"]}
@@ -55,11 +58,37 @@ def test_a_dask_cluster_that_loses_a_worker(monkeypatch):
 def test_a_worker_keeps_to_one_thread(monkeypatch):
     monkeypatch.setenv("MARKPY_THREADS", "4")
 
-    def used(_):
-        return len(set(threads.in_parallel(lambda _: threading.get_ident(), range(500))))
+    def thread(_):
+        time.sleep(0.01)  # or the caller would finish every item before a helper woke
+        return threading.get_ident()
 
+    def used(_):
+        return len(set(threads.in_parallel(thread, range(20))))
+
+    assert used(0) > 1
     with joblib.parallel_config(backend="threading"):
         assert list(jobs.run_jobs(used, range(2), 2)) == [1, 1]
+
+
+def test_threads_that_were_silenced_leave_the_warnings_on():
+    entered, leave = threading.Event(), threading.Event()
+
+    def outlasts_the_first():
+        with silenced():
+            entered.set()
+            leave.wait(60)
+
+    second = threading.Thread(target=outlasts_the_first)
+    with warnings.catch_warnings(record=True) as caught:
+        warnings.simplefilter("always")
+        with silenced():
+            second.start()
+            entered.wait(60)
+            warn("not heard")
+        leave.set()
+        second.join()
+        warn("heard")
+    assert [str(warning.message) for warning in caught] == ["heard"]
 
 
 @pytest.mark.skipif(os.name == "nt", reason="sends a POSIX signal")
