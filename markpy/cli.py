@@ -98,8 +98,8 @@ def _parser() -> argparse.ArgumentParser:
     commands = parser.add_subparsers(dest="command", required=True, metavar="COMMAND")
 
     def command(name: str, summary: str) -> argparse.ArgumentParser:
-        found = commands.add_parser(name, help=summary, description=f"{summary.capitalize()}.")
-        group = found.add_argument_group("reading the data")
+        subparser = commands.add_parser(name, help=summary, description=f"{summary.capitalize()}.")
+        group = subparser.add_argument_group("reading the data")
         for option, (value, meaning) in _READ_FLAGS.items():
             action = "append" if option in _REPEATABLE else "store"
             flag = f"--{option.replace('_', '-')}"
@@ -107,7 +107,7 @@ def _parser() -> argparse.ArgumentParser:
                 group.add_argument(flag, action="store_const", const=True, help=meaning)
             else:
                 group.add_argument(flag, metavar=value, action=action, help=meaning)
-        return found
+        return subparser
 
     describe = command("describe", "summarise a data file")
     describe.add_argument("data", metavar="DATA", help=_DATA_HELP)

@@ -1,8 +1,9 @@
 """What each command does. Each returns its exit status."""
 
+import os
 import tomllib
 from argparse import Namespace
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from pathlib import Path
 from typing import Any
 
@@ -21,6 +22,7 @@ from markpy.selection.table import ModelTable
 
 Flags = Mapping[str, Any]
 _MOST_OCCASIONS_SHOWN = 20
+_NOT_OPTIONS = ("data", "formula", "models", "progress")  # each command passes these itself
 
 
 def describe(args: Namespace, read_flags: Flags) -> int:
@@ -62,16 +64,36 @@ def gof(args: Namespace, read_flags: Flags) -> int:
 
 
 def _check_outputs(args: Namespace) -> None:
-    """Before the work, so that a slip in a name does not waste it."""
+    """Before the work, so that a slip in a name neither wastes it nor destroys a file."""
     for path in args.out or []:
         writer_for(path)
     others = (getattr(args, flag, None) for flag in ("save", "report"))
-    for path in filter(None, [*(args.out or []), *others]):
+    outputs = [path for path in [*(args.out or []), *others] if path]
+    inputs = {_in_full(path) for path in _inputs(args)} if outputs else set()
+    for path in outputs:
         if not Path(path).expanduser().parent.is_dir():
             raise MarkpyError(f"The folder of {path} does not exist. Make it first.")
-        inputs = (getattr(args, name, None) for name in ("data", "models"))
-        if any(Path(path).resolve() == Path(given).resolve() for given in inputs if given):
+        if _in_full(path) in inputs:
             raise MarkpyError(f"{path} is an input of this command. Write to another file.")
+
+
+def _inputs(args: Namespace) -> Iterator[str | Path]:
+    """All that may name a file that the command reads, by itself or through a model set."""
+    if args.data:
+        yield from (args.data, *args.data.split(","))
+    yield from args.by_time or []
+    yield from filter(None, (args.animals, args.by_transition, args.changes))
+    if "models" in args:
+        model_set = ModelSet.load(args.models)
+        yield model_set.path
+        yield from (path for path in model_set.read_options.values() if isinstance(path, Path))
+        data = model_set.data or []
+        for name in [data, *data.split(",")] if isinstance(data, str) else data:
+            yield model_set.path.parent / str(name).replace("\\", "/")
+
+
+def _in_full(path: str | Path) -> str:
+    return os.path.realpath(os.path.expanduser(path))
 
 
 def _write(result: Any, args: Namespace) -> None:
@@ -115,13 +137,18 @@ def _data(args: Namespace, read_flags: Flags) -> Encounters:
 
 
 def _fitting_options(args: Namespace) -> dict[str, Any]:
-    given = {name: getattr(args, name) for name in ("family", *choice.FIT_OPTIONS) if name in args}
-    options = {name: value for name, value in given.items() if value is not None}
+    flags = {name: getattr(args, name) for name in ("family", *choice.FIT_OPTIONS) if name in args}
+    options = {name: value for name, value in flags.items() if value is not None}
     for option in args.option or []:
         name, equals, value = option.partition("=")
         if not equals:
             raise MarkpyError(f"--option {option} has no value. Write --option {option}=true.")
-        options[name.strip().replace("-", "_")] = _literal(value)
+        name = name.strip().replace("-", "_")
+        if name in _NOT_OPTIONS:
+            raise MarkpyError(
+                f"'{name}' is not an option of a family. Leave --option {option} out."
+            )
+        options[name] = _literal(value)
     return options
 
 
@@ -135,15 +162,15 @@ def _literal(text: str) -> Any:
 
 
 def _read_options(flags: Flags) -> dict[str, Any]:
+    """The flags' text, as the keywords of `read`."""
     options = {name: value for name, value in flags.items() if value is not None}
     for name in options.keys() & {"ch", "covariates", "states", "state"}:
         options[name] = _items(options[name])
     for name in options.keys() & {"id", "time", "pool", "sessions"}:
         options[name] = _items(options[name]) if "," in options[name] else options[name]
-    if "missing" in options:
-        named = _named_lists("--missing", options["missing"])
-        listed = [item for spec in options["missing"] for item in _items(spec)]
-        options["missing"] = {name: _items(text) for name, text in named.items()} or listed
+    for name in ("missing", "groups"):
+        if name in options:
+            options[name] = _lists_by_name_or_one_list(f"--{name}", options[name])
     if len(options.get("state", [])) == 1:
         (options["state"],) = options["state"]
     for name in options.keys() & {"intervals", "occasions"}:
@@ -156,10 +183,6 @@ def _read_options(flags: Flags) -> dict[str, Any]:
         options["dayfirst"] = _literal(options["dayfirst"])
     for name in options.keys() & {"begin", "initial_age"}:
         options[name] = _value(options[name])
-    if "groups" in options:
-        named = _named_lists("--groups", options["groups"])
-        listed = [item for spec in options["groups"] for item in _items(spec)]
-        options["groups"] = {name: _items(text) for name, text in named.items()} or listed
     if "by_time" in options:
         named = _named_lists("--by-time", options["by_time"])
         if not named and len(options["by_time"]) > 1:
@@ -169,8 +192,16 @@ def _read_options(flags: Flags) -> dict[str, Any]:
     return options
 
 
+def _lists_by_name_or_one_list(flag: str, specs: list[str]) -> dict[str, list[str]] | list[str]:
+    """From sex=Male,Female, or from sex,site."""
+    if named := _named_lists(flag, specs):
+        return {name: _items(text) for name, text in named.items()}
+    return [item for spec in specs for item in _items(spec)]
+
+
 def _named_lists(flag: str, specs: list[str]) -> dict[str, str]:
-    pairs = [spec.split("=", 1) for spec in specs if "=" in spec and not Path(spec[:255]).is_file()]
+    """The specs of the form name=text. A file may have = in its name, and is not one."""
+    pairs = [spec.split("=", 1) for spec in specs if "=" in spec and not os.path.isfile(spec)]
     named = {name.strip(): text for name, text in pairs}
     if named and len(named) < len(specs):
         raise MarkpyError(f"Give each {flag} its own name, in the form name=first,second.")

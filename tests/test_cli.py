@@ -81,6 +81,36 @@ def test_bad_model_sets(run, study, text, message):
     assert message in err
 
 
+@pytest.mark.parametrize(
+    "command",
+    [
+        "fit study.csv phi~1 --out study.csv",
+        "fit more.csv,study.csv phi~1 --out study.csv",
+        "fit study.csv phi~1 --by-time effort.csv --out effort.csv",
+        "select set.toml --out study.csv",
+        "select set.toml --save effort.csv",
+    ],
+)
+def test_no_input_is_overwritten(run, study, monkeypatch, command):
+    monkeypatch.chdir(study.parent)
+    (study.parent / "more.csv").write_text(study.read_text())
+    (study.parent / "effort.csv").write_text("time,effort\n1,1\n2,3\n3,2\n4,5\n5,4\n")
+    (study.parent / "set.toml").write_text(
+        'data = "study.csv"\nmodels = ["phi ~ 1"]\n[read]\nby_time = "effort.csv"\n'
+    )
+    before = {path: path.read_bytes() for path in study.parent.iterdir()}
+    status, _, err = run(*command.split())
+    assert {path: path.read_bytes() for path in study.parent.iterdir()} == before
+    assert status == 2
+    assert "is an input" in err
+
+
+def test_an_option_cannot_stand_for_an_argument(run, study):
+    status, _, err = run("fit", study, "phi ~ 1", "--option", "data=1")
+    assert status == 2
+    assert "not an option of a family" in err
+
+
 def test_errors_have_no_traceback(study):
     command = [sys.executable, "-m", "markpy", "fit", str(study), "phi ~ mas"]
     done = subprocess.run(command, capture_output=True, text=True)
