@@ -12,6 +12,7 @@ def distinct_rows(columns: Iterable[np.ndarray], size: int) -> tuple[np.ndarray,
 
     Kinds are sorted by the first column, then by the second, and so on. Missing values are equal.
     """
+    # Each column is one digit of a row's key, which is renumbered before it can overflow.
     key, kinds = np.zeros(size, np.int64), 1
     for column in columns:
         digits, base = _digits(column)
@@ -24,12 +25,13 @@ def distinct_rows(columns: Iterable[np.ndarray], size: int) -> tuple[np.ndarray,
         key, kinds = _ranks(key)
     # With few enough possible keys, a table of them does without sorting.
     example = np.full(kinds, -1)
-    example[key[::-1]] = np.arange(size)[::-1]
+    example[key[::-1]] = np.arange(size)[::-1]  # the last write wins, so the first row does
     present = example >= 0
     return example[present], (np.cumsum(present) - 1)[key]
 
 
 def _digits(column: np.ndarray) -> tuple[np.ndarray, int]:
+    """Whole numbers from 0, in the column's order, and a base that is above them all."""
     if not column.size or (column.dtype.kind == "f" and not _are_small_counts(column)):
         return _ranks(column)
     low = int(column.min())

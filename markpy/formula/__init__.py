@@ -1,1 +1,1 @@
-"""The formula language: parsing, R's functions, design matrices and links."""
+"""From a formula's statements to each parameter's terms and design."""

@@ -17,15 +17,15 @@ _MOST_NODES = 20_000
 
 def by_name(definitions: Iterable[Node]) -> dict[str, Node]:
     """They may come in any order, and use one another."""
-    found: dict[str, Node] = {}
+    named: dict[str, Node] = {}
     for node in definitions:
         if node.value in (*BUILT_IN, *CONSTANTS, "id"):
             raise node.error(f"'{node.value}' is built in. Give your variable another name.")
-        if found.setdefault(node.value, node) != node:
+        if named.setdefault(node.value, node) != node:
             raise node.error(f"{node} is defined twice, in different ways. Rename one.")
         for call in (inner for inner in node.walk() if inner.is_call("offset")):
             raise call.error(f"Leave offset out here, and write offset({node}) among the terms.")
-    return found
+    return named
 
 
 def with_definitions(root: Node, definitions: Mapping[str, Node]) -> Node:

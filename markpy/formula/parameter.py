@@ -39,15 +39,18 @@ class Timing(Enum):
         return self in (Timing.INTERVAL, Timing.RECAPTURE, Timing.CAPTURE, Timing.MARKING)
 
     def occasions(self, n_occasions: int) -> np.ndarray:
-        end = 1 if self is Timing.ONCE else n_occasions - self.is_interval
-        return np.arange(self is Timing.RECAPTURE, end)
+        if self is Timing.ONCE:
+            return np.arange(1)
+        first = 1 if self is Timing.RECAPTURE else 0
+        return np.arange(first, n_occasions - 1 if self.is_interval else n_occasions)
 
     def applies(self, occasion: np.ndarray, marked: np.ndarray) -> np.ndarray:
+        """Whether an animal that was `marked` then has a cell on this occasion."""
         if self is Timing.MARKING:
             return occasion == marked
         if self is Timing.RECAPTURE:
             return occasion > marked
-        return occasion >= marked * self.follows_marking
+        return occasion >= (marked if self.follows_marking else np.zeros_like(marked))
 
 
 @dataclass(frozen=True, eq=False)

@@ -123,11 +123,12 @@ def _read(formula: str) -> Formula:
     named = definitions.by_name(node for node in nodes if node.kind == "named")
     statements = (_statement(node, named) for node in nodes if node.kind != "named")
     whole = Formula(tuple(statements), named=named)
-    fixed = [(node,) for node in whole.distributed]
+    distributed = [(node,) for node in whole.distributed]
 
     def qualified(statement: Statement) -> Statement:
+        """variance(mass) may stand beside another variance, and pi(mixture) beside pi."""
         kind, subjects = statement.target.kind, statement.target.subjects
-        is_of_fixed = kind in ("distribution", "variance") and subjects in fixed
+        is_of_fixed = kind in ("distribution", "variance") and subjects in distributed
         if is_of_fixed or (kind == "pi" and [str(node) for node in subjects] == ["mixture"]):
             return statement.qualified(str(subjects[0].value))
         return statement
@@ -164,9 +165,9 @@ def find_parameter(name: str, names: Mapping[str, object]) -> str:
     """The parameter that a user means by `name`: any letter case, and S for phi."""
     kind, _, subject = str(name).casefold().replace("`", "").partition("(")
     kind, subject = _ALIASES.get(kind, kind), subject.removeprefix("log(").rstrip(")")
-    alike = [
-        n for n in names if n.casefold().partition("(")[0] == kind and (kind != "f" or name == n)
-    ]
+    alike = [n for n in names if n.casefold().partition("(")[0] == kind]
+    if kind == "f":  # here the case matters: F is fidelity, and f is recovery or recruitment
+        alike = [n for n in alike if n == name]
     exact = [n for n in alike if n.casefold() == (f"{kind}({subject})" if subject else kind)]
     fitting = exact or [n for n in alike if not subject or "(" not in n]
     if len(fitting) == 1:

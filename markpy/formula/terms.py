@@ -32,9 +32,10 @@ class Terms:
         return list(dict.fromkeys([*inside, *self.offsets]))
 
     def for_each_level(self, factor: Node) -> "Terms":
-        own = [(factor,)] if self.intercept else []
+        """The same terms, with coefficients of their own at each level of the factor."""
+        intercepts = [(factor,)] if self.intercept else []
         crossed = (tuple(dict.fromkeys((factor, *term))) for term in self.terms)
-        return replace(self, intercept=False, terms=tuple(dict.fromkeys([*own, *crossed])))
+        return replace(self, intercept=False, terms=tuple(dict.fromkeys([*intercepts, *crossed])))
 
 
 class _Skeleton(NamedTuple):
@@ -64,9 +65,10 @@ def has_individual_effect(right_side: Node) -> bool:
 
 
 def _summands(node: Node) -> list[Node]:
-    if node.kind == "parentheses" or (node.kind == "operator" and node.value in "+-"):
-        added = node.args[: len(node.args) - (node.value == "-")]
-        return [found for arg in added for found in _summands(arg)]
+    """What is added at the top level, and not taken away."""
+    if node.kind == "parentheses" or (node.kind == "operator" and node.value in ("+", "-")):
+        added = node.args[:-1] if node.value == "-" else node.args
+        return [summand for arg in added for summand in _summands(arg)]
     return [node]
 
 
@@ -94,11 +96,12 @@ class _Builder:
         self.atoms: dict[Node, int] = {}
 
     def visit(self, node: Node, added: bool) -> _Skeleton | None:
+        """None if the node has no terms. `added` is False under a minus."""
         if node.kind in ("name", "named", "call"):
             number = self.atoms.setdefault(node, len(self.atoms))
             return _Skeleton(f"v{number}", 1, frozenset([number]))
         if node.kind == "number" and node.value in (0, 1):
-            self.intercept = added == (node.value == 1)
+            self.intercept = added == (node.value == 1)  # + 1 and - 0 put it in
             return None
         if node.kind == "parentheses":
             return self.visit(node.args[0], added)
@@ -116,7 +119,7 @@ class _Builder:
         if (left.kind, left.value) != ("number", 1) or not any(node is s for s in self.summands):
             raise node.error("A random effect is an intercept that is added, as in x + (1 | time).")
         if (group.kind, group.value) == ("name", "id"):
-            return self.visit(replace(group, value=INDIVIDUAL), True)
+            return self.visit(replace(group, value=INDIVIDUAL), added=True)
         self.random[_crossed(group)] = None
         return None
 
@@ -134,7 +137,7 @@ class _Builder:
     def combine(self, node: Node, added: bool) -> _Skeleton | None:
         operator = node.value
         left = self.visit(node.args[0], added) if len(node.args) == 2 else None
-        right = self.visit(node.args[-1], added != (operator == "-"))
+        right = self.visit(node.args[-1], not added if operator == "-" else added)
         if left is None or right is None:
             if operator not in ("+", "-") and any(arg.kind == "number" for arg in node.args):
                 raise node.error(f"{node} is not a model term. Put arithmetic inside I().")
@@ -144,5 +147,5 @@ class _Builder:
             operator, right = ":", _Skeleton(enclosing, 1, right.atoms)
         both, crossed = left.most_terms + right.most_terms, left.most_terms * right.most_terms
         most = {"*": both + crossed, ":": crossed}.get(operator, both)
-        enclosed = left.text if operator in "+-" else f"({left.text})"
+        enclosed = left.text if operator in ("+", "-") else f"({left.text})"
         return _Skeleton(f"{enclosed} {operator} ({right.text})", most, left.atoms | right.atoms)

@@ -59,7 +59,7 @@ class Evaluator:
         named = {key.replace(".", "_"): arg for key, arg in pairs if key}
         unnamed = [_CallMemory(self, node), *(arg for key, arg in pairs if not key)]
         try:
-            if len(named) + len(unnamed) <= len(args):
+            if len(named) < sum(key is not None for key in node.keywords):
                 raise TypeError("an argument is given twice")
             _signature(function).bind(*unnamed, **named)
         except TypeError as error:
@@ -70,6 +70,8 @@ class Evaluator:
 
 @dataclass
 class _CallMemory:
+    """Each function's first argument. It keeps what that one call has learned."""
+
     evaluator: Evaluator
     node: Node
 

@@ -57,10 +57,10 @@ def _flag(value: Value | None, default: bool = False) -> bool:
 
 
 def _numbers(value: Value) -> np.ndarray:
-    found = constants(value)
-    if any(isinstance(item, str) or np.isnan(item) for item in found):
+    items = constants(value)
+    if any(isinstance(item, str) or np.isnan(item) for item in items):
         raise ExpressionError("This must be a list of numbers, such as c(10, 20).")
-    return np.sort(np.array(found, float))
+    return np.sort(np.array(items, float))
 
 
 def _list(_: Memory, first: Value, *others: Value) -> Value:
@@ -149,21 +149,21 @@ def _cut(
     right: Value | None = None,
 ) -> Value:
     values, edges = numeric(x), _numbers(breaks)
-    if len(edges) == 1:
+    if len(edges) == 1:  # so many equal classes, whose ends R moves out by a thousandth
         count = _whole(breaks, "The number of classes", 2)
         low, high = memory.learn(values, lambda sample: (sample.min(), sample.max()))
         edges = np.linspace(low, high, count + 1)
         edges[[0, -1]] += np.array([-1, 1]) * (high - low) / 1000
     if not (edges[1:] > edges[:-1]).all():
         raise ExpressionError("The breaks of cut must all differ.")
-    closed_right, closed_end = _flag(right, True), _flag(include_lowest)
+    closed_right, closed_end = _flag(right, default=True), _flag(include_lowest)
     codes = np.searchsorted(edges, values, "left" if closed_right else "right") - 1
     if closed_end:
         codes = np.where(values == edges[-1], len(edges) - 2, codes)
         codes = np.where(values == edges[0], 0, codes)
     codes = np.where(codes > len(edges) - 2, MISSING, codes)
     classes = Factor(codes, interval_labels(edges, closed_right, closed_end))
-    if isinstance(labels, Factor) and labels.is_logical and not _flag(labels):
+    if isinstance(labels, Factor) and labels.is_logical and not _flag(labels):  # labels = FALSE
         return _as_numeric(memory, classes)
     return _relabelled(classes, labels)
 
@@ -176,23 +176,26 @@ def interval_labels(edges: np.ndarray, closed_right: bool, closed_end: bool) -> 
             break
     if (texts[0], texts[-1]) == ("-Inf", "Inf"):
         texts[-1] = " Inf"  # R pads it to the width of -Inf
-    last = len(edges) - 2
-    return tuple(
-        f"{'[' if not closed_right or (closed_end and at == 0) else '('}{texts[at]},"
-        f"{texts[at + 1]}{']' if closed_right or (closed_end and at == last) else ')'}"
-        for at in range(last + 1)
-    )
+    labels, last = [], len(edges) - 2
+    for at in range(last + 1):
+        opening = "[" if not closed_right or (closed_end and at == 0) else "("
+        closing = "]" if closed_right or (closed_end and at == last) else ")"
+        labels.append(f"{opening}{texts[at]},{texts[at + 1]}{closing}")
+    return tuple(labels)
 
 
 def _scale(
     memory: Memory, x: Value, center: Value | None = None, scale: Value | None = None
 ) -> Value:
     def moments(sample: Sample) -> tuple[float, float]:
-        middle = center if isinstance(center, np.ndarray) else _flag(center, True) * sample.mean()
-        middle = single_number(np.asarray(middle))
+        """As in R, each of center and scale is a number, or says whether to work one out."""
+        if isinstance(center, np.ndarray):
+            middle = single_number(center)
+        else:
+            middle = sample.mean() if _flag(center, default=True) else 0.0
         if isinstance(scale, np.ndarray):
             return middle, single_number(scale)
-        return middle, sample.spread(middle) if _flag(scale, True) else 1.0
+        return middle, sample.spread(middle) if _flag(scale, default=True) else 1.0
 
     middle, spread = memory.learn(numeric(x), moments)
     return np.asarray((numeric(x) - middle) / spread)

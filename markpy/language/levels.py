@@ -51,5 +51,6 @@ def _collation_key(text: str) -> tuple[object, ...]:
     """Letters decide first, then accents, then case, with lower case first."""
     decomposed = unicodedata.normalize("NFKD", text)
     bare = [char for char in decomposed.casefold() if not unicodedata.combining(char)]
+    # Marks go before digits and letters: these seven in this order, and then any other.
     punctuation_first = [(char.isalnum(), " _-,;:.".find(char) % 8, char) for char in bare]
     return punctuation_first, decomposed.casefold(), decomposed.swapcase()

@@ -85,8 +85,8 @@ def quoted(name: str) -> str:
 
 def first_of(name: str) -> str | None:
     """The `mass` of `first(mass)`, which is one variable's name."""
-    found = re.fullmatch(rf"first\(({NAME}|`[^`]+`)\)", name)
-    return found[1].strip("`") if found else None
+    match = re.fullmatch(rf"first\(({NAME}|`[^`]+`)\)", name)
+    return match[1].strip("`") if match else None
 
 
 def _number_text(number: float) -> str:

@@ -67,10 +67,10 @@ def sequence(start: float, stop: float, step: float | None = None) -> tuple[floa
 
 
 def single_number(value: Value) -> float:
-    found = constants(value)
-    if len(found) != 1 or isinstance(found[0], str):
+    items = constants(value)
+    if len(items) != 1 or isinstance(items[0], str):
         raise ExpressionError("This must be a single number.")
-    return found[0]
+    return items[0]
 
 
 def _compare(operator: str, left: Value, right: Value) -> Factor:
@@ -119,12 +119,14 @@ def _comparable(value: Value) -> np.ndarray:
 
 
 def _either(left: Value, right: Value) -> Factor:
+    """As in R, one side that is true settles it, even if the other is missing."""
     first, second = numeric(left), numeric(right)
     truth = (np.abs(first) > 0) | (np.abs(second) > 0)
     return logical(truth, ~truth & (np.isnan(first) | np.isnan(second)))
 
 
 def _both(left: Value, right: Value) -> Value:
+    """Neither side is false."""
     return unary("!", _either(unary("!", left), unary("!", right)))
 
 

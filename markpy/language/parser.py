@@ -8,7 +8,7 @@ from markpy import limits
 from markpy.errors import MarkpyError
 from markpy.language.nodes import NAME, Node, first_of, formula_error
 
-MAX_HEIGHT = 200
+MAX_HEIGHT = 200  # of a tree, which is walked by recursion
 
 _TOKEN = re.compile(
     rf"""(?P<skip>[^\S\n]+|\#[^\n]*)
@@ -21,8 +21,9 @@ _TOKEN = re.compile(
 )
 # Python's spellings are read as R's.
 _SYNONYMS = {"**": "^", "&&": "&", "||": "|", "and": "&", "or": "|", "not": "!"}
+_STATEMENT, _EXPRESSION = 1, 2  # the loosest precedence that each may hold
 _PRECEDENCE = {
-    **dict.fromkeys(["~", "="], 1),
+    **dict.fromkeys(["~", "="], _STATEMENT),
     "|": 2,
     "&": 3,
     **dict.fromkeys(["==", "!=", "<", ">", "<=", ">=", "in", "not in"], 5),
@@ -98,19 +99,19 @@ class _Parser:
 
     def __init__(self, source: str) -> None:
         self.source = source
-        self.tokens = _tokenize(source)[::-1]
+        self.tokens = _tokenize(source)[::-1]  # the next one is last
         self.nesting = 0
 
     def statements(self, with_definitions: bool) -> list[Node]:
-        found = []
+        nodes = []
         while self.tokens[-1].kind != "end":
             if self.accept(*_SEPARATORS):
                 continue
             is_definition = with_definitions and self.is_at_a_definition()
-            found.append(self.definition() if is_definition else self.expression(1))
+            nodes.append(self.definition() if is_definition else self.expression(_STATEMENT))
             if self.tokens[-1].kind != "end" and not self.accept(*_SEPARATORS):
                 raise self.unexpected("an operator such as + or a comma between statements")
-        return found
+        return nodes
 
     def is_at_a_definition(self) -> bool:
         if self.tokens[-1].kind not in ("name", "quoted"):
@@ -120,9 +121,10 @@ class _Parser:
     def definition(self) -> Node:
         name = self.tokens.pop()
         del self.tokens[-2:]  # the arrow was read as < and -
-        return self.node("named", name.text.strip("`"), name, self.expression(2))
+        return self.node("named", name.text.strip("`"), name, self.expression(_EXPRESSION))
 
     def expression(self, lowest: int) -> Node:
+        """Reads on until an operator whose precedence is below `lowest`."""
         self.nesting += 1
         if self.nesting > limits.FORMULA_NESTING:
             raise self.error(
@@ -131,18 +133,19 @@ class _Parser:
         left = self.operand()
         while (token := self.tokens[-1]).kind == "symbol":
             precedence = _PRECEDENCE.get(token.text, 0)
-            if token.text == "=" and lowest > 1:
+            if token.text == "=" and lowest > _STATEMENT:
                 raise self.error("Use == to compare.")
             if precedence < lowest:
                 break
             if precedence == _COMPARISON == _PRECEDENCE.get(_operator(left), 0):
                 raise self.error("Comparisons cannot be chained. Join two of them with &.")
             self.tokens.pop()
-            if precedence == 1 and self.tokens[-1].text in ("", *_SEPARATORS):
+            if precedence == _STATEMENT and self.tokens[-1].text in ("", *_SEPARATORS):
                 raise self.unexpected(f"something after {token.text}, such as 1")
-            right = self.expression(precedence + (token.text != "^"))
+            # ^ alone groups from the right.
+            right = self.expression(precedence if token.text == "^" else precedence + 1)
             left = self.binary(token, left, right)
-            if precedence == 1:
+            if precedence == _STATEMENT:
                 break
         self.nesting -= 1
         return left
@@ -150,8 +153,11 @@ class _Parser:
     def binary(self, token: _Token, left: Node, right: Node) -> Node:
         if token.text not in ("in", "not in"):
             return self.node("operator", token.text, token, left, right)
-        if left.kind == "operator":  # `in` binds more loosely than the %in% that stands for it
+        # `in` binds more loosely than the %in% that stands for it, and that is printed.
+        if left.kind == "operator":
             left = self.node("parentheses", None, token, left)
+        if len(right.args) == 2 and 0 < _PRECEDENCE.get(_operator(right), 0) <= _PRECEDENCE["%in%"]:
+            right = self.node("parentheses", None, token, right)
         member = self.node("operator", "%in%", token, left, right)
         return member if token.text == "in" else self.node("operator", "!", token, member)
 
@@ -161,7 +167,7 @@ class _Parser:
             inner = self.expression(_PREFIX_PRECEDENCE[token.text])
             return self.node("operator", token.text, token, inner)
         if self.accept("("):
-            inner = self.expression(2)
+            inner = self.expression(_EXPRESSION)
             self.expect(")")
             return self.node("parentheses", None, token, inner)
         if self.accept("["):
@@ -196,7 +202,7 @@ class _Parser:
             keywords.append(self.tokens.pop().text if named else None)
             if named:
                 self.tokens.pop()
-            args.append(self.expression(2))
+            args.append(self.expression(_EXPRESSION))
         return self.node("call", function, token, *args, keywords=tuple(keywords))
 
     def node(
@@ -208,10 +214,11 @@ class _Parser:
         return Node(kind, value, args, keywords, self.source, token.position, height)
 
     def accept(self, *symbols: str) -> bool:
-        found = self.tokens[-1].kind == "symbol" and self.tokens[-1].text in symbols
-        if found:
+        """Takes the next token if it is one of these symbols."""
+        is_next = self.tokens[-1].kind == "symbol" and self.tokens[-1].text in symbols
+        if is_next:
             self.tokens.pop()
-        return found
+        return is_next
 
     def expect(self, symbol: str) -> None:
         if not self.accept(symbol):

@@ -24,6 +24,7 @@ class Sample:
         return float(self.weights @ self.values / self.size)
 
     def spread(self, center: float) -> float:
+        """The root mean square about `center`, with the divisor n - 1."""
         return float(np.sqrt(self.weights @ (self.values - center) ** 2 / (self.size - 1)))
 
     def sd(self) -> float:

@@ -34,17 +34,19 @@ def _polynomials(x: np.ndarray, centres: list[float], norms: list[float]) -> lis
 
 def b_splines(x: np.ndarray, knots: np.ndarray, degree: int, intercept: bool) -> np.ndarray:
     """`knots` includes the two boundary knots. The outer pieces continue beyond them."""
-    return _all_splines(knots, degree)(x)[..., 1 - intercept :]
+    first = 0 if intercept else 1
+    return _all_splines(knots, degree)(x)[..., first:]
 
 
 def natural_splines(x: np.ndarray, knots: np.ndarray, intercept: bool) -> np.ndarray:
     """Cubic splines that are straight lines beyond the boundary knots."""
-    splines = _all_splines(knots, 3)
+    splines, first = _all_splines(knots, 3), 0 if intercept else 1
     inside = np.clip(x, knots[0], knots[-1])
     basis = splines(inside) + (x - inside)[..., None] * splines(inside, nu=1)
-    bends = splines(knots[[0, -1]], nu=2)[:, 1 - intercept :]
+    # Keep the combinations whose second derivative is 0 at both boundary knots.
+    bends = splines(knots[[0, -1]], nu=2)[:, first:]
     unbent = np.linalg.qr(bends.T, mode="complete").Q[:, 2:]
-    return basis[..., 1 - intercept :] @ unbent
+    return basis[..., first:] @ unbent
 
 
 def _all_splines(knots: np.ndarray, degree: int) -> BSpline:

@@ -29,6 +29,7 @@ class Factor:
         return self.levels == LOGICAL_LEVELS
 
     def lookup(self, per_level: Sequence[Any] | np.ndarray, if_missing: Any) -> np.ndarray:
+        """Each value's entry of `per_level`. MISSING is -1, so it reads the last entry."""
         return np.asarray(np.array([*per_level, if_missing])[self.codes])
 
     def recoded(self, levels: Sequence[Any]) -> "Factor":

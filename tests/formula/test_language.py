@@ -103,6 +103,23 @@ def test_rs_functions(term, expected):
     np.testing.assert_allclose(model(f"phi ~ {term}").design_matrix("phi").iloc[:, 1], expected)
 
 
+@pytest.mark.parametrize("test", ["Time in 1 + 1", "Time + 1 in 6 %/% 2", "Time not in 1:2"])
+def test_a_test_with_in_is_printed_as_it_was_meant(test):
+    first = model(f"phi ~ I({test})")
+    again = mp.CJS(first.compiled.formula, first.compiled.data)
+    pd.testing.assert_frame_equal(again.design_matrix("phi"), first.design_matrix("phi"))
+
+
+def test_a_time_at_which_one_covariate_was_never_recorded_is_not_listed():
+    table, random = random_table(animals=60), np.random.default_rng(0)
+    table["ch"] = table["ch"].str[:2] + "." + table["ch"].str[3:]  # no fieldwork on occasion 3
+    table = table[table["ch"].str.contains("1")]
+    values = {f"{name}{t}": random.normal(size=len(table)) for name in "xy" for t in range(1, 6)}
+    data = mp.read(table.assign(**values | {"x3": np.nan}))
+    for terms in ("x + y", "y + x"):
+        assert sorted(mp.fit(f"p ~ {terms}", data).real("p")["time"]) == [2, 4, 5]
+
+
 def test_an_offset_has_no_coefficient():
     shifted, free = model("phi ~ offset(mass / 10)"), model("phi ~ mass")
     assert shifted.loglike([-2, 0.3]) == pytest.approx(free.loglike([-2, 0.1, 0.3]))

@@ -54,7 +54,7 @@ def reported_cells(design: Grid, spelt_out: Container[str] = ()) -> tuple[Flat, 
         with np.errstate(invalid="ignore"):
             mean = (weights * np.nan_to_num(column)).sum(0, keepdims=True) / weights.sum(0)
         if mean.size > 1:
-            where = cells.exists_by_time & np.isfinite(mean)
+            where = where & cells.exists_by_time & np.isfinite(mean)
             tables.setdefault("time", _time(design))
         tables[name] = mean
     frame, row = distinct_cells(labels.in_order(design, tables), where)
@@ -86,7 +86,6 @@ def asked_cells(design: Design, newdata: NewData) -> tuple[Flat, int]:
     """A user's table of covariate values, checked and coded as the fitted data were."""
     table = as_table(newdata)
     known = with_axes(design, design.cells.record_frame(design.variables, np.array([0])))
-    axes = {axis.name: axis.variables[axis.name] for axis in design.parameter.axes}
     named = _named_in(design, table)
     alone = [name for name in named if not labels.is_on_an_axis(design, design.named[name])]
     required = [name for name in design.names_in(design.terms.atoms, alone) if name != INDIVIDUAL]
@@ -95,20 +94,8 @@ def asked_cells(design: Design, newdata: NewData) -> tuple[Flat, int]:
     for name in [name for name in known if name not in table]:
         if (of_group := _by_group(design, name, table)) is not None:
             frame[name] = of_group
-            continue
-        array = raw(known[name])
-        keys = {at: key for at, key in enumerate(["time", *axes], TIME) if array.shape[at] > 1}
-        shared = name not in design.variables or design.variables[name].scope is Scope.CELL
-        when = _positions_in_time(design, array) if TIME in keys else np.zeros(0, int)
-        has_keys = all(key in table for key in keys.values())
-        if shared and when is not None and has_keys and name not in axes:
-            positions = [np.zeros(len(table), int)] * array.ndim
-            for dimension, key in keys.items():
-                along = _time(design) if dimension == TIME else axes[key]
-                frame.setdefault(key, _coded(table, key, along))
-                codes = raw(_coded(table, key, along)).astype(int)
-                positions[dimension] = when[codes] if dimension == TIME else codes
-            frame[name] = like(known[name], array[tuple(positions)])
+        elif looked_up := _by_time_and_axes(design, name, known[name], table):
+            frame |= {key: c for key, c in looked_up.items() if key == name or key not in frame}
         elif name in required:
             raise _lacking(design, name, table, required)
     for name, column in named.items():
@@ -120,6 +107,25 @@ def asked_cells(design: Design, newdata: NewData) -> tuple[Flat, int]:
 def _named_in(design: Design, table: pd.DataFrame) -> Flat:
     tables = {n: labels.by_record(design, node) for n, node in design.named.items() if n in table}
     return {name: _coded(table, name, each) for name, each in tables.items() if each is not None}
+
+
+def _by_time_and_axes(design: Design, name: str, column: Column, table: pd.DataFrame) -> Flat:
+    """A variable such as Time, after the columns of the table that settle it; or nothing."""
+    axes = {axis.name: axis.variables[axis.name] for axis in design.parameter.axes}
+    is_shared = name not in design.variables or design.variables[name].scope is Scope.CELL
+    array = raw(column)
+    keys = {at: key for at, key in enumerate(["time", *axes], TIME) if array.shape[at] > 1}
+    if not is_shared or name in axes or not all(key in table for key in keys.values()):
+        return {}
+    when = _positions_in_time(design, array) if TIME in keys else np.zeros(0, int)
+    if when is None:
+        return {}
+    frame, positions = {}, [np.zeros(len(table), int)] * array.ndim
+    for dimension, key in keys.items():
+        frame[key] = _coded(table, key, _time(design) if dimension == TIME else axes[key])
+        codes = raw(frame[key]).astype(int)
+        positions[dimension] = when[codes] if dimension == TIME else codes
+    return frame | {name: like(column, array[tuple(positions)])}
 
 
 def _by_group(design: Design, name: str, table: pd.DataFrame) -> Column | None:
@@ -155,13 +161,13 @@ def _lacking(design: Design, name: str, table: pd.DataFrame, required: list[str]
 
 
 def _require_consistent(
-    design: Design, name: str, given: Column, frame: Frame, table: pd.DataFrame
+    design: Design, name: str, asked: Column, frame: Frame, table: pd.DataFrame
 ) -> None:
     node = design.named[name]
     defined = labels.evaluated(design, node, frame)
-    if isinstance(defined, Factor) and isinstance(given, Factor):
-        defined = defined.recoded(given.levels)
-    differs = ~np.isclose(raw(given), raw(defined), rtol=1e-6, atol=1e-12)
+    if isinstance(defined, Factor) and isinstance(asked, Factor):
+        defined = defined.recoded(asked.levels)
+    differs = ~np.isclose(raw(asked), raw(defined), rtol=1e-6, atol=1e-12)
     if differs.any():
         raise MarkpyError(
             f"In row {table.index[int(differs.argmax())]} of newdata, {name} does not follow from "
@@ -234,21 +240,22 @@ def as_table(newdata: NewData) -> pd.DataFrame:
 
 
 def _coded(table: pd.DataFrame, name: str, fitted: Column) -> Column:
-    given = table[name]
+    """A column of newdata, as numbers or under the levels that were fitted."""
+    entries = table[name]
     if isinstance(fitted, Factor):
-        codes, levels = pd.factorize(given.astype(object))
+        codes, levels = pd.factorize(entries.astype(object))
         if fitted.is_logical:
             levels = [bool(level) if level in (0, 1) else level for level in levels]
         column: Column = Factor(codes, tuple(levels)).recoded(fitted.levels)
         wanted = f"one of the fitted levels: {listing(map(label, fitted.levels), most=30)}"
     else:
-        numbers = pd.to_numeric(given.astype(object), errors="coerce")
+        numbers = pd.to_numeric(entries.astype(object), errors="coerce")
         column = numbers.to_numpy(float, na_value=np.nan)
         wanted = "a finite number"
     if is_missing(column).any():
         row = int(is_missing(column).argmax())
         raise MarkpyError(
-            f"In row {table.index[row]} of newdata, {name} is {label(given.iloc[row])}. "
+            f"In row {table.index[row]} of newdata, {name} is {label(entries.iloc[row])}. "
             f"It must be {wanted}."
         )
     return column

@@ -18,9 +18,8 @@ class Picker(NamedTuple):
         """A flat table has an axis's first place, if the points have none."""
         places, first = {}, np.zeros(len(points.records), int)
         if points.occasions is not None:
-            places[TIME] = (points.occasions - cells.occasions.flat[0]).clip(
-                0, cells.occasions.size - 1
-            )
+            since_first = points.occasions - cells.occasions.flat[0]
+            places[TIME] = since_first.clip(0, cells.occasions.size - 1)
         elif is_flat:
             places[TIME] = first
         for dimension, axis in enumerate(cells.parameter.axes, TIME + 1):

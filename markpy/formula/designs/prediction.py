@@ -28,10 +28,9 @@ class CellRows:
     @classmethod
     def of(cls, design: Design, frame: Frame, size: int) -> "CellRows":
         # A named variable is worked out afresh where it can be, since it may differ by sibling.
-        follow = [
-            n for n, node in design.named.items() if frame.keys() >= {*design.names_in([node])}
-        ]
-        frame = {name: column for name, column in frame.items() if name not in follow}
+        sources = {name: design.names_in([node]) for name, node in design.named.items()}
+        derivable = [name for name, needs in sources.items() if frame.keys() >= set(needs)]
+        frame = {name: column for name, column in frame.items() if name not in derivable}
         tables, preset, pick = _with_siblings(design, frame, size)
         tables[INDIVIDUAL] = np.zeros((size, 1))  # the median animal
         fixed = np.full(preset.shape, np.nan)
@@ -59,6 +58,9 @@ class CellRows:
         offset = matrix[..., n_columns:].sum(axis=-1)
         return cls(matrix[..., :n_columns], offset, fixed, pick, without_data)
 
+    def take(self, rows: np.ndarray) -> "CellRows":
+        return CellRows(**{name: table[rows] for name, table in vars(self).items()})
+
     @property
     def is_fixed(self) -> np.ndarray:
         """Fixed, or the reference of cells that all are."""
@@ -80,7 +82,7 @@ class CellRows:
 def _with_siblings(
     design: Design, frame: Frame, size: int
 ) -> tuple[dict[str, Column], np.ndarray, np.ndarray]:
-    """The variables by row and sibling, the siblings' preset values, and each row's own."""
+    """The variables by row and sibling, the siblings' preset values, and the one asked for."""
     parameter = design.parameter
     tables = {name: like(column, raw(column)[:, None]) for name, column in frame.items()}
     if parameter.reference is None:
@@ -90,6 +92,7 @@ def _with_siblings(
     siblings = np.arange(parameter.reference.shape[-1])
 
     def across(table: np.ndarray) -> np.ndarray:
+        """(rows, siblings), from a table that depends on the axes alone."""
         positions = [np.zeros((size, 1), int)] * (parameter.ndim - 1)
         for dimension, axis in enumerate(parameter.axes[:-1], TIME + 1):
             if table.shape[dimension] > 1:
@@ -99,8 +102,9 @@ def _with_siblings(
     varying = {name: parameter.laid_along(-1, c) for name, c in last.variables.items()}
     for name, column in {**varying, **parameter.joint_variables}.items():
         if name in frame:
-            own = siblings == pick[:, None]
-            tables[name] = like(column, np.where(own, raw(tables[name]), across(raw(column))))
+            is_asked = siblings == pick[:, None]
+            values = np.where(is_asked, raw(tables[name]), across(raw(column)))
+            tables[name] = like(column, values)
     absent = False if parameter.absent is None else across(parameter.absent)
     preset = np.where(across(parameter.reference), REFERENCE, np.where(absent, 0.0, np.nan))
     return tables, preset, pick

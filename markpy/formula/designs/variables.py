@@ -52,10 +52,10 @@ def resolve(
     for node in defined:
         if node.value in catalogue or node.value in study.column_named:
             raise node.error(f"There is already a variable '{node.value}'. Give yours a new name.")
-    found: dict[str, Variable] = {}
+    variables: dict[str, Variable] = {}
     for node in names:
         name = node.value
-        if name in found or (name in CONSTANTS and name not in catalogue):
+        if name in variables or (name in CONSTANTS and name not in catalogue):
             continue
         column = study.column_named.get(name, "")
         if column in study.unusable:
@@ -71,14 +71,14 @@ def resolve(
             )
         if name not in catalogue:
             raise node.error(_unknown(name, catalogue, parameter))
-        found[name] = catalogue[name]()
-        if found[name].by_cohort and not study.has_histories:
+        variables[name] = catalogue[name]()
+        if variables[name].by_cohort and not study.has_histories:
             raise node.error(
                 f"An m-array or a summary does not record '{name}'. Read the histories."
             )
         if name in BUILT_IN and formula_name(name) in catalogue and study.groups != (name,):
             warn(f"'{name}' is the built-in variable. Your column is '{formula_name(name)}'.")
-    return found
+    return variables
 
 
 def built_in(name: str, study: Study, parameter: Parameter) -> Variable:
@@ -87,11 +87,11 @@ def built_in(name: str, study: Study, parameter: Parameter) -> Variable:
 
 def _one_occasion(name: str, study: Study) -> Column | None:
     """`mass1`: a time-varying covariate's value on one occasion, as a fixed covariate."""
-    found = re.fullmatch(r"(.*?)[._]?(\d{1,9})", name)
-    covariate = study.varying.get(found[1]) if found else None
-    if not found or covariate is None or not 0 < int(found[2]) <= study.n_occasions:
+    match = re.fullmatch(r"(.*?)[._]?(\d{1,9})", name)
+    if not match or match[1] not in study.varying or not 0 < int(match[2]) <= study.n_occasions:
         return None
-    return _as_column(covariate.values[:, int(found[2]) - 1], covariate)
+    covariate = study.varying[match[1]]
+    return _as_column(covariate.values[:, int(match[2]) - 1], covariate)
 
 
 def _as_column(values: np.ndarray, covariate: Varying) -> Column:
@@ -189,6 +189,7 @@ def _clock(study: Study, parameter: Parameter) -> tuple[Factor, np.ndarray]:
     if parameter.timing in (Timing.OCCASION, Timing.RECAPTURE) and not study.intervals.all():
         clock = occasions - study.session_starts[study.session_of[occasions]]
         factor = factor_of_numbers(clock + 1.0)
+    # Time is 0 at the first occasion that has a cell. Adding 0.0 below clears a negative zero.
     idle = np.zeros((1, 1), bool) if parameter.idle is None else parameter.idle
     first = idle.reshape(idle.shape[TIME], -1).all(axis=1).argmin()
     return factor, _rounded(clock - clock[first] + 0.0)
@@ -232,6 +233,12 @@ def _varying(study: Study, parameter: Parameter, name: str) -> Variable:
 
     if name in study.drifting:
         return Variable(Scope.ANIMAL, read, integrated=name)
+    _warn_if_zero_means_unmeasured(study, name)
+    return Variable(Scope.ANIMAL, read, keys=tuple(values.T))
+
+
+def _warn_if_zero_means_unmeasured(study: Study, name: str) -> None:
+    covariate = study.varying[name]
     missed = covariate.values[~study.seen & (np.arange(study.n_occasions) > study.first[:, None])]
     on_capture = covariate.values[study.seen]
     if len(missed) and not missed.any() and len(np.unique(on_capture[on_capture > 0])) > 5:
@@ -239,7 +246,6 @@ def _varying(study: Study, parameter: Parameter, name: str) -> Variable:
             f"{name} is 0 whenever an animal was missed, and 0 is taken as its real value. If it "
             "was not measured then, leave those cells blank, and a drift model will fit."
         )
-    return Variable(Scope.ANIMAL, read, keys=tuple(values.T))
 
 
 def _cohort(parameter: Parameter, column: Column) -> Variable:
