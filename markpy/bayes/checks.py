@@ -16,7 +16,7 @@ from markpy.estimates.animals import paths
 from markpy.models.compiled import CompiledModel, compiled_of
 from markpy.running.jobs import Seed, generator
 
-_FOR_EXPECTATION = 4
+_FOR_EXPECTATION = 4  # simulated studies, whose mean stands for the expected counts
 
 
 @known_options
@@ -34,7 +34,7 @@ def predictive_check(
         studies = (compiled.process.simulate(params, random) for _ in range(_FOR_EXPECTATION + 1))
         replicate, *others = (_counts(study_of(data)) for data in studies)
         expected = np.sqrt(np.mean(others, axis=0))
-        pairs.append([((np.sqrt(found) - expected) ** 2).sum() for found in (counts, replicate)])
+        pairs.append([((np.sqrt(table) - expected) ** 2).sum() for table in (counts, replicate)])
     observed, replicated = np.array(pairs).T
     p = (replicated >= observed).mean()
     return pd.Series({"observed": observed.mean(), "replicated": replicated.mean(), "p": p})
@@ -44,9 +44,9 @@ def criteria(model: CompiledModel, posterior: Any) -> pd.DataFrame:
     """DIC, and WAIC and LOO if each animal's log-likelihood was stored; all as deviances."""
     draws = np.array(list(_thinned(model, posterior, 2_000)))
     likelihood = model.compiled.process.likelihood_at(draws.mean(axis=0))
-    mean = np.mean([-2 * likelihood.evaluate(params).loglike for params in draws])
-    size = mean + 2 * likelihood.evaluate(draws.mean(axis=0)).loglike
-    rows = {"DIC": (mean + size, np.nan, size)}
+    mean_deviance = np.mean([-2 * likelihood.evaluate(params).loglike for params in draws])
+    n_params = mean_deviance + 2 * likelihood.evaluate(draws.mean(axis=0)).loglike  # pD
+    rows = {"DIC": (mean_deviance + n_params, np.nan, n_params)}
     if hasattr(posterior, "log_likelihood"):
         rows |= {"WAIC": traces.waic(posterior), "LOO": traces.loo(posterior)}
     return pd.DataFrame.from_dict(rows, "index", columns=["value", "se", "n_params"])
@@ -73,9 +73,9 @@ def lifetimes(
     times_alive = lives[lives["alive"]].groupby(["draw", "animal"], sort=False)["time"]
     alive = times_alive.agg(["first", "last"])
     elapsed = dict(zip(model.compiled.study.times, model.compiled.study.elapsed, strict=True))
-    ended = lives.groupby(["draw", "animal"], sort=False)["alive"].last()
+    alive_at_the_end = lives.groupby(["draw", "animal"], sort=False)["alive"].last()
     lifetime = alive["last"].map(elapsed) - alive["first"].map(elapsed)
-    return alive.assign(lifetime=lifetime, censored=ended).reset_index()
+    return alive.assign(lifetime=lifetime, censored=alive_at_the_end).reset_index()
 
 
 def compare_priors(model: Any, priors: Mapping[str, Any], **options: Any) -> pd.DataFrame:
@@ -85,10 +85,12 @@ def compare_priors(model: Any, priors: Mapping[str, Any], **options: Any) -> pd.
             "Name each set of priors, as in {'default': None, 'firm': {'p': Beta(8, 2)}}."
         )
     rows = []
-    for name, given in priors.items():
-        found = model.sample(given, **{"pointwise": False, **options}).posterior
-        for parameter in (variable for variable in found.data_vars if variable != "coefficients"):
-            values = found[parameter]
+    for name, stated in priors.items():
+        posterior = model.sample(stated, **{"pointwise": False, **options}).posterior
+        for parameter in (
+            variable for variable in posterior.data_vars if variable != "coefficients"
+        ):
+            values = posterior[parameter]
             draws = values.values.reshape(-1, values.shape[2])
             limits, cells = np.quantile(draws, [0.025, 0.975], axis=0), values[f"{parameter}_cell"]
             summaries = zip(cells.values, draws.mean(0), draws.std(0), *limits, strict=True)
@@ -100,10 +102,17 @@ def compare_priors(model: Any, priors: Mapping[str, Any], **options: Any) -> pd.
 
 
 def _thinned(model: CompiledModel, posterior: Any, draws: int) -> Iterator[np.ndarray]:
-    found = getattr(posterior, "posterior", None)
-    if found is None or found.attrs.get("formula") != compiled_of(model).formula:
+    """Up to this many draws of the coefficients, evenly spaced along the chains."""
+    compiled, group = compiled_of(model), getattr(posterior, "posterior", None)
+    if group is None or group.attrs.get("formula") != compiled.formula:
         raise MarkpyError("Give a model, and then what that model's sample() returned.")
-    every = found["coefficients"].values.reshape(-1, len(model.compiled.blocks.labels))
+    labels = list(compiled.blocks.labels)
+    if group["coefficient"].values.tolist() != labels:
+        raise MarkpyError(
+            "These draws have other coefficients than the model, so they are from other data. "
+            "Give what this model's sample() returned."
+        )
+    every = group["coefficients"].values.reshape(-1, len(labels))
     count = min(whole_number("draws", draws, 1), len(every))
     return iter(every[np.linspace(0, len(every) - 1, count).astype(int)])
 
@@ -112,6 +121,7 @@ def _counts(study: Study) -> np.ndarray:
     """First captures, next captures, releases never seen again, and recoveries."""
     size, table = study.n_occasions, m_array(study, as_recoveries=False).to_numpy(float)
     dead = np.full(study.n_records, -1) if study.recovered is None else study.recovered
-    found = np.bincount(study.first * size + dead.clip(min=0), study.freq * (dead >= 0), size**2)
+    by_cohort_and_time = study.first * size + dead.clip(min=0)
+    recovered = np.bincount(by_cohort_and_time, study.freq * (dead >= 0), size**2)
     never = (table[:, 0] - table[:, 1:].sum(axis=1)).clip(min=0)
-    return np.r_[np.bincount(study.first, study.freq, size), table[:, 1:].ravel(), never, found]
+    return np.r_[np.bincount(study.first, study.freq, size), table[:, 1:].ravel(), never, recovered]

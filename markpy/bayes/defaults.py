@@ -39,26 +39,31 @@ def default_prior(model: Compiled) -> Gaussian:
 
 
 def _block_prior(block: Block, fixed: np.ndarray) -> Gaussian:
+    """For the columns numbered in `fixed`. An effect is per standard deviation of its column."""
     design, parameter = block.design, block.design.parameter
     mean, square = (moment[fixed] for moment in _moments(block))
-    is_indicator = np.isclose(mean, square, 1e-9, 0)
+    is_indicator = np.isclose(mean, square, rtol=1e-9, atol=0)  # 0 and 1 are their own squares
     spread = np.sqrt((square - mean**2).clip(min=0))
-    spread = np.where(is_indicator, 1, np.where(spread > 1e-7 * np.abs(mean), spread, np.abs(mean)))
-    # The columns that carry the constant stand for the level at the covariates' means.
+    spread = np.where(spread > 1e-7 * np.abs(mean), spread, np.abs(mean))  # if it is constant
+    spread = np.where(is_indicator, 1, spread)
+    # The columns that sum to the constant stand for the level at the covariates' means.
     constant = (design.basis.nearest(1) - design.basis.nearest(0))[fixed]
-    carries = (np.abs(constant - 1) < 1e-6) & is_indicator
-    carries |= np.array([not design.columns[at].parts for at in fixed])
-    unit = parameter.unit
-    sd = unit * np.where(carries & parameter.is_probability, LEVEL_SD, EFFECT_SD) / spread
-    middle = 0.0
-    if parameter.per_unit_time:
-        lengths = design.study.intervals
-        half = max(0.5 ** (1 / np.median(lengths[lengths > 0])), 0.01)
-        middle = float(block.response.link.forward(np.array(half)))
-    elif not parameter.is_probability:
-        middle = block.typical
-    centred = np.eye(len(fixed)) + np.outer(carries, mean * ~is_indicator)
-    return Gaussian(centred / sd[:, None], middle * carries / sd)
+    is_level = (np.abs(constant - 1) < 1e-6) & is_indicator
+    is_level |= np.array([not design.columns[at].parts for at in fixed])
+    per_spread = np.where(is_level & parameter.is_probability, LEVEL_SD, EFFECT_SD)
+    sd = parameter.unit * per_spread / spread
+    centred = np.eye(len(fixed)) + np.outer(is_level, np.where(is_indicator, 0, mean))
+    return Gaussian(centred / sd[:, None], np.where(is_level, _middle(block), 0) / sd)
+
+
+def _middle(block: Block) -> float:
+    """The prior's mean of a level, on the link scale."""
+    parameter = block.design.parameter
+    if parameter.per_unit_time:  # half of the animals outlive the usual interval
+        lengths = block.design.study.intervals
+        per_unit = max(0.5 ** (1 / np.median(lengths[lengths > 0])), 0.01)
+        return float(block.response.link.forward(np.array(per_unit)))
+    return 0.0 if parameter.is_probability else block.typical
 
 
 def _moments(block: Block) -> tuple[np.ndarray, np.ndarray]:

@@ -67,6 +67,7 @@ class Beta:
             shapes = mean * precision, (1 - mean) * precision
             return special.betainc(*shapes, upper) - special.betainc(*shapes, lower) - 0.95
 
+        # The coverage need not rise steadily, so take the last precision that falls short.
         grid = np.geomspace(2, 1e14, 600)
         short = np.flatnonzero(excess(grid) < 0)
         if not len(short) or short[-1] == len(grid) - 1:
@@ -86,9 +87,8 @@ class Dirichlet:
     weights: Any
 
     def __post_init__(self) -> None:
-        given = self.weights
-        weights = given.values() if isinstance(given, Mapping) else np.ravel(given).tolist()
-        _require(self, *weights)
+        is_named = isinstance(self.weights, Mapping)
+        _require(self, *(self.weights.values() if is_named else np.ravel(self.weights).tolist()))
 
     @classmethod
     def from_interval(cls, means: Any, component: Any, lower: float, upper: float) -> "Dirichlet":
@@ -99,6 +99,6 @@ class Dirichlet:
             raise MarkpyError(
                 f"The means must sum to 1, and the component be one of {list(named)}."
             )
-        one = Beta.from_interval(named[component], lower, upper)
-        weights = {key: mean * (one.a + one.b) for key, mean in named.items()}
+        margin = Beta.from_interval(named[component], lower, upper)
+        weights = {key: mean * (margin.a + margin.b) for key, mean in named.items()}
         return cls(weights if isinstance(means, Mapping) else tuple(weights.values()))

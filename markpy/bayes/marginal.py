@@ -14,7 +14,8 @@ import pandas as pd
 from numpy.random import Generator
 from scipy import optimize, special, stats
 
-from markpy.bayes.posterior import Posterior, Prior
+from markpy.bayes.posterior import Posterior
+from markpy.bayes.prior import Prior
 from markpy.errors import MarkpyError, known_options, listing, warn, whole_number
 from markpy.inference.objective import inverse_root
 from markpy.models.compiled import Compiled, require_comparable
@@ -60,17 +61,19 @@ def model_probabilities(
     for model in compiled:
         model.require_coefficients()
         model.process.check_before_fitting()
-    each = [Prior(*pair, None) for pair in zip(compiled, _priors(compiled, priors), strict=True)]
-    if swayed := [f"'{name}'" for name, p in zip(names, each, strict=True) if p.n_default]:
+    pairs = zip(compiled, _priors(compiled, priors), strict=True)
+    with_priors = [(model, Prior(model, stated, order=None)) for model, stated in pairs]
+    if swayed := [f"'{model.formula}'" for model, prior in with_priors if prior.n_default]:
         warn(
             f"Default priors are in use for {listing(swayed, 3)}. Unlike estimates, model "
             "probabilities depend on their width however many data there are: wider ones favour "
             "simpler models. Give priors of your own, and try several."
         )
     with serial_blas():
-        marginals = [_marginal(*pair, size, random) for pair in zip(compiled, each, strict=True)]
+        marginals = [_marginal(model, prior, size, random) for model, prior in with_priors]
     logs, errors, effective = np.transpose(marginals)
     chances = special.softmax(logs)
+    # The delta method: the Jacobian of the softmax is diag(p) - p p'.
     se = np.sqrt((np.diag(chances) - np.outer(chances, chances)) ** 2 @ errors**2)
     is_poor = (effective < _LEAST_EFFECTIVE_DRAWS) | (se > _MOST_ERROR)
     if is_poor.any():
@@ -89,14 +92,15 @@ def model_probabilities(
 
 
 def _compiled(models: Any) -> list[Compiled]:
-    given = list(models) if isinstance(models, Iterable) else []
-    compiled = [getattr(getattr(each, "model", each), "compiled", None) for each in given]
+    listed = list(models) if isinstance(models, Iterable) else []
+    compiled = [getattr(getattr(each, "model", each), "compiled", None) for each in listed]
     if not compiled or not all(isinstance(model, Compiled) for model in compiled):
         raise MarkpyError("Give a list of models, such as [mp.CJS('phi ~ 1', data), ...].")
     return [model for model in compiled if model]
 
 
 def _priors(models: list[Compiled], priors: Any) -> list[Any]:
+    """Each model's priors. It is spared those on coefficients that only other models have."""
     if isinstance(priors, list | tuple):
         if len(priors) != len(models):
             raise MarkpyError(f"There are {len(priors)} sets of priors for {len(models)} models.")
@@ -105,36 +109,34 @@ def _priors(models: list[Compiled], priors: Any) -> list[Any]:
         return [priors] * len(models)
     labels = {label for model in models for label in model.blocks.shown_labels}
     lacking = [labels - set(model.blocks.shown_labels) for model in models]
-    return [{key: prior for key, prior in priors.items() if key not in own} for own in lacking]
+    return [{key: prior for key, prior in priors.items() if key not in keys} for keys in lacking]
 
 
 def _marginal(model: Compiled, prior: Prior, size: int, random: Generator) -> Marginal:
     if not len(prior.mean):
         return Marginal(model.evaluate(np.zeros(len(model.blocks.shown))).loglike, 0.0, np.inf)
     posterior = Posterior(model, prior)
-    proposal = _at_the_modes(posterior, 2 * model.process.effort.always, random)
+    proposal = _at_the_modes(posterior, n_starts=2 * model.process.effort.always, random=random)
     for _ in range(_ADAPTATIONS):
         proposal = _refitted(proposal, *_weighted_draws(posterior, proposal, size // 4, random))
     log_weights = _weighted_draws(posterior, proposal, size, random)[1]
     weights = special.softmax(log_weights)
     log_mean = special.logsumexp(log_weights) - np.log(size) + posterior.log_constant
-    return Marginal(float(log_mean), float(weights.std() * np.sqrt(size)), 1 / (weights @ weights))
+    relative_error = float(weights.std() * np.sqrt(size))  # the weights' mean is 1 / size
+    return Marginal(float(log_mean), se=relative_error, effective_draws=1 / (weights @ weights))
 
 
 def _at_the_modes(posterior: Posterior, n_starts: int, random: Generator) -> list[Component]:
     """Hidden classes and states can be labelled in several ways, each with a mode of its own."""
     size = len(posterior.prior.mean)
     proposal = [Component(1.0, np.zeros(size), np.eye(size))]
-
-    def loss(w: np.ndarray) -> tuple[float, np.ndarray]:
-        value, slope = posterior(w)
-        return (-value, -slope) if np.isfinite(value) else (1e12 + w @ w, 2 * w)
-
+    loss = posterior.loss
     for _ in range(n_starts):
         start = posterior.w_near(posterior.joint.objective.centre + random.normal(size=size))
         mode = optimize.minimize(loss, start, jac=True, method="L-BFGS-B")
         gaps = [(mode.x - c.centre) @ np.linalg.solve(c.scale, mode.x - c.centre) for c in proposal]
-        if min(gaps) > 1 and mode.fun < loss(np.zeros(size))[0] + 20:
+        is_new, has_weight = min(gaps) > 1, mode.fun < loss(np.zeros(size))[0] + 20
+        if is_new and has_weight:
             bends = [loss(mode.x + 1e-5 * unit)[1] - loss(mode.x)[1] for unit in np.eye(size)]
             root = inverse_root((bends + np.transpose(bends)) / 2e-5, 1e-3)
             proposal.append(Component(1.0, mode.x, root @ root.T))
@@ -164,9 +166,8 @@ def _weighted_draws(
 
 def _refitted(proposal: list[Component], w: np.ndarray, log_weights: np.ndarray) -> list[Component]:
     """Each component moves towards its weighted draws, as far as their number allows."""
-    by_component = special.softmax(_log_densities(proposal, w), axis=0) * special.softmax(
-        log_weights
-    )
+    membership = special.softmax(_log_densities(proposal, w), axis=0)
+    by_component = membership * special.softmax(log_weights)
     refitted = []
     for component, weights in zip(proposal, by_component.clip(min=1e-100), strict=True):
         share, weights = weights.sum(), weights / weights.sum()
@@ -175,7 +176,7 @@ def _refitted(proposal: list[Component], w: np.ndarray, log_weights: np.ndarray)
         spread = (w - mean).T * weights @ (w - mean)
         refitted.append(
             Component(
-                0.9 * share + 0.1 / len(proposal),
+                0.9 * share + 0.1 / len(proposal),  # so that no component dies out
                 component.centre + trust * (mean - component.centre),
                 component.scale + trust * (spread - component.scale),
             )

@@ -9,7 +9,8 @@ import pandas as pd
 from numpy.random import Generator
 
 from markpy.bayes import gibbs, traces
-from markpy.bayes.posterior import Posterior, Prior
+from markpy.bayes.posterior import Posterior
+from markpy.bayes.prior import Prior
 from markpy.engine.paths import repeated
 from markpy.errors import MarkpyError, listing, one_of, optional_import, warn, whole_number
 from markpy.language.levels import label
@@ -47,23 +48,18 @@ def sample(model: Compiled, priors: Any, order: Any, run: Run, pointwise: bool |
     seeds = random.integers(2**63, size=whole_number("chains", run.chains, 1)).tolist()
     chains = list(run_jobs(partial(_chain, model, priors, order, run), seeds, run.n_jobs))
     params = np.array([params for params, _ in chains])
-    stats = {name: np.array([found[name] for _, found in chains]) for name in chains[0][1]}
+    stats = {name: np.array([each[name] for _, each in chains]) for name in chains[0][1]}
 
-    quantities = {name: block.reals for name, block in model.reported.items()}
-    quantities |= {name: make() for name, make in model.process.derived().items()}
-    quantities = {name: found for name, found in quantities.items() if not found.is_fixed.all()}
     posterior = {"coefficients": params}
     coords, dims = {"coefficient": model.blocks.labels}, {"coefficients": ["coefficient"]}
-    for name, found in quantities.items():
-        draws = params.reshape(-1, params.shape[2])
-        values = [_value(found, draw, random)[~found.is_fixed] for draw in draws]
+    for name, estimand in _free_estimands(model).items():
+        free, draws = ~estimand.is_fixed, params.reshape(-1, params.shape[2])
+        values = [_value(estimand, draw, random)[free] for draw in draws]
         posterior[name] = np.reshape(values, (*params.shape[:2], -1))
-        coords[f"{name}_cell"], dims[name] = _names(found.cells[~found.is_fixed]), [f"{name}_cell"]
+        coords[f"{name}_cell"], dims[name] = _names(estimand.cells[free]), [f"{name}_cell"]
     groups = {"posterior": posterior} | ({"sample_stats": stats} if stats else {})
-    weights = model.process.pool.weights
     if pointwise is None:
-        is_small = weights.sum() * params[..., 0].size <= _MOST_POINTWISE
-        pointwise = is_small and model.process.can_resample and not (weights % 1).any()
+        pointwise = _can_afford_pointwise(model, n_draws=params[..., 0].size)
     if pointwise:
         groups["log_likelihood"] = {"history": _pointwise(model, params)}
         dims["history"] = ["animal"]
@@ -73,9 +69,24 @@ def sample(model: Compiled, priors: Any, order: Any, run: Run, pointwise: bool |
     return result
 
 
+def _free_estimands(model: Compiled) -> dict[str, Estimand]:
+    """The real and the derived parameters, less any that is fixed throughout."""
+    estimands = {name: block.reals for name, block in model.reported.items()}
+    estimands |= {name: make() for name, make in model.process.derived().items()}
+    return {name: each for name, each in estimands.items() if not each.is_fixed.all()}
+
+
+def _can_afford_pointwise(model: Compiled, n_draws: int) -> bool:
+    """It takes a likelihood that is a sum over whole animals, and not too many of them."""
+    freq = model.process.pool.weights
+    is_small = freq.sum() * n_draws <= _MOST_POINTWISE
+    return bool(is_small and model.process.can_resample and not (freq % 1).any())
+
+
 def _chain(
     model: Compiled, priors: Any, order: Any, run: Run, seed: int
 ) -> tuple[np.ndarray, dict[str, np.ndarray]]:
+    """One chain's draws of the coefficients, and the sampler's statistics."""
     assert run.tune is not None
     with serial_blas():
         posterior, stats = Posterior(model, Prior(model, priors, order)), {}
@@ -93,15 +104,27 @@ def _chain(
 def _nuts(posterior: Posterior, run: Run, seed: int) -> Any:
     nutpie = optional_import("nutpie", "Sampling by NUTS")
     size = len(posterior.prior.mean)
-    functions = (lambda: posterior.__call__, lambda *seeds: lambda w: {"w": np.array(w)})
-    outputs = ([np.dtype(float)], [(size,)], ["w"])
-    start = {"make_initial_point_fn": lambda seed: generator(seed).normal(size=size)}
-    compiled = nutpie.compiled_pyfunc.from_pyfunc(size, *functions, *outputs, **start)
-    target = 0.9 if len(posterior.joint.levels) else 0.8
-    settings = {"draws": run.draws, "tune": run.tune, "seed": seed, "target_accept": target}
-    # Left to wait by itself, nutpie would catch Ctrl-C and return the draws that it had.
-    quiet = {"progress_bar": False, "save_warmup": False}
-    sampler = nutpie.sample(compiled, chains=1, cores=1, blocking=False, **quiet, **settings)
+    compiled = nutpie.compiled_pyfunc.from_pyfunc(
+        ndim=size,
+        make_logp_fn=lambda: posterior.__call__,
+        make_expand_fn=lambda *seeds: lambda w: {"w": np.array(w)},
+        expanded_dtypes=[np.dtype(float)],
+        expanded_shapes=[(size,)],
+        expanded_names=["w"],
+        make_initial_point_fn=lambda seed: generator(seed).normal(size=size),
+    )
+    sampler = nutpie.sample(
+        compiled,
+        chains=1,
+        cores=1,
+        draws=run.draws,
+        tune=run.tune,
+        seed=seed,
+        target_accept=0.9 if len(posterior.joint.levels) else 0.8,  # random effects make funnels
+        progress_bar=False,
+        save_warmup=False,
+        blocking=False,  # or nutpie would catch Ctrl-C, and return the draws that it had
+    )
     try:
         while True:
             stop_if_abandoned()
@@ -114,6 +137,10 @@ def _nuts(posterior: Posterior, run: Run, seed: int) -> Any:
 
 
 def _value(quantity: Estimand, params: np.ndarray, random: Generator) -> np.ndarray:
+    """Its value at one draw. An abundance also varies given the parameters.
+
+    So its animals never seen are drawn from a gamma distribution of that mean and variance.
+    """
     value = quantity.value(params)
     if quantity.own_variance is None:
         return value

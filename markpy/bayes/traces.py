@@ -28,7 +28,7 @@ def gathered(
     coords: Mapping[str, list[str]],
     dims: Mapping[str, list[str]],
 ) -> Any:
-    if _is_first_line():
+    if _is_before_version_1():
         return arviz().from_dict(**groups, coords=coords, dims=dims)
     return arviz().from_dict(groups, coords=coords, dims=dims)
 
@@ -52,7 +52,7 @@ def loo(trace: Any) -> Criterion:
     }
     try:
         result = arviz().loo(gathered(groups, {}, {}), pointwise=True)
-        left_out[varies] = result["loo_i"] if _is_first_line() else result.elpd_i
+        left_out[varies] = result["loo_i"] if _is_before_version_1() else result.elpd_i
     except ValueError as error:
         warn(f"LOO is left blank, because ArviZ says: {error}. Take more draws.")
         left_out[:] = np.nan
@@ -74,8 +74,9 @@ def _criterion(loglikes: np.ndarray, penalties: np.ndarray) -> Criterion:
 
 
 def _log_mean(loglikes: np.ndarray) -> np.ndarray:
+    """The logarithm of each animal's mean likelihood, from (chains, draws, animals)."""
     return np.asarray(special.logsumexp(loglikes, axis=(0, 1)) - np.log(loglikes[..., 0].size))
 
 
-def _is_first_line() -> bool:
+def _is_before_version_1() -> bool:
     return bool(arviz().__version__.startswith("0."))

@@ -11,7 +11,8 @@ from studies import histories, random_table, weighed_table
 import markpy as mp
 from markpy import bayes
 from markpy.bayes import Beta, Dirichlet, InverseGamma, Normal
-from markpy.bayes.posterior import Posterior, Prior
+from markpy.bayes.posterior import Posterior
+from markpy.bayes.prior import Prior
 
 pytestmark = pytest.mark.filterwarnings("ignore::markpy.errors.MarkpyWarning")
 QUICK = {"chains": 1, "draws": 600, "tune": 150}
@@ -79,6 +80,40 @@ def test_dupuis_ordered_prior(method):
     move = found["psi"].sel(psi_cell="time=1, stratum=2, tostratum=1")
     assert move.min() > 0.5
     assert float(move.mean()) == pytest.approx(0.665, abs=0.025)
+
+
+TWO_STATES = {"AA": 5, "AB": 2, "BA": 3, "BB": 4, "A0": 2}
+STAYING_BEATS_RETURNING = (
+    "psi[stratum == 'A' & tostratum == 'A'] > psi[stratum == 'B' & tostratum == 'A']"
+)
+
+
+@pytest.mark.parametrize("link", ["mlogit", "logit", "probit"])
+def test_an_order_on_a_reference_cell_is_on_its_real_value(link):
+    formula = f"phi = 0.9, p = 1, {link}(psi) ~ -1 + stratum"
+    model = mp.ArnasonSchwarz(formula, histories(TWO_STATES)).compiled
+    prior = Prior(model, None, STAYING_BEATS_RETURNING)
+    for y in np.random.default_rng(0).normal(size=(50, 2)):
+        staying, _, returning, _ = model.blocks["psi"].reals.value(model.objective.params(y))
+        assert prior.allows(y) == (staying > returning)
+
+
+@pytest.mark.parametrize(("link", "more"), [("cloglog", {}), ("logit", {"AC": 1, "CA": 1})])
+def test_an_order_that_is_not_linear_is_refused(link, more):
+    formula = f"phi = 0.9, p = 1, {link}(psi) ~ -1 + stratum"
+    model = mp.ArnasonSchwarz(formula, histories(TWO_STATES | more))
+    with pytest.raises(mp.MarkpyError, match="cannot order a reference cell"):
+        model.sample(order=STAYING_BEATS_RETURNING, chains=1, draws=4, tune=10)
+
+
+def test_draws_from_a_study_with_other_coefficients_are_refused():
+    short, long = (
+        mp.CJS("phi ~ time, p = 0.5", histories(counts))
+        for counts in ({"110": 4, "101": 2}, {"1101": 4, "1010": 2})
+    )
+    draws = long.sample(method="gibbs", chains=1, draws=10, tune=10)
+    with pytest.raises(mp.MarkpyError, match="other coefficients"):
+        bayes.criteria(short, draws)
 
 
 def test_both_samplers_agree_on_a_drift_model():
