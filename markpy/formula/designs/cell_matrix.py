@@ -40,7 +40,8 @@ class CellMatrix:
         levels: Levels,
     ) -> "CellMatrix":
         cells = grid.cells
-        by_cell, by_animal = columns, [()] * len(columns)
+        by_cell = columns
+        by_animal: list[Parts] = [()] * len(columns)
         if individual_atoms:
             by_cell = [tuple(p for p in parts if p[0] not in individual_atoms) for parts in columns]
             by_animal = [tuple(p for p in parts if p[0] in individual_atoms) for parts in columns]
