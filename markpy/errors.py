@@ -24,7 +24,7 @@ class MarkpyWarning(UserWarning):
 
 
 class _Local(threading.local):
-    is_silenced = False
+    collected: list[str] | None = None
 
 
 _local = _Local()
@@ -32,7 +32,8 @@ _local = _Local()
 
 def warn(message: str) -> None:
     """Issue a MarkpyWarning that points at the user's own line."""
-    if _local.is_silenced:
+    if _local.collected is not None:
+        _local.collected.append(message)
         return
     frame, level = inspect.currentframe(), 1
     while frame and frame.f_globals.get("__name__", "").partition(".")[0] == "markpy":
@@ -41,17 +42,18 @@ def warn(message: str) -> None:
 
 
 @contextmanager
-def silenced() -> Iterator[None]:
-    """Without markpy's own warnings, for work whose warnings have been given or would mislead.
+def silenced() -> Iterator[list[str]]:
+    """markpy's own warnings go into the list, for a caller that has given them or will give them.
 
     It holds for this thread alone. Python's filters are shared by all threads, so two that set and
     restored them out of turn would leave the warnings off for good.
     """
-    before, _local.is_silenced = _local.is_silenced, True
+    before = _local.collected
+    _local.collected = []
     try:
-        yield
+        yield _local.collected
     finally:
-        _local.is_silenced = before
+        _local.collected = before
 
 
 def listing(items: Iterable[object], most: int = 12) -> str:

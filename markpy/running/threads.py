@@ -19,7 +19,6 @@ _MOST_BY_DEFAULT = 8
 
 class _Local(threading.local):
     is_alone = False
-    is_serial = False
 
 
 _local = _Local()
@@ -73,18 +72,31 @@ def one_thread() -> Iterator[None]:
         _local.is_alone = before
 
 
-@contextmanager
-def serial_blas() -> Iterator[None]:
+class _SerialBlas:
+    """The limit is the whole process's: the first thread in sets it, and the last lifts it."""
+
+    def __init__(self) -> None:
+        self.lock, self.n_inside = threading.Lock(), 0
+
+    def __enter__(self) -> None:
+        with self.lock:
+            if not self.n_inside:
+                self.limit = _blas().limit(limits=1)
+            self.n_inside += 1
+
+    def __exit__(self, *_: object) -> None:
+        with self.lock:
+            self.n_inside -= 1
+            if not self.n_inside:
+                self.limit.restore_original_limits()
+
+
+_serial_blas = _SerialBlas()
+
+
+def serial_blas() -> _SerialBlas:
     """BLAS threads would compete with ours, and would make the rounding depend on the machine."""
-    if _local.is_serial:  # setting the limit takes longer than a small fit
-        yield
-        return
-    _local.is_serial = True
-    try:
-        with _blas().limit(limits=1):
-            yield
-    finally:
-        _local.is_serial = False
+    return _serial_blas
 
 
 @cache

@@ -1,6 +1,5 @@
 """Fits every model of a set."""
 
-import warnings
 from collections.abc import Callable, Iterable, Mapping
 from functools import partial
 from typing import Any, NamedTuple, TypeVar
@@ -8,7 +7,7 @@ from typing import Any, NamedTuple, TypeVar
 from markpy.data.dated_encounters import DatedEncounters
 from markpy.data.encounters import Encounters
 from markpy.data.text import FilePath
-from markpy.errors import MarkpyError, MarkpyWarning, warn
+from markpy.errors import MarkpyError, silenced, warn
 from markpy.families.choice import choose, split_options
 from markpy.families.model import Model
 from markpy.formula.designs.shared import sharing_designs
@@ -138,15 +137,14 @@ def _stored(
 def _attempt(action: Callable[[], T]) -> tuple[T | None, str, list[str]]:
     """The result or else the failure, and the warnings."""
     result, failure = None, ""
-    with warnings.catch_warnings(record=True) as caught:
-        warnings.simplefilter("always", MarkpyWarning)
+    with silenced() as messages:
         try:
             result = action()
         except MarkpyError as error:
             failure = str(error)
         except (ArithmeticError, MemoryError, ValueError) as error:  # keep the other models' work
             failure = f"{type(error).__name__}: {error}"
-    return result, failure, [str(warning.message) for warning in caught]
+    return result, failure, messages
 
 
 def _warn_once(messages: Iterable[str], said: set[str]) -> None:

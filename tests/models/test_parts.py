@@ -13,6 +13,7 @@ import pytest
 from combinations import NEEDS, PARTS, completed, formula_of, futures, interior, model_of, named
 from conftest import ROOT
 from scipy.special import gammaln
+from studies import random_table
 
 import markpy as mp
 
@@ -141,3 +142,10 @@ def test_t_steps_with_endless_df_are_normal(parts):
     np.testing.assert_allclose(
         heavy.by_record(interior(normal)), normal.by_record(interior(normal)), atol=1e-5
     )
+
+
+@pytest.mark.filterwarnings("error::markpy.errors.MarkpyWarning")
+def test_a_blank_factor_of_two_levels_draws_no_warning():
+    table = random_table()
+    table.loc[::7, "sex"] = None
+    assert mp.fit("phi ~ sex, distribution(sex) ~ 1", mp.read(table)).n_params == 4

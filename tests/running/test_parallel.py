@@ -12,6 +12,7 @@ import joblib
 import pandas as pd
 import pytest
 from distributed import Client, LocalCluster
+from threadpoolctl import threadpool_info, threadpool_limits
 
 import markpy as mp
 from markpy.errors import silenced, warn
@@ -107,3 +108,18 @@ def test_ctrl_c_ends_a_fit_that_would_not():
             assert b"KeyboardInterrupt" in child.communicate(timeout=120)[1]
         finally:
             child.kill()
+
+
+def test_blas_stays_serial_until_the_last_thread_leaves():
+    def n_threads():
+        return {each["num_threads"] for each in threadpool_info() if each["user_api"] == "blas"}
+
+    with threadpool_limits(2, "blas"):
+        before = n_threads()
+        first, second = threads.serial_blas(), threads.serial_blas()
+        first.__enter__()
+        second.__enter__()
+        first.__exit__(None, None, None)
+        assert 1 in n_threads()
+        second.__exit__(None, None, None)
+        assert n_threads() == before

@@ -120,9 +120,9 @@ def report_early_deaths(sheet: Sheet, occasions: Occasions, is_dead: np.ndarray)
     if n_early > max(_MOST_EARLY_DEATHS * is_dead.sum(), 2):
         sheet.report(
             f"Marking is under way about {season:.0f} days into each period, and {n_early:,} of "
-            f"the {is_dead.sum():,} deaths come before that. Those animals count as having survived "
-            "the interval before, which inflates survival. In pool=, list the dates on which "
-            "each season's marking starts."
+            f"the {is_dead.sum():,} deaths come before that. Those animals count as having "
+            "survived the interval before, which inflates survival. In pool=, list the dates on "
+            "which each season's marking starts."
         )
 
 

@@ -61,7 +61,9 @@ def first_evaluation(
         atom = as_atom(node, evaluator(node))
         if isinstance(atom, Factor):
             atom = atom.recoded(atom.levels_at(present))
-            if len(atom.levels) == 1 and str(node) not in BUILT_IN:
+            # Of two shares, only one has a predictor.
+            is_own = str(node) in BUILT_IN or any(node.value == a.name for a in grid.parameter.axes)
+            if len(atom.levels) == 1 and not is_own:
                 warn(f"{node} is '{label(atom.levels[0])}' throughout, so it has no effect.")
         missing = is_missing(atom)
         if missing.any() and (missing & free).any():
