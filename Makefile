@@ -34,7 +34,7 @@ bench: .venv/.run
 # The checked kernels are built in a copy, so that they never replace the fast ones.
 sanitize: .venv/.test .venv/.build
 	rm -rf build/sanitize && mkdir -p build/sanitize
-	cp -r markpy tests benchmarks setup.py pyproject.toml README.md build/sanitize
+	cp -r markpy tests docs benchmarks setup.py pyproject.toml README.md build/sanitize
 	cd build/sanitize && MARKPY_BOUNDS_CHECK=1 CFLAGS=-fsanitize=address LDFLAGS=-fsanitize=address \
 		../../$(BIN)/python setup.py --quiet build_ext --inplace --force
 	cd build/sanitize && ASAN_OPTIONS=detect_leaks=0 \
