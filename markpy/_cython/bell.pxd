@@ -5,6 +5,10 @@ from libc.math cimport exp
 
 cdef extern from "lanes.h" nogil:
     double plain_dot "dot"(const double *x, const double *y, Py_ssize_t count)
+    void share_out(
+        const double *moves, const double *later, double scale, Py_ssize_t count,
+        double *arrived, double *counts,
+    )
     double lanes_dot(const double *x, const double *y, Py_ssize_t count)
     double lanes_dot_runs(const double *x, const double *y, const Py_ssize_t *runs, Py_ssize_t n)
     void lanes_spread(

@@ -9,7 +9,7 @@ import numpy as np
 cimport cython
 from libc.math cimport log
 
-from markpy._cython.bell cimport plain_dot
+from markpy._cython.bell cimport plain_dot, share_out
 from markpy._cython.choice cimport BEST, EXPECT, choose
 from markpy._cython.fused cimport Kernel
 
@@ -34,7 +34,7 @@ cdef struct Table:
 
 cdef Table as_table(source) except *:
     cdef Table table
-    table.values = NULL
+    table.values, table.offsets = NULL, NULL
     if source is None:
         return table
     cdef const double[:, :, ::1] values = source.values
@@ -170,11 +170,14 @@ cdef class Pass(Kernel):
         cdef const int *events = &self.events[i, 0]
         cdef const int *successors = &self.successors[0]
         cdef const int *p_offsets
+        cdef const int *phi_offsets = self.phi.offsets
+        cdef const int *psi_offsets = self.psi.offsets
+        cdef double *moved
         cdef const double *phi
         cdef const double *psi
         cdef const double *p
         cdef const double *moves
-        cdef const double *emission
+        cdef const double *emission = NULL
         cdef double *onward
         cdef double *following
         cdef double *after
@@ -185,11 +188,13 @@ cdef class Pass(Kernel):
             seen, p_offsets = is_caught * size, self.p.offsets + self.flags[i, t] * size
             detects = events[t] != UNSAMPLED and (self.detects_entry or t > begin)
             phi, psi, p = cells(&self.phi, i, t), cells(&self.psi, i, t), cells(&self.p, i, t)
-            emission = &self.emission[max(events[t], 0), 0]
+            moved = &self.moved[t, 0]
+            if is_caught:
+                emission = &self.emission[events[t], 0]
             after, onward, following = &self.after[t, 0], &self.onward[t, 0], &self.onward[t + 1, 0]
             if lifts and t >= last and not is_still:
                 for h in range(size):  # beside a chance of dying, what was lifted is nothing
-                    if phi[self.phi.offsets[seen + h]] < 1 and self.death(i, t, h):
+                    if phi[phi_offsets[seen + h]] < 1 and self.death(i, t, h):
                         for j in range(size):
                             following[j] *= TINY if lifts == 1 else 0
                         lifts = 0
@@ -208,7 +213,7 @@ cdef class Pass(Kernel):
                 else:
                     total = following[h]
                     if psi != NULL:
-                        moves, total = psi + self.psi.offsets[seen + h], 0
+                        moves, total = psi + psi_offsets[seen + h], 0
                         first = max(next_low - successors[h], 0)
                         stop = min(next_high - successors[h], width)
                         if is_best:
@@ -218,8 +223,8 @@ cdef class Pass(Kernel):
                             total = plain_dot(
                                 moves + first, following + successors[h] + first, stop - first
                             )
-                    self.moved[t, h] = total
-                    survival = phi[self.phi.offsets[seen + h]]
+                    moved[h] = total
+                    survival = phi[phi_offsets[seen + h]]
                     total *= survival
                     if t >= last:
                         death = (1 - survival) * self.death(i, t, h)
@@ -293,43 +298,44 @@ cdef class Pass(Kernel):
         self, Py_ssize_t i, Py_ssize_t t, const double *now, double *coming
     ) noexcept nogil:
         """Survival, death and movement over one interval."""
-        cdef Py_ssize_t h, j = 0, at_phi, at_r, target, seen = (self.events[i, t] >= 0) * self.size
-        cdef Py_ssize_t phi_place = place(&self.phi, i, t), psi_place = place(&self.psi, i, t)
-        cdef Py_ssize_t low = self.low[t + 1], high = self.high[t + 1]
+        cdef Table phi = self.phi, psi = self.psi
+        cdef Py_ssize_t h, j = 0, at, target, seen = (self.events[i, t] >= 0) * self.size
+        cdef Py_ssize_t phi_place = place(&phi, i, t), psi_place = place(&psi, i, t)
+        cdef Py_ssize_t low = self.low[t + 1], high = self.high[t + 1], width = self.width
         cdef const double *following = &self.onward[t + 1, 0]
-        cdef const double *moves
-        cdef double *counts
-        cdef double survival, scale, share, survived, died
+        cdef const double *after = &self.after[t, 0]
+        cdef const double *moved = &self.moved[t, 0]
+        cdef const int *successors = &self.successors[0]
+        cdef double survival, scale, survived, died
+        cdef bint may_die = t >= self.last[i], is_chosen = self.mode != EXPECT
         for h in range(self.low[t], self.high[t]):
             if now[h] == 0:
                 continue
-            at_phi = phi_place + self.phi.offsets[seen + h]
-            survival, scale = self.phi.values[at_phi], now[h] / self.after[t, h]
-            survived = scale * survival * self.moved[t, h]
-            died = scale * (1 - survival) * self.death(i, t, h)
-            if self.mode != EXPECT:
+            at = phi_place + phi.offsets[seen + h]
+            survival, scale = phi.values[at], now[h] / after[h]
+            survived = scale * survival * moved[h]
+            died = scale * (1 - survival) * self.death(i, t, h) if may_die else 0
+            if is_chosen:
                 j = self.chosen_move(i, t, h, survival)
                 survived, died = now[h] * (j >= 0), now[h] * (j < 0)
-            self.phi.counts[at_phi] += survived
-            self.phi.counts[at_phi + self.phi.failures] += died
-            if self.r.values != NULL:
-                at_r = place(&self.r, i, t) + self.r.offsets[h]
-                self.r.counts[at_r + (self.recovered[i] != t) * self.r.failures] += died
-            if self.psi.values == NULL:
+            phi.counts[at] += survived
+            phi.counts[at + phi.failures] += died
+            if may_die and self.r.values != NULL:
+                at = place(&self.r, i, t) + self.r.offsets[h]
+                self.r.counts[at + (self.recovered[i] != t) * self.r.failures] += died
+            if psi.values == NULL:
                 coming[h] += survived
                 continue
-            target = self.successors[h]
-            moves = self.psi.values + psi_place + self.psi.offsets[seen + h]
-            counts = self.psi.counts + psi_place + self.psi.offsets[seen + h]
-            if self.mode == EXPECT:
-                scale *= survival
-                for j in range(max(low - target, 0), min(high - target, self.width)):
-                    share = scale * moves[j] * following[target + j]
-                    coming[target + j] += share
-                    counts[j] += share
+            target, at = successors[h], psi_place + psi.offsets[seen + h]
+            if not is_chosen:
+                j = max(low - target, 0)
+                share_out(
+                    psi.values + at + j, following + target + j, scale * survival,
+                    min(high - target, width) - j, coming + target + j, psi.counts + at + j,
+                )
             elif j >= 0:
                 coming[target + j] += survived
-                counts[j] += survived
+                psi.counts[at + j] += survived
 
     cdef Py_ssize_t chosen_move(
         self, Py_ssize_t i, Py_ssize_t t, Py_ssize_t h, double survival

@@ -1,4 +1,4 @@
-/* The drift kernel's inner loops, written as four separate sums.
+/* The kernels' inner loops, written as four separate sums.
 
    A compiler may not reorder one sum, but it can run these side by side. The order of every
    addition is fixed, so the result is the same whichever instructions it picks. */
@@ -31,6 +31,27 @@ static inline double dot(const double *x, const double *y, Py_ssize_t count) {
     double total = SUM(sums);
     for (; j < count; j++) total += x[j] * y[j];
     return total;
+}
+
+/* Adds scale x moves x later to the numbers that arrive in each state, and to the moves' counts. */
+static inline void share_out(
+    const double *moves, const double *later, double scale, Py_ssize_t count,
+    double *arrived, double *counts
+) {
+    double share[4];
+    Py_ssize_t j = 0;
+    for (; j + 4 <= count; j += 4) {
+        EACH_LANE {
+            AT(share) = scale * AT(moves + j) * AT(later + j);
+            AT(arrived + j) += AT(share);
+            AT(counts + j) += AT(share);
+        }
+    }
+    for (; j < count; j++) {
+        share[0] = scale * moves[j] * later[j];
+        arrived[j] += share[0];
+        counts[j] += share[0];
+    }
 }
 
 WIDE static inline double lanes_dot(const double *x, const double *y, Py_ssize_t count) {

@@ -161,4 +161,4 @@ def _checked(study: Study) -> Study:
     problems = [problem for check in checks.OF_HISTORIES for problem in check(study)]
     for problem in problems:
         warn(problem)
-    return replace(study, notes=(*study.notes, *problems))
+    return replace(study, notes=(*study.notes, *problems)) if problems else study

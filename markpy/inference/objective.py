@@ -130,8 +130,9 @@ class Objective:
 
     def pulled_back(self, point: Point, reach: float) -> np.ndarray:
         """Far out on a link the likelihood is flat, and nothing would draw an estimate back in."""
-        distances = (point.x - self.centre) @ point.exhausted
-        return point.x - point.exhausted @ (distances - distances.clip(-reach, reach))
+        exhausted = point.exhausted
+        distances = (point.x - self.centre) @ exhausted
+        return point.x - exhausted @ (distances - distances.clip(-reach, reach))
 
     def unpinned(self, x: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """The directions that move no cell off a link's bound, and the others."""

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from markpy.arrays import distinct_rows
-from markpy.data.study import Study
+from markpy.data.study import Study, once_per_study
 from markpy.engine.sources import Points
 from markpy.engine.tables.linear import LinearTable, linear_table
 from markpy.engine.tables.links import LINKS, TANH
@@ -179,6 +179,7 @@ class Block:
         )
 
 
+@once_per_study
 def typical_survival(study: Study) -> float:
     """A survival per unit time to start from: 0.7 over the median interval."""
     length = np.median(study.intervals[study.intervals > 0])

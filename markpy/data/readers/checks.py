@@ -143,8 +143,11 @@ def _live_and_dead(study: Study) -> Warnings:
 
 
 def _an_occasion_each(study: Study) -> Warnings:
+    too_many = max(20, 0.8 * study.n_occasions, 0.5 * study.freq.sum())
+    if too_many > study.n_occasions:
+        return
     alone = int((study.freq @ study.seen == 1).sum())
-    if alone >= max(20, 0.8 * study.n_occasions, 0.5 * study.freq.sum()):
+    if alone >= too_many:
         yield (
             f"{alone:,} of the {study.n_occasions:,} occasions have a single animal, so the table "
             "was probably misread. Check time=; join dates with pool=, or pass continuous=True."
