@@ -46,10 +46,10 @@ plain-loops: .venv/.test .venv/.build
 	rm -rf build/plain && mkdir -p build/plain
 	cp -r markpy tests benchmarks setup.py pyproject.toml README.md build/plain
 	cd build/plain && find markpy -name '*.pyx' ! -name walk.pyx ! -name steps.pyx ! -name joint.pyx \
-		! -name chain.pyx ! -name bfgs.pyx -delete && \
+		! -name chain.pyx ! -name cjs.pyx ! -name bfgs.pyx -delete && \
 		CPPFLAGS=-DMARKPY_PLAIN_LOOPS ../../$(BIN)/python setup.py --quiet build_ext --inplace --force
-	cd build/plain && ../../$(BIN)/python -m pytest tests/engine/test_walk.py tests/models/test_plain_lives.py tests/families/test_multistate.py \
-		-k 'walk or drift or multistate'
+	cd build/plain && ../../$(BIN)/python -m pytest tests/engine/test_walk.py tests/models/test_plain_lives.py tests/engine/test_fast_paths.py \
+		-k 'walk or drift or fast_paths'
 
 # Compiles the kernels, and does not run them. It needs Debian's gcc-aarch64-linux-gnu.
 aarch64: .venv/.build

@@ -11,6 +11,10 @@ cdef extern from "lanes.h" nogil:
     )
     double lanes_dot(const double *x, const double *y, Py_ssize_t count)
     double lanes_dot_runs(const double *x, const double *y, const Py_ssize_t *runs, Py_ssize_t n)
+    void lanes_add_outer(
+        double *matrix, Py_ssize_t size, double factor,
+        const int *rows, const double *numbers, Py_ssize_t count, const double *u,
+    )
     void lanes_spread(
         const double *steps, const double *later, const double *z, double mean, double share,
         double *onward, Py_ssize_t count, double *moments,

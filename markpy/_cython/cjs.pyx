@@ -5,6 +5,7 @@ import numpy as np
 cimport cython
 from libc.math cimport log
 
+from markpy._cython.bell cimport lanes_add_outer
 from markpy._cython.codes cimport NOT_SAMPLED, step
 from markpy._cython.fused cimport Kernel, Missing, Table
 
@@ -139,8 +140,7 @@ cdef class UnseenDeaths(Missing):
         cdef const int *columns = &self.columns[0]
         cdef const double *numbers = &self.numbers[0]
         cdef double *earlier = &self.earlier[0]
-        cdef double *line
-        cdef double alive = 1, factor
+        cdef double alive = 1
         for column in range(size):
             earlier[column] = 0
         for t in range(self.kernel.last[i], self.kernel.codes.shape[1] - 1):
@@ -148,10 +148,7 @@ cdef class UnseenDeaths(Missing):
             # Half of v(t) now and half afterwards, since each pair below is counted twice.
             for at in range(count):
                 earlier[columns[at]] += (1 - alive) / 2 * numbers[at]
-            for at in range(count):
-                line, factor = matrix + columns[at] * size, 2 * weight * alive * numbers[at]
-                for column in range(size):
-                    line[column] -= factor * earlier[column]
+            lanes_add_outer(matrix, size, -2 * weight * alive, columns, numbers, count, earlier)
             for at in range(count):
                 earlier[columns[at]] += (1 - alive) / 2 * numbers[at]
 

@@ -58,6 +58,21 @@ WIDE static inline double lanes_dot(const double *x, const double *y, Py_ssize_t
     return dot(x, y, count);
 }
 
+/* Adds factor x v u' to a square matrix. The vector v has these numbers, in these rows. */
+WIDE static inline void lanes_add_outer(
+    double *matrix, Py_ssize_t size, double factor,
+    const int *rows, const double *numbers, Py_ssize_t count, const double *u
+) {
+    for (Py_ssize_t at = 0; at < count; at++) {
+        double *line = matrix + rows[at] * size, scale = factor * numbers[at];
+        Py_ssize_t j = 0;
+        for (; j + 4 <= size; j += 4) {
+            EACH_LANE AT(line + j) += scale * AT(u + j);
+        }
+        for (; j < size; j++) line[j] += scale * u[j];
+    }
+}
+
 /* The sum over several runs. Each has four numbers, as a Run of steps.pxd has. */
 WIDE static inline double lanes_dot_runs(
     const double *x, const double *y, const Py_ssize_t *runs, Py_ssize_t n_runs
