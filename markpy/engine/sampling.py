@@ -3,7 +3,7 @@
 import numpy as np
 
 _SIZE_PER_ROOT = 12  # a sample's size, over the square root of the study's
-_LARGEST_SHARE = 0.15  # a larger sample would cost about what it saves
+_LARGEST_SHARE = 0.2  # a larger sample would cost about what it saves
 
 
 def sample_share(n_histories: int) -> float:
