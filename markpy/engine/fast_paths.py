@@ -32,7 +32,7 @@ class FastLikelihood(LogLikelihood):
     def __init__(
         self, chunks: Sequence[tuple[FastPath, np.ndarray]], constant: float, share: float = 1.0
     ) -> None:
-        self.chunks, self.constant = chunks, constant
+        self.chunks, self.constant, self.share = chunks, constant, share
         self._directs = [path.weighted(weights, share) for path, weights in chunks]
 
     def evaluate(self, params: np.ndarray, information: bool = False) -> Evaluation:
@@ -43,6 +43,9 @@ class FastLikelihood(LogLikelihood):
         return summed(by_chunk, self.constant)
 
     def observed_information(self, params: np.ndarray) -> np.ndarray | None:
+        if self.share < 1:  # the formula would give the whole study's
+            return None
+
         def of_chunk(chunk: tuple[FastPath, np.ndarray]) -> np.ndarray | None:
             path, weights = chunk
             return path.observed_information(weights, params)

@@ -17,7 +17,7 @@ import pandas as pd
 from markpy.errors import MarkpyError
 from markpy.estimates.fitted import Fitted
 from markpy.inference.maximising.climb import climb_nearby
-from markpy.inference.maximising.newton import by_differences
+from markpy.inference.maximising.newton import information_by_differences, information_by_formula
 from markpy.inference.ml import Settings, maximise
 from markpy.inference.objective import Objective, Point
 from markpy.inference.uncertainty.notes import UNBOUNDED
@@ -143,12 +143,9 @@ def require_finite_population(fit: Fitted) -> None:
 
 def _is_curved(objective: Objective, point: Point, root: np.ndarray) -> bool:
     """Along the columns of `root`, the original fit's observed information is the identity."""
-    by_coefficients = objective.likelihood.observed_information(objective.params(point.x))
-    if by_coefficients is None:
-        information = by_differences(objective, point, root)
-    else:
-        axes = objective.basis.vectors @ root
-        information = axes.T @ by_coefficients @ axes
+    information = information_by_formula(objective, point, root)
+    if information is None:
+        information = information_by_differences(objective, point, root)
     if not np.isfinite(information).all():
         return False
     return bool(np.linalg.eigvalsh(information).min(initial=1) > _LEAST_CURVATURE)

@@ -14,9 +14,7 @@ def effort_for(study: Study, parts: Parts) -> Effort:
     """More for hidden classes and for states, and less for plenty of plain recaptures."""
     effort, state = Effort(), parts.state
     if isinstance(state, Strata) and study.has_states:
-        effort = Effort(
-            12 if state.is_latent else 0, on_signs=12, for_edges=12, patience=12, most=60
-        )
+        effort = Effort.with_states(state.is_latent)
     always = max([effort.always, *(classes.restarts for classes in parts.classes)])
     hides_more = always or parts.classes or parts.walk or study.recovered is not None
     if parts.entry.is_capture and not hides_more and is_well_observed(study):

@@ -64,9 +64,7 @@ class MatrixModel:
         if header.n_states == 1:
             return Effort()
         has_unseen_state = header.n_states > np.count_nonzero(np.unique(self.records.codes) > 0)
-        return Effort(
-            always=12 if has_unseen_state else 0, on_signs=12, for_edges=12, patience=12, most=60
-        )
+        return Effort.with_states(is_latent=bool(has_unseen_state))
 
     def solve(self, settings: Settings, start: np.ndarray | None = None) -> Solution:
         objective = self.objective

@@ -11,7 +11,7 @@ import markpy as mp
 from markpy.engine import sampling
 from markpy.engine.chain import pieces
 from markpy.families.choice import choose
-from markpy.inference.maximising.newton import by_differences
+from markpy.inference.maximising.newton import information_by_differences
 from markpy.inference.random_effects.laplace import Marginal
 from markpy.inference.random_effects.pattern import Pattern
 from markpy.models.lives import chain
@@ -92,7 +92,9 @@ def test_the_formula_for_the_curvature_equals_differences(formula):
     model = mp.CJS(formula, birds())
     objective, params = model.compiled.objective, random_params(model)
     point, vectors = objective.at(objective.basis.inverse @ params), objective.basis.vectors
-    sides = [by_differences(objective, point, np.eye(len(point.x)), h) for h in (1e-4, -1e-4)]
+    sides = [
+        information_by_differences(objective, point, np.eye(len(point.x)), h) for h in (1e-4, -1e-4)
+    ]
     exact = vectors.T @ objective.likelihood.observed_information(params) @ vectors
     np.testing.assert_allclose(exact, np.mean(sides, axis=0), rtol=1e-6, atol=1e-4)
 

@@ -8,7 +8,7 @@ from dataclasses import replace
 import numpy as np
 
 from markpy.inference.maximising.climb import climb, climb_nearby
-from markpy.inference.maximising.newton import by_differences, is_well_curved
+from markpy.inference.maximising.newton import information_by_differences, is_well_curved
 from markpy.inference.objective import Objective, inverse_root
 
 _NEAR_ENOUGH = 0.5  # several steps' gain in log-likelihood
@@ -21,7 +21,7 @@ def head_start(objective: Objective, x: np.ndarray) -> np.ndarray:
         return x
     rough = replace(objective, likelihood=likeness)
     point = rough.at(climb(rough, x, _NEAR_ENOUGH).x, information=True)
-    information = by_differences(rough, point, np.eye(len(x)))
+    information = information_by_differences(rough, point, np.eye(len(x)))
     if point.exhausted.size or not np.isfinite(information).all():
         return x
     if not is_well_curved(information, inverse_root(point.information)):

@@ -78,7 +78,7 @@ def finish(objective: Objective, point: Point) -> Maximum:
     raise AssertionError("the last round returns")
 
 
-def by_differences(
+def information_by_differences(
     objective: Objective, point: Point, free: np.ndarray, step: float = _DIFFERENCE
 ) -> np.ndarray:
     """The observed information along the columns of `free`, from one side of the point."""
@@ -105,13 +105,13 @@ def _observed_information(
         inside, scaling = observed[is_inside][:, is_inside], np.diag(complete[is_inside] ** -0.5)
         return bool(np.isfinite(observed).all()) and is_well_curved(inside, scaling)
 
-    one_side = partial(by_differences, objective, point, free)
+    one_side = partial(information_by_differences, objective, point, free)
 
     def central(step: float) -> np.ndarray:
         return (one_side(step) + one_side(-step)) / 2
 
     has_no_edge = int(is_inside.sum()) == len(point.x)
-    exact = _by_formula(objective, point, free)
+    exact = information_by_formula(objective, point, free)
     if exact is not None:
         return exact, has_no_edge and has_no_ridge(exact), 0.0
     forward = one_side(_DIFFERENCE)
@@ -127,7 +127,9 @@ def _observed_information(
     return (forward + one_side(-_DIFFERENCE)) / 2, False, 0.0
 
 
-def _by_formula(objective: Objective, point: Point, free: np.ndarray) -> np.ndarray | None:
+def information_by_formula(
+    objective: Objective, point: Point, free: np.ndarray
+) -> np.ndarray | None:
     """None too if rounding would spoil it, as it does for the square of a calendar year."""
     by_coefficients = objective.likelihood.observed_information(objective.params(point.x))
     if by_coefficients is None:

@@ -24,6 +24,11 @@ class Effort(NamedTuple):
     patience: int = 8  # once starts have disagreed: this many in a row must find nothing higher
     most: int = 40
 
+    @classmethod
+    def with_states(cls, is_latent: bool) -> "Effort":
+        """A multistate likelihood often has several maxima, above all if a state is never seen."""
+        return cls(always=12 if is_latent else 0, on_signs=12, for_edges=12, patience=12, most=60)
+
 
 class Optimum(NamedTuple):
     maximum: Maximum
